@@ -1,0 +1,6 @@
+"""A simulated gas market whose true losses are known. Nothing in it is real data."""
+
+from aug_pipeline.synthetic.generator import generate
+from aug_pipeline.synthetic.market import Market
+
+__all__ = ["Market", "generate"]

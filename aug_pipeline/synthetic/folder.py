@@ -1,0 +1,68 @@
+"""The output folder: feeds that grow chunk by chunk, the parameters and a record of the settings."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import polars as pl
+
+from aug_pipeline.synthetic.draws import stream
+from aug_pipeline.synthetic.market import LDZ_WEIGHTS, Market
+from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS
+
+METER_LEVEL_FEEDS = ("METER_READS", "METER_INFO", "ANNUAL_QUANTITY")
+SETTINGS, PARAMETERS = "truth/market.json", "parameters.toml"
+SAP_PENCE_PER_KWH = 2.0
+
+
+class Folder:
+    """Writes a market into an empty folder, or over an earlier generated one. It never overwrites real feeds."""
+
+    def __init__(self, path: Path, market: Market) -> None:
+        self._path, self._market = path, market
+        self._begun: set[str] = set()
+        self._order = stream(market.seed, "row order")
+        if not (path / SETTINGS).exists() and any(not entry.name.startswith(".") for entry in path.glob("*")):
+            raise FileExistsError(f"{path} holds files that are not a generated market; choose an empty folder")
+        for name in ("truth", "snapshots"):
+            (path / name).mkdir(parents=True, exist_ok=True)
+        (path / SETTINGS).write_text(json.dumps(asdict(market), indent=2) + "\n")
+        # The parameters are written last, so that an interrupted run does not look like a whole market.
+        (path / PARAMETERS).unlink(missing_ok=True)
+        for feed in METER_LEVEL_FEEDS:
+            for name in (feed, *(f"{feed}_{ldz}" for ldz in LDZ_WEIGHTS)):
+                (path / f"{name}.csv").unlink(missing_ok=True)
+
+    def append(self, name: str, rows: pl.DataFrame) -> None:
+        begun = name in self._begun
+        with (self._path / f"{name}.csv").open("ab" if begun else "wb") as file:
+            rows.write_csv(file, include_header=not begun, float_scientific=False)
+        self._begun.add(name)
+
+    def append_shuffled(self, feed: str, rows: pl.DataFrame, ldz: str | None = None) -> None:
+        in_parts = feed in METER_LEVEL_FEEDS and not self._market.one_file
+        self.append(f"{feed}_{ldz}" if in_parts else feed, rows[self._order.permutation(rows.height)])
+
+    def finish(self) -> None:
+        market = self._market
+        (self._path / PARAMETERS).write_text(
+            f"""\
+# A synthetic market of {market.meters:,} meters, seed {market.seed}. None of it is real data.
+synthetic = true
+forecast_year = {FORECAST_YEAR}
+training_years = {list(TRAINING_YEARS)}
+ldzs = {json.dumps(market.ldzs)}
+sap_pence_per_kwh = {SAP_PENCE_PER_KWH}
+
+[csep]
+recalculation_rate = {market.csep_recalculation_rate}
+
+[unregistered]
+review_factor = {market.review_factor}
+
+[unregistered.confirmation_factors]
+shipper_activity = {market.shipper_activity_confirmation}
+orphaned = {market.orphaned_confirmation}
+unregistered_under_12m = {market.under_12m_confirmation}
+"""
+        )

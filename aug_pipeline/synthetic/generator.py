@@ -1,0 +1,93 @@
+"""Runs the simulation, an LDZ and a chunk of meters at a time, and writes its feeds and its truth."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+
+from aug_pipeline.synthetic.allocation import allocations_feed, found_meters_feed, meter_errors_feed
+from aug_pipeline.synthetic.aqs import annual_quantity_feed, review_aqs
+from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
+from aug_pipeline.synthetic.cseps import csep_feeds, simulate_projects, unknown_projects_snapshot
+from aug_pipeline.synthetic.draws import MeterPointIds, stream
+from aug_pipeline.synthetic.folder import Folder
+from aug_pipeline.synthetic.ledger import Ledger, true_balance, true_components
+from aug_pipeline.synthetic.market import Market
+from aug_pipeline.synthetic.reads import meter_reads_feed
+from aug_pipeline.synthetic.registers import register_feeds
+from aug_pipeline.synthetic.sites import simulate_sites
+from aug_pipeline.synthetic.snapshots import follow_up_feeds, sites_snapshot
+from aug_pipeline.synthetic.timeline import SNAPSHOT_DAYS
+from aug_pipeline.synthetic.unregistered import simulate_unregistered
+from aug_pipeline.synthetic.usage import Usage, YearlyUse
+from aug_pipeline.synthetic.visits import schedule_visits
+from aug_pipeline.synthetic.weather import Weather, factors_feed, simulate_weather
+
+CHUNK_METERS = 25_000  # bounds memory. Each chunk has its own random stream, so changing this changes the market.
+
+
+def _registered_chunk(
+    rng: Generator, market: Market, mpr_id: np.ndarray, weather: Weather, ledger: Ledger, showcase: bool
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    sites = simulate_sites(rng, market, mpr_id, showcase)
+    energy, volume = Usage(sites, weather.true_energy), Usage(sites, weather.true_volume)
+    use = YearlyUse(sites, energy)
+    ledger.book_sites(sites, use)
+
+    assets = simulate_assets(rng, market, sites)
+    visits = schedule_visits(rng, market, sites, assets)
+    aqs = review_aqs(rng, market, sites, use, weather, visits.gap)
+    yield "METER_INFO", meter_info_feed(rng, ledger.ldz, sites, assets)
+    yield "ANNUAL_QUANTITY", annual_quantity_feed(ledger.ldz, sites, aqs)
+    yield "METER_READS", meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs)
+    yield from register_feeds(rng, ledger.ldz, sites, aqs, energy)
+
+
+def _ldz_feeds(
+    market: Market, meters: int, ids: MeterPointIds, weather: Weather, ledger: Ledger, showcase: bool
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    """The allocation comes last, because it shares out everything else that the ledger holds."""
+    seed, ldz = market.seed, ledger.ldz
+    for first in range(0, meters, CHUNK_METERS):
+        rng, mpr_id = stream(seed, "sites", ldz, first), ids.take(min(CHUNK_METERS, meters - first))
+        yield from _registered_chunk(rng, market, mpr_id, weather, ledger, showcase and first == 0)
+    yield from csep_feeds(stream(seed, "cseps", ldz), market, meters, weather, ledger)
+    yield "FOUND_METERS", found_meters_feed(stream(seed, "found", ldz), market, meters, ids, weather, ledger, showcase)
+    yield "METER_ERRORS", meter_errors_feed(stream(seed, "errors", ldz), ledger)
+    yield "FACTORS", factors_feed(weather)
+    yield "ALLOCATIONS", allocations_feed(weather, ledger)
+
+
+def generate(market: Market, out: Path, progress: Callable[[str], None] | None = None) -> None:
+    """Write a complete input folder to `out`, with the truth in `out/truth`.
+
+    Raises FileExistsError if `out` holds anything but an earlier generated market, which is replaced.
+    """
+    folder, ids, seed = Folder(out, market), MeterPointIds(), market.seed
+    meters_by_ldz = market.meters_by_ldz()
+    largest = max(meters_by_ldz, key=meters_by_ldz.__getitem__)
+    ledgers, unregistered, projects = [], [], []
+    for number, (ldz, meters) in enumerate(meters_by_ldz.items(), start=1):
+        if progress:
+            progress(f"Simulating {ldz} ({number} of {len(meters_by_ldz)}): {meters:,} meters")
+        weather, ledger, showcase = simulate_weather(seed, ldz), Ledger(ldz), ldz == largest
+        rng = stream(seed, "unregistered", ldz)
+        unregistered.append(simulate_unregistered(rng, market, meters, ids, weather, ledger, showcase))
+        projects.append(simulate_projects(stream(seed, "projects", ldz), market, meters, weather, ledger, showcase))
+        for feed, rows in _ldz_feeds(market, meters, ids, weather, ledger, showcase):
+            folder.append_shuffled(feed, rows, ldz)
+        ledgers.append(ledger)
+
+    if progress:
+        progress("Writing the snapshots and the truth")
+    all_unregistered, all_projects = pl.concat(unregistered, rechunk=True), pl.concat(projects, rechunk=True)
+    for month, day in SNAPSHOT_DAYS.items():
+        folder.append_shuffled(f"snapshots/SITES_{month}", sites_snapshot(all_unregistered, day))
+        folder.append(f"snapshots/UNKNOWN_PROJECTS_{month}", unknown_projects_snapshot(all_projects, day))
+    for feed, rows in follow_up_feeds(stream(seed, "follow-up"), all_unregistered):
+        folder.append_shuffled(feed, rows)
+    folder.append("truth/balance", true_balance(ledgers))
+    folder.append("truth/components", true_components(ledgers))
+    folder.finish()

@@ -1,0 +1,88 @@
+"""The true account of one LDZ's gas, and the truth files that print it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.synthetic.columns import whole
+from aug_pipeline.synthetic.eucs import DOMESTIC, PROFILES
+from aug_pipeline.synthetic.sites import Episode, Sites
+from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS, WORLD_END, YEAR_EDGES, YEARS
+from aug_pipeline.synthetic.usage import YearlyUse
+
+SOURCES = (
+    "igt_cseps",
+    "shipper_activity",
+    "orphaned",
+    "unregistered_under_12m",
+    "shipperless_pts",
+    "shipperless_ssrp",
+    "shipperless_under_12m",
+    "meter_errors",
+    "detected_theft",
+    "undetected_theft",
+)
+SECTORS = ("ssp", "ndm_lsp", "dm")
+SSP, NDM_LSP, DM = range(len(SECTORS))
+
+
+class Ledger:
+    """kWh by formula year. Entries are rounded to whole kWh before they are totalled, so the account closes."""
+
+    def __init__(self, ldz: str) -> None:
+        self.ldz = ldz
+        self.metered = np.zeros((len(PROFILES), len(YEARS)))
+        self.csep = np.zeros((len(PROFILES), len(YEARS)))
+        self.daily_correction = np.zeros(WORLD_END)  # what the allocation lacks, through LDZ and DM metering
+        self._lost = np.zeros((len(SOURCES), len(SECTORS), 2, len(YEARS)))  # third axis: permanent, temporary
+
+    def lose(self, source: str, sector: np.ndarray | int, temporary: np.ndarray | bool, kwh: np.ndarray) -> None:
+        """Book Unidentified Gas. `kwh` has a row per site and a column per year."""
+        rows = len(kwh)
+        cell = np.broadcast_to(sector, rows), np.broadcast_to(temporary, rows).astype(int)
+        np.add.at(self._lost[SOURCES.index(source)], cell, kwh)
+
+    def book_sites(self, sites: Sites, use: YearlyUse) -> None:
+        for year in range(len(YEARS)):
+            self.metered[:, year] += np.bincount(sites.profile, use.recorded[:, year], len(PROFILES))
+        sector = np.where(sites.profile == DOMESTIC, SSP, NDM_LSP)
+        for source, rows, temporary, kwh in (
+            ("meter_errors", sites.unrecorded_share != 0, False, use.meter_error),
+            ("detected_theft", sites.episode == Episode.DETECTED_THEFT, True, use.diverted),
+            ("undetected_theft", sites.episode == Episode.UNDETECTED_THEFT, False, use.diverted),
+            ("undetected_theft", sites.episode == Episode.STUCK_METER, False, use.diverted),
+        ):
+            self.lose(source, sector[rows], temporary, kwh[rows])
+
+    def balance(self) -> dict[str, np.ndarray]:
+        lost = whole(self._lost).sum(axis=(1, 2))
+        metered, csep = whole(self.metered.sum(axis=0)), whole(self.csep.sum(axis=0))
+        correction = whole(np.add.reduceat(self.daily_correction, YEAR_EDGES[:-1]))
+        return {
+            "allocation_kwh": metered + csep + lost.sum(axis=0) - correction,
+            "metered_kwh": metered,
+            "csep_kwh": csep,
+            "total_ug_kwh": lost.sum(axis=0),
+            "balancing_factor_kwh": lost[SOURCES.index("undetected_theft")],
+            "correction_kwh": correction,
+        }
+
+    def components(self) -> list[tuple[object, ...]]:
+        lost = whole(self._lost)
+        return [
+            (self.ldz, year, source, sector, *lost[i, j, :, YEARS.index(year)].tolist())
+            for year in (*TRAINING_YEARS, FORECAST_YEAR)
+            for i, source in enumerate(SOURCES)
+            for j, sector in enumerate(SECTORS)
+        ]
+
+
+def true_balance(ledgers: Iterable[Ledger]) -> pl.DataFrame:
+    frames = [pl.DataFrame({"ldz": ledger.ldz, "formula_year": YEARS, **ledger.balance()}) for ledger in ledgers]
+    return pl.concat(frames).filter(pl.col("formula_year").is_in(TRAINING_YEARS))
+
+
+def true_components(ledgers: Iterable[Ledger]) -> pl.DataFrame:
+    columns = ["ldz", "formula_year", "source", "sector", "permanent_kwh", "temporary_kwh"]
+    return pl.DataFrame([row for ledger in ledgers for row in ledger.components()], schema=columns, orient="row")

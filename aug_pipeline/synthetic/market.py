@@ -1,0 +1,81 @@
+"""The settings of a simulated market: its size, its seed and the rates of its physical world."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+# Each LDZ's share of national demand, per cent (National Grid).
+LDZ_WEIGHTS = {
+    "EA": 8.3, "EM": 10.1, "NE": 6.4, "NO": 5.5, "NT": 11.4, "NW": 12.1, "SC": 9.3,
+    "SE": 10.6, "SO": 7.1, "SW": 5.8, "WM": 8.9, "WN": 1.1, "WS": 3.4,
+}  # fmt: skip
+FEWEST_METERS_PER_LDZ = 8
+
+
+@dataclass(frozen=True)
+class Market:
+    """What to simulate. Every float is a share between 0 and 1. "Small" means up to 73,200 kWh a year."""
+
+    meters: int
+    seed: int
+    ldzs: tuple[str, ...] = tuple(LDZ_WEIGHTS)
+    one_file: bool = False  # one file per meter-level feed, not one part per LDZ
+
+    # Sites
+    large_share: float = 0.0113  # sites above 73,200 kWh (BEIS, 2015)
+    yearly_decline: float = 0.015  # fall in weather-corrected use per site
+    new_site_share: float = 0.05  # sites that connect between 2008 and 2014
+    lost_site_share: float = 0.025  # sites that disconnect between 2008 and 2016
+    elective_dm_share: float = 0.4  # sites above 14.65 GWh that are daily metered by choice
+    prime_share: float = 0.0003  # sites with one or two sub-meters behind their own
+    mmsp_share: float = 0.001  # small meters that belong to a large supply point
+    found_meter_share: float = 0.0002  # meters missing from the extracts, per meter in them
+
+    # The share of the smaller sites in each state on any one day
+    vacant_share: float = 0.012
+    undetected_theft_share: float = 0.021
+    detected_theft_share: float = 0.00015
+    stuck_meter_share: float = 0.001
+
+    # Meters and reads
+    imperial_share: float = 0.35  # of the meters in place in 2008
+    exchange_rate: float = 0.035  # per small meter and year
+    missed_read_share: float = 0.1  # scheduled visits that get no read
+    long_gap_share: float = 0.03  # occupied small sites that go unread for years
+    estimated_read_share: float = 0.06
+    misread_share: float = 0.001  # reads with a wrong digit that nobody corrects
+    replaced_read_share: float = 0.004  # reads that come twice: wrong, then replaced
+    aq_review_share: float = 0.82  # yearly AQ reviews that give a new AQ
+
+    # Sites with no shipper
+    unregistered_rate: float = 0.004  # new unregistered sites, per meter and year
+    shipperless_rate: float = 0.0005  # sites that lose their shipper, per meter and year
+    review_factor: float = 0.9  # true use over confirmed AQ
+    shipper_activity_confirmation: float = 0.8  # confirmed AQ over requested AQ
+    orphaned_confirmation: float = 0.7
+    under_12m_confirmation: float = 0.75
+
+    # Independent networks
+    csep_share: float = 0.04  # CSEP supply points in 2007, per meter
+    csep_recalculation_rate: float = 0.6  # CSEP AQs that each review recalculates
+    csep_unregistered_share: float = 0.01  # unregistered points, per registered one
+    unknown_project_rate: float = 0.00005  # new unknown projects, per meter and year
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ldzs", tuple(self.ldzs))
+        if not self.ldzs or len(set(self.ldzs)) < len(self.ldzs) or not set(self.ldzs) <= set(LDZ_WEIGHTS):
+            raise ValueError(f"ldzs must be one or more of {', '.join(LDZ_WEIGHTS)}, each once; got {self.ldzs}")
+        if self.meters < (fewest := FEWEST_METERS_PER_LDZ * len(self.ldzs)):
+            raise ValueError(f"meters must be at least {fewest} ({FEWEST_METERS_PER_LDZ} per LDZ); got {self.meters}")
+        if self.seed < 0:
+            raise ValueError(f"seed must not be negative; got {self.seed}")
+        for field in fields(self):
+            if field.type is float and not 0 <= (value := getattr(self, field.name)) <= 1:
+                raise ValueError(f"{field.name} must be between 0 and 1; got {value}")
+
+    def meters_by_ldz(self) -> dict[str, int]:
+        """Share the meters out by demand weight, after giving each LDZ its minimum."""
+        weights = np.cumsum([0, *(LDZ_WEIGHTS[ldz] for ldz in self.ldzs)])
+        spare = self.meters - FEWEST_METERS_PER_LDZ * len(self.ldzs)
+        counts = np.diff(np.rint(spare * weights / weights[-1])) + FEWEST_METERS_PER_LDZ
+        return {ldz: int(count) for ldz, count in zip(self.ldzs, counts, strict=True)}

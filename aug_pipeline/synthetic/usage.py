@@ -1,0 +1,65 @@
+"""Each site's true use and what its meter records, up to any day, without expanding sites by days."""
+
+import numpy as np
+
+from aug_pipeline.synthetic.eucs import DOMESTIC
+from aug_pipeline.synthetic.sites import NO_SUB, Episode, Sites
+from aug_pipeline.synthetic.timeline import WORLD_END, YEAR_EDGES, YEAR_OF_DAY, YEARS, running_sum
+
+
+class Usage:
+    """Running totals of a chunk's gas, in the units of the curves given: energy or volume.
+
+    Each method takes matching arrays of site positions and days, and totals the days before each day.
+    """
+
+    def __init__(self, sites: Sites, curves: np.ndarray) -> None:
+        self._sites = sites
+        self._base = curves[0].ravel()
+        self._extra_for_heating = (curves[1] - curves[0]).ravel()
+        self._curve_start = (sites.profile != DOMESTIC) * (WORLD_END + 1)
+        at_edges = self._shape(np.arange(sites.count)[:, None], YEAR_EDGES)
+        before_year = running_sum(sites.level * np.diff(at_edges))[:, :-1]
+        self._offset = (before_year - sites.level * at_edges[:, :-1]).ravel()
+
+    def _shape(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:
+        position = self._curve_start[site] + day
+        return self._base[position] + self._sites.heating_share[site] * self._extra_for_heating[position]
+
+    def usual(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:
+        """What the site would use if it were always connected and occupied."""
+        cell = site * len(YEARS) + YEAR_OF_DAY[day]
+        return self._offset[cell] + self._sites.level.ravel()[cell] * self._shape(site, day)
+
+    def diverted(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:
+        """The part of that which the site's episode keeps from the meter: unburnt, stolen or not counted."""
+        sites, total = self._sites, np.zeros(site.shape)
+        affected = sites.episode[site] != Episode.NONE
+        site, day = site[affected], day[affected]
+        start, end = sites.episode_start[site], sites.episode_end[site]
+        total[affected] = sites.episode_share[site] * (self.usual(site, day.clip(start, end)) - self.usual(site, start))
+        return total
+
+    def recorded(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:
+        """What the site's meter records of its own gas. Only differences within the site's life have meaning."""
+        return (self.usual(site, day) - self.diverted(site, day)) * (1 - self._sites.unrecorded_share[site])
+
+    def recorded_with_subs(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:
+        total = self.recorded(site, day)
+        primes = np.flatnonzero(self._sites.subs[0][site] != NO_SUB)
+        for subs in self._sites.subs:
+            rows = primes[subs[site[primes]] != NO_SUB]
+            total[rows] += self.recorded(subs[site[rows]], day[rows])
+        return total
+
+
+class YearlyUse:
+    """A chunk's energy on its NDM days, by site and formula year."""
+
+    def __init__(self, sites: Sites, energy: Usage) -> None:
+        self.edges = np.clip(YEAR_EDGES, sites.start[:, None], sites.ndm_end[:, None])
+        site = np.broadcast_to(np.arange(sites.count)[:, None], self.edges.shape)
+        self.diverted = np.diff(energy.diverted(site, self.edges))
+        through_meter = np.diff(energy.usual(site, self.edges)) - self.diverted
+        self.meter_error = through_meter * sites.unrecorded_share[:, None]
+        self.recorded = through_meter - self.meter_error

@@ -1,0 +1,73 @@
+"""When each meter is read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from aug_pipeline.synthetic.assets import Assets
+from aug_pipeline.synthetic.draws import pick
+from aug_pipeline.synthetic.eucs import MONTHLY_READ_LIMIT, SMALL_LIMIT
+from aug_pipeline.synthetic.market import Market
+from aug_pipeline.synthetic.sites import Episode, Sites
+from aug_pipeline.synthetic.timeline import EXTRACT_END, WORLD_END, YEAR
+
+MONTHLY, QUARTERLY, HALF_YEARLY, YEARLY = 30, 91, 182, 365
+INTERVAL_SHARES = {QUARTERLY: 0.31, HALF_YEARLY: 0.56, YEARLY: 0.13}
+MONTHLY_SMALL_BUSINESS_SHARE = 0.5
+JITTER = 0.4  # of the interval
+MONTHLY_MISS_FACTOR = 0.2  # on the share of missed reads
+GAP_DAYS = (int(1.5 * YEAR), 4 * YEAR)
+VACANT_GAP_SHARE = 0.3  # vacant homes that nobody can get into
+THEFT_GAP_FACTOR = 2  # thieves are less keen to let the reader in
+DAY_BITS = WORLD_END.bit_length()
+
+
+@dataclass(frozen=True)
+class Visits:
+    """`site` and `day` list every read, by site and then day. The rest have one element per site."""
+
+    site: np.ndarray
+    day: np.ndarray
+    interval: np.ndarray
+    gap: tuple[np.ndarray, np.ndarray]
+
+
+def _long_gaps(rng: Generator, market: Market, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+    small = sites.size <= SMALL_LIMIT
+    chance = market.long_gap_share * np.where(sites.episode == Episode.UNDETECTED_THEFT, THEFT_GAP_FACTOR, 1)
+    start = np.where(pick(rng, small, chance), rng.integers(-YEAR, EXTRACT_END, sites.count), WORLD_END)
+    end = start + rng.integers(*GAP_DAYS, sites.count)
+    locked = pick(rng, small & (sites.episode == Episode.VACANT), VACANT_GAP_SHARE)
+    return np.where(locked, sites.episode_start, start), np.where(locked, sites.episode_end, end)
+
+
+def schedule_visits(rng: Generator, market: Market, sites: Sites, assets: Assets) -> Visits:
+    monthly = (sites.size > MONTHLY_READ_LIMIT) | pick(rng, sites.size > SMALL_LIMIT, MONTHLY_SMALL_BUSINESS_SHARE)
+    usual = rng.choice(list(INTERVAL_SHARES), sites.count, p=list(INTERVAL_SHARES.values()))
+    interval = np.where(monthly, MONTHLY, usual)
+    gap_start, gap_end = _long_gaps(rng, market, sites)
+    first, stop = sites.start, np.minimum(sites.ndm_end, EXTRACT_END)
+
+    phase = first + rng.integers(0, interval)
+    slots = np.maximum(-((phase - stop) // interval), 0)
+    site = np.repeat(np.arange(sites.count), slots)
+    slot = np.arange(site.size) - np.repeat(np.cumsum(slots) - slots, slots)
+    day = phase[site] + ((slot + JITTER * rng.random(site.size)) * interval[site]).astype(np.int64)
+    missed = market.missed_read_share * np.where(monthly, MONTHLY_MISS_FACTOR, 1)
+    kept = (rng.random(site.size) >= missed[site]) & (day < stop[site])
+    kept &= (day < gap_start[site]) | (day >= gap_end[site])
+
+    # Connections, disconnections and both sides of an exchange are read whatever the schedule says.
+    keys = [site[kept] << DAY_BITS | day[kept]]
+    exchanged = assets.exchange < WORLD_END
+    for happens, on in (
+        (first > 0, first),
+        ((stop > first) & (stop < EXTRACT_END), stop - 1),
+        (exchanged, assets.exchange - 1),
+        (exchanged, assets.exchange),
+    ):
+        keys.append(np.flatnonzero(happens) << DAY_BITS | on[happens])
+    key = np.sort(np.concatenate(keys))
+    key = key[np.diff(key, prepend=-1) > 0]
+    return Visits(key >> DAY_BITS, key & ((1 << DAY_BITS) - 1), interval, (gap_start, gap_end))
