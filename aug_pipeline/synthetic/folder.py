@@ -1,6 +1,9 @@
 """The output folder: feeds that grow chunk by chunk, the parameters and a record of the settings."""
 
 import json
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,6 +16,7 @@ from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS
 METER_LEVEL_FEEDS = ("METER_READS", "METER_INFO", "ANNUAL_QUANTITY")
 SETTINGS, PARAMETERS = "truth/market.json", "parameters.toml"
 SAP_PENCE_PER_KWH = 2.0
+MOST_FRAMES_WAITING = 10  # about one chunk's worth
 
 
 class Folder:
@@ -42,6 +46,17 @@ class Folder:
     def append_shuffled(self, feed: str, rows: pl.DataFrame, ldz: str | None = None) -> None:
         in_parts = feed in METER_LEVEL_FEEDS and not self._market.one_file
         self.append(f"{feed}_{ldz}" if in_parts else feed, rows[self._order.permutation(rows.height)])
+
+    def append_all(self, feeds: Iterable[tuple[str, pl.DataFrame]], ldz: str | None = None) -> None:
+        """Write while the next frames are being simulated. A single writer keeps the files repeatable."""
+        waiting: deque[Future[None]] = deque()
+        with ThreadPoolExecutor(max_workers=1) as writer:
+            for feed, rows in feeds:
+                waiting.append(writer.submit(self.append_shuffled, feed, rows, ldz))
+                if len(waiting) > MOST_FRAMES_WAITING:
+                    waiting.popleft().result()
+        for write in waiting:
+            write.result()
 
     def finish(self) -> None:
         market = self._market

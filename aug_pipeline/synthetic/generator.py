@@ -76,8 +76,7 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
         rng = stream(seed, "unregistered", ldz)
         unregistered.append(simulate_unregistered(rng, market, meters, ids, weather, ledger, showcase))
         projects.append(simulate_projects(stream(seed, "projects", ldz), market, meters, weather, ledger, showcase))
-        for feed, rows in _ldz_feeds(market, meters, ids, weather, ledger, showcase):
-            folder.append_shuffled(feed, rows, ldz)
+        folder.append_all(_ldz_feeds(market, meters, ids, weather, ledger, showcase), ldz)
         ledgers.append(ledger)
 
     if progress:
@@ -86,8 +85,7 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
     for month, day in SNAPSHOT_DAYS.items():
         folder.append_shuffled(f"snapshots/SITES_{month}", sites_snapshot(all_unregistered, day))
         folder.append(f"snapshots/UNKNOWN_PROJECTS_{month}", unknown_projects_snapshot(all_projects, day))
-    for feed, rows in follow_up_feeds(stream(seed, "follow-up"), all_unregistered):
-        folder.append_shuffled(feed, rows)
+    folder.append_all(follow_up_feeds(stream(seed, "follow-up"), all_unregistered))
     folder.append("truth/balance", true_balance(ledgers))
     folder.append("truth/components", true_components(ledgers))
     folder.finish()

@@ -69,6 +69,8 @@ class Market:
             raise ValueError(f"meters must be at least {fewest} ({FEWEST_METERS_PER_LDZ} per LDZ); got {self.meters}")
         if self.seed < 0:
             raise ValueError(f"seed must not be negative; got {self.seed}")
+        if self.yearly_decline == 1:
+            raise ValueError("yearly_decline must be below 1")
         for field in fields(self):
             if field.type is float and not 0 <= (value := getattr(self, field.name)) <= 1:
                 raise ValueError(f"{field.name} must be between 0 and 1; got {value}")
