@@ -1,0 +1,3 @@
+from aug_pipeline.cli import main
+
+main(prog_name="aug")

@@ -1,0 +1,49 @@
+"""The `aug` command. Each command imports what it needs when it runs, so that `--help` answers at once."""
+
+import logging
+import sys
+from typing import Any
+
+import click
+
+from aug_pipeline import __version__
+from aug_pipeline.cli import inputs, results, running
+from aug_pipeline.problems import InputError, RunFailed
+
+BAD_INPUT, FAILED = 2, 1
+
+
+class Aug(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except InputError as error:
+            for problem in error.problems:
+                click.echo(f"error: {problem}", err=True)
+            sys.exit(BAD_INPUT)
+        except BrokenPipeError:
+            raise  # click ends quietly when a pipe's reader has had enough
+        except (RunFailed, OSError) as error:
+            click.echo(f"error: {error}", err=True)
+            sys.exit(FAILED)
+
+
+class Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(f"[{record.relativeCreated / 1000:5.0f} s] {record.getMessage()}", err=True)
+
+
+@click.group(cls=Aug, epilog="Example: aug demo", context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Britain's Unidentified Gas statement, from raw extracts to the AUG table.
+
+    Exit status: 0 done, 2 bad input or usage, 1 anything else.
+    """
+    progress = logging.getLogger("aug_pipeline.progress")
+    progress.handlers, progress.propagate = [Progress()], False
+    progress.setLevel(logging.INFO)
+
+
+for command in (running.demo, running.run, running.ui, inputs.generate, inputs.check, results.meters):
+    main.add_command(command)

@@ -1,0 +1,53 @@
+"""The commands that make and check input folders."""
+
+import logging
+import sys
+from pathlib import Path
+
+import click
+
+from aug_pipeline.cli import options
+
+FEWEST_METERS = 200
+
+
+def generate_market(meters: int, seed: int, out: Path, one_file: bool = False) -> None:
+    from aug_pipeline.synthetic import Market, generate
+
+    try:
+        generate(Market(meters, seed, one_file=one_file), out, logging.getLogger("aug_pipeline.progress").info)
+    except FileExistsError as error:
+        raise click.UsageError(str(error)) from None
+
+
+@click.command(epilog="Example: aug generate --meters 100000 --seed 1 --out market")
+@click.option("--meters", type=click.IntRange(FEWEST_METERS), default=100_000, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+@click.option("--out", type=options.FOLDER, required=True, help="A new or empty folder, or an earlier market.")
+@click.option("--one-file", is_flag=True, help="Write each meter-level feed as one file, and not one per LDZ.")
+def generate(meters: int, seed: int, out: Path, one_file: bool) -> None:
+    """Write a synthetic input folder, with its truth in truth/."""
+    generate_market(meters, seed, out, one_file)
+    click.echo(f"A synthetic market of {meters:,} meters is in {out}")
+
+
+@click.command(epilog="Example: aug check data/examples/THEFT.csv --print")
+@click.argument("path", type=click.Path(exists=True, path_type=Path))
+@click.option("--feed", "feed_name", metavar="NAME", help="The file's feed, if its name does not say.")
+@click.option("--print", "print_rows", is_flag=True, help="Write the file's rows as clean CSV.")
+def check(path: Path, feed_name: str | None, print_rows: bool) -> None:
+    """Validate a file or a folder, without running anything."""
+    from aug_pipeline.feeds.checking import check_file, check_folder, clean_csv
+    from aug_pipeline.problems import collected_notices
+
+    if path.is_dir() and (feed_name or print_rows):
+        raise click.UsageError("--feed and --print need a file, not a folder.")
+    with collected_notices() as notices:
+        try:
+            findings = check_folder(path) if path.is_dir() else [check_file(path, feed_name)]
+        finally:
+            for notice in notices:
+                click.echo(f"warning: {notice}", err=True)
+        click.echo("\n".join(findings), err=print_rows)
+        if print_rows:
+            clean_csv(path, feed_name, sys.stdout.buffer)

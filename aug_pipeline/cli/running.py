@@ -1,0 +1,100 @@
+"""The commands that run the pipeline."""
+
+import os
+import sys
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from aug_pipeline.cli import options
+from aug_pipeline.locations import reproduction_folder
+
+DEMO_METERS, DEMO_SEED = 100_000, 1
+
+
+def produce_statement(
+    input_folder: Path, home: Path, out: Path, forecast_year: int | None = None, as_at: str | None = None
+) -> None:
+    import dagster as dg
+
+    from aug_pipeline.orchestration.assets import PROGRESS
+    from aug_pipeline.orchestration.instance import open_instance
+    from aug_pipeline.orchestration.stages import refresh
+    from aug_pipeline.orchestration.workspace import Workspace
+    from aug_pipeline.pipeline.statement import FILES
+    from aug_pipeline.reports.terminal import summary
+
+    folders = {"input": input_folder, "home": home, "out": out}
+    workspace = Workspace(
+        **{name: str(path) for name, path in folders.items()}, forecast_year=forecast_year, as_at=as_at
+    )
+    workspace.open()  # refuse a bad folder or parameter before anything is created
+    # A reproduction leaves no run history, so that the web UI goes on showing the current figures.
+    with dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance:
+        statement, stale = refresh(workspace, instance)
+    if not stale:
+        PROGRESS.info("Everything is up to date: nothing was recomputed.")
+    for _, message in statement.provenance.notices:
+        click.echo(f"warning: {message}", err=True)
+    click.echo(summary(statement.folder / FILES, out))
+
+
+@click.command(epilog="Example: aug run --input data/input --out out")
+@options.input_folder
+@options.home
+@options.out
+@click.option("--forecast-year", type=int, metavar="Y", help="Reproduce the statement of this forecast year.")
+@click.option("--as-at", type=click.DateTime(["%Y-%m"]), metavar="YYYY-MM", help="Ignore later snapshots.")
+def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as_at: datetime | None) -> None:
+    """Bring the statement up to date, and print its table.
+
+    With --forecast-year or --as-at and no --out, the files go to a folder of their own beside the usual one.
+    """
+    month = f"{as_at:%Y-%m}" if as_at else None
+    if not options.was_given("out"):
+        out = reproduction_folder(out, forecast_year, month)
+    produce_statement(input_folder, home, out, forecast_year, month)
+
+
+@click.command(epilog="Example: aug demo --out out")
+@options.home
+@options.out
+def demo(home: Path, out: Path) -> None:
+    """Generate a synthetic market of 100,000 meters, and run it."""
+    from aug_pipeline.cli.inputs import generate_market
+
+    input_folder = home / "demo-input"
+    generate_market(DEMO_METERS, DEMO_SEED, input_folder)
+    produce_statement(input_folder, home, out)
+
+
+@click.command(epilog="Example: aug ui --port 3000")
+@options.input_folder
+@options.home
+@options.out
+@click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
+def ui(input_folder: Path, home: Path, out: Path, port: int) -> None:
+    """Serve the web UI, with its daemon, on this machine only.
+
+    Without --input and --out it uses those of the home's current statement.
+    """
+    from aug_pipeline.feeds.parameter_file import read_parameters
+    from aug_pipeline.orchestration.instance import instance_folder, open_instance
+    from aug_pipeline.orchestration.partitions import register_partitions
+    from aug_pipeline.pipeline.published import last_folders
+    from aug_pipeline.problems import InputError
+
+    if last := last_folders(home):
+        input_folder = last[0] if options.is_default("input_folder") else input_folder
+        out = last[1] if options.is_default("out") else out
+    with open_instance(home) as instance:
+        try:
+            register_partitions(instance, read_parameters(input_folder))
+        except InputError as error:
+            click.echo(f"warning: {error}", err=True)
+    folders = {"AUG_INPUT": input_folder, "AUG_HOME": home, "AUG_OUT": out, "DAGSTER_HOME": instance_folder(home)}
+    environment = os.environ | {name: str(path.resolve()) for name, path in folders.items()}
+    click.echo(f"Reading {input_folder} and publishing to {out}. The web UI is at http://127.0.0.1:{port}", err=True)
+    serve = ["-m", "dagster", "dev", "-m", "aug_pipeline.definitions", "--host", "127.0.0.1", "--port", str(port)]
+    os.execve(sys.executable, [sys.executable, *serve], environment)

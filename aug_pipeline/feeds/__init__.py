@@ -1,0 +1,1 @@
+"""The input feeds: one pandera model each, and the one reader."""

@@ -1,0 +1,105 @@
+"""The kinds of column that feeds are made of. Each carries its checks, its unit and what it expects, in words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+import pandera.polars as pa
+
+from aug_pipeline.terms import LDZS, SCOTTISH_INDEPENDENTS, SITE_TYPE_FLAGS
+
+ZONES = (*LDZS, *SCOTTISH_INDEPENDENTS)
+LARGEST_ID = 10**12 - 1
+LARGEST_NUMBER = 1e15
+EARLIEST_YEAR, LATEST_YEAR = 1900, 2099
+OPEN_ENDED = date(9999, 12, 31)
+
+Form = Literal["whole", "number", "date", "year", "flag", "code", "euc", "text"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a column's text becomes a value. `spellings` maps other accepted words to codes."""
+
+    form: Form
+    expects: str
+    unit: str = ""
+    spellings: dict[str, str] = field(default_factory=dict)
+    headers: tuple[str, ...] = ()
+    fractional: bool = False
+
+
+def _column(meaning: str, reading: Reading, blank: bool, **checks: Any) -> Any:
+    return pa.Field(description=meaning, nullable=blank, metadata={"reading": reading}, **checks)
+
+
+def identifier(meaning: str = "Meter point reference") -> Any:
+    return _column(meaning, Reading("whole", "a whole number of up to 12 digits"), False, ge=0, le=LARGEST_ID)
+
+
+def count(meaning: str, blank: bool = False, lowest: int = 0, headers: tuple[str, ...] = ()) -> Any:
+    expects = "a whole number" + (", 0 or more" if lowest == 0 else "")
+    return _column(meaning, Reading("whole", expects, headers=headers), blank, ge=lowest)
+
+
+def quantity(meaning: str, unit: str, blank: bool = False, headers: tuple[str, ...] = ()) -> Any:
+    reading = Reading("number", "a number, 0 or more", unit, headers=headers)
+    return _column(meaning, reading, blank, ge=0, le=LARGEST_NUMBER)
+
+
+def signed(meaning: str, unit: str, blank: bool = False, fractional: bool = False) -> Any:
+    reading = Reading("number", "a number", unit, fractional=fractional)
+    return _column(meaning, reading, blank, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)
+
+
+def measure(meaning: str, unit: str, lowest: float, highest: float) -> Any:
+    reading = Reading("number", f"a number from {lowest:g} to {highest:g}", unit, fractional=True)
+    return _column(meaning, reading, False, ge=lowest, le=highest)
+
+
+def day(meaning: str, blank: bool = False, open_ended: bool = False) -> Any:
+    """`open_ended` admits 31/12/9999, which databases write for "not ended"."""
+    latest = OPEN_ENDED if open_ended else date(LATEST_YEAR, 12, 31)
+    reading = Reading("date", f"a date such as 01/04/2009, from {EARLIEST_YEAR} to {latest.year}")
+    return _column(meaning, reading, blank, ge=date(EARLIEST_YEAR, 1, 1), le=latest)
+
+
+def year(meaning: str) -> Any:
+    reading = Reading("year", "a year such as 2009, or its 1 April")
+    return _column(meaning, reading, False, ge=EARLIEST_YEAR, le=LATEST_YEAR)
+
+
+def flag(meaning: str, blank: bool = False) -> Any:
+    return _column(meaning, Reading("flag", "Y or N"), blank)
+
+
+def code(meaning: str, codes: Iterable[str], blank: bool = False, spellings: dict[str, str] | None = None) -> Any:
+    allowed = list(codes)
+    reading = Reading("code", f"one of {', '.join(allowed)}", spellings={c: c for c in allowed} | (spellings or {}))
+    return _column(meaning, reading, blank, isin=allowed)
+
+
+def text(meaning: str, blank: bool = False) -> Any:
+    return _column(meaning, Reading("text", "some text"), blank)
+
+
+def zone(meaning: str = "Local distribution zone", blank: bool = False) -> Any:
+    return code(meaning, ZONES, blank)
+
+
+def end_user_category(blank: bool = False) -> Any:
+    reading = Reading("euc", "an EUC such as WM:E0708W02 or, beside an LDZ column, a profile such as 01B")
+    return _column("End user category", reading, blank)
+
+
+def annual_quantity(meaning: str = "Annual quantity", blank: bool = False, headers: tuple[str, ...] = ()) -> Any:
+    return quantity(meaning, "kWh", blank, headers)
+
+
+def site_type(blank: bool = False) -> Any:
+    return code("N non-daily metered, D daily metered, U unique site", SITE_TYPE_FLAGS, blank)
+
+
+def supply_point_size(blank: bool = False) -> Any:
+    return code("Smaller or larger supply point", ("SSP", "LSP"), blank)

@@ -1,0 +1,49 @@
+"""Reading `parameters.toml`."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from aug_pipeline.feeds.folder import PARAMETERS_FILE
+from aug_pipeline.parameters import Parameters, settings
+from aug_pipeline.problems import InputError, Problem
+
+
+def read_parameters(folder: Path, forecast_year: int | None = None) -> Parameters:
+    """The folder's parameters. `forecast_year` replaces the file's."""
+    try:
+        given = tomllib.loads((folder / PARAMETERS_FILE).read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        cause = f"not found in {folder}. Create it with at least a line such as `forecast_year = 2015`."
+        raise InputError(Problem(cause, PARAMETERS_FILE)) from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(Problem(f"not valid TOML in UTF-8: {error}.", PARAMETERS_FILE)) from None
+    if forecast_year is not None:
+        given["forecast_year"] = forecast_year
+    if "forecast_year" not in given:
+        missing = [Problem("forecast_year is missing. Add a line such as `forecast_year = 2015`.", PARAMETERS_FILE)]
+    else:
+        missing = []
+    try:
+        parameters = Parameters.model_validate(given)
+    except ValidationError as error:
+        raise InputError(*map(_explain, error.errors()), *missing) from None
+    if missing:
+        raise InputError(*missing)
+    return parameters
+
+
+def _explain(error: Mapping[str, Any]) -> Problem:
+    key = ".".join(map(str, error["loc"]))
+    if error["type"] == "extra_forbidden":
+        keys = {setting.key for setting in settings(Parameters())}
+        known = keys | {name.rpartition(".")[0] for name in keys if "." in name}
+        same_name = sorted(name for name in known if name.endswith(f".{error['loc'][-1]}"))
+        nearest = (same_name or difflib.get_close_matches(key, sorted(known), n=1, cutoff=0))[0]
+        return Problem(f"unknown key {key}. Did you mean {nearest}?", PARAMETERS_FILE)
+    cause = error["msg"].removeprefix("Value error, ")
+    return Problem(f"{key} = {error['input']!r}: {cause}." if key else f"{cause}.", PARAMETERS_FILE)

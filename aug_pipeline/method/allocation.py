@@ -1,0 +1,72 @@
+"""The NDM allocation, its corrections (6.2, 4.3, 4.4) and total Unidentified Gas (6.3.3)."""
+
+import polars as pl
+
+from aug_pipeline.method.read_choice import days_between
+from aug_pipeline.method.statuses import is_calculated
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.terms import NDM_FLAG, counted_in, days_in, first_day, last_day
+
+
+def days_in_year(start: pl.Expr, end: pl.Expr, year: int) -> pl.Expr:
+    """How many of the days from `start` to `end`, both included, fall in the year."""
+    inside = days_between(start.clip(lower_bound=first_day(year)), end.clip(upper_bound=last_day(year))) + 1
+    return inside.clip(lower_bound=0)
+
+
+def energy_in_year(year: int) -> pl.Expr:
+    """The year's part of an error or a theft, which is spread evenly over its days."""
+    start, end = pl.col("start_date"), pl.col("end_date")
+    return pl.col("energy_kwh") * days_in_year(start, end, year) / (days_between(start, end) + 1)
+
+
+def allocated_energy(allocations: pl.DataFrame, ldz: str, year: int) -> float:
+    """The year's allocation, with the Scottish Independents' in SC. Every day must be there."""
+    day = pl.col("gas_day")
+    rows = allocations.filter(counted_in(pl.col("ldz")) == ldz, day.is_between(first_day(year), last_day(year)))
+    calendar = pl.date_range(first_day(year), last_day(year), eager=True)
+    missing = calendar.filter(~calendar.is_in(rows.filter(ldz=ldz)["gas_day"].implode()))
+    if len(missing):
+        cause = f"LDZ {ldz} lacks {len(missing)} of the days of {year}, first {missing[0]:%d/%m/%Y} ({missing[0]})."
+        raise InputError(Problem(f"{cause} Supply every gas day of each training year.", "ALLOCATIONS"))
+    spans = rows.group_by("ldz", "profile").agg(holes=days_between(day.min(), day.max()) + 1 - pl.len())
+    for zone, profile, holes in spans.filter(pl.col("holes") > 0).sort("ldz", "profile").iter_rows():
+        notice("allocation_holes", f"ALLOCATIONS has no row for {zone} {profile} on {holes} days of {year}.")
+    return float(rows["allocated_energy"].sort().sum())
+
+
+def corrected_allocation(
+    allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, ldz: str, year: int
+) -> pl.DataFrame:
+    """An LDZ meter that under-read, or a DM or unique site that over-read, left the allocation too small."""
+    adds = (pl.col("meter_type") == "LDZ") == (pl.col("direction") == "UNDER")
+    signed = pl.when(adds).then(1).otherwise(-1) * energy_in_year(year)
+    claim = pl.col("source").eq_missing("MOD0429")
+    found_days = days_in_year(pl.col("start_date").fill_null(first_day(year)), pl.lit(last_day(year)), year)
+    found_dm = found_meters.filter(pl.col("ldz") == ldz, pl.col("site_type_flag") != NDM_FLAG)
+    return (
+        errors.filter(ldz=ldz)
+        .select(
+            allocation_kwh=pl.lit(allocated_energy(allocations, ldz, year)),
+            reconciliation_kwh=signed.filter(~claim).sum(),
+            mod_0429_kwh=signed.filter(claim).sum(),
+            found_dm_kwh=pl.lit(0 - found_dm.select((pl.col("aq") * found_days / days_in(year)).sum()).item()),
+        )
+        .with_columns(correction_kwh=pl.sum_horizontal("reconciliation_kwh", "mod_0429_kwh", "found_dm_kwh"))
+    )
+
+
+def total_ug(allocation: pl.DataFrame, consumption: pl.DataFrame, cseps: pl.DataFrame) -> pl.DataFrame:
+    """What was allocated and not consumed, in one LDZ and year."""
+    energy = pl.col("consumption_kwh")
+    consumed = pl.sum_horizontal("calculated_kwh", "estimated_kwh", "csep_kwh")
+    return (
+        allocation.select("allocation_kwh", "correction_kwh")
+        .hstack(
+            consumption.select(
+                calculated_kwh=energy.filter(is_calculated()).sum(), estimated_kwh=energy.filter(~is_calculated()).sum()
+            )
+        )
+        .hstack(cseps.select(pl.sum("csep_kwh")))
+        .with_columns(total_ug_kwh=pl.col("allocation_kwh") + pl.col("correction_kwh") - consumed)
+    )

@@ -1,0 +1,65 @@
+"""Consumption inside CSEPs, which have AQs and no reads (6.3.3.1 and 4.7.2)."""
+
+import polars as pl
+
+from aug_pipeline.method.bands import sector_of_profile
+from aug_pipeline.parameters import Csep
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.terms import DOMESTIC_PROFILE
+
+
+def csep_consumption(
+    cseps: pl.DataFrame, sncwv_factors: pl.DataFrame, ldz: str, year: int, rules: Csep
+) -> pl.DataFrame:
+    """One LDZ's estimate per profile: this year's AQ, moved towards next year's and for meters gained or lost."""
+    totals = (
+        cseps.filter(ldz=ldz)
+        .group_by("formula_year", "profile")
+        .agg(aq=pl.sum("total_aq"), points=pl.sum("count_of_supply_points"))
+    )
+    if totals.is_empty():
+        notice("no_cseps", f"CSEPS has no rows for {ldz}, so no CSEP consumption is deducted there.")
+    elif year not in totals["formula_year"]:
+        raise InputError(Problem(f"LDZ {ldz} has rows, but none for {year}. Add that year's.", "CSEPS"))
+    profiles = (
+        totals.filter(formula_year=year)
+        .join(totals.filter(formula_year=year + 1), on="profile", how="left", suffix="_next")
+        .join(sncwv_factors.filter(ldz=ldz).select("profile", "factor"), on="profile", how="left")
+        .with_columns(
+            adjusted=(pl.col("points") >= rules.minimum_points) & (pl.col("points_next") > 0).fill_null(False),
+            gained=pl.col("points_next") - pl.col("points"),
+        )
+    )
+    gained, domestic = pl.col("gained"), pl.col("profile") == DOMESTIC_PROFILE
+    aq = pl.col("aq") * (pl.col("factor").fill_null(1) if year == rules.sncwv_year else 1)
+    old, new = aq / pl.col("points"), pl.col("aq_next") / pl.col("points_next")
+    needs_base_year = profiles.filter("adjusted", domestic, gained > 0).height > 0
+    gained_aq = pl.when(domestic).then(new_domestic_aq(totals, ldz, rules)).otherwise(new) if needs_base_year else new
+    like_for_like = pl.col("aq_next") - gained * pl.when(gained > 0).then(gained_aq).otherwise(old)
+    fully_reviewed = aq + (like_for_like - aq) / rules.recalculation_rate
+    estimate = fully_reviewed + gained * rules.gained_meter_share * pl.when(gained > 0).then(new).otherwise(old)
+    return profiles.select(
+        "profile",
+        "points",
+        "aq",
+        "points_next",
+        "aq_next",
+        sector=sector_of_profile(pl.col("profile")),
+        csep_kwh=pl.when(~pl.col("adjusted")).then("aq").when(estimate < 0).then(aq).otherwise(estimate),
+    ).sort("profile")
+
+
+def new_domestic_aq(totals: pl.DataFrame, ldz: str, rules: Csep) -> float:
+    """The AQ that a gained 01B meter starts with: the base year's mean, or the nearest thing to it."""
+    domestic = totals.filter(pl.col("profile") == DOMESTIC_PROFILE, pl.col("points") > 0)
+    means: dict[int, float] = dict(domestic.select("formula_year", pl.col("aq") / pl.col("points")).iter_rows())
+    if rules.base_year in means:
+        return means[rules.base_year]
+    if rules.new_domestic_aq is not None:
+        return rules.new_domestic_aq
+    notice(
+        "csep_base_year_missing",
+        f"CSEPS has no {rules.base_year} row for {ldz} 01B, so gained meters take the mean AQ of {min(means)}. "
+        "Set csep.new_domestic_aq to use another figure.",
+    )
+    return means[min(means)]

@@ -1,0 +1,39 @@
+"""Consumer meter errors (6.6) and detected theft (6.7)."""
+
+import polars as pl
+
+from aug_pipeline.method.allocation import energy_in_year
+from aug_pipeline.method.bands import sector_of_site
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.terms import DM, HOURS_PER_YEAR, MJ_PER_KWH, NDM_LSP, SSP
+
+
+def consumer_meter_errors(capacities: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """A meter that idles under-reads, and one run flat out over-reads. Permanent, signed, and the same every year."""
+    rules = parameters.meter_errors
+    capacity = pl.col("capacity_m3h")
+    hourly_flow = pl.col("aq") / HOURS_PER_YEAR * MJ_PER_KWH / rules.calorific_value
+    error = (
+        pl.when(hourly_flow < rules.low_flow * capacity)
+        .then(rules.under_read)
+        .when(hourly_flow > rules.high_flow * capacity)
+        .then(-rules.over_read)
+        .otherwise(0.0)
+    )
+    return (
+        capacities.with_columns(sector_of_site(parameters.bands))
+        .filter(capacity > 0, (pl.col("sector") != DM) | rules.include_dm)
+        .group_by("ldz", "sector")
+        .agg(permanent_kwh=(pl.col("aq") * error).sum())
+        .with_columns(temporary_kwh=0.0)
+    )
+
+
+def detected_theft(thefts: pl.DataFrame, year: int) -> pl.DataFrame:
+    """Temporary, in the years in which it happened. Alleged theft does not count."""
+    return (
+        thefts.filter(status="DETECTED")
+        .group_by("ldz", sector=pl.when(ssp_lsp="SSP").then(pl.lit(SSP)).otherwise(pl.lit(NDM_LSP)))
+        .agg(temporary_kwh=energy_in_year(year).sum())
+        .with_columns(permanent_kwh=0.0)
+    )

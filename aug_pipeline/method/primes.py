@@ -1,0 +1,52 @@
+"""Prime and sub meters (6.3.2, post processing): a prime's own use is what its subs did not take."""
+
+import polars as pl
+
+from aug_pipeline.method.statuses import first_reason, is_calculated
+from aug_pipeline.problems import notice
+from aug_pipeline.terms import DAYS_PER_YEAR
+
+
+def implied_aq() -> pl.Expr:
+    """Step 15, over the active days, so that a part-year site does not look small."""
+    return pl.col("consumption_kwh") * DAYS_PER_YEAR / pl.col("active_waalp")
+
+
+def deduct_subs(
+    meters: pl.DataFrame, subs: pl.DataFrame, aq_records: pl.DataFrame, daily_metered: pl.DataFrame
+) -> pl.DataFrame:
+    """Judge each calculated prime on its subs' own results, before any deduction from them."""
+    sub = pl.col("mpr_id")
+    known = aq_records.select("mpr_id").join(subs, on="mpr_id", how="semi")["mpr_id"]
+    families = (
+        subs.join(meters.select("mpr_id", "status", "consumption_kwh"), on="mpr_id", how="left")
+        .with_columns(dm=sub.is_in(daily_metered["mpr_id"].implode()), known=sub.is_in(known.implode()))
+        .group_by(mpr_id="prime_mpr_id")
+        .agg(
+            has_dm_sub=pl.col("dm").any(),
+            has_failed_sub=(~pl.col("known") | ~is_calculated().fill_null(True)).any(),
+            subs_kwh=pl.col("consumption_kwh").filter(is_calculated()).sum(),
+        )
+    )
+    net = pl.col("gross_kwh") - pl.col("subs_kwh")
+    failure = first_reason(
+        dm_sub=pl.col("has_dm_sub"), sub_failed=pl.col("has_failed_sub"), negative_after_subs=net < 0
+    )
+    return (
+        meters.join(families, on="mpr_id", how="left", maintain_order="left")
+        .with_columns(gross_kwh="consumption_kwh")
+        .with_columns(
+            status=pl.coalesce(pl.when(is_calculated()).then(failure), "status"),
+            consumption_kwh=pl.coalesce(net, "gross_kwh"),
+        )
+        .with_columns(new_aq=pl.when(is_calculated()).then(implied_aq()).otherwise("new_aq"))
+    )
+
+
+def check_primes_are_listed(subs: pl.DataFrame, primes: pl.DataFrame) -> None:
+    unlisted = subs.join(primes, left_on="prime_mpr_id", right_on="mpr_id", how="anti")["prime_mpr_id"].unique().sort()
+    if len(unlisted):
+        notice(
+            "prime_not_listed",
+            f"{len(unlisted)} primes are named in SUBS and not in PRIMES (first: {unlisted[0]}). They count as primes.",
+        )

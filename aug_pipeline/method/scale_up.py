@@ -1,0 +1,104 @@
+"""Estimating the meter points that could not be calculated from those that could (6.3.3)."""
+
+import polars as pl
+
+from aug_pipeline.method.statuses import is_calculated
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.terms import BAND, BANDS, DAYS_PER_YEAR, DOMESTIC_PROFILE
+
+CONSUMPTION = pl.col("consumption_kwh")
+COUNTS = ("meters", "consuming", "consuming_kwh", "consuming_years")
+
+
+def aq_is_one(parameters: Parameters) -> pl.Expr:
+    return (pl.col("old_aq") <= parameters.consumption.non_consuming_aq).alias("aq_is_one")
+
+
+def summarise_sample(results: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Counts and sums of the calculated rows. They add up across LDZs, which is all that pooling needs."""
+    return (
+        results.lazy()
+        .filter(is_calculated())
+        .group_by("band", aq_is_one(parameters))
+        .agg(
+            meters=pl.len().cast(pl.Int64),
+            consuming=(CONSUMPTION > 0).sum().cast(pl.Int64),
+            consuming_kwh=CONSUMPTION.sum(),
+            consuming_years=(pl.col("year_fraction") * (CONSUMPTION > 0)).sum(),
+        )
+        .sort("band", "aq_is_one")
+        .collect()
+    )
+
+
+def pool_samples(samples: pl.DataFrame) -> pl.DataFrame:
+    return samples.group_by("band", "aq_is_one").agg(pl.col(COUNTS).sum()).sort("band", "aq_is_one")
+
+
+def _statistics(sample: pl.DataFrame) -> pl.DataFrame:
+    """For each kind of failed meter point, the consuming share and the mean, and the rows behind each."""
+    one = pl.col("aq_is_one")
+    shares = sample.group_by("aq_is_one").agg(share=pl.sum("consuming") / pl.sum("meters"), share_rows=pl.sum("meters"))
+    mean = {"mean_kwh": pl.sum("consuming_kwh") / pl.sum("consuming_years"), "mean_rows": pl.sum("consuming")}
+    consuming = sample.filter(pl.col("consuming") > 0)
+    bands = pl.DataFrame({"band": pl.Series(BANDS, dtype=BAND)})
+    of_aq_one = bands.join(consuming.filter(one).group_by("aq_is_one").agg(**mean), how="cross")
+    of_bands = consuming.filter(~one | (pl.col("band") != DOMESTIC_PROFILE)).group_by("band").agg(**mean)
+    means = pl.concat([of_aq_one, of_bands.with_columns(aq_is_one=False)], how="diagonal")
+    return (
+        bands.join(pl.DataFrame({"aq_is_one": [False, True]}), how="cross")
+        .join(shares, on="aq_is_one", how="left")
+        .join(means, on=["band", "aq_is_one"], how="left")
+    )
+
+
+def scale_up_statistics(own: pl.DataFrame, national: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """The LDZ's own statistic where enough rows are behind it, else the national one."""
+
+    def enough(rows: str) -> pl.Expr:
+        return (pl.col(rows) >= parameters.scale_up.minimum_sample).fill_null(False)
+
+    def chosen(statistic: str, rows: str) -> pl.Expr:
+        return pl.when(enough(rows)).then(statistic).otherwise(f"{statistic}_national")
+
+    return (
+        _statistics(own)
+        .join(_statistics(national), on=["band", "aq_is_one"], suffix="_national")
+        .select(
+            "band",
+            "aq_is_one",
+            consuming_share=chosen("share", "share_rows").fill_null((~pl.col("aq_is_one")).cast(pl.Float64)),
+            share_is_national=~enough("share_rows"),
+            mean_kwh=chosen("mean_kwh", "mean_rows"),
+            mean_is_national=~enough("mean_rows"),
+            mean_rows=chosen("mean_rows", "mean_rows"),
+        )
+        .sort("aq_is_one", "band")
+    )
+
+
+def estimate_failures(results: pl.DataFrame, statistics: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Give each row that was not calculated its estimate. With no mean at all, its own AQ stands in."""
+    mean = pl.coalesce("mean_kwh", pl.col("old_aq") * pl.col("cwaalp") / DAYS_PER_YEAR)
+    estimate = pl.col("consuming_share") * mean * pl.col("year_fraction")
+    return (
+        results.with_columns(aq_is_one(parameters))
+        .join(statistics, on=["band", "aq_is_one"], how="left", maintain_order="left")
+        .with_columns(consumption_kwh=pl.when(is_calculated()).then(CONSUMPTION).otherwise(estimate))
+        .select(results.columns)
+    )
+
+
+def summarise_consumption(estimated: pl.DataFrame) -> pl.DataFrame:
+    """Meters, AQ and energy by sector, band and status. Throughput is at seasonal normal weather (6.8)."""
+    return (
+        estimated.group_by("sector", "band", "status")
+        .agg(
+            meters=pl.len().cast(pl.Int64),
+            old_aq=pl.sum("old_aq"),
+            consumption_kwh=CONSUMPTION.sum(),
+            throughput_kwh=(CONSUMPTION * DAYS_PER_YEAR / pl.col("cwaalp")).sum(),
+        )
+        .sort("sector", "band", "status")
+        .with_columns(pl.col("sector", "band", "status").cast(pl.String))
+    )

@@ -1,0 +1,64 @@
+"""Dated records of meter points, sorted once, in which "the last before" and "the first after" are look-ups."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+BEGINNING, END = date(1, 1, 1), date(9999, 12, 31)
+_DAYS_BEFORE_1970 = (date(1970, 1, 1) - BEGINNING).days
+_DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an id of twelve digits
+
+Days = pl.Series | date
+
+
+def stamp(mpr_id: pl.Expr, day: pl.Expr) -> pl.Expr:
+    """One integer that sorts by meter point and then by day."""
+    return mpr_id * (1 << _DAY_BITS) + (day.cast(pl.Int32) + _DAYS_BEFORE_1970)
+
+
+def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
+    stamps = records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series()
+    return records if stamps.is_sorted() else records[np.argsort(stamps.to_numpy())]
+
+
+def same_meter(offset: int = 1) -> pl.Expr:
+    """Whether the row `offset` above belongs to the same meter point."""
+    return pl.col("mpr_id").eq_missing(pl.col("mpr_id").shift(offset))
+
+
+class Timeline:
+    """Records in order of meter point and day. Each look-up answers with one row number per question, or null."""
+
+    def __init__(self, records: pl.DataFrame, day: str) -> None:
+        self.records = in_date_order(records, day)
+        self._stamps = self.records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series().to_numpy()
+
+    def last_before(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
+        return self._own(mpr_ids, days, self._position(mpr_ids, days, "left") - 1)
+
+    def last_on_or_before(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
+        return self._own(mpr_ids, days, self._position(mpr_ids, days, "right") - 1)
+
+    def first_on_or_after(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
+        return self._own(mpr_ids, days, self._position(mpr_ids, days, "left"))
+
+    def first_after(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
+        return self._own(mpr_ids, days, self._position(mpr_ids, days, "right"))
+
+    def at(self, rows: pl.Series, column: str) -> pl.Series:
+        return self.records[column].gather(rows)
+
+    def _position(self, mpr_ids: pl.Series, days: Days, side: Literal["left", "right"]) -> np.ndarray:
+        wanted = pl.select(stamp(pl.lit(mpr_ids), pl.lit(days).fill_null(BEGINNING))).to_series()
+        return np.searchsorted(self._stamps, wanted.to_numpy(), side=side)
+
+    def _own(self, mpr_ids: pl.Series, days: Days, rows: np.ndarray) -> pl.Series:
+        """Keep the rows that exist, belong to the meter point asked about, and answer a day that was given."""
+        if not len(self._stamps):
+            return pl.repeat(None, len(rows), dtype=pl.UInt32, eager=True)
+        inside = np.clip(rows, 0, len(self._stamps) - 1)
+        own = (inside == rows) & (self._stamps[inside] >> _DAY_BITS == mpr_ids.to_numpy())
+        found = pl.when(pl.lit(pl.Series(own)) & pl.lit(days).is_not_null()).then(pl.Series(inside.astype(np.uint32)))
+        return pl.select(found).to_series()

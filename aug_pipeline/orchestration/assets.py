@@ -1,0 +1,113 @@
+"""Each pipeline step as a Dagster asset that can take a whole range of partitions in one go."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from aug_pipeline.locations import reproduction_folder
+from aug_pipeline.orchestration.partitions import DEFINITIONS, from_key, to_key
+from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.pipeline.engine import Pipeline
+from aug_pipeline.pipeline.published import publish
+from aug_pipeline.pipeline.statement import STEPS, aug_statement
+from aug_pipeline.pipeline.step import By, Partition, Step
+from aug_pipeline.problems import InputError
+from aug_pipeline.store.results import Result
+
+PROGRESS = logging.getLogger("aug_pipeline.progress")
+PROBLEMS = "problems"
+SECONDS_WORTH_REPORTING = 2
+MOST_FINDINGS_SHOWN = 20
+NOT_METERED_YET = "The forecast year has no reads or allocations, so this asset has no figures for it."
+
+
+def metadata_of(result: Result, reused: bool) -> dict[str, Any]:
+    record = result.provenance
+    metadata = {**record.figures, "reused": reused, "stored_at": dg.MetadataValue.path(result.folder)}
+    if record.notices:
+        metadata["warnings"] = dg.MetadataValue.json([message for _, message in record.notices])
+    return metadata
+
+
+def check_results(step: Step, pipeline: Pipeline) -> Iterator[dg.AssetCheckResult]:
+    """Judge all of the statement's partitions that are up to date, so that one sound LDZ cannot hide another."""
+    results = [result for part in step.partitions(pipeline.parameters) if (result := pipeline.find(step, part))]
+    for name in step.checks:
+        verdicts = {r.provenance.partition: r.provenance.checks[name] for r in results if name in r.provenance.checks}
+        failures = [f"{place}: {verdict['finding']}" for place, verdict in verdicts.items() if not verdict["passed"]]
+        yield dg.AssetCheckResult(
+            check_name=name,
+            passed=not failures,
+            severity=dg.AssetCheckSeverity.WARN,
+            description="; ".join(failures[:MOST_FINDINGS_SHOWN]) or f"Holds in all {len(verdicts)} partitions judged.",
+            metadata={"partitions_judged": len(verdicts), "partitions_failing": len(failures)},
+        )
+
+
+def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
+    """Materialising another forecast year than that of `parameters.toml` reproduces it in a folder of its own."""
+    if year == workspace.pipeline.parameters.forecast_year:
+        return workspace
+    out = reproduction_folder(Path(workspace.out), year, workspace.as_at)
+    return Workspace(**{**workspace.model_dump(), "forecast_year": year, "out": str(out)})
+
+
+def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Workspace) -> None:
+    keys = [None] if step.by is By.NOTHING else list(context.partition_keys)
+    partitions = {from_key(step.by, key) if key else Partition(): key for key in keys}
+    made: set[Partition] = set()
+
+    def report(message: str) -> None:
+        context.log.info(message)
+        PROGRESS.info(message)
+
+    def on_made(other: Step, partition: Partition, result: Result) -> None:
+        if result.provenance.seconds > SECONDS_WORTH_REPORTING:
+            report(f"{other.name} {partition}: made in {result.provenance.seconds:.0f} s")
+        if other is step:
+            made.add(partition)
+        elif not place.is_reproduction:
+            why = f"Made because {step.name} needed it, and it was missing or out of date."
+            context.log_event(dg.AssetMaterialization(other.name, why, metadata_of(result, False), to_key(partition)))
+
+    for partition, key in sorted(partitions.items(), key=lambda item: str(item[0])):  # an LDZ's years stay together
+        place = _for_forecast_year(workspace, partition.year) if step.by is By.FORECAST_YEAR else workspace
+        pipeline = place.pipeline
+        pipeline.report, pipeline.on_made = report, on_made
+        if step.historic and partition.year == pipeline.parameters.forecast_year:
+            context.add_asset_metadata({"note": NOT_METERED_YET}, partition_key=key)
+            continue
+        result = pipeline.ensure(step, partition)
+        metadata = metadata_of(result, reused=partition not in made)
+        if step is aug_statement:
+            publish(pipeline.store, result, Path(place.input), Path(place.out), current=not place.is_reproduction)
+            metadata["published_to"] = dg.MetadataValue.path(Path(place.out).resolve())
+        context.add_asset_metadata(metadata, partition_key=key)
+    PROGRESS.info(f"{step.name}: {len(made)} of {len(partitions)} made" if key else f"{step.name}: done")
+
+
+def asset_of(step: Step) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=step.name,
+        description=step.description,
+        group_name=step.group,
+        deps=[need.name for need in step.needs],
+        partitions_def=DEFINITIONS[step.by],
+        backfill_policy=None if step.by is By.NOTHING else dg.BackfillPolicy.single_run(),
+        check_specs=[dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in step.checks.items()],
+    )
+    def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[dg.MaterializeResult]:
+        try:
+            materialise(step, context, workspace)
+        except InputError as error:
+            problems = dg.MetadataValue.json([str(problem) for problem in error.problems])
+            raise dg.Failure(str(error), {PROBLEMS: problems}, allow_retries=False) from None
+        yield dg.MaterializeResult(check_results=list(check_results(step, workspace.pipeline)))
+
+    return asset
+
+
+ASSETS = [asset_of(step) for step in STEPS]

@@ -1,0 +1,7 @@
+telemetry:
+  enabled: false
+
+# One LDZ of national data can take several GiB, so runs launched from the web UI take turns.
+concurrency:
+  runs:
+    max_concurrent_runs: 1

@@ -1,0 +1,45 @@
+"""The resource that tells assets where the input, the home and the output are."""
+
+import os
+from datetime import date
+from pathlib import Path
+from typing import Self
+
+import dagster as dg
+from pydantic import Field, PrivateAttr
+
+from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
+from aug_pipeline.pipeline.engine import Pipeline
+
+
+class Workspace(dg.ConfigurableResource):
+    input: str = Field(description="The folder of feeds")
+    home: str = Field(description="The folder that holds the store")
+    out: str = Field(description="The folder that receives the statement")
+    forecast_year: int | None = Field(None, description="Reproduce the statement of this forecast year")
+    as_at: str | None = Field(None, description="Reproduce a statement without the snapshots after this YYYY-MM")
+    _pipeline: Pipeline | None = PrivateAttr(None)
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        return cls(
+            input=os.environ.get("AUG_INPUT", str(DEFAULT_INPUT)),
+            home=os.environ.get("AUG_HOME", str(DEFAULT_HOME)),
+            out=os.environ.get("AUG_OUT", str(DEFAULT_OUT)),
+        )
+
+    @property
+    def is_reproduction(self) -> bool:
+        return self.forecast_year is not None or self.as_at is not None
+
+    def open(self) -> Pipeline:
+        """A fresh view of the input folder."""
+        as_at = date.fromisoformat(f"{self.as_at}-01") if self.as_at else None
+        return Pipeline(Path(self.input), Path(self.home), self.forecast_year, as_at)
+
+    @property
+    def pipeline(self) -> Pipeline:
+        """The view that all of a run's assets share."""
+        if self._pipeline is None:
+            self._pipeline = self.open()
+        return self._pipeline

@@ -1,0 +1,260 @@
+"""Every constant and choice of the method, with its unit, its clause and its published value as the default.
+
+Clauses are those of the 2014 Allocation of Unidentified Gas Statement for 2015/16.
+"""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from aug_pipeline.terms import BANDS, LDZS
+
+FIRST_TRAINING_YEAR = 2009
+TRAINING_YEARS = 4
+YEARS_FROM_TRAINING_TO_FORECAST = 3
+
+Year = Annotated[int, Field(ge=2000, le=2099, strict=True)]
+Method = Literal["auto", "A", "B"]
+Extrapolation = Literal["steady", "recent", "trend"]
+
+PUBLISHED, UNPUBLISHED, CHOICE = "published", "never published", "choice"
+
+
+def setting(default: Any, unit: str, clause: str, meaning: str, origin: str = PUBLISHED, **limits: Any) -> Any:
+    if isinstance(default, int | float):
+        limits["strict"] = True
+    about: dict[str, Any] = {"unit": unit, "clause": clause, "origin": origin}
+    return Field(default, description=meaning, json_schema_extra=about, **limits)
+
+
+def share(default: float, clause: str, meaning: str) -> Any:
+    return setting(default, "share", clause, meaning, ge=0, le=1)
+
+
+def unpublished_factor(meaning: str) -> Any:
+    return setting(1.0, "factor", "6.4 step 13", meaning, UNPUBLISHED, gt=0, le=10)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Bands(Section):
+    upper_limits: tuple[float, ...] = setting(
+        (73_200.0, 293_000.0, 732_000.0, 2_196_000.0, 5_860_000.0, 14_650_000.0, 29_300_000.0, 58_600_000.0),
+        "kWh",
+        "appendix B",
+        "Highest AQ of bands 01 to 08. The first is the SSP threshold and the last the DM threshold",
+        min_length=len(BANDS) - 1,
+        max_length=len(BANDS) - 1,
+    )
+
+    @field_validator("upper_limits")
+    @classmethod
+    def _rising(cls, limits: tuple[float, ...]) -> tuple[float, ...]:
+        if list(limits) != sorted(set(limits)):
+            raise ValueError("each limit must be above the one before")
+        return limits
+
+    @property
+    def ssp_limit(self) -> float:
+        return self.upper_limits[0]
+
+    @property
+    def dm_limit(self) -> float:
+        return self.upper_limits[-1]
+
+
+class Metering(Section):
+    minimum_weather_correction: float = setting(0.01, "factor", "appendix B", "Floor on 1 + DAF × EWCF", gt=0)
+    correction_factor: float = setting(1.02264, "factor", "6.3.2 step 12", "Standard volume correction", gt=0)
+    cubic_metres_per_cubic_foot: float = setting(0.0283168466, "m³", "6.3.2 step 14", "Imperial conversion", gt=0)
+    metric_units: float = setting(1.0, "m³", "6.3.2 step 12", "Read units of a metric meter, if unknown", gt=0)
+    imperial_units: float = setting(100.0, "ft³", "6.3.2 step 12", "Read units of an imperial meter, if unknown", gt=0)
+    minimum_dials: int = setting(4, "dials", "6.3.2", "Fewest dials assumed in a rollover", ge=1, le=12)
+    rollover_limit: float = setting(0.25, "turns a year", "6.3.2", "A rollover must imply less than this", gt=0)
+    units_tolerance: float = setting(0.002, "log10", "appendix B", "Inferred units' distance from a power of ten", gt=0)
+    highest_units_power: int = setting(4, "log10", "appendix B", "Largest read units that may be inferred", ge=0)
+
+
+class Consumption(Section):
+    read_window_days: int = setting(540, "days", "6.3.2 steps 5, 6", "Furthest a read may lie outside the year", ge=0)
+    minimum_period_days: int = setting(120, "days", "6.3.2 step 8", "Shortest metered period", ge=1)
+    minimum_overlap_days: int = setting(60, "days", "6.3.2 step 8", "Least of the period that is in the year", ge=1)
+    aq_check_multiple: float = setting(5.0, "times", "6.3.2 step 16", "Largest believable rise in an AQ", gt=0)
+    non_consuming_aq: float = setting(1.0, "kWh", "6.3.3", "An AQ up to this marks a non-consuming site", ge=0)
+
+
+class ScaleUp(Section):
+    minimum_sample: int = setting(30, "meters", "6.3.3", "Fewest rows behind an LDZ's own statistic", ge=1)
+
+
+class Csep(Section):
+    recalculation_rate: float = setting(
+        1.0, "share", "6.3.3.1 step 5", "Share of CSEP AQs recalculated each year", UNPUBLISHED, gt=0, le=1
+    )
+    new_domestic_aq: float | None = setting(
+        None, "kWh", "6.3.3.1 step 2", "Stands in for the base year's mean 01B AQ", UNPUBLISHED, gt=0
+    )
+    base_year: Year = setting(2007, "year", "6.3.3.1 step 2", "Year whose mean AQ a gained 01B meter has")
+    sncwv_year: Year = setting(2009, "year", "6.3.3.1 step 5", "Year whose AQs move to the new seasonal normal")
+    minimum_points: int = setting(100, "supply points", "6.3.3.1 step 1", "With fewer, the AQ stands", ge=1)
+    gained_meter_share: float = share(0.75, "4.7.2", "Share of its AQ that a gained meter burns in the year")
+
+
+class Sites(Section):
+    vldmc_aq: float = setting(1.465e9, "kWh", "6.4 step 3", "A snapshot AQ above this is a typing error", gt=0)
+    query_multiple: float = setting(100.0, "times", "6.4 step 1", "Query above this many mean LSP AQs", gt=0)
+    snapshots_wanted: int = setting(7, "snapshots", "6.4 step 2", "Snapshots in a row that a year needs", ge=2)
+    months_between_snapshots: int = setting(2, "months", "6.4", "Interval between snapshots", ge=1, le=12)
+
+
+class Modifications(Section):
+    mod_0424: date = setting(date(2013, 4, 1), "date", "6.4 step 15", "PTS sites isolated from then are backbilled")
+    mod_0425: date = setting(date(2014, 4, 1), "date", "6.4 step 16", "SSrP sites isolated from then are backbilled")
+    mod_0410a: date = setting(date(2013, 9, 1), "date", "6.4 step 18", "MPRNs created from then are the new cohort")
+    pts_anchor: date = setting(date(2014, 5, 1), "month", "6.4 step 15", "Last month to gain legacy PTS sites")
+    ssrp_anchor: date = setting(date(2015, 5, 1), "month", "6.4 step 16", "Last month to gain legacy SSrP sites")
+    unregistered_anchor: date = setting(date(2014, 9, 1), "month", "6.9", "Last month to gain legacy MPRNs")
+
+
+class ConfirmationFactors(Section):
+    shipper_activity: float = unpublished_factor("Confirmed over requested AQ: Shipper Activity")
+    orphaned: float = unpublished_factor("Confirmed over requested AQ: Orphaned")
+    unregistered_under_12m: float = unpublished_factor("Confirmed over requested AQ: Unregistered <12 Months")
+
+
+class Methods(Section):
+    shipper_activity: Method = setting("auto", "", "6.4 step 18", "Method A or B, or auto", CHOICE)
+    orphaned: Method = setting("auto", "", "6.4 step 18", "Method A or B, or auto", CHOICE)
+    unregistered_under_12m: Method = setting("auto", "", "6.4 step 18", "Accepted, and has no effect", CHOICE)
+
+
+class Extrapolations(Section):
+    shipper_activity: Extrapolation = setting("steady", "", "6.9", "steady, recent or trend", CHOICE)
+    orphaned: Extrapolation = setting("steady", "", "6.9", "steady, recent or trend", CHOICE)
+    unregistered_under_12m: Extrapolation = setting("steady", "", "6.9", "steady, recent or trend", CHOICE)
+
+
+class Unregistered(Section):
+    method: Methods = Methods()
+    extrapolation: Extrapolations = Extrapolations()
+    recent_snapshots: int = setting(3, "snapshots", "6.9", "Snapshots averaged under `recent`", UNPUBLISHED, ge=1)
+    review_factor: float = unpublished_factor("AQ after review over confirmed AQ")
+    confirmation_factors: ConfirmationFactors = ConfirmationFactors()
+
+    @field_validator("method", "extrapolation", mode="before")
+    @classmethod
+    def _one_value_for_all(cls, value: object) -> object:
+        return dict.fromkeys(Methods.model_fields, value) if isinstance(value, str) else value
+
+
+class Churn(Section):
+    source: Literal["fitted", "published"] = setting("fitted", "", "6.4 step 15", "fitted or published", CHOICE)
+    steps: int = setting(7, "snapshots", "6.4 step 15", "Decay stops after this many steps", ge=2)
+    ssp_line: tuple[float, float] = setting((1.118, -0.122), "1, N", "6.4 step 15", "Published churn line, SSP")
+    larger_line: tuple[float, float] = setting((1.045, -0.104), "1, N", "6.4 step 15", "Published churn line, larger")
+    ssp_growth: tuple[float, ...] = setting(
+        (-0.0060, 0.0102, -0.0037, 0.0006), "1, N, N², N³", "6.4 step 16", "Growth of the temporary SSrP share, SSP"
+    )
+    larger_growth: tuple[float, ...] = setting(
+        (-0.0299, 0.0417, -0.0138, 0.0014), "1, N, N², N³", "6.4 step 16", "Growth of the temporary SSrP share, larger"
+    )
+
+
+class Shipperless(Section):
+    visit_window_days: int = setting(365, "days", "6.4 step 17", "Gas safety visits that count", ge=1)
+    isolated_share: float = share(0.5, "6.4 step 17", "Share of the year that a visited site was isolated")
+    new_meter_share: float = share(0.5, "6.4 step 17", "Share of the year that an SSrP site has its new meter")
+
+
+class MeterErrors(Section):
+    include_dm: bool = setting(False, "", "6.1", "Count DM meters' errors", CHOICE)
+    calorific_value: float = setting(39.5, "MJ/m³", "6.6", "Turns an AQ into a flow", UNPUBLISHED, ge=30, le=50)
+    low_flow: float = share(0.01, "6.6", "Below this share of its capacity a meter under-reads")
+    under_read: float = share(0.015, "6.6", "By this share of the AQ")
+    high_flow: float = share(0.95, "6.6", "Above this share of its capacity a meter over-reads")
+    over_read: float = share(0.005, "6.6", "By this share of the AQ")
+
+
+class Checks(Section):
+    minimum_meters_calculated: float = setting(0.75, "share", "", "Warn below this share of meters", CHOICE, ge=0, le=1)
+    minimum_aq_calculated: float = setting(0.75, "share", "", "Warn below this share of AQ", CHOICE, ge=0, le=1)
+    maximum_ug_share: float = setting(0.05, "share", "", "Warn if UG exceeds this share of allocation", CHOICE, ge=0)
+
+
+class Parameters(Section):
+    forecast_year: Year = setting(2015, "year", "6.9", "The formula year that the statement is for", CHOICE)
+    training_years: tuple[Year, ...] = setting(
+        (), "years", "6.9", "Default: the four that end three years before the forecast, from 2009 on", CHOICE
+    )
+    ldzs: tuple[str, ...] = setting(LDZS, "", "6.9", "The LDZs of the run", CHOICE, min_length=1)
+    sap_pence_per_kwh: float | None = setting(None, "p/kWh", "7", "System Average Price", UNPUBLISHED, gt=0)
+    synthetic: bool = setting(False, "", "", "Marks every output as made from simulated data", CHOICE)
+    bands: Bands = Bands()
+    metering: Metering = Metering()
+    consumption: Consumption = Consumption()
+    scale_up: ScaleUp = ScaleUp()
+    csep: Csep = Csep()
+    sites: Sites = Sites()
+    modifications: Modifications = Modifications()
+    unregistered: Unregistered = Unregistered()
+    churn: Churn = Churn()
+    shipperless: Shipperless = Shipperless()
+    meter_errors: MeterErrors = MeterErrors()
+    checks: Checks = Checks()
+
+    @field_validator("ldzs")
+    @classmethod
+    def _known_ldzs(cls, ldzs: tuple[str, ...]) -> tuple[str, ...]:
+        codes = {ldz.strip().upper() for ldz in ldzs}
+        if unknown := sorted(codes - set(LDZS)):
+            raise ValueError(f"{', '.join(unknown)} is not an LDZ; choose from {', '.join(LDZS)}")
+        return tuple(sorted(codes))
+
+    @model_validator(mode="after")
+    def _settle_training_years(self) -> Self:
+        years = sorted(set(self.training_years))
+        if "training_years" not in self.model_fields_set:
+            end = self.forecast_year - YEARS_FROM_TRAINING_TO_FORECAST + 1
+            years = list(range(max(end - TRAINING_YEARS, FIRST_TRAINING_YEAR), end))
+        if not years or years[-1] >= self.forecast_year:
+            raise ValueError(f"training_years must list at least one year, all before {self.forecast_year}")
+        self.__dict__["training_years"] = tuple(years)
+        return self
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        """The training years, then the forecast year."""
+        return (*self.training_years, self.forecast_year)
+
+
+class Setting(NamedTuple):
+    """One parameter as it stands in a run."""
+
+    key: str
+    value: Any
+    default: Any
+    given: bool
+    unit: str
+    clause: str
+    origin: str
+    meaning: str
+
+    @property
+    def departs_from_published(self) -> bool:
+        return self.origin == PUBLISHED and self.value != self.default
+
+
+def settings(section: Section, prefix: str = "") -> Iterator[Setting]:
+    """Every parameter, under its dotted key."""
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, Section):
+            yield from settings(value, f"{prefix}{name}.")
+        else:
+            about: Any = field.json_schema_extra
+            given = name in section.model_fields_set
+            yield Setting(prefix + name, value, field.default, given, **about, meaning=field.description or "")

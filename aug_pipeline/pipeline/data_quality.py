@@ -1,0 +1,90 @@
+"""The step that accounts for every row of every feed."""
+
+import polars as pl
+
+from aug_pipeline.method.bands import band_of
+from aug_pipeline.method.primes import check_primes_are_listed
+from aug_pipeline.method.statuses import FOUND_METER
+from aug_pipeline.pipeline import feed_tables as feeds
+from aug_pipeline.pipeline.consumption import meter_consumption, prepared_meters
+from aug_pipeline.pipeline.ledger import LEDGER, ledger_figures
+from aug_pipeline.pipeline.meter_feeds import annual_quantity, meter_info, meter_reads
+from aug_pipeline.pipeline.step import Step, step
+from aug_pipeline.pipeline.work import Work
+from aug_pipeline.problems import notice
+from aug_pipeline.terms import DOMESTIC_PROFILE, SSP
+
+FEED_STEPS = (
+    annual_quantity,
+    meter_reads,
+    meter_info,
+    *(s for s in vars(feeds).values() if isinstance(s, Step) and s.feed),
+)
+OUTSIDE_THE_RUN = "in an LDZ outside the run"
+
+
+@step(
+    "statement",
+    needs=(*FEED_STEPS, prepared_meters, meter_consumption),
+    parameters=("ldzs", "bands"),
+    audit=True,
+    checks={
+        "rows_are_accounted_for": "In every feed, rows read equal rows used plus rows set aside.",
+        "small_meters_with_large_eucs_are_explained": "MMSPS explains each small meter that has a larger site's EUC.",
+    },
+)
+def data_quality(work: Work) -> None:
+    """What became of every row of every feed: used, or set aside with a reason. It also lists the small meters
+    whose large EUC no multi-meter supply point explains."""
+    entries = _final_ledger(work)
+    rows = pl.col("rows")
+    read = pl.DataFrame(
+        {"feed": s.feed.name, **{name: work.result(s).provenance.figures[name] for name in ("files", "rows_read")}}
+        for s in FEED_STEPS
+        if s.feed
+    )
+    outcomes = entries.group_by("feed").agg(
+        rows_used=rows.filter(pl.col("reason").is_null()).sum(),
+        rows_set_aside=rows.filter(pl.col("reason").is_not_null()).sum(),
+    )
+    account = read.join(outcomes, on="feed", how="left").fill_null(0).sort("feed")
+    lost = account.filter(pl.col("rows_read") != pl.col("rows_used") + pl.col("rows_set_aside"))["feed"]
+    work.check(
+        "rows_are_accounted_for", lost.is_empty(), f"Feeds whose rows do not add up: {', '.join(lost) or 'none'}"
+    )
+    work.save(account)
+    work.save(entries.drop_nulls("reason"), "reasons")
+    work.figures(rows_read=account["rows_read"].sum(), **ledger_figures(entries))
+
+    check_primes_are_listed(work.read(feeds.subs), work.read(feeds.primes))
+    for message in work.pipeline.folder.ignored:
+        notice("file_ignored", message)
+    unexplained = _small_meters_with_large_eucs(work).join(work.read(feeds.mmsps), on="mpr_id", how="anti")
+    work.save(unexplained.sort("mpr_id"), "unexplained_eucs")
+    finding = f"{unexplained.height:,} small meters have a larger site's EUC and are not in MMSPS; no figure changes"
+    work.check("small_meters_with_large_eucs_are_explained", unexplained.is_empty(), finding)
+
+
+def _final_ledger(work: Work) -> pl.DataFrame:
+    """The feeds' own counts, with preparation's in place of those for the reads and assets that it took on."""
+    prepared = work.read(prepared_meters, LEDGER)
+    ingested = pl.concat(work.read(each, LEDGER) for each in FEED_STEPS).join(prepared, on=["feed", "ldz"], how="anti")
+    outside = pl.col("reason").is_null() & ~pl.col("ldz").is_in(work.parameters.ldzs)
+    return (
+        pl.concat([ingested, prepared])
+        .group_by("feed", pl.when(outside).then(pl.lit(OUTSIDE_THE_RUN)).otherwise("reason").alias("reason"))
+        .agg(pl.sum("rows"))
+        .sort("feed", "reason")
+    )
+
+
+def _small_meters_with_large_eucs(work: Work) -> pl.DataFrame:
+    found = [
+        result.scan()
+        .filter(pl.col("sector") != SSP, pl.col("status") != FOUND_METER)
+        .filter(band_of(pl.col("old_aq"), work.parameters.bands) == DOMESTIC_PROFILE)
+        .select("mpr_id", pl.col("profile").cast(pl.String), "old_aq", ldz=pl.lit(part.ldz), formula_year=part.year)
+        .collect()
+        for part, result in work.inputs[meter_consumption].items()
+    ]
+    return pl.concat(found).sort("formula_year").unique("mpr_id", keep="last")

@@ -1,0 +1,106 @@
+"""Copying a statement to its output folder, and opening the results behind the latest one."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from aug_pipeline.method.scale_up import estimate_failures
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.pipeline.consumption import meter_consumption, ndm_consumption
+from aug_pipeline.pipeline.statement import FILES, LINEAGE, aug_statement
+from aug_pipeline.pipeline.step import Partition, Step
+from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.reports.files import MANIFEST
+from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, write_json
+from aug_pipeline.store.digests import sha256
+from aug_pipeline.store.results import Result, Store
+
+CURRENT, REPRODUCED = "current.json", "reproduced.json"
+METER_ROWS_AT_ONCE = 1_000_000
+
+
+def _files(statement: Result) -> list[Path]:
+    """The manifest comes last, so that it never describes files that are not there yet."""
+    return sorted((statement.folder / FILES).iterdir(), key=lambda path: path.name == MANIFEST)
+
+
+def is_published(statement: Result, out: Path) -> bool:
+    return all((out / file.name).is_file() and sha256(out / file.name) == sha256(file) for file in _files(statement))
+
+
+def publish(store: Store, statement: Result, input_folder: Path, out: Path, current: bool) -> None:
+    """Write every file beside its place first, and only then rename them all."""
+    with store.lock("publish"):
+        out.mkdir(parents=True, exist_ok=True)
+        staged = {} if is_published(statement, out) else {f: partial_beside(out / f.name) for f in _files(statement)}
+        try:
+            for file, partial in staged.items():
+                shutil.copyfile(file, partial)
+                flush_to_disk(partial)
+            for file, partial in staged.items():
+                partial.replace(out / file.name)
+        finally:
+            for leftover in out.glob(f".*{PARTIAL}"):
+                leftover.unlink()
+        record = statement.provenance
+        pointer = {
+            "partition": record.partition,
+            "key": record.key,
+            "input": input_folder.resolve(),
+            "out": out.resolve(),
+        }
+        write_json(store.root / (CURRENT if current else REPRODUCED), pointer)
+
+
+def last_folders(home: Path) -> tuple[Path, Path] | None:
+    """The input and output folders of the home's current statement."""
+    pointer = read_json(home / "store" / CURRENT)
+    return (Path(pointer["input"]), Path(pointer["out"])) if pointer else None
+
+
+class PublishedStatement:
+    """The home's current statement or, failing that, the last one reproduced there."""
+
+    def __init__(self, home: Path) -> None:
+        pointer = read_json(home / "store" / CURRENT) or read_json(home / "store" / REPRODUCED)
+        if pointer is None:
+            raise InputError(
+                Problem("holds no statement yet. Run `aug run` or `aug demo` with this --home.", str(home))
+            )
+        self.store = Store(home)
+        self._keys = {(aug_statement.name, pointer["partition"]): pointer["key"]}
+        lineage = read_json(self.result(aug_statement, Partition(year=int(pointer["partition"]))).folder / LINEAGE)
+        self.parameters = Parameters.model_validate(lineage["parameters"])
+        self._keys |= {(asset, partition): key for asset, partition, key in lineage["results"]}
+
+    def result(self, step: Step, partition: Partition) -> Result:
+        result = self.store.find(step.name, str(partition), self._keys[step.name, str(partition)])
+        if result is None:
+            raise InputError(f"{step.name} {partition} is no longer in the store. Run `aug run` to make it again.")
+        return result
+
+    def partitions(self, ldz: str | None = None, year: int | None = None) -> list[Partition]:
+        """The statement's LDZs and training years, or those of them that are asked for."""
+        for wanted, held in ((ldz, self.parameters.ldzs), (year, self.parameters.training_years)):
+            if wanted is not None and wanted not in held:
+                raise InputError(
+                    f"The statement has no meter results for {wanted}: choose from {', '.join(map(str, held))}."
+                )
+        every = meter_consumption.partitions(self.parameters)
+        return [part for part in every if ldz in (None, part.ldz) and year in (None, part.year)]
+
+    def meters(self, partition: Partition) -> Iterator[pl.DataFrame]:
+        """Per-meter results a slice at a time, with its estimate on each row that was not calculated."""
+        result = self.result(meter_consumption, partition)
+        statistics = self.result(ndm_consumption, partition).read("statistics")
+        for start in range(0, result.provenance.figures["rows"], METER_ROWS_AT_ONCE):
+            rows = result.scan().slice(start, METER_ROWS_AT_ONCE).collect()
+            yield estimate_failures(rows, statistics, self.parameters).select(
+                "mpr_id",
+                pl.lit(partition.ldz).alias("ldz"),
+                pl.lit(partition.year).alias("formula_year"),
+                pl.exclude("mpr_id", "cwaalp"),
+                calc_timestamp=pl.lit(result.provenance.made_at),
+            )

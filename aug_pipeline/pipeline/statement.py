@@ -1,0 +1,122 @@
+"""The last steps: the AUG table, and the files that are published."""
+
+import math
+
+import polars as pl
+
+from aug_pipeline.method import balancing
+from aug_pipeline.parameters import UNPUBLISHED, Parameters, settings
+from aug_pipeline.pipeline.components import DIRECT_COMPONENTS, balancing_factor, read_components
+from aug_pipeline.pipeline.consumption import csep_consumption, meter_consumption, ndm_consumption
+from aug_pipeline.pipeline.data_quality import data_quality
+from aug_pipeline.pipeline.pooled import cleaned_sites, shipperless_decay
+from aug_pipeline.pipeline.step import By, step, with_ancestors
+from aug_pipeline.pipeline.work import Work
+from aug_pipeline.problems import notice
+from aug_pipeline.reports.files import write_files
+from aug_pipeline.reports.statement import Statement
+from aug_pipeline.store.atomic import write_json
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
+
+FILES, LINEAGE = "files", "lineage.json"
+CLOSING_TOLERANCE = 1e-9
+# Checks whose failure a notice already puts in fuller words.
+COVERED_BY_A_NOTICE = ("balancing_factor_is_not_negative", "no_missing_snapshots")
+
+
+@step(
+    "statement",
+    By.FORECAST_YEAR,
+    needs=(balancing_factor, *DIRECT_COMPONENTS, ndm_consumption, csep_consumption),
+    spans_years=True,
+    checks={"account_closes": "Consumption, the components and the table's balancing factor add up to the allocation."},
+)
+def aug_table(work: Work) -> None:
+    """The AUG table: the forecast year's permanent components and the balancing factor, by market sector, for each
+    LDZ and nationally."""
+    components, balance = read_components(work), work.read(balancing_factor, "balance")
+    forecast = pl.col("formula_year") == work.year
+    consumption, cseps, past = work.read(ndm_consumption), work.read(csep_consumption), components.filter(~forecast)
+    throughput = balancing.throughput(consumption, cseps, past)
+    share = balancing.lsp_share(throughput)
+    table = balancing.aug_table(components.filter(forecast), work.read(balancing_factor).filter(forecast), share)
+    work.save(table)
+    for name, frame in {"components": components, "balance": balance, "throughput": throughput}.items():
+        work.save(frame, name)
+
+    # Back up from the finished table to the allocation, by another route than the one that came down.
+    national = table.filter(ldz=NATIONAL)
+    sectors = national.filter(source=balancing_factor.name).select(pl.exclude("ldz", "source", "total_gwh")).row(0)
+    energies = (consumption["consumption_kwh"], cseps["csep_kwh"], past["permanent_kwh"], past["temporary_kwh"])
+    accounted = sum(sectors) * KWH_PER_GWH * balance["formula_year"].n_unique() + sum(float(e.sum()) for e in energies)
+    allocated = float((balance["allocation_kwh"] + balance["correction_kwh"]).sum())
+    closes = math.isclose(accounted, allocated, rel_tol=CLOSING_TOLERANCE)
+    work.check("account_closes", closes, f"{accounted:,.0f} kWh accounted for, of {allocated:,.0f} kWh allocated")
+    work.figures(**national.filter(source=TOTAL).drop("ldz", "source").row(0, named=True), lsp_share=share)
+
+
+def _warnings(work: Work) -> list[tuple[str, str]]:
+    """Every notice and failed check in the statement's lineage, and the unpublished factors left at 1."""
+    found = []
+    for results in work.inputs.values():
+        for result in results.values():
+            record = result.provenance
+            place = "" if record.partition == "all" else f"{record.partition.replace('-', ' ')}: "
+            found += [(code, message) for code, message in record.notices]
+            found += [
+                (name, f"{place}{check['finding']}.")
+                for name, check in record.checks.items()
+                if not check["passed"] and name not in COVERED_BY_A_NOTICE
+            ]
+    found += [
+        ("unpublished_factor", f"{setting.key} was never published and is not set, so 1 is assumed.")
+        for setting in settings(work.parameters)
+        if setting.origin == UNPUBLISHED and setting.default == 1 and not setting.given
+    ]
+    return sorted(set(found))
+
+
+@step(
+    "statement",
+    By.FORECAST_YEAR,
+    needs=(aug_table, data_quality),
+    parameters=tuple(Parameters.model_fields),
+    audit=True,
+)
+def aug_statement(work: Work) -> None:
+    """The published files: the workbook, the CSV results and the manifest. Materialising it copies them to the
+    output folder."""
+    records = [result.provenance for results in work.inputs.values() for result in results.values()]
+    inputs = {
+        name.removeprefix("file "): digest
+        for record in records
+        for name, digest in record.made_from.items()
+        if name.startswith("file ")
+    }
+    warnings = _warnings(work)
+    statement = Statement(
+        parameters=work.parameters,
+        as_at=work.pipeline.as_at,
+        inputs=dict(sorted(inputs.items())),
+        warnings=warnings,
+        table=work.result(aug_table).read(),
+        components=work.result(aug_table).read("components"),
+        balance=work.result(aug_table).read("balance"),
+        choices=work.read(shipperless_decay, "choices"),
+        new_cohort=work.read(shipperless_decay, "new_cohort"),
+        rates=work.read(shipperless_decay, "rates"),
+        queries=work.read(cleaned_sites, "queries"),
+        reviews=work.read(meter_consumption, "review"),
+        rows=work.read(data_quality),
+        reasons=work.read(data_quality, "reasons"),
+        unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
+    )
+    write_files(statement, work.folder / FILES)
+    lineage = [[record.asset, record.partition, record.key] for record in records]
+    write_json(work.folder / LINEAGE, {"parameters": work.parameters.model_dump(mode="json"), "results": lineage})
+    for code, message in warnings:
+        notice(code, message)
+    work.figures(**work.result(aug_table).provenance.figures, synthetic=work.parameters.synthetic)
+
+
+STEPS = with_ancestors(aug_statement)

@@ -1,0 +1,1 @@
+"""What analysts open: the workbook, the CSV results and the manifest."""

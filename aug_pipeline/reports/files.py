@@ -1,0 +1,32 @@
+"""The files of a published statement."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+
+from aug_pipeline import __version__
+from aug_pipeline.reports.statement import Statement
+from aug_pipeline.reports.workbook import write_workbook
+from aug_pipeline.store.digests import sha256
+
+MANIFEST, WORKBOOK, TABLE = "manifest.json", "aug_statement.xlsx", "aug_table.csv"
+
+
+def write_files(statement: Statement, folder: Path) -> None:
+    folder.mkdir()
+    results = {TABLE: statement.table, "components.csv": statement.components, "balance.csv": statement.balance}
+    for name, frame in results.items():
+        marked = frame.with_columns(data=pl.lit("synthetic")) if statement.parameters.synthetic else frame
+        marked.write_csv(folder / name)
+    write_workbook(statement, folder / WORKBOOK)
+    manifest = {
+        "version": __version__,
+        "synthetic": statement.parameters.synthetic,
+        "as_at": statement.as_at and f"{statement.as_at:%Y-%m}",
+        "parameters": statement.parameters.model_dump(mode="json"),
+        "inputs": statement.inputs,
+        "outputs": {path.name: sha256(path) for path in sorted(folder.iterdir())},
+        "warnings": [{"code": code, "message": message} for code, message in statement.warnings],
+    }
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")

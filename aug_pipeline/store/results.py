@@ -1,0 +1,107 @@
+"""The store: `results/<asset>/<partition>/<key>/` holds a result's tables and its `provenance.json`."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from filelock import FileLock
+
+from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.store.atomic import flush_to_disk, read_json, write_json
+from aug_pipeline.store.digests import FileHashes
+
+FORMAT_VERSION = 1
+PROVENANCE = "provenance.json"
+MAIN = "result"
+
+
+@dataclass
+class Provenance:
+    """What a result was made from, and what was found while making it."""
+
+    asset: str
+    partition: str
+    key: str
+    made_from: dict[str, str]
+    made_at: str = ""
+    seconds: float = 0.0
+    contents: dict[str, str] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
+    notices: list[list[str]] = field(default_factory=list)
+    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Result:
+    folder: Path
+    provenance: Provenance
+
+    def files(self, table: str = MAIN) -> list[Path]:
+        """A table is one Parquet file, or a folder of them."""
+        single = self.folder / f"{table}.parquet"
+        return [single] if single.exists() else sorted((self.folder / table).glob("*.parquet"))
+
+    def scan(self, table: str = MAIN) -> pl.LazyFrame:
+        files = self.files(table)
+        if not files:
+            raise FileNotFoundError(f"{self.folder} has no table {table}: delete that folder and run again")
+        return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+
+    def read(self, table: str = MAIN) -> pl.DataFrame:
+        return self.scan(table).collect()
+
+
+def write_table(frame: pl.DataFrame, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frame.write_parquet(path, compression="lz4")
+
+
+class Store:
+    def __init__(self, home: Path) -> None:
+        self.root = home / "store"
+        marker = self.root / "format.json"
+        found = read_json(marker)
+        if found is None:
+            write_json(marker, {"format_version": FORMAT_VERSION})
+        elif found["format_version"] > FORMAT_VERSION:
+            cause = (
+                f"this store has format version {found['format_version']}, which is newer than the {FORMAT_VERSION} "
+                "that this release reads. Upgrade aug-pipeline, or use another --home."
+            )
+            raise InputError(Problem(cause, str(marker)))
+        self.hashes = FileHashes(self.root / "hashes")
+
+    def _shelf(self, asset: str, partition: str) -> Path:
+        return self.root / "results" / asset / partition
+
+    def find(self, asset: str, partition: str, key: str) -> Result | None:
+        folder = self._shelf(asset, partition) / key
+        provenance = read_json(folder / PROVENANCE)
+        return Result(folder, Provenance(**provenance)) if provenance else None
+
+    def lock(self, name: str) -> FileLock:
+        """A lock that the operating system releases if its holder dies."""
+        (self.root / "locks").mkdir(exist_ok=True)
+        return FileLock(self.root / "locks" / f"{name}.lock")
+
+    @contextmanager
+    def writing(self, provenance: Provenance) -> Iterator[Path]:
+        """A folder to fill, which becomes the result in one rename. The caller holds the partition's lock."""
+        draft = self.root / "drafts" / f"{provenance.asset}.{provenance.partition}.{uuid.uuid4().hex[:8]}"
+        draft.mkdir(parents=True)
+        try:
+            yield draft
+            (draft / PROVENANCE).write_text(json.dumps(asdict(provenance), indent=1, default=str), encoding="utf-8")
+            for path in (*draft.rglob("*"), draft):
+                flush_to_disk(path)
+            shelf = self._shelf(provenance.asset, provenance.partition)
+            shelf.mkdir(parents=True, exist_ok=True)
+            draft.rename(shelf / provenance.key)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)

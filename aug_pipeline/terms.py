@@ -1,0 +1,117 @@
+"""The industry's vocabulary: zones, profiles, sectors, sources of Unidentified Gas and formula years."""
+
+from datetime import date
+
+import polars as pl
+
+LDZS = ("EA", "EM", "NE", "NO", "NT", "NW", "SC", "SE", "SO", "SW", "WM", "WN", "WS")
+SCOTLAND = "SC"
+SCOTTISH_INDEPENDENTS = ("LC", "LO", "LS", "LT", "LW")
+UNKNOWN_LDZ = "Unknown"
+NATIONAL = "GB"
+
+BANDS = tuple(f"{band:02}B" for band in range(1, 10))
+PROFILES = tuple(band[:2] + kind for band in BANDS for kind in ("B", "W01", "W02", "W03", "W04"))
+DOMESTIC_PROFILE, SMALL_BUSINESS_PROFILE = BANDS[:2]
+BAND = pl.Enum(BANDS)
+PROFILE = pl.Enum(PROFILES)
+
+SSP, NDM_LSP, DM = SECTORS = ("ssp", "ndm_lsp", "dm")
+SECTOR = pl.Enum(SECTORS)
+LARGER = "larger"
+NDM_FLAG = "N"
+SITE_TYPE_FLAGS = (NDM_FLAG, "D", "U")
+
+IGT_CSEPS = "igt_cseps"
+SHIPPER_ACTIVITY = "shipper_activity"
+ORPHANED = "orphaned"
+UNREGISTERED_UNDER_12M = "unregistered_under_12m"
+SHIPPERLESS_PTS = "shipperless_pts"
+SHIPPERLESS_SSRP = "shipperless_ssrp"
+SHIPPERLESS_UNDER_12M = "shipperless_under_12m"
+METER_ERRORS = "meter_errors"
+DETECTED_THEFT = "detected_theft"
+SHIPPERLESS_UNREGISTERED = "shipperless_unregistered"
+TOTAL_DIRECT = "total_direct"
+BALANCING_FACTOR = "balancing_factor"
+TOTAL = "total"
+
+UNREGISTERED = (SHIPPER_ACTIVITY, ORPHANED, UNREGISTERED_UNDER_12M)
+SHIPPERLESS = (SHIPPERLESS_PTS, SHIPPERLESS_SSRP)
+SNAPSHOT_SOURCES = (*UNREGISTERED, *SHIPPERLESS)
+SITE_SOURCES = (*SNAPSHOT_SOURCES, SHIPPERLESS_UNDER_12M)
+DIRECT_SOURCES = (IGT_CSEPS, *SITE_SOURCES, METER_ERRORS, DETECTED_THEFT)
+
+NO_ACTIVITY = "no_activity"
+CATEGORIES = {
+    "Shipper Activity": SHIPPER_ACTIVITY,
+    "Orphaned": ORPHANED,
+    "Unregistered <12 Months": UNREGISTERED_UNDER_12M,
+    "Shipperless PTS": SHIPPERLESS_PTS,
+    "Shipperless SSrP": SHIPPERLESS_SSRP,
+    "No Activity": NO_ACTIVITY,
+    "Legitimately Unregistered": "legitimately_unregistered",
+}
+
+# The rows of the AUG table, in the order and the words of the statement's table 5.
+TABLE_ROWS = {
+    IGT_CSEPS: "iGT CSEPs",
+    SHIPPERLESS_UNREGISTERED: "Shipperless/Unregistered",
+    **{source: name for name, source in CATEGORIES.items() if source in SNAPSHOT_SOURCES},
+    SHIPPERLESS_UNDER_12M: "Shipperless <12 Months",
+    METER_ERRORS: "Meter Errors",
+    TOTAL_DIRECT: "Total Directly Measured",
+    BALANCING_FACTOR: "Balancing Factor (Theft + Other)",
+    TOTAL: "Total",
+}
+SOURCE_NAMES = {**TABLE_ROWS, DETECTED_THEFT: "Detected Theft"}
+SECTOR_NAMES = {DM: "Larger DM", NDM_LSP: "Larger NDM", SSP: "Smaller"}
+
+KWH_PER_GWH = 1e6
+MJ_PER_KWH = 3.6
+DAYS_PER_YEAR = 365
+HOURS_PER_YEAR = 24 * DAYS_PER_YEAR
+MONTHS_PER_YEAR = 12
+APRIL = 4
+
+
+def first_day(year: int) -> date:
+    """The 1 April on which a formula year starts."""
+    return date(year, APRIL, 1)
+
+
+def last_day(year: int) -> date:
+    """The 31 March on which a formula year ends."""
+    return date(year + 1, APRIL - 1, 31)
+
+
+def days_in(year: int) -> int:
+    return (first_day(year + 1) - first_day(year)).days
+
+
+def formula_year(day: pl.Expr) -> pl.Expr:
+    return day.dt.year() - (day.dt.month() < APRIL).cast(pl.Int32)
+
+
+def year_name(year: int) -> str:
+    """2015 is 2015/16."""
+    return f"{year}/{(year + 1) % 100:02}"
+
+
+def month_number(day: date) -> int:
+    """Months on one continuous scale, so that they can be subtracted."""
+    return day.year * MONTHS_PER_YEAR + day.month - 1
+
+
+def month_numbers(day: pl.Expr) -> pl.Expr:
+    """`month_number`, for a column."""
+    return day.dt.year().cast(pl.Int64) * MONTHS_PER_YEAR + day.dt.month() - 1
+
+
+def month_start(number: int) -> date:
+    return date(number // MONTHS_PER_YEAR, number % MONTHS_PER_YEAR + 1, 1)
+
+
+def counted_in(ldz: pl.Expr) -> pl.Expr:
+    """The LDZ that a zone's rows count towards: the Scottish Independents count in SC."""
+    return pl.when(ldz.is_in(SCOTTISH_INDEPENDENTS)).then(pl.lit(SCOTLAND)).otherwise(ldz).name.keep()
