@@ -1,6 +1,7 @@
 """Each pipeline step as a Dagster asset that can take a whole range of partitions in one go."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -110,4 +111,5 @@ def asset_of(step: Step) -> dg.AssetsDefinition:
     return asset
 
 
-ASSETS = [asset_of(step) for step in STEPS]
+with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are marked as beta
+    ASSETS = [asset_of(step) for step in STEPS]

@@ -5,3 +5,10 @@ telemetry:
 concurrency:
   runs:
     max_concurrent_runs: 1
+
+event_log_storage:
+  module: aug_pipeline.orchestration.event_log
+  class: ReusedEngineEventLog
+  config:
+    base_dir:
+      env: DAGSTER_HOME

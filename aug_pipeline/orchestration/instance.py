@@ -1,5 +1,6 @@
 """The Dagster instance inside a home."""
 
+import os
 from pathlib import Path
 
 import dagster as dg
@@ -18,4 +19,7 @@ def instance_folder(home: Path) -> Path:
 
 def open_instance(home: Path) -> dg.DagsterInstance:
     with Store(home).lock("instance"):  # two processes must not both create its tables
-        return dg.DagsterInstance.from_config(str(instance_folder(home)))
+        os.environ["DAGSTER_HOME"] = str(instance_folder(home))
+        instance = dg.DagsterInstance.get()
+        instance.get_dynamic_partitions("ldz")  # storage opens on first use
+        return instance

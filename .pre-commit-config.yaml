@@ -1,0 +1,8 @@
+# The hooks use the project's own pinned tools: run `make install`, then `.venv/bin/pre-commit install`.
+repos:
+  - repo: local
+    hooks:
+      - { id: ruff-check, name: ruff check, entry: .venv/bin/ruff check --fix, language: system, types: [python] }
+      - { id: ruff-format, name: ruff format, entry: .venv/bin/ruff format, language: system, types: [python] }
+      - { id: mypy, name: mypy, entry: .venv/bin/mypy, language: system, types: [python], pass_filenames: false }
+      - { id: imports, name: import-linter, entry: .venv/bin/lint-imports, language: system, types: [python], pass_filenames: false }

@@ -1,0 +1,55 @@
+"""The data dictionary, made from the feeds' models and the parameters. `make docs` writes it."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator
+
+from aug_pipeline.feeds.feed import Feed
+from aug_pipeline.feeds.models import FEEDS
+from aug_pipeline.parameters import Parameters, settings
+
+INTRODUCTION = """# Data dictionary
+
+`make docs` generates this page from the models in `aug_pipeline/feeds/models.py` and `aug_pipeline/parameters.py`.
+[Input files](input-files.md) says how files are named and which forms are accepted, and `data/examples/` has a few
+rows of each feed. A column that may be blank may also be absent. Other columns are ignored."""
+
+PARAMETERS = """## Parameters
+
+`parameters.toml` must set `forecast_year`. A dotted key is a TOML table: `csep.recalculation_rate` is
+`recalculation_rate` under `[csep]`. `unregistered.method` and `unregistered.extrapolation` also take one value for all
+categories. Clauses are those of the 2014 Allocation of Unidentified Gas Statement for 2015/16."""
+
+
+def _table(headings: list[str], rows: Iterable[Iterable[object]]) -> str:
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (headings, ["---"] * len(headings), *rows))
+
+
+def _feed(feed: Feed) -> Iterator[str]:
+    yield f"## {feed.name}"
+    key = ", ".join(feed.columns[name].header if name in feed.columns else name for name in feed.key)
+    notes = ["Optional."] * feed.optional + [f"One row for each {key}."] * bool(key)
+    yield " ".join([feed.description, *notes])
+    yield _table(
+        ["Column", "Meaning", "Values", "Unit", "May be blank"],
+        (
+            (f"`{c.header}`", c.meaning, c.reading.expects, c.reading.unit, "yes" if c.may_be_blank else "")
+            for c in feed.columns.values()
+        ),
+    )
+
+
+def data_dictionary() -> str:
+    parameters = _table(
+        ["Key", "Default", "Unit", "Meaning", "Clause", "Origin"],
+        (
+            (f"`{s.key}`", json.dumps(s.value, default=str).replace("null", "none"), s.unit, s.meaning, s.clause, s.origin)
+            for s in settings(Parameters())
+        ),
+    )
+    feeds = (paragraph for feed in FEEDS.values() for paragraph in _feed(feed))
+    return "\n\n".join([INTRODUCTION, *feeds, PARAMETERS, parameters]) + "\n"
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(data_dictionary().encode())
