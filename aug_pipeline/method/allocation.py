@@ -29,7 +29,7 @@ def allocated_energy(allocations: pl.DataFrame, ldz: str, year: int) -> float:
     if len(missing):
         cause = f"LDZ {ldz} lacks {len(missing)} of the days of {year}, first {missing[0]:%d/%m/%Y} ({missing[0]})."
         raise InputError(Problem(f"{cause} Supply every gas day of each training year.", "ALLOCATIONS"))
-    spans = rows.group_by("ldz", "profile").agg(holes=days_between(day.min(), day.max()) + 1 - pl.len())
+    spans = rows.group_by("ldz", "profile").agg(holes=days_in(year) - day.n_unique())
     for zone, profile, holes in spans.filter(pl.col("holes") > 0).sort("ldz", "profile").iter_rows():
         notice("allocation_holes", f"ALLOCATIONS has no row for {zone} {profile} on {holes} days of {year}.")
     return float(rows["allocated_energy"].sort().sum())

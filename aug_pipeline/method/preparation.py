@@ -62,7 +62,7 @@ def prepare_meters(
 def read_precedence() -> pl.Expr:
     """Estimates rank lowest, then actual reads, then replacements by their number."""
     code = pl.col("read_type_code").cast(pl.String)
-    number = code.str.extract(r"(\d+)$").cast(pl.Int64).fill_null(0)
+    number = code.str.extract(r"(\d+)$").cast(pl.Float64).fill_null(0)
     return pl.when(code.str.contains(REPLACEMENT_READ)).then(number).when(code.is_in(ESTIMATES)).then(-2).otherwise(-1)
 
 

@@ -6,6 +6,8 @@ from aug_pipeline.method.statuses import first_reason, is_calculated
 from aug_pipeline.problems import notice
 from aug_pipeline.terms import DAYS_PER_YEAR
 
+ROUNDING_ERROR = 1e-10  # as a share of the prime's gross consumption
+
 
 def implied_aq() -> pl.Expr:
     """Step 15, over the active days, so that a part-year site does not look small."""
@@ -25,10 +27,12 @@ def deduct_subs(
         .agg(
             has_dm_sub=pl.col("dm").any(),
             has_failed_sub=(~pl.col("known") | ~is_calculated().fill_null(True)).any(),
-            subs_kwh=pl.col("consumption_kwh").filter(is_calculated()).sum(),
+            subs_kwh=pl.col("consumption_kwh").filter(is_calculated()).sort().sum(),
         )
     )
-    net = pl.col("gross_kwh") - pl.col("subs_kwh")
+    # A prime that only feeds its subs used nothing: the last bit of a float must not make it negative, or consuming.
+    left = pl.col("gross_kwh") - pl.col("subs_kwh")
+    net = pl.when(left.abs() <= ROUNDING_ERROR * pl.col("gross_kwh")).then(0.0).otherwise(left)
     failure = first_reason(
         dm_sub=pl.col("has_dm_sub"), sub_failed=pl.col("has_failed_sub"), negative_after_subs=net < 0
     )
