@@ -105,7 +105,7 @@ class Subs(pa.DataFrameModel):
     mpr_id: pl.Int64 = c.identifier()
     prime_mpr_id: pl.Int64 = c.identifier("The prime's reference")
 
-    @pa.dataframe_check(name="prime_mpr_id", error="a meter point cannot be its own prime")
+    @pa.dataframe_check(title="prime_mpr_id", error="a meter point cannot be its own prime")
     def not_its_own_prime(cls, data: pa.PolarsData) -> pl.LazyFrame:
         return data.lazyframe.select(pl.col("mpr_id") != pl.col("prime_mpr_id"))
 
@@ -149,7 +149,7 @@ class EnergyOverPeriod(pa.DataFrameModel):
     end_date: pl.Date = c.day("Last day")
     energy_kwh: pl.Float64 = c.quantity("Energy over the whole period", "kWh")
 
-    @pa.dataframe_check(name="end_date", error="the end is before START_DATE")
+    @pa.dataframe_check(title="end_date", error="the end is before START_DATE")
     def ends_after_it_starts(cls, data: pa.PolarsData) -> pl.LazyFrame:
         return data.lazyframe.select(pl.col("end_date") >= pl.col("start_date"))
 
@@ -162,7 +162,7 @@ class MeterErrors(EnergyOverPeriod):
     direction: pl.String = c.code("The meter under-read or over-read", ("UNDER", "OVER"))
     source: pl.String = c.code("How it was settled", ("RECONCILIATION", "MOD0429"), blank=True)
 
-    @pa.dataframe_check(name="source", error="a Mod 0429 claim cannot be for an LDZ meter")
+    @pa.dataframe_check(title="source", error="a Mod 0429 claim cannot be for an LDZ meter")
     def claims_are_for_sites(cls, data: pa.PolarsData) -> pl.LazyFrame:
         return data.lazyframe.select(pl.col("source").ne_missing("MOD0429") | (pl.col("meter_type") != "LDZ"))
 

@@ -81,4 +81,4 @@ def _failed_checks(feed: Feed, rows: pl.DataFrame) -> Iterator[Fault]:
                 expects = feed.columns[error.schema.name].reading.expects
                 yield Fault(failed, error.schema.name, f"is not possible. Give {expects}.")
             else:
-                yield Fault(failed, error.check.name, f"{error.check.error}. Correct the row.")
+                yield Fault(failed, error.check.title, f"{error.check.error}. Correct the row.")

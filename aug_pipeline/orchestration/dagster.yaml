@@ -1,6 +1,9 @@
 telemetry:
   enabled: false
 
+nux:
+  enabled: false
+
 # One LDZ of national data can take several GiB, so runs launched from the web UI take turns.
 concurrency:
   runs:

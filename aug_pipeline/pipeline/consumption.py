@@ -112,7 +112,7 @@ def meter_consumption(work: Work) -> None:
     )
 
 
-@step("pooled", By.YEAR, needs=(meter_consumption,), historic=True)
+@step("consumption", By.YEAR, needs=(meter_consumption,), historic=True)
 def national_sample(work: Work) -> None:
     """Counts and sums of the year's calculated meter points in all of the run's LDZs. An LDZ borrows from it
     wherever its own sample is too small."""

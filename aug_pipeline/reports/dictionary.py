@@ -43,7 +43,14 @@ def data_dictionary() -> str:
     parameters = _table(
         ["Key", "Default", "Unit", "Meaning", "Clause", "Origin"],
         (
-            (f"`{s.key}`", json.dumps(s.value, default=str).replace("null", "none"), s.unit, s.meaning, s.clause, s.origin)
+            (
+                f"`{s.key}`",
+                json.dumps(s.value, default=str).replace("null", "none"),
+                s.unit,
+                s.meaning,
+                s.clause,
+                s.origin,
+            )
             for s in settings(Parameters())
         ),
     )

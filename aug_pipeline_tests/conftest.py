@@ -1,0 +1,35 @@
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from aug_pipeline_tests.markets import aug, small_market
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def folders(root):
+    input_folder, home, out = root / "input", root / "home", root / "out"
+    flags = ("--input", input_folder, "--home", home, "--out", out)
+    return SimpleNamespace(root=root, input=input_folder, home=home, out=out, flags=flags)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A small market after `aug run`. Tests must not change it."""
+    place = folders(tmp_path_factory.mktemp("finished"))
+    small_market(place.input)
+    place.run = aug("run", *place.flags)
+    assert place.run.exit_code == 0, place.run.output
+    return place
+
+
+@pytest.fixture
+def work(finished, tmp_path):
+    """A copy of the finished market, to change and run again."""
+    shutil.copytree(finished.root, tmp_path / "work")
+    return folders(tmp_path / "work")

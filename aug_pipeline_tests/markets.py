@@ -1,0 +1,57 @@
+"""Ways to run and to alter a small synthetic market."""
+
+import polars as pl
+from click.testing import CliRunner
+from polars.testing import assert_frame_equal
+
+from aug_pipeline.cli import main
+from aug_pipeline.pipeline.engine import Pipeline
+from aug_pipeline.pipeline.statement import FILES, aug_statement
+from aug_pipeline.pipeline.step import Partition
+
+RESULTS = ("aug_table.csv", "balance.csv", "components.csv")
+
+
+def aug(*arguments):
+    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def build(folder, home, made=None, **options):
+    """The folder of a statement's files, made without Dagster. `made` receives each (asset, partition) made."""
+    pipeline = Pipeline(folder, home, **options)
+    if made is not None:
+        pipeline.on_made = lambda step, partition, result: made.append((step.name, str(partition)))
+    return pipeline.ensure(aug_statement, Partition(year=pipeline.parameters.forecast_year)).folder / FILES
+
+
+def read(path):
+    return pl.read_csv(path, infer_schema_length=None)
+
+
+def assert_same_results(one, other):
+    for name in RESULTS:
+        assert_frame_equal(read(one / name), read(other / name), rel_tol=1e-9, abs_tol=1e-6)
+
+
+def edit(path, change):
+    """Rewrite a CSV file through a function of its text cells."""
+    change(pl.read_csv(path, infer_schema=False)).write_csv(path)
+
+
+def append(path, *lines):
+    with path.open("a") as file:
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def replace(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def small_market(folder, seed=3):
+    """Two LDZs and two training years."""
+    from aug_pipeline.synthetic import Market, generate
+
+    generate(Market(meters=900, seed=seed, ldzs=("EA", "SC")), folder)
+    replace(folder / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011, 2012]")
+    return folder
