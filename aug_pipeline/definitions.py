@@ -3,12 +3,20 @@
 import dagster as dg
 
 from aug_pipeline.orchestration.assets import ASSETS
+from aug_pipeline.orchestration.due_checks import DUE_CHECKS, check_snapshots_due
+from aug_pipeline.orchestration.refresh_job import refresh_statement
+from aug_pipeline.orchestration.schedules import SCHEDULES
+from aug_pipeline.orchestration.sensors import SENSORS
 from aug_pipeline.orchestration.stages import STAGE_JOBS
+from aug_pipeline.orchestration.webhook import failure_webhook
 from aug_pipeline.orchestration.workspace import Workspace
 
 defs = dg.Definitions(
     assets=ASSETS,
-    jobs=STAGE_JOBS,
+    asset_checks=DUE_CHECKS,
+    jobs=[refresh_statement, check_snapshots_due, *STAGE_JOBS],
+    sensors=[*SENSORS, failure_webhook],
+    schedules=SCHEDULES,
     resources={"workspace": Workspace.from_environment()},
     executor=dg.in_process_executor,
 )

@@ -55,3 +55,11 @@ def small_market(folder, seed=3):
     generate(Market(meters=900, seed=seed, ldzs=("EA", "SC")), folder)
     replace(folder / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011, 2012]")
     return folder
+
+
+def new_snapshot(folder, feed="SITES"):
+    """November 2014's snapshot: September's without its first rows."""
+    rows = pl.read_csv(folder / f"snapshots/{feed}_2014-09.csv", infer_schema=False)
+    path = folder / f"snapshots/{feed}_2014-11.csv"
+    rows.filter(pl.col("LDZ").ne_missing("Total")).slice(2).write_csv(path)
+    return path

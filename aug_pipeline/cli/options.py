@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
+from typing import Any, Literal
 
 import click
 
@@ -9,7 +10,7 @@ from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
-def _folder(flag: str, name: str, default: Path, purpose: str):  # type: ignore[no-untyped-def]
+def _folder(flag: str, name: str, default: Path, purpose: str) -> Any:
     variable = f"AUG_{flag.removeprefix('--').upper()}"
     return click.option(
         flag, name, type=FOLDER, default=default, envvar=variable, show_default=True, show_envvar=True, help=purpose
@@ -26,5 +27,10 @@ def was_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
-def is_default(name: str) -> bool:
-    return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.DEFAULT
+def remembered(home: Path, folder: Path, which: Literal["input", "out"]) -> Path:
+    """The folder that the user named or, failing that, the one of the home's current statement."""
+    from aug_pipeline.pipeline.published import read_pointer
+
+    source = click.get_current_context().get_parameter_source("input_folder" if which == "input" else which)
+    pointer = read_pointer(home) if source is click.core.ParameterSource.DEFAULT else None
+    return Path(getattr(pointer, which)) if pointer else folder

@@ -7,6 +7,8 @@ import click
 
 from aug_pipeline.cli import options
 
+MOST_PARTITIONS_NAMED = 4
+
 
 @click.command(epilog="Example: aug meters --ldz EA --year 2012")
 @options.home
@@ -20,3 +22,26 @@ def meters(home: Path, ldz: str | None, year: int | None) -> None:
     slices = (rows for part in statement.partitions(ldz and ldz.upper(), year) for rows in statement.meters(part))
     for number, rows in enumerate(slices):
         stdout.write(rows.write_csv(include_header=number == 0).encode())
+
+
+@click.command(epilog="Example: aug status")
+@options.input_folder
+@options.home
+def status(input_folder: Path, home: Path) -> None:
+    """Say which assets are fresh, stale or missing, and why. It computes nothing.
+
+    Without --input it uses that of the home's current statement.
+    """
+    from aug_pipeline.pipeline.engine import Pipeline
+    from aug_pipeline.pipeline.status import FRESH, Status, statuses
+
+    found = statuses(Pipeline(options.remembered(home, input_folder, "input"), home))
+    groups: dict[Status, list[str]] = {}
+    for each in found:
+        groups.setdefault(each._replace(partition=""), []).append(each.partition)
+    for group, partitions in groups.items():
+        count = f"{len(partitions)} partitions" if len(partitions) > MOST_PARTITIONS_NAMED else " ".join(partitions)
+        click.echo(f"{group.asset:<24}{group.state:<9}{count:<16}  {'; '.join(group.reasons)}".rstrip())
+    behind = sum(each.state != FRESH for each in found)
+    verdict = f"{behind} of {len(found)} partitions are not up to date: `aug run` makes them."
+    click.echo(f"\n{verdict if behind else 'The statement is up to date.'}")

@@ -1,6 +1,7 @@
 """The commands that run the pipeline."""
 
 import os
+import sqlite3
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +10,7 @@ import click
 
 from aug_pipeline.cli import options
 from aug_pipeline.locations import reproduction_folder
+from aug_pipeline.problems import InputError, RunFailed
 
 DEMO_METERS, DEMO_SEED = 100_000, 1
 
@@ -17,6 +19,7 @@ def produce_statement(
     input_folder: Path, home: Path, out: Path, forecast_year: int | None = None, as_at: str | None = None
 ) -> None:
     import dagster as dg
+    from sqlalchemy.exc import OperationalError
 
     from aug_pipeline.orchestration.assets import PROGRESS
     from aug_pipeline.orchestration.instance import open_instance
@@ -31,8 +34,12 @@ def produce_statement(
     )
     workspace.open()  # refuse a bad folder or parameter before anything is created
     # A reproduction leaves no run history, so that the web UI goes on showing the current figures.
-    with dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance:
-        statement, stale = refresh(workspace, instance)
+    try:
+        with dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance:
+            statement, stale = refresh(workspace, instance)
+    except (OperationalError, sqlite3.OperationalError) as error:
+        cause = getattr(error, "orig", error)
+        raise RunFailed(f"Dagster's run history in {home} cannot be written: {cause}. Is the disk full?") from None
     if not stale:
         PROGRESS.info("Everything is up to date: nothing was recomputed.")
     for _, message in statement.provenance.notices:
@@ -82,12 +89,8 @@ def ui(input_folder: Path, home: Path, out: Path, port: int) -> None:
     from aug_pipeline.feeds.parameter_file import read_parameters
     from aug_pipeline.orchestration.instance import instance_folder, open_instance
     from aug_pipeline.orchestration.partitions import register_partitions
-    from aug_pipeline.pipeline.published import last_folders
-    from aug_pipeline.problems import InputError
 
-    if last := last_folders(home):
-        input_folder = last[0] if options.is_default("input_folder") else input_folder
-        out = last[1] if options.is_default("out") else out
+    input_folder, out = options.remembered(home, input_folder, "input"), options.remembered(home, out, "out")
     with open_instance(home) as instance:
         try:
             register_partitions(instance, read_parameters(input_folder))

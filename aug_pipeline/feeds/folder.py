@@ -61,6 +61,10 @@ class InputFolder:
                 nearest = difflib.get_close_matches(entry.name.split(".")[0].upper(), FEEDS, n=1, cutoff=0)[0]
                 self.ignored.append(f"{name} is not a feed's file, and is ignored. The nearest feed is {nearest}.")
 
+    @property
+    def has_feeds(self) -> bool:
+        return any(self._files.values())
+
     def files(self, feed: Feed, as_at: date | None = None) -> list[FeedFile]:
         """The feed's files, without the snapshots that are later than `as_at`."""
         return [file for file in self._files[feed] if not (as_at and file.month and file.month > as_at)]

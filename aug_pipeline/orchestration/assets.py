@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,7 @@ def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
     if year == workspace.pipeline.parameters.forecast_year:
         return workspace
     out = reproduction_folder(Path(workspace.out), year, workspace.as_at)
-    return Workspace(**{**workspace.model_dump(), "forecast_year": year, "out": str(out)})
+    return workspace.changed(forecast_year=year, out=str(out))
 
 
 def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Workspace) -> None:
@@ -84,10 +85,20 @@ def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Worksp
         result = pipeline.ensure(step, partition)
         metadata = metadata_of(result, reused=partition not in made)
         if step is aug_statement:
-            publish(pipeline.store, result, Path(place.input), Path(place.out), current=not place.is_reproduction)
+            publish(pipeline, result, Path(place.out), current=not place.is_reproduction)
             metadata["published_to"] = dg.MetadataValue.path(Path(place.out).resolve())
         context.add_asset_metadata(metadata, partition_key=key)
     PROGRESS.info(f"{step.name}: {len(made)} of {len(partitions)} made" if key else f"{step.name}: done")
+
+
+@contextmanager
+def as_failure() -> Iterator[None]:
+    """Show bad input in the web UI as its own message. Trying again would not help."""
+    try:
+        yield
+    except InputError as error:
+        problems = dg.MetadataValue.json([str(problem) for problem in error.problems])
+        raise dg.Failure(str(error), {PROBLEMS: problems}, allow_retries=False) from None
 
 
 def asset_of(step: Step) -> dg.AssetsDefinition:
@@ -101,11 +112,8 @@ def asset_of(step: Step) -> dg.AssetsDefinition:
         check_specs=[dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in step.checks.items()],
     )
     def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[dg.MaterializeResult]:
-        try:
+        with as_failure():
             materialise(step, context, workspace)
-        except InputError as error:
-            problems = dg.MetadataValue.json([str(problem) for problem in error.problems])
-            raise dg.Failure(str(error), {PROBLEMS: problems}, allow_retries=False) from None
         yield dg.MaterializeResult(check_results=list(check_results(step, workspace.pipeline)))
 
     return asset

@@ -1,6 +1,7 @@
 """The Dagster instance inside a home."""
 
 import os
+import shutil
 from pathlib import Path
 
 import dagster as dg
@@ -10,16 +11,24 @@ from aug_pipeline.store.results import Store
 
 
 def instance_folder(home: Path) -> Path:
-    """The home's DAGSTER_HOME. Its `dagster.yaml` is written once, and is then the operator's to change."""
-    folder = home.resolve() / "dagster"
-    if not (folder / "dagster.yaml").exists():
-        write_text(folder / "dagster.yaml", Path(__file__).with_name("dagster.yaml").read_text(encoding="utf-8"))
-    return folder
+    """The home's DAGSTER_HOME. A deployment names its own in AUG_INSTANCE."""
+    return Path(os.environ.get("AUG_INSTANCE") or home / "dagster").resolve()
 
 
 def open_instance(home: Path) -> dg.DagsterInstance:
+    """Its `dagster.yaml` is written once, and is then the operator's to change."""
+    folder = instance_folder(home)
+    os.environ["DAGSTER_HOME"] = str(folder)
+    unfinished = folder / "being-created"
     with Store(home).lock("instance"):  # two processes must not both create its tables
-        os.environ["DAGSTER_HOME"] = str(instance_folder(home))
+        if unfinished.exists():  # its creation was cut short, and Dagster cannot mend half a schema
+            for databases in ("history", "schedules"):
+                shutil.rmtree(folder / databases, ignore_errors=True)
+        if not (folder / "dagster.yaml").exists():
+            if not (folder / "history").exists():
+                write_text(unfinished, "")
+            write_text(folder / "dagster.yaml", Path(__file__).with_name("dagster.yaml").read_text(encoding="utf-8"))
         instance = dg.DagsterInstance.get()
         instance.get_dynamic_partitions("ldz")  # storage opens on first use
+        unfinished.unlink(missing_ok=True)
         return instance

@@ -3,23 +3,29 @@
 A Dagster run has one kind of partition, so the graph is cut into stages where that kind changes.
 """
 
+import uuid
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import dagster as dg
+from filelock import Timeout
 
-from aug_pipeline.orchestration.assets import ASSETS, PROBLEMS
+from aug_pipeline.orchestration.assets import ASSETS, PROBLEMS, PROGRESS
+from aug_pipeline.orchestration.due_checks import DUE_CHECKS
+from aug_pipeline.orchestration.liveness import attending, fail_dead_runs
 from aug_pipeline.orchestration.partitions import covering_ranges, register_partitions
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.pipeline.consumption import meter_consumption, national_sample
+from aug_pipeline.pipeline.engine import Pipeline
 from aug_pipeline.pipeline.published import publish
 from aug_pipeline.pipeline.statement import STEPS, aug_statement
 from aug_pipeline.pipeline.step import By, Partition, Step
 from aug_pipeline.problems import InputError, RunFailed
-from aug_pipeline.store.results import Result
+from aug_pipeline.store.results import Result, Store
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+Tags = dict[str, str] | None
 
 
 class Stage(NamedTuple):
@@ -31,11 +37,13 @@ def _steps(group: str, by: By) -> list[Step]:
     return [step for step in STEPS if step.group == group and step.by is by and step is not meter_consumption]
 
 
+READ_FEEDS = Stage("read_feeds", _steps("feeds", By.NOTHING))
+LDZ_STAGES = Stage("prepare_meters", _steps("preparation", By.LDZ)), Stage("calculate_meters", [meter_consumption])
 STAGES = (
-    Stage("read_feeds", _steps("feeds", By.NOTHING)),
-    Stage("prepare_meters", _steps("preparation", By.LDZ)),
+    READ_FEEDS,
+    LDZ_STAGES[0],
     Stage("model_snapshots", _steps("pooled", By.NOTHING)),
-    Stage("calculate_meters", [meter_consumption]),
+    LDZ_STAGES[1],
     Stage("pool_samples", [national_sample]),
     Stage("total_consumption", _steps("consumption", By.LDZ_AND_YEAR)),
     Stage("calculate_components", _steps("components", By.LDZ_AND_YEAR)),
@@ -46,27 +54,47 @@ STAGE_JOBS = [dg.define_asset_job(stage.name, [step.name for step in stage.steps
 
 
 @cache
-def _definitions() -> dg.Definitions:
-    resources = {"workspace": Workspace.from_environment()}
-    return dg.Definitions(assets=ASSETS, jobs=STAGE_JOBS, resources=resources, executor=dg.in_process_executor)
+def _repository() -> dg.RepositoryDefinition:
+    return dg.Definitions(
+        assets=ASSETS,
+        asset_checks=DUE_CHECKS,
+        jobs=STAGE_JOBS,
+        resources={"workspace": Workspace.from_environment()},
+        executor=dg.in_process_executor,
+    ).get_repository_def()
 
 
-def run_stage(stage: Stage, workspace: Workspace, instance: dg.DagsterInstance) -> int:
-    """Materialise the stage's stale assets. Returns how many partitions were stale."""
+def stale_partitions(stage: Stage, workspace: Workspace, ldz: str | None = None) -> list[tuple[Step, Partition]]:
     pipeline = workspace.open()
-    stale = [
+    return [
         (step, partition)
         for step in stage.steps
         for partition in step.partitions(pipeline.parameters)
-        if pipeline.find(step, partition) is None
+        if ldz in (None, partition.ldz) and pipeline.find(step, partition) is None
     ]
+
+
+def run_stage(
+    stage: Stage, workspace: Workspace, instance: dg.DagsterInstance, ldz: str | None = None, tags: Tags = None
+) -> int:
+    """Materialise the stage's stale assets, or just one LDZ's. Returns how many partitions were stale."""
+    stale = stale_partitions(stage, workspace, ldz)
     if not stale:
         return 0
-    job = _definitions().resolve_job_def(stage.name)
+    job = _repository().get_job(stage.name)
     selection = [dg.AssetKey(name) for name in {step.name for step, _ in stale}]
     config = {**QUIET, "resources": {"workspace": {"config": workspace.model_dump(exclude_none=True)}}}
-    for tags in covering_ranges(stage.steps[0].by, {partition for _, partition in stale}, instance):
-        run = job.execute_in_process(config, instance, raise_on_error=False, asset_selection=selection, tags=tags)
+    for span in covering_ranges(stage.steps[0].by, {partition for _, partition in stale}, instance):
+        run_id = str(uuid.uuid4())
+        with attending(Store(Path(workspace.home)), run_id):
+            run = job.execute_in_process(
+                config,
+                instance,
+                raise_on_error=False,
+                asset_selection=selection,
+                run_id=run_id,
+                tags=span | (tags or {}),
+            )
         if not run.success:
             raise _failure(run)
     return len(stale)
@@ -83,13 +111,39 @@ def _failure(run: dg.ExecuteInProcessResult) -> Exception:
     return InputError(*problems) if problems else RunFailed(f"Run {run.run_id} failed.")
 
 
-def refresh(workspace: Workspace, instance: dg.DagsterInstance) -> tuple[Result, int]:
-    """The up-to-date statement, published, and how many partitions had to be made for it."""
-    register_partitions(instance, workspace.open().parameters)
-    stale = sum(run_stage(stage, workspace, instance) for stage in STAGES)
+def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
+    """Clear up after dead runs, and pin the input folder, so that a file arriving midway cannot slip in half copied."""
     pipeline = workspace.open()
-    statement = pipeline.find(aug_statement, Partition(year=pipeline.parameters.forecast_year))
-    if statement is None:
-        raise InputError("The input changed during the run. Run again when the copying has finished.")
-    publish(pipeline.store, statement, Path(workspace.input), Path(workspace.out), not workspace.is_reproduction)
-    return statement, stale
+    if not workspace.is_reproduction:
+        fail_dead_runs(pipeline.store, instance)
+    pipeline.store.clear_drafts()
+    register_partitions(instance, pipeline.parameters)
+    return workspace.changed(folder_state=pipeline.state.digest)
+
+
+def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
+    """The up-to-date statement, published, and how many partitions had to be made for it."""
+    turn = Store(Path(workspace.home)).lock("refresh")
+    try:
+        turn.acquire(blocking=False)
+    except Timeout:
+        PROGRESS.info("Waiting for another run on this home to finish.")
+        turn.acquire()
+    try:
+        workspace = begin(workspace, instance)
+        stale = sum(run_stage(stage, workspace, instance, tags=tags) for stage in STAGES)
+        pipeline = workspace.open()
+        statement = pipeline.ensure(aug_statement, Partition(year=pipeline.parameters.forecast_year))
+        publish(pipeline, statement, Path(workspace.out), current=not workspace.is_reproduction)
+        if stale and not workspace.is_reproduction:
+            _discard_old_results(pipeline)
+        return statement, stale
+    finally:
+        turn.release()
+
+
+def _discard_old_results(pipeline: Pipeline) -> None:
+    """Statements themselves are all kept."""
+    for step in set(STEPS) - {aug_statement}:
+        for partition in step.partitions(pipeline.parameters):
+            pipeline.store.discard_older(pipeline.ensure(step, partition))

@@ -1,23 +1,33 @@
 """The resource that tells assets where the input, the home and the output are."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from datetime import date
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import dagster as dg
 from pydantic import Field, PrivateAttr
 
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
+from aug_pipeline.orchestration.liveness import attending
 from aug_pipeline.pipeline.engine import Pipeline
+from aug_pipeline.problems import InputError
+from aug_pipeline.store.results import Store
 
 
 class Workspace(dg.ConfigurableResource):
     input: str = Field(description="The folder of feeds")
     home: str = Field(description="The folder that holds the store")
     out: str = Field(description="The folder that receives the statement")
-    forecast_year: int | None = Field(None, description="Reproduce the statement of this forecast year")
-    as_at: str | None = Field(None, description="Reproduce a statement without the snapshots after this YYYY-MM")
+    forecast_year: int | None = Field(default=None, description="Reproduce the statement of this forecast year")
+    as_at: str | None = Field(
+        default=None, description="Reproduce a statement without the snapshots after this YYYY-MM"
+    )
+    folder_state: str | None = Field(
+        default=None, description="Set by a refresh: stop if the input folder has since changed"
+    )
     _pipeline: Pipeline | None = PrivateAttr(None)
 
     @classmethod
@@ -35,7 +45,18 @@ class Workspace(dg.ConfigurableResource):
     def open(self) -> Pipeline:
         """A fresh view of the input folder."""
         as_at = date.fromisoformat(f"{self.as_at}-01") if self.as_at else None
-        return Pipeline(Path(self.input), Path(self.home), self.forecast_year, as_at)
+        pipeline = Pipeline(Path(self.input), Path(self.home), self.forecast_year, as_at)
+        if self.folder_state not in (None, pipeline.state.digest):
+            raise InputError(f"{self.input} changed during the run. Run again when the copying has finished.")
+        return pipeline
+
+    def changed(self, **fields: Any) -> "Workspace":
+        return Workspace(**(self.model_dump() | fields))
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:
+        with attending(Store(Path(self.home)), context.run.run_id) if context.run else nullcontext():
+            yield self
 
     @property
     def pipeline(self) -> Pipeline:

@@ -7,35 +7,25 @@ results. An out-of-date result is therefore never found, and so cannot be used b
 import time
 from collections.abc import Callable
 from datetime import UTC, date, datetime
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import polars as pl
 
-import aug_pipeline
 from aug_pipeline.feeds.folder import FeedFile, InputFolder
 from aug_pipeline.feeds.parameter_file import read_parameters
 from aug_pipeline.parameters import settings
+from aug_pipeline.pipeline.code_version import code_version
+from aug_pipeline.pipeline.folder_state import folder_state
 from aug_pipeline.pipeline.step import Partition, Step
 from aug_pipeline.pipeline.work import WHOLE, Lineage, Work
 from aug_pipeline.problems import InputError, Problem, collected_notices
-from aug_pipeline.store.digests import digest_of, sha256
+from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance, Result, Store
 
 T = TypeVar("T")
 Node = tuple[Step, Partition]
 PENDING = "not yet made"
-CALCULATING_CODE = ("terms.py", "parameters.py", "feeds", "method", "pipeline", "store")
-REPORTING_CODE = ("__init__.py", "reports")
-
-
-@cache
-def code_version(parts: tuple[str, ...]) -> str:
-    """A digest of the source, and of the Polars release that runs it."""
-    root = Path(aug_pipeline.__file__).parent
-    paths = sorted(path for part in parts for path in (root / part, *(root / part).rglob("*")))
-    return digest_of([pl.__version__, *(sha256(path) for path in paths if path.suffix in (".py", ".jinja"))])
 
 
 class Pipeline:
@@ -45,6 +35,7 @@ class Pipeline:
         self, input_folder: Path, home: Path, forecast_year: int | None = None, as_at: date | None = None
     ) -> None:
         self.folder = InputFolder(input_folder)
+        self.state = folder_state(self.folder)
         self.parameters = read_parameters(input_folder, forecast_year)
         self.store, self.as_at = Store(home), as_at
         self.report: Callable[[str], None] = lambda message: None
@@ -63,7 +54,7 @@ class Pipeline:
         """All that the result would be made from now. An upstream version is PENDING until that is known."""
         if known := self._made_from.get((step, partition)):
             return known
-        found = {"code": code_version(CALCULATING_CODE + (REPORTING_CODE if step.audit else ()))}
+        found = {"code": code_version(reports=step.audit)}
         for setting in self._settings:
             if setting.key.partition(".")[0] in step.parameters:
                 found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))

@@ -27,6 +27,8 @@ def _ingest(work: Work) -> None:
     if not files:
         notice("feed_not_supplied", f"{feed.name} was not supplied.")
     rows, rows_read = read_table(feed, files)
+    for file in files if feed.snapshot else ():
+        work.pipeline.store.keep_snapshot(file.path, f"{feed.name}_{file.month:%Y-%m}")
     entries: list[Entry] = [(None, IDENTICAL, rows_read - rows.height)]
     if feed is models.FOUND_METERS:
         unknown = rows.join(work.result(meter_register).read(), on="mpr_id", how="anti", maintain_order="left")

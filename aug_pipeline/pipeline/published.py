@@ -1,14 +1,17 @@
 """Copying a statement to its output folder, and opening the results behind the latest one."""
 
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.pipeline.consumption import meter_consumption, ndm_consumption
+from aug_pipeline.pipeline.engine import Pipeline
 from aug_pipeline.pipeline.statement import FILES, LINEAGE, aug_statement
 from aug_pipeline.pipeline.step import Partition, Step
 from aug_pipeline.problems import InputError, Problem
@@ -21,6 +24,17 @@ CURRENT, REPRODUCED = "current.json", "reproduced.json"
 METER_ROWS_AT_ONCE = 1_000_000
 
 
+class Pointer(NamedTuple):
+    """Which statement was last published, from where and to where."""
+
+    partition: str
+    key: str
+    input: str
+    out: str
+    folder_state: dict[str, str]
+    published_at: float
+
+
 def _files(statement: Result) -> list[Path]:
     """The manifest comes last, so that it never describes files that are not there yet."""
     return sorted((statement.folder / FILES).iterdir(), key=lambda path: path.name == MANIFEST)
@@ -30,9 +44,9 @@ def is_published(statement: Result, out: Path) -> bool:
     return all((out / file.name).is_file() and sha256(out / file.name) == sha256(file) for file in _files(statement))
 
 
-def publish(store: Store, statement: Result, input_folder: Path, out: Path, current: bool) -> None:
+def publish(pipeline: Pipeline, statement: Result, out: Path, current: bool) -> None:
     """Write every file beside its place first, and only then rename them all."""
-    with store.lock("publish"):
+    with pipeline.store.lock("publish"):
         out.mkdir(parents=True, exist_ok=True)
         staged = {} if is_published(statement, out) else {f: partial_beside(out / f.name) for f in _files(statement)}
         try:
@@ -44,34 +58,34 @@ def publish(store: Store, statement: Result, input_folder: Path, out: Path, curr
         finally:
             for leftover in out.glob(f".*{PARTIAL}"):
                 leftover.unlink()
-        record = statement.provenance
-        pointer = {
-            "partition": record.partition,
-            "key": record.key,
-            "input": input_folder.resolve(),
-            "out": out.resolve(),
-        }
-        write_json(store.root / (CURRENT if current else REPRODUCED), pointer)
+        pointer = Pointer(
+            statement.provenance.partition,
+            statement.provenance.key,
+            str(pipeline.folder.path.resolve()),
+            str(out.resolve()),
+            pipeline.state.parts,
+            time.time(),
+        )
+        write_json(pipeline.store.root / (CURRENT if current else REPRODUCED), pointer._asdict())
 
 
-def last_folders(home: Path) -> tuple[Path, Path] | None:
-    """The input and output folders of the home's current statement."""
-    pointer = read_json(home / "store" / CURRENT)
-    return (Path(pointer["input"]), Path(pointer["out"])) if pointer else None
+def read_pointer(home: Path, which: str = CURRENT) -> Pointer | None:
+    found = read_json(home / "store" / which)
+    return Pointer(**{name: found[name] for name in Pointer._fields}) if found else None
 
 
 class PublishedStatement:
     """The home's current statement or, failing that, the last one reproduced there."""
 
     def __init__(self, home: Path) -> None:
-        pointer = read_json(home / "store" / CURRENT) or read_json(home / "store" / REPRODUCED)
+        pointer = read_pointer(home) or read_pointer(home, REPRODUCED)
         if pointer is None:
             raise InputError(
                 Problem("holds no statement yet. Run `aug run` or `aug demo` with this --home.", str(home))
             )
         self.store = Store(home)
-        self._keys = {(aug_statement.name, pointer["partition"]): pointer["key"]}
-        lineage = read_json(self.result(aug_statement, Partition(year=int(pointer["partition"]))).folder / LINEAGE)
+        self._keys = {(aug_statement.name, pointer.partition): pointer.key}
+        lineage = read_json(self.result(aug_statement, Partition(year=int(pointer.partition))).folder / LINEAGE)
         self.parameters = Parameters.model_validate(lineage["parameters"])
         self._keys |= {(asset, partition): key for asset, partition, key in lineage["results"]}
 

@@ -4,16 +4,16 @@ import json
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.store.atomic import flush_to_disk, read_json, write_json
+from aug_pipeline.store.atomic import flush_to_disk, read_json, replacing, write_json
 from aug_pipeline.store.digests import FileHashes
 
 FORMAT_VERSION = 1
@@ -85,6 +85,37 @@ class Store:
         provenance = read_json(folder / PROVENANCE)
         return Result(folder, Provenance(**provenance)) if provenance else None
 
+    def versions(self, asset: str, partition: str) -> list[Result]:
+        """Every stored version of a partition, newest first."""
+        found = (self.find(asset, partition, folder.name) for folder in self._shelf(asset, partition).glob("*"))
+        return sorted(filter(None, found), key=lambda result: result.provenance.made_at, reverse=True)
+
+    def discard_older(self, current: Result) -> None:
+        """Keep a result and the newest other version, which a run that started earlier may still be reading."""
+        record = current.provenance
+        others = [other for other in self.versions(record.asset, record.partition) if other.folder != current.folder]
+        for old in others[1:]:
+            doomed = self._draft(record)
+            old.folder.rename(doomed)  # so that half a result is never found
+            shutil.rmtree(doomed, ignore_errors=True)
+
+    def clear_drafts(self) -> None:
+        """Delete what dead runs left half written."""
+        for draft in (self.root / "drafts").glob("*"):
+            with suppress(Timeout), self.lock(draft.stem).acquire(blocking=False):
+                shutil.rmtree(draft, ignore_errors=True)
+
+    def _draft(self, record: Provenance) -> Path:
+        (self.root / "drafts").mkdir(exist_ok=True)
+        return self.root / "drafts" / f"{record.asset}.{record.partition}.{uuid.uuid4().hex[:8]}"
+
+    def keep_snapshot(self, path: Path, label: str) -> None:
+        """Keep this version of a snapshot's file for good, as it was supplied."""
+        kept = self.root / "snapshots" / label / self.hashes.of(path) / path.name
+        if not kept.exists():
+            with replacing(kept) as partial:
+                shutil.copyfile(path, partial)
+
     def lock(self, name: str) -> FileLock:
         """A lock that the operating system releases if its holder dies."""
         (self.root / "locks").mkdir(exist_ok=True)
@@ -93,8 +124,8 @@ class Store:
     @contextmanager
     def writing(self, provenance: Provenance) -> Iterator[Path]:
         """A folder to fill, which becomes the result in one rename. The caller holds the partition's lock."""
-        draft = self.root / "drafts" / f"{provenance.asset}.{provenance.partition}.{uuid.uuid4().hex[:8]}"
-        draft.mkdir(parents=True)
+        draft = self._draft(provenance)
+        draft.mkdir()
         try:
             yield draft
             (draft / PROVENANCE).write_text(json.dumps(asdict(provenance), indent=1, default=str), encoding="utf-8")

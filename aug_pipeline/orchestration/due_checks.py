@@ -1,0 +1,38 @@
+"""The check that goes red when a snapshot is overdue. It depends on the day, so it is no part of a stored result."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import dagster as dg
+
+from aug_pipeline.orchestration.assets import as_failure
+from aug_pipeline.orchestration.webhook import send
+from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.pipeline import feed_tables
+from aug_pipeline.pipeline.schedule import overdue_snapshots
+from aug_pipeline.pipeline.step import Step
+
+TIMEZONE = "Europe/London"
+
+
+def _due_check(step: Step) -> dg.AssetChecksDefinition:
+    @dg.asset_check(asset=step.name, name="no_snapshot_is_overdue", description="The snapshot that is due has arrived.")
+    def check(context: dg.AssetCheckExecutionContext, workspace: Workspace) -> dg.AssetCheckResult:
+        with as_failure():
+            pipeline = workspace.pipeline
+        held = [file.month for file in pipeline.files(step) if file.month]
+        late = overdue_snapshots(held, datetime.now(ZoneInfo(TIMEZONE)).date(), pipeline.parameters) if held else []
+        if held and not late:
+            return dg.AssetCheckResult(passed=True, description=f"The newest snapshot is {max(held):%Y-%m}.")
+        later = f", and so are the {len(late) - 1} after it" if len(late) > 1 else ""
+        name = step.name.upper()
+        finding = f"{name}_{late[0]:%Y-%m} is overdue{later}." if late else f"There is no {name} snapshot."
+        if context.run.job_name == check_snapshots_due.name:
+            send(finding, context.run, context.log)
+        return dg.AssetCheckResult(passed=False, severity=dg.AssetCheckSeverity.ERROR, description=finding)
+
+    return check
+
+
+DUE_CHECKS = [_due_check(feed_tables.sites), _due_check(feed_tables.unknown_projects)]
+check_snapshots_due = dg.define_asset_job("check_snapshots_due", dg.AssetSelection.checks(*DUE_CHECKS))

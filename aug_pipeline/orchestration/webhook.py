@@ -1,0 +1,34 @@
+"""Telling someone about a failure, if AUG_WEBHOOK_URL is set."""
+
+import json
+import logging
+import os
+import urllib.request
+
+import dagster as dg
+
+TIMEOUT_SECONDS = 10
+
+
+def send(message: str, run: dg.DagsterRun, log: logging.Logger) -> None:
+    """POST JSON whose `text` is what chat services show. A webhook that is down is logged, and stops nothing."""
+    if not (url := os.environ.get("AUG_WEBHOOK_URL")):
+        return
+    body = json.dumps({"text": f"aug-pipeline: {message}", "job": run.job_name, "run_id": run.run_id}).encode()
+    try:
+        if not url.startswith(("http://", "https://")):
+            raise ValueError("not an HTTP address")
+        request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
+        urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS).close()
+    except (OSError, ValueError) as error:
+        # The address often holds a secret, and some errors repeat it.
+        log.error(f"AUG_WEBHOOK_URL did not take the message: {getattr(error, 'code', type(error).__name__)}")
+
+
+@dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING)
+def failure_webhook(context: dg.RunFailureSensorContext) -> None:
+    """Sends each failed run, with its causes, to AUG_WEBHOOK_URL."""
+    errors = (event.step_failure_data.error for event in context.get_step_failure_events())
+    causes = [(error.cause or error).message.strip() for error in errors if error]
+    why = " ".join(causes) or context.failure_event.message
+    send(f"{context.dagster_run.job_name} failed. {why}", context.dagster_run, context.log)

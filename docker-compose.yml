@@ -1,0 +1,106 @@
+# See docs/deployment.md. Put AUG_POSTGRES_PASSWORD in .env, which git ignores.
+name: aug
+
+x-aug: &aug
+  build:
+    context: .
+    args: { UID: "${AUG_UID:-1000}", GID: "${AUG_GID:-1000}" }
+  restart: unless-stopped
+  init: true
+  environment:
+    DAGSTER_HOME: /opt/aug/instance
+    AUG_INSTANCE: /opt/aug/instance
+    AUG_INPUT: /data/input
+    AUG_OUT: /data/out
+    AUG_HOME: /var/lib/aug
+    AUG_LOGS: /var/lib/aug/logs
+    AUG_POSTGRES_HOST: ${AUG_POSTGRES_HOST:-postgres}
+    AUG_POSTGRES_PORT: ${AUG_POSTGRES_PORT:-5432}
+    AUG_POSTGRES_PASSWORD: ${AUG_POSTGRES_PASSWORD:?put it in .env}
+    AUG_CODE_HOST: ${AUG_CODE_HOST:-code}
+    AUG_CODE_PORT: ${AUG_CODE_PORT:-4000}
+    AUG_BROKER_URL: ${AUG_BROKER_URL:-}
+    AUG_WORKER_TIMEOUT_SECONDS: ${AUG_WORKER_TIMEOUT_SECONDS:-900}
+    AUG_SETTLE_SECONDS: ${AUG_SETTLE_SECONDS:-20}
+    AUG_WEBHOOK_URL: ${AUG_WEBHOOK_URL:-}
+  volumes:
+    - ${AUG_INPUT_FOLDER:-./data/input}:/data/input:ro
+    - ${AUG_OUT_FOLDER:-./out}:/data/out
+    - ${AUG_HOME_FOLDER:-home}:/var/lib/aug
+
+x-health: &health
+  interval: 30s
+  timeout: 30s
+  retries: 5
+  start_period: 60s
+
+services:
+  postgres:
+    image: postgres:15
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: aug
+      POSTGRES_DB: aug
+      POSTGRES_PASSWORD: ${AUG_POSTGRES_PASSWORD:?put it in .env}
+    volumes: [postgres:/var/lib/postgresql/data]
+    healthcheck:
+      <<: *health
+      test: pg_isready --host 127.0.0.1 --port ${AUG_POSTGRES_PORT:-5432} --username aug
+
+  code:
+    <<: *aug
+    command: dagster api grpc --module-name aug_pipeline.definitions --host ${AUG_BIND:-0.0.0.0} --port ${AUG_CODE_PORT:-4000}
+    depends_on:
+      postgres: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: dagster api grpc-health-check --host 127.0.0.1 --port ${AUG_CODE_PORT:-4000}
+
+  webserver:
+    <<: *aug
+    command: dagster-webserver --workspace instance/workspace.yaml --host ${AUG_BIND:-0.0.0.0} --port ${AUG_UI_PORT:-3000}
+    # The web UI has no log-in, so it is published on the host's loopback only.
+    ports: ["127.0.0.1:${AUG_UI_PORT:-3000}:${AUG_UI_PORT:-3000}"]
+    depends_on:
+      code: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:${AUG_UI_PORT:-3000}/server_info')"
+
+  daemon:
+    <<: *aug
+    command: dagster-daemon run --workspace instance/workspace.yaml
+    depends_on:
+      webserver: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: dagster-daemon liveness-check
+
+  redis:
+    image: redis:7
+    profiles: [workers]
+    restart: unless-stopped
+    command: redis-server --bind ${AUG_BIND:-0.0.0.0} --port ${AUG_REDIS_PORT:-6379} --appendonly yes --requirepass "${AUG_REDIS_PASSWORD:-}"
+    environment:
+      REDISCLI_AUTH: ${AUG_REDIS_PASSWORD:-}
+    volumes: [redis:/data]
+    healthcheck:
+      <<: *health
+      test: redis-cli -p ${AUG_REDIS_PORT:-6379} ping | grep PONG
+
+  worker:
+    <<: *aug
+    profiles: [workers]
+    command: celery --app aug_pipeline.orchestration.worker_app worker --loglevel INFO
+    deploy: { replicas: 2 }
+    depends_on:
+      redis: { condition: service_healthy }
+      webserver: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: celery --app aug_pipeline.orchestration.worker_app inspect ping --timeout 10 --destination celery@$$(hostname)
+
+volumes:
+  postgres:
+  redis:
+  home:
