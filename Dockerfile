@@ -9,8 +9,8 @@ RUN groupadd --non-unique --gid "$GID" aug && useradd --uid "$UID" --gid "$GID" 
 WORKDIR /opt/aug
 COPY pyproject.toml requirements.lock README.md ./
 COPY aug_pipeline aug_pipeline
-RUN pip install --no-cache-dir --constraint requirements.lock ".[deploy]" && rm -r aug_pipeline build
-COPY deploy/dagster.yaml deploy/workspace.yaml instance/
+RUN pip install --no-cache-dir --constraint requirements.lock ".[deploy]" && rm -rf aug_pipeline build *.egg-info
+COPY --chown=aug:aug deploy instance
 
 USER aug
 CMD ["aug", "--help"]

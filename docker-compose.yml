@@ -1,4 +1,4 @@
-# See docs/deployment.md. Put AUG_POSTGRES_PASSWORD in .env, which git ignores.
+# See docs/deployment.md. Put AUG_POSTGRES_PASSWORD and AUG_REDIS_PASSWORD in .env, which git ignores.
 name: aug
 
 x-aug: &aug
@@ -10,8 +10,10 @@ x-aug: &aug
   environment:
     DAGSTER_HOME: /opt/aug/instance
     AUG_INSTANCE: /opt/aug/instance
+    PYTHONPATH: /opt/aug/instance
     AUG_INPUT: /data/input
-    AUG_OUT: /data/out
+    # One level down, because a reproduced statement goes in a folder beside this one.
+    AUG_OUT: /data/out/statement
     AUG_HOME: /var/lib/aug
     AUG_LOGS: /var/lib/aug/logs
     AUG_POSTGRES_HOST: ${AUG_POSTGRES_HOST:-postgres}
@@ -20,12 +22,20 @@ x-aug: &aug
     AUG_CODE_HOST: ${AUG_CODE_HOST:-code}
     AUG_CODE_PORT: ${AUG_CODE_PORT:-4000}
     AUG_BROKER_URL: ${AUG_BROKER_URL:-}
-    AUG_WORKER_TIMEOUT_SECONDS: ${AUG_WORKER_TIMEOUT_SECONDS:-900}
+    AUG_WORKER_TIMEOUT_SECONDS: ${AUG_WORKER_TIMEOUT_SECONDS:-120}
     AUG_SETTLE_SECONDS: ${AUG_SETTLE_SECONDS:-20}
     AUG_WEBHOOK_URL: ${AUG_WEBHOOK_URL:-}
   volumes:
-    - ${AUG_INPUT_FOLDER:-./data/input}:/data/input:ro
-    - ${AUG_OUT_FOLDER:-./out}:/data/out
+    # Docker would create a missing folder as root, and the services could not write to it.
+    - type: bind
+      source: ${AUG_INPUT_FOLDER:-./data/input}
+      target: /data/input
+      read_only: true
+      bind: { create_host_path: false }
+    - type: bind
+      source: ${AUG_OUT_FOLDER:-./out}
+      target: /data/out
+      bind: { create_host_path: false }
     - ${AUG_HOME_FOLDER:-home}:/var/lib/aug
 
 x-health: &health
@@ -38,7 +48,11 @@ services:
   postgres:
     image: postgres:15
     restart: unless-stopped
+    command: postgres -c listen_addresses=${AUG_BIND:-0.0.0.0}
+    # For workers on other machines, if AUG_PRIVATE_ADDRESS is set.
+    ports: ["${AUG_PRIVATE_ADDRESS:-127.0.0.1}:${AUG_POSTGRES_PORT:-5432}:${AUG_POSTGRES_PORT:-5432}"]
     environment:
+      PGPORT: ${AUG_POSTGRES_PORT:-5432}
       POSTGRES_USER: aug
       POSTGRES_DB: aug
       POSTGRES_PASSWORD: ${AUG_POSTGRES_PASSWORD:?put it in .env}
@@ -80,9 +94,10 @@ services:
     image: redis:7
     profiles: [workers]
     restart: unless-stopped
-    command: redis-server --bind ${AUG_BIND:-0.0.0.0} --port ${AUG_REDIS_PORT:-6379} --appendonly yes --requirepass "${AUG_REDIS_PASSWORD:-}"
+    command: redis-server --bind ${AUG_BIND:-0.0.0.0} --port ${AUG_REDIS_PORT:-6379} --appendonly yes --requirepass "${AUG_REDIS_PASSWORD:?put it in .env}"
+    ports: ["${AUG_PRIVATE_ADDRESS:-127.0.0.1}:${AUG_REDIS_PORT:-6379}:${AUG_REDIS_PORT:-6379}"]
     environment:
-      REDISCLI_AUTH: ${AUG_REDIS_PASSWORD:-}
+      REDISCLI_AUTH: ${AUG_REDIS_PASSWORD:?put it in .env}
     volumes: [redis:/data]
     healthcheck:
       <<: *health
@@ -91,14 +106,14 @@ services:
   worker:
     <<: *aug
     profiles: [workers]
-    command: celery --app aug_pipeline.orchestration.worker_app worker --loglevel INFO
-    deploy: { replicas: 2 }
+    command: sh -c 'exec celery --app aug_pipeline.orchestration.worker_app worker --loglevel INFO --hostname celery@$$HOSTNAME'
+    deploy: { replicas: "${AUG_WORKERS:-2}" }
     depends_on:
       redis: { condition: service_healthy }
       webserver: { condition: service_healthy }
     healthcheck:
       <<: *health
-      test: celery --app aug_pipeline.orchestration.worker_app inspect ping --timeout 10 --destination celery@$$(hostname)
+      test: celery --app aug_pipeline.orchestration.worker_app inspect ping --timeout 10 --destination celery@$$HOSTNAME
 
 volumes:
   postgres:

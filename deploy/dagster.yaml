@@ -5,14 +5,29 @@ telemetry:
 nux:
   enabled: false
 
-storage:
-  postgres:
+run_storage:
+  module: dagster_postgres
+  class: PostgresRunStorage
+  config: &postgres
     postgres_db:
       hostname: { env: AUG_POSTGRES_HOST }
       port: { env: AUG_POSTGRES_PORT }
       username: aug
       password: { env: AUG_POSTGRES_PASSWORD }
       db_name: aug
+      # SQLAlchemy 2.1 would choose psycopg 3, but dagster-postgres installs psycopg2.
+      scheme: postgresql+psycopg2
+
+schedule_storage:
+  module: dagster_postgres
+  class: PostgresScheduleStorage
+  config: *postgres
+
+# The module is in this folder, which is on the services' PYTHONPATH.
+event_log_storage:
+  module: pooled_event_log
+  class: PooledEventLog
+  config: *postgres
 
 # Steps hand small values to each other through this folder, so every worker must see it.
 local_artifact_storage:
@@ -31,6 +46,10 @@ compute_logs:
 concurrency:
   runs:
     max_concurrent_runs: 1
+
+# A backfill is a queue of short runs, and the default would add up to 5 s to each.
+run_queue:
+  dequeue_interval_seconds: 1
 
 run_monitoring:
   enabled: true

@@ -18,12 +18,15 @@ def attending(store: Store, run_id: str) -> Iterator[None]:
     except Timeout:
         yield
         return
+    # A marker that nobody holds is a dead run's. A worker that takes one of its queued steps must leave it there.
+    abandoned = marker.exists()
     try:
         marker.parent.mkdir(exist_ok=True)
         marker.touch()
         yield
     finally:
-        marker.unlink(missing_ok=True)
+        if not abandoned:
+            marker.unlink(missing_ok=True)
         lock.release()
 
 
