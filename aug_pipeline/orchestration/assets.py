@@ -10,7 +10,7 @@ from typing import Any
 import dagster as dg
 
 from aug_pipeline.locations import reproduction_folder
-from aug_pipeline.orchestration.partitions import DEFINITIONS, from_key, to_key
+from aug_pipeline.orchestration.partitions import DEFINITIONS, from_key, mapping, to_key
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.pipeline.engine import Pipeline
 from aug_pipeline.pipeline.published import publish
@@ -49,6 +49,29 @@ def check_results(step: Step, pipeline: Pipeline) -> Iterator[dg.AssetCheckResul
         )
 
 
+def _rebuilt_checks(rebuilt: set[Step], workspace: Workspace) -> Iterator[dg.AssetCheckEvaluation]:
+    """The checks of upstream assets that were made on the way. No later run would judge them: they are fresh."""
+    for step in rebuilt:
+        for check in check_results(step, workspace.pipeline):
+            yield dg.AssetCheckEvaluation(
+                asset_key=dg.AssetKey(step.name),
+                check_name=str(check.check_name),
+                passed=check.passed,
+                severity=check.severity,
+                description=check.description,
+                metadata=check.metadata,
+            )
+
+
+def _note_unmetered_partitions(context: dg.AssetExecutionContext, pipeline: Pipeline) -> None:
+    """No statement needs a historic asset's forecast year, which the web UI would show as missing for ever."""
+    for step in (step for step in STEPS if step.historic):
+        shown = context.instance.get_materialized_partitions(dg.AssetKey(step.name))
+        year = pipeline.parameters.forecast_year
+        for key in {to_key(part._replace(year=year)) for part in step.partitions(pipeline.parameters)} - shown:
+            context.log_event(dg.AssetMaterialization(step.name, metadata={"note": NOT_METERED_YET}, partition=key))
+
+
 def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
     """Materialising another forecast year than that of `parameters.toml` reproduces it in a folder of its own."""
     if year == workspace.pipeline.parameters.forecast_year:
@@ -57,7 +80,8 @@ def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
     return workspace.changed(forecast_year=year, out=str(out))
 
 
-def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Workspace) -> None:
+def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Workspace, rebuilt: set[Step]) -> None:
+    """`rebuilt` receives each upstream step that had to be made first."""
     keys = [None] if step.by is By.NOTHING else list(context.partition_keys)
     partitions = {from_key(step.by, key) if key else Partition(): key for key in keys}
     made: set[Partition] = set()
@@ -72,6 +96,7 @@ def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Worksp
         if other is step:
             made.add(partition)
         elif not place.is_reproduction:
+            rebuilt.add(other)
             why = f"Made because {step.name} needed it, and it was missing or out of date."
             context.log_event(dg.AssetMaterialization(other.name, why, metadata_of(result, False), to_key(partition)))
 
@@ -87,6 +112,8 @@ def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Worksp
         if step is aug_statement:
             publish(pipeline, result, Path(place.out), current=not place.is_reproduction)
             metadata["published_to"] = dg.MetadataValue.path(Path(place.out).resolve())
+            if not place.is_reproduction:
+                _note_unmetered_partitions(context, pipeline)
         context.add_asset_metadata(metadata, partition_key=key)
     PROGRESS.info(f"{step.name}: {len(made)} of {len(partitions)} made" if key else f"{step.name}: done")
 
@@ -106,14 +133,18 @@ def asset_of(step: Step) -> dg.AssetsDefinition:
         name=step.name,
         description=step.description,
         group_name=step.group,
-        deps=[need.name for need in step.needs],
+        deps=[dg.AssetDep(need.name, partition_mapping=mapping(step.by, need.by)) for need in step.needs],
         partitions_def=DEFINITIONS[step.by],
         backfill_policy=None if step.by is By.NOTHING else dg.BackfillPolicy.single_run(),
         check_specs=[dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in step.checks.items()],
     )
-    def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[dg.MaterializeResult]:
-        with as_failure():
-            materialise(step, context, workspace)
+    def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[Any]:
+        rebuilt: set[Step] = set()
+        try:
+            with as_failure():
+                materialise(step, context, workspace, rebuilt)
+        finally:  # what was made before a failure is kept, so it is judged too
+            yield from _rebuilt_checks(rebuilt, workspace)
         yield dg.MaterializeResult(check_results=list(check_results(step, workspace.pipeline)))
 
     return asset

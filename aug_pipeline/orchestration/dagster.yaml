@@ -9,6 +9,10 @@ concurrency:
   runs:
     max_concurrent_runs: 1
 
+# A backfill is a queue of short runs, and the default would add up to 5 s to each.
+run_queue:
+  dequeue_interval_seconds: 2
+
 event_log_storage:
   module: aug_pipeline.orchestration.event_log
   class: ReusedEngineEventLog

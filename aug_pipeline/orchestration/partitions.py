@@ -19,6 +19,11 @@ DEFINITIONS: dict[By, dg.PartitionsDefinition | None] = {
 }
 
 
+def mapping(by: By, upstream: By) -> dg.PartitionMapping | None:
+    """A forecast year rests on every LDZ and year. Dagster infers the other mappings, but would match this by key."""
+    return dg.AllPartitionMapping() if by is By.FORECAST_YEAR and upstream is not by else None
+
+
 def register_partitions(instance: dg.DagsterInstance, parameters: Parameters) -> None:
     """Add the run's LDZs and years to those that the instance knows."""
     wanted = {"ldz": parameters.ldzs, "formula_year": parameters.years, "forecast_year": [parameters.forecast_year]}
