@@ -35,8 +35,8 @@ class Daemon:
         requests = {}
         for sensor in sensors.SENSORS:
             cursor, resources = self.cursors.get(sensor.name), {"workspace": self.workspace}
-            context = dg.build_sensor_context(self.instance, cursor, resources=resources)
-            outcome, self.cursors[sensor.name] = sensor(context), context.cursor
+            with dg.build_sensor_context(self.instance, cursor, resources=resources) as context:
+                outcome, self.cursors[sensor.name] = sensor(context), context.cursor
             requests |= {sensor.name: outcome} if isinstance(outcome, dg.RunRequest) else {}
         return requests
 
