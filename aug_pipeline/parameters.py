@@ -179,6 +179,12 @@ class MeterErrors(Section):
     over_read: float = share(0.005, "6.6", "By this share of the AQ")
 
 
+class Quarantine(Section):
+    maximum_share: float = setting(
+        0.001, "share", "", "Bad rows that a meter-level feed may have without stopping the run", CHOICE, ge=0, le=1
+    )
+
+
 class Checks(Section):
     minimum_meters_calculated: float = setting(0.75, "share", "", "Warn below this share of meters", CHOICE, ge=0, le=1)
     minimum_aq_calculated: float = setting(0.75, "share", "", "Warn below this share of AQ", CHOICE, ge=0, le=1)
@@ -205,6 +211,7 @@ class Parameters(Section):
     churn: Churn = Churn()
     shipperless: Shipperless = Shipperless()
     meter_errors: MeterErrors = MeterErrors()
+    quarantine: Quarantine = Quarantine()
     checks: Checks = Checks()
 
     @field_validator("ldzs")

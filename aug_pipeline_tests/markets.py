@@ -61,5 +61,5 @@ def new_snapshot(folder, feed="SITES"):
     """November 2014's snapshot: September's without its first rows."""
     rows = pl.read_csv(folder / f"snapshots/{feed}_2014-09.csv", infer_schema=False)
     path = folder / f"snapshots/{feed}_2014-11.csv"
-    rows.filter(pl.col("LDZ").ne_missing("Total")).slice(2).write_csv(path)
+    rows.filter(pl.col("LDZ").ne_missing("Total")).slice(1).write_csv(path)
     return path

@@ -46,7 +46,7 @@ def check(path: Path, feed_name: str | None, print_rows: bool) -> None:
         try:
             findings = check_folder(path) if path.is_dir() else [check_file(path, feed_name)]
         finally:
-            for notice in notices:
+            for notice in dict.fromkeys(map(str, notices)):
                 click.echo(f"warning: {notice}", err=True)
         click.echo("\n".join(findings), err=print_rows)
         if print_rows:

@@ -21,6 +21,8 @@ def produce_statement(
     import dagster as dg
     from sqlalchemy.exc import OperationalError
 
+    from aug_pipeline.feeds.checking import with_problems_of
+    from aug_pipeline.feeds.models import FEEDS
     from aug_pipeline.orchestration.assets import PROGRESS
     from aug_pipeline.orchestration.instance import open_instance
     from aug_pipeline.orchestration.stages import refresh
@@ -32,7 +34,10 @@ def produce_statement(
     workspace = Workspace(
         **{name: str(path) for name, path in folders.items()}, forecast_year=forecast_year, as_at=as_at
     )
-    workspace.open()  # refuse a bad folder or parameter before anything is created
+    try:
+        workspace.open()  # refuse a bad folder or parameter before anything is created
+    except InputError as error:
+        raise with_problems_of(input_folder, FEEDS.values(), error) from None
     # A reproduction leaves no run history, so that the web UI goes on showing the current figures.
     try:
         with dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance:

@@ -1,8 +1,12 @@
 """Validating files without running the method."""
 
 import difflib
-from collections.abc import Iterator
+import shutil
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import BinaryIO
 
 import polars as pl
@@ -12,7 +16,9 @@ from aug_pipeline.feeds.folder import FeedFile, InputFolder, check_files, feed_n
 from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.feeds.parameter_file import read_parameters
 from aug_pipeline.feeds.reader import Batch, read_batches, read_table
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.formulas import as_text
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 
 
 def _feed_of(path: Path, name: str | None) -> Feed:
@@ -25,32 +31,35 @@ def _feed_of(path: Path, name: str | None) -> Feed:
     return feed
 
 
-def _count_rows(feed: Feed, files: list[FeedFile]) -> int:
-    if feed.large:
-        return read_batches(feed, files, lambda batches: sum(batch.rows_read for batch in batches))
-    return read_table(feed, files).rows_read
+def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters) -> str:
+    """What was found, in a line."""
+    if not files:
+        return f"{feed.name}: not supplied"
+    if not feed.large:
+        return f"{feed.name}: {read_table(feed, files).rows_read:,} rows read"
+    _, quarantine = read_batches(feed, files, partial(deque, maxlen=0), parameters.quarantine.maximum_share)
+    for fault in quarantine.examples():
+        notice("quarantined", f"would be quarantined: {fault}")
+    return f"{feed.name}: {quarantine.rows_read:,} rows read, {quarantine.bad_rows:,} to quarantine"
 
 
 def check_file(path: Path, feed_name: str | None = None) -> str:
-    feed = _feed_of(path, feed_name)
-    return f"{feed.name}: {_count_rows(feed, [FeedFile(path, path.name)]):,} rows read"
+    return check_feed(_feed_of(path, feed_name), [FeedFile(path, path.name)], Parameters())
 
 
-def check_folder(path: Path) -> list[str]:
+def check_folder(path: Path, feeds: Iterable[Feed] = FEEDS.values()) -> list[str]:
     """A line for each feed. All of the folder's problems are raised together."""
-    folder, findings, problems = InputFolder(path), [], []
+    folder, parameters, findings, problems = InputFolder(path), Parameters(), [], []
     for message in folder.ignored:
         notice("file_ignored", message)
     try:
-        read_parameters(path)
+        parameters = read_parameters(path)
     except InputError as error:
         problems += error.problems
-    for feed in FEEDS.values():
-        files = folder.files(feed)
+    for feed in feeds:
         try:
-            check_files(feed, files)
-            found = f"{_count_rows(feed, files):,} rows read" if files else "not supplied"
-            findings.append(f"{feed.name}: {found}")
+            check_files(feed, folder.files(feed))
+            findings.append(check_feed(feed, folder.files(feed), parameters))
         except InputError as error:
             problems += error.problems
     if problems:
@@ -58,18 +67,34 @@ def check_folder(path: Path) -> list[str]:
     return findings
 
 
+def with_problems_of(path: Path, unread: Iterable[Feed], error: InputError) -> InputError:
+    """Add the problems of feeds that a failed run did not reach, so that the user hears of all at once."""
+    with collected_notices():
+        try:
+            check_folder(path, unread)
+        except InputError as more:
+            return InputError(*error.problems, *more.problems)
+    return error
+
+
 def clean_csv(path: Path, feed_name: str | None, stream: BinaryIO) -> None:
     """Write a file's rows as the reader understood them, in a form that it reads back the same."""
     feed = _feed_of(path, feed_name)
 
-    def as_text(rows: pl.DataFrame, header: bool) -> bytes:
+    def as_csv(rows: pl.DataFrame, header: bool) -> bytes:
         worded = rows.with_columns(pl.col(pl.Boolean).replace_strict({True: "Y", False: "N"}, return_dtype=pl.String))
         named = worded.select(pl.col(name).alias(column.header) for name, column in feed.columns.items())
-        return named.write_csv(include_header=header, float_scientific=False).encode()
+        return as_text(named).write_csv(include_header=header, float_scientific=False).encode()
 
-    def write(batches: Iterator[Batch]) -> None:
-        stream.write(as_text(feed.empty(), header=True))
-        for batch in batches:
-            stream.write(as_text(batch.rows, header=False))
+    with TemporaryFile() as held:  # nothing is written until the whole file has been read the right way
 
-    read_batches(feed, [FeedFile(path, path.name)], write)
+        def write(batches: Iterator[Batch]) -> None:
+            held.seek(0)
+            held.truncate()
+            held.write(as_csv(feed.empty(), header=True))
+            for batch in batches:
+                held.write(as_csv(batch.rows, header=False))
+
+        read_batches(feed, [FeedFile(path, path.name)], write, Parameters().quarantine.maximum_share)
+        held.seek(0)
+        shutil.copyfileobj(held, stream)

@@ -15,7 +15,7 @@ LARGEST_NUMBER = 1e15
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2099
 OPEN_ENDED = date(9999, 12, 31)
 
-Form = Literal["whole", "number", "date", "year", "flag", "code", "euc", "text"]
+Form = Literal["id", "reference", "whole", "number", "date", "year", "flag", "code", "euc", "text"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def _column(meaning: str, reading: Reading, blank: bool, **checks: Any) -> Any:
 
 
 def identifier(meaning: str = "Meter point reference") -> Any:
-    return _column(meaning, Reading("whole", "a whole number of up to 12 digits"), False, ge=0, le=LARGEST_ID)
+    return _column(meaning, Reading("id", "a whole number of up to 12 digits"), False, ge=0, le=LARGEST_ID)
 
 
 def count(meaning: str, blank: bool = False, lowest: int = 0, headers: tuple[str, ...] = ()) -> Any:
@@ -65,8 +65,8 @@ def day(meaning: str, blank: bool = False, open_ended: bool = False) -> Any:
     return _column(meaning, reading, blank, ge=date(EARLIEST_YEAR, 1, 1), le=latest)
 
 
-def year(meaning: str) -> Any:
-    reading = Reading("year", "a year such as 2009, or its 1 April")
+def year(meaning: str, headers: tuple[str, ...] = ()) -> Any:
+    reading = Reading("year", "a year such as 2009, or its 1 April", headers=headers)
     return _column(meaning, reading, False, ge=EARLIEST_YEAR, le=LATEST_YEAR)
 
 
@@ -82,6 +82,10 @@ def code(meaning: str, codes: Iterable[str], blank: bool = False, spellings: dic
 
 def text(meaning: str, blank: bool = False) -> Any:
     return _column(meaning, Reading("text", "some text"), blank)
+
+
+def reference(meaning: str) -> Any:
+    return _column(meaning, Reading("reference", "some text"), False)
 
 
 def zone(meaning: str = "Local distribution zone", blank: bool = False) -> Any:

@@ -7,14 +7,24 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from aug_pipeline.feeds.dates import month_named
 from aug_pipeline.feeds.feed import Feed
 from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.terms import MONTHS_PER_YEAR
 
 PARAMETERS_FILE = "parameters.toml"
 SNAPSHOTS_FOLDER = "snapshots"
 NOT_INPUT = {PARAMETERS_FILE, "truth", "readme.md"}
-ENDINGS = (".csv", ".csv.gz")
+TEXT_ENDINGS = (".csv", ".tsv", ".psv", ".txt", ".dat")
+# The last two are refused with advice, which is safer than passing over a feed.
+ENDINGS = (*TEXT_ENDINGS, ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
+MONTH_IN_A_NAME = (
+    r"(?<!\d)(?P<year>20\d\d)[-_. ]?(?P<month>\d\d)(?:\d\d)?(?!\d)",
+    r"(?<![A-Z])(?P<month>[A-Z]{3,9})[-_. ]*(?P<year>20\d\d)(?!\d)",
+    r"(?<!\d)(?P<year>20\d\d)[-_. ]+(?P<month>\d|[A-Z]{3,9})(?![A-Z\d])",
+    r"(?<!\d)(?<!\d[-_. ])(?P<month>\d\d?)[-_. ](?P<year>20\d\d)(?!\d)",
+)
 
 
 @dataclass(frozen=True)
@@ -28,13 +38,23 @@ class FeedFile:
 
 def feed_named_by(name: str) -> Feed | None:
     """The feed whose name a file's or folder's name starts with."""
-    words = re.sub(r"[^A-Z0-9]+", "_", name.upper()) + "_"
+    words = re.sub(r"[^A-Z]+", "_", name.upper()) + "_"
     return next((FEEDS[feed] for feed in sorted(FEEDS, key=len, reverse=True) if words.startswith(f"{feed}_")), None)
 
 
 def snapshot_month(name: str) -> date | None:
-    found = re.search(r"(?<!\d)(20\d\d)-(0[1-9]|1[0-2])(?!\d)", name)
-    return date(int(found[1]), int(found[2]), 1) if found else None
+    """The month that a name gives, as in 2014-05, 201405, 05-2014 or May 2014. None unless it gives just one."""
+    months = set()
+    for found in (found for pattern in MONTH_IN_A_NAME for found in re.finditer(pattern, name.upper())):
+        month = int(found["month"]) if found["month"].isdigit() else month_named(found["month"])
+        if month and month <= MONTHS_PER_YEAR:
+            months.add(date(int(found["year"]), month, 1))
+    return months.pop() if len(months) == 1 else None
+
+
+def is_hidden(name: str) -> bool:
+    """Lock files, and what operating systems leave about."""
+    return name.startswith((".", "~")) or name.lower() in ("thumbs.db", "desktop.ini", "__macosx")
 
 
 class InputFolder:
@@ -50,13 +70,13 @@ class InputFolder:
 
     def _list(self, folder: Path, owner: Feed | None) -> None:
         for entry in sorted(folder.iterdir()):
-            if entry.name.startswith(".") or entry.name.lower() in NOT_INPUT:
+            if is_hidden(entry.name) or entry.name.lower() in NOT_INPUT:
                 continue
             feed, name = owner or feed_named_by(entry.name), entry.relative_to(self.path).as_posix()
             if entry.is_dir() and (feed or entry.name.lower() == SNAPSHOTS_FOLDER):
                 self._list(entry, feed)
             elif feed and entry.name.lower().endswith(ENDINGS):
-                self._files[feed].append(FeedFile(entry, name, snapshot_month(name) if feed.snapshot else None))
+                self._files[feed].append(FeedFile(entry, name, snapshot_month(entry.name) if feed.snapshot else None))
             else:
                 nearest = difflib.get_close_matches(entry.name.split(".")[0].upper(), FEEDS, n=1, cutoff=0)[0]
                 self.ignored.append(f"{name} is not a feed's file, and is ignored. The nearest feed is {nearest}.")

@@ -137,7 +137,7 @@ class Sites(pa.DataFrameModel):
 class UnknownProjects(pa.DataFrameModel):
     """A bi-monthly summary of CSEPs that are not on Xoserve's systems, as the statement's table 4 prints it."""
 
-    year: pl.Int64 = c.year("Year in which Xoserve learnt of the projects")
+    year: pl.Int64 = c.year("Year in which Xoserve learnt of the projects", headers=("Year",))
     ldz: pl.String = c.code("Blank or Unknown if not known", (*c.ZONES, UNKNOWN_LDZ), blank=True)
     projects: pl.Int64 = c.count("Projects", headers=("Count of Unknown Projects",))
     aq: pl.Float64 = c.annual_quantity("Their AQ", headers=("Sum Of AQ (kWh)", "Sum Of AQ"))
@@ -170,7 +170,7 @@ class MeterErrors(EnergyOverPeriod):
 class Theft(EnergyOverPeriod):
     """Reported thefts of gas."""
 
-    theft_id: pl.String = c.text("Reference")
+    theft_id: pl.String = c.reference("Reference")
     ldz: pl.String = c.zone()
     ssp_lsp: pl.String = c.supply_point_size()
     status: pl.String = c.code("Only detected theft counts", ("DETECTED", "ALLEGED"))

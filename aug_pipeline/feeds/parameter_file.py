@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from aug_pipeline.feeds.decoding import line_blocks
 from aug_pipeline.feeds.folder import PARAMETERS_FILE
 from aug_pipeline.parameters import Parameters, settings
 from aug_pipeline.problems import InputError, Problem
@@ -16,12 +17,12 @@ from aug_pipeline.problems import InputError, Problem
 def read_parameters(folder: Path, forecast_year: int | None = None) -> Parameters:
     """The folder's parameters. `forecast_year` replaces the file's."""
     try:
-        given = tomllib.loads((folder / PARAMETERS_FILE).read_text(encoding="utf-8-sig"))
+        given = tomllib.loads(_text_of(folder / PARAMETERS_FILE))
     except FileNotFoundError:
         cause = f"not found in {folder}. Create it with at least a line such as `forecast_year = 2015`."
         raise InputError(Problem(cause, PARAMETERS_FILE)) from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(Problem(f"not valid TOML in UTF-8: {error}.", PARAMETERS_FILE)) from None
+        raise InputError(Problem(f"not valid TOML: {error}.", PARAMETERS_FILE)) from None
     if forecast_year is not None:
         given["forecast_year"] = forecast_year
     if "forecast_year" not in given:
@@ -35,6 +36,11 @@ def read_parameters(folder: Path, forecast_year: int | None = None) -> Parameter
     if missing:
         raise InputError(*missing)
     return parameters
+
+
+def _text_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return b"".join(line_blocks(PARAMETERS_FILE, stream, None)).decode()
 
 
 def _explain(error: Mapping[str, Any]) -> Problem:

@@ -7,9 +7,13 @@ import pandera.errors
 import polars as pl
 from pandera.config import ValidationDepth, config_context
 
+from aug_pipeline.feeds.conventions import Conventions
 from aug_pipeline.feeds.feed import Feed
-from aug_pipeline.feeds.values import is_blank, parse, split_euc
+from aug_pipeline.feeds.header import Block
+from aug_pipeline.feeds.numbers import stops_short_of_units
+from aug_pipeline.feeds.values import TEXT, Parser, evaluate, is_blank, split_euc
 
+ROUNDED = "has been rounded by a spreadsheet, and digits are lost. Export the column again as text."
 FAULTS = pl.Schema({"row": pl.UInt32, "column": pl.String, "value": pl.String, "cause": pl.String})
 
 
@@ -19,22 +23,41 @@ class Fault(NamedTuple):
     cause: str
 
 
-def validated(feed: Feed, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The sound rows as values, and one fault for each bad cell of the others."""
-    rows = pl.DataFrame([cells["row"], *(parse(column, cells[name]) for name, column in feed.columns.items())])
+def validated(feed: Feed, block: Block, conventions: Conventions) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The sound rows as values, and for the others one fault for each bad cell, or one for a bad shape."""
+    misshapen = block.misshapen | _overflowing(block)
+    places = block.header.places
+    cells = block.cells.filter(~pl.col("row").is_in(list(misshapen))) if misshapen else block.cells
+    cells = pl.DataFrame(
+        {"row": cells["row"]}
+        | {
+            name: cells[str(places[name])] if name in places else cells["0"].clear(cells.height)
+            for name in feed.columns
+        }
+    )
+    parsed = (Parser(column, cells[name], cells["row"], conventions).values for name, column in feed.columns.items())
+    rows = pl.DataFrame([cells["row"], *parsed])
     faults = list(_unreadable(feed, cells, rows))
     if feed.has_profile:
         rows, misplaced = _with_profile(rows)
         faults += misplaced
     rows = _without(rows, faults)
     impossible = list(_failed_checks(feed, rows))
+    shapes = pl.DataFrame([(row, None, None, cause) for row, cause in misshapen.items()], FAULTS, orient="row")
     described = (
         cells.filter(pl.col("row").is_in(fault.rows.implode())).select(
             "row", column=pl.lit(feed.columns[fault.column].header), value=fault.column, cause=pl.lit(fault.cause)
         )
         for fault in faults + impossible
     )
-    return _without(rows, impossible), pl.concat([FAULTS.to_frame(), *described]).unique().sort("row", "column")
+    return _without(rows, impossible), pl.concat([shapes, *described]).unique().sort("row", "column")
+
+
+def _overflowing(block: Block) -> dict[int, str]:
+    """Rows with a value under the header's trailing blanks: an unquoted separator has pushed their cells along."""
+    unnamed = block.cells.columns[block.header.width + 1 :]
+    rows = block.cells.filter(pl.any_horizontal(pl.col(unnamed).str.strip_chars() != ""))["row"] if unnamed else []
+    return dict.fromkeys(rows, "has a value beyond the last named column. Name the column, or mend the row.")
 
 
 def _without(rows: pl.DataFrame, faults: list[Fault]) -> pl.DataFrame:
@@ -47,8 +70,11 @@ def _unreadable(feed: Feed, cells: pl.DataFrame, rows: pl.DataFrame) -> Iterator
             continue
         nulls = cells.select("row", name).filter(rows[name].is_null())
         blank = is_blank(nulls[name])
-        if not blank.all():
-            yield Fault(nulls["row"].filter(~blank), name, f"cannot be read. Give {column.reading.expects}.")
+        rounded = evaluate(nulls[name], stops_short_of_units(TEXT)).to_series()
+        if rounded.any():
+            yield Fault(nulls["row"].filter(rounded), name, ROUNDED)
+        if not (blank | rounded).all():
+            yield Fault(nulls["row"].filter(~blank & ~rounded), name, f"cannot be read. Give {column.reading.expects}.")
         if blank.any() and not column.may_be_blank:
             yield Fault(nulls["row"].filter(blank), name, f"is blank. Give {column.reading.expects}.")
 

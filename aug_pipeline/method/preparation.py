@@ -5,6 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from aug_pipeline.method.duplicates import Sifted, one_per_day
+from aug_pipeline.method.hints import meter_hints
 from aug_pipeline.method.population import daily_metered_spells, live_spells
 from aug_pipeline.method.profiles import ONE_DAY, Profiles
 from aug_pipeline.method.timeline import BEGINNING, Timeline, in_date_order, same_meter
@@ -33,6 +34,7 @@ class Preparation(NamedTuple):
     meters: PreparedMeters
     reads_set_aside: pl.DataFrame
     assets_set_aside: pl.DataFrame
+    hints: pl.DataFrame
 
 
 def prepare_meters(
@@ -56,7 +58,7 @@ def prepare_meters(
         compared.select("mpr_id", DAY, VALUE, "metered_vol", "advance", "gap", bad_read=bad_reads()),
         assets_with_units(compared, assets, metering),
     )
-    return Preparation(meters, usable.set_aside, fitted.set_aside)
+    return Preparation(meters, usable.set_aside, fitted.set_aside, meter_hints(compared, assets, meters.assets))
 
 
 def read_precedence() -> pl.Expr:

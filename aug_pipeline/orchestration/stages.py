@@ -11,6 +11,7 @@ from typing import NamedTuple
 import dagster as dg
 from filelock import Timeout
 
+from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.orchestration.assets import ASSETS, PROBLEMS, PROGRESS
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS
 from aug_pipeline.orchestration.liveness import attending, fail_dead_runs
@@ -96,7 +97,9 @@ def run_stage(
                 tags=span | (tags or {}),
             )
         if not run.success:
-            raise _failure(run)
+            error, started = _failure(run), {event.step_key for event in run.all_events if event.is_step_start}
+            unread = [step.feed for step, _ in stale if step.feed and step.name not in started]
+            raise with_problems_of(Path(workspace.input), unread, error) if isinstance(error, InputError) else error
     return len(stale)
 
 

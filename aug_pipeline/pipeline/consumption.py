@@ -53,7 +53,7 @@ def prepared_meters(work: Work) -> None:
     cause = f"no rows for the meter points of LDZ {work.ldz}. Add them, or take {work.ldz} out of `ldzs`."
     if lacking := [Problem(cause, feed.name.upper()) for feed, rows in supplied.items() if rows.is_empty()]:
         raise InputError(*lacking)
-    meters, reads_aside, assets_aside = prepare_meters(
+    meters, reads_aside, assets_aside, hints = prepare_meters(
         supplied.pop(annual_quantity),
         supplied.pop(meter_reads),
         supplied.pop(meter_info),
@@ -65,6 +65,7 @@ def prepared_meters(work: Work) -> None:
         work.save(frame, name)
     work.save(reads_aside, "reads_set_aside")
     work.save(assets_aside, "assets_set_aside")
+    work.save(hints, "hints")
     recorded_assets = meters.assets.height - meters.assets["stand_in"].sum()
     counts = [
         ledger(models.METER_READS.name, [(work.ldz, None, meters.reads.height), *reasons(reads_aside, work.ldz)]),

@@ -150,7 +150,7 @@ class Pipeline:
                 if made_from[name] != digest:
                     cause = "changed while it was being read. Run again when the copy has finished."
                     raise InputError(Problem(cause, name.removeprefix("file ")))
-            record.notices = [[notice.code, notice.message] for notice in notices]
+            record.notices = [list(found) for found in dict.fromkeys(notice.args for notice in notices)]
             record.seconds = time.perf_counter() - started
         result = self.find(step, partition)
         assert result is not None

@@ -30,6 +30,11 @@ def _ingest(work: Work) -> None:
     for file in files if feed.snapshot else ():
         work.pipeline.store.keep_snapshot(file.path, f"{feed.name}_{file.month:%Y-%m}")
     entries: list[Entry] = [(None, IDENTICAL, rows_read - rows.height)]
+    if rows_read > rows.height and feed in (
+        models.METER_ERRORS,
+        models.UNKNOWN_PROJECTS,
+    ):  # no reference tells them apart
+        notice("identical_rows", f"{rows_read - rows.height:,} {feed.name} rows repeat another, and count only once.")
     if feed is models.FOUND_METERS:
         unknown = rows.join(work.result(meter_register).read(), on="mpr_id", how="anti", maintain_order="left")
         entries.append((None, HAS_AQ_RECORD, rows.height - unknown.height))

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from aug_pipeline.feeds.folder import PARAMETERS_FILE, InputFolder
+from aug_pipeline.feeds.folder import PARAMETERS_FILE, TEXT_ENDINGS, InputFolder
 from aug_pipeline.feeds.models import FEEDS, SITES, UNKNOWN_PROJECTS
 from aug_pipeline.pipeline.code_version import code_version
 from aug_pipeline.store.digests import digest_of, signature
@@ -35,7 +35,7 @@ def unfinished_files(folder: InputFolder, since: float) -> list[str]:
     """Plain text files, changed after the time `since`, that stop in the middle of a line, as a stalled copy does."""
     found = []
     for file in (file for feed in FEEDS.values() for file in folder.files(feed)):
-        if file.path.suffix.lower() in (".csv", ".tsv", ".txt", ".psv"):
+        if file.path.suffix.lower() in TEXT_ENDINGS:
             with suppress(FileNotFoundError), file.path.open("rb") as stream:
                 stream.seek(max(file.path.stat().st_size - 2, 0))
                 if file.path.stat().st_ctime > since and not stream.read().rstrip(b"\0").endswith((b"\n", b"\r")):

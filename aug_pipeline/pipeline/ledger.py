@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 
 LEDGER = "ledger"
+QUARANTINE = "quarantine"
 SET_ASIDE = "set_aside"
 SCHEMA = pl.Schema({"feed": pl.String, "ldz": pl.String, "reason": pl.String, "rows": pl.Int64})
 

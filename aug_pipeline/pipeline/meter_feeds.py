@@ -9,10 +9,11 @@ from aug_pipeline.feeds import models
 from aug_pipeline.feeds.columns import ZONES
 from aug_pipeline.feeds.feed import Feed
 from aug_pipeline.feeds.folder import check_files
+from aug_pipeline.feeds.quarantine import BAD_VALUE
 from aug_pipeline.feeds.reader import Batch, read_batches
 from aug_pipeline.method.duplicates import SUPERSEDED
 from aug_pipeline.method.population import home_ldzs, sift_aq_records
-from aug_pipeline.pipeline.ledger import LEDGER, SET_ASIDE, Entry, ledger, ledger_figures, reasons
+from aug_pipeline.pipeline.ledger import LEDGER, QUARANTINE, SET_ASIDE, Entry, ledger, ledger_figures, reasons
 from aug_pipeline.pipeline.step import Step, step
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import notice
@@ -26,8 +27,10 @@ AQ_BUCKETS = 31  # prime, so that ids with a check digit still spread evenly
 ROWS_BETWEEN_REPORTS = 10_000_000
 
 
-def _shelve(work: Work, folder: str, names: Iterable[str], place: Callable[[pl.DataFrame], pl.DataFrame]) -> Shelves:
-    """Read the step's feed onto shelves. `place` gives each row that is kept a `shelf`."""
+def _shelve(
+    work: Work, folder: str, names: Iterable[str], place: Callable[[pl.DataFrame], pl.DataFrame]
+) -> tuple[Shelves, Entry]:
+    """Read the step's feed onto shelves. `place` gives each sound row a `shelf`. The entry counts the bad rows."""
     feed, files, names = work.step.feed, work.pipeline.files(work.step), list(names)
     assert feed is not None
     check_files(feed, files)
@@ -41,10 +44,12 @@ def _shelve(work: Work, folder: str, names: Iterable[str], place: Callable[[pl.D
                 work.progress(f"{rows_read + batch.rows_read:,} rows read")
             rows_read += batch.rows_read
         shelves.close()
-        work.figures(files=len(files), rows_read=rows_read)
         return shelves
 
-    return read_batches(feed, files, consume)
+    shelves, quarantine = read_batches(feed, files, consume, work.parameters.quarantine.maximum_share)
+    work.save(quarantine.faults, QUARANTINE)
+    work.figures(files=len(files), rows_read=quarantine.rows_read)
+    return shelves, (None, BAD_VALUE, quarantine.bad_rows)
 
 
 def _account_for(work: Work, feed: Feed, shelves: Shelves, set_aside: list[Entry]) -> None:
@@ -55,7 +60,7 @@ def _account_for(work: Work, feed: Feed, shelves: Shelves, set_aside: list[Entry
         work.content(ldz, shelves.digests[ldz])
 
 
-@step("feeds", feed=models.ANNUAL_QUANTITY, judged_by_content=True)
+@step("feeds", feed=models.ANNUAL_QUANTITY, parameters=("quarantine",), judged_by_content=True)
 def annual_quantity(work: Work) -> None:
     """Every AQ that each meter point has had, one to a date, under the LDZ of the meter point's latest record."""
 
@@ -70,7 +75,7 @@ def annual_quantity(work: Work) -> None:
             shelf=pl.col("mpr_id") % AQ_BUCKETS,
         )
 
-    buckets = _shelve(work, "buckets", map(str, range(AQ_BUCKETS)), bucket)
+    buckets, bad = _shelve(work, "buckets", map(str, range(AQ_BUCKETS)), bucket)
     by_ldz = Shelves(work.folder / BY_LDZ, LDZS, bucket(models.ANNUAL_QUANTITY.empty()).drop("ldz", "shelf"))
     homes, set_aside = [], []
     for name in buckets.rows:
@@ -88,7 +93,7 @@ def annual_quantity(work: Work) -> None:
         )
     work.save(pl.concat(homes), "homes")
     work.save(aside, SET_ASIDE)
-    _account_for(work, models.ANNUAL_QUANTITY, by_ldz, reasons(aside))
+    _account_for(work, models.ANNUAL_QUANTITY, by_ldz, [bad, *reasons(aside)])
 
 
 @step("feeds", needs=(annual_quantity,), judged_by_content=True)
@@ -117,12 +122,23 @@ def _split_by_ldz(feed: Feed, columns: tuple[str, ...]) -> Step:
                 places[known[np.minimum(places, len(known) - 1)] != ids] = len(known)
             return rows.select(*columns, shelf=homes.gather(places))
 
-        shelves = _shelve(work, BY_LDZ, shelf_names.categories, route)
-        _account_for(work, feed, shelves, [(None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])
+        shelves, bad = _shelve(work, BY_LDZ, shelf_names.categories, route)
+        _account_for(work, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])
+        if strays := shelves.rows[NO_AQ_RECORD]:
+            first = pl.scan_parquet(shelves.files(NO_AQ_RECORD), glob=False).select(pl.min("mpr_id")).collect().item()
+            message = f"{strays:,} {feed.name} rows are of meter points with no AQ record (first: MPR_ID {first})."
+            notice("unknown_meters", f"{message} They are left out, so any gas that they took counts as Unidentified.")
 
     description = f"{feed.description} Stored by the LDZ of each meter point."
     return Step(
-        feed.name.lower(), description, compute, "feeds", needs=(meter_register,), feed=feed, judged_by_content=True
+        feed.name.lower(),
+        description,
+        compute,
+        "feeds",
+        needs=(meter_register,),
+        parameters=("quarantine",),
+        feed=feed,
+        judged_by_content=True,
     )
 
 

@@ -109,6 +109,8 @@ def aug_statement(work: Work) -> None:
         reviews=work.read(meter_consumption, "review"),
         rows=work.read(data_quality),
         reasons=work.read(data_quality, "reasons"),
+        quarantine=work.read(data_quality, "quarantine"),
+        hints=work.read(data_quality, "hints"),
         unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
     )
     write_files(statement, work.folder / FILES)

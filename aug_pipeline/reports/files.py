@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline import __version__
+from aug_pipeline.formulas import as_text
 from aug_pipeline.reports.statement import Statement
 from aug_pipeline.reports.workbook import write_workbook
 from aug_pipeline.store.digests import sha256
@@ -19,6 +20,7 @@ def write_files(statement: Statement, folder: Path) -> None:
     for name, frame in results.items():
         marked = frame.with_columns(data=pl.lit("synthetic")) if statement.parameters.synthetic else frame
         marked.write_csv(folder / name)
+    as_text(statement.quarantine).write_csv(folder / "quarantine.csv", include_bom=True)
     write_workbook(statement, folder / WORKBOOK)
     manifest = {
         "version": __version__,

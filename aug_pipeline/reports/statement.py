@@ -27,6 +27,8 @@ class Statement:
     reviews: pl.DataFrame
     rows: pl.DataFrame
     reasons: pl.DataFrame
+    quarantine: pl.DataFrame
+    hints: pl.DataFrame
     unexplained_eucs: pl.DataFrame
 
     @property

@@ -78,6 +78,8 @@ def write_workbook(statement: Statement, path: Path) -> None:
     sheet.table("Rows", statement.rows, _as_named(*statement.rows.columns))
     sheet.table("Rows set aside", statement.reasons, _as_named(*statement.reasons.columns))
 
+    sheet.table("Hints of an error", statement.hints, _as_named(*statement.hints.columns))
+
     sheet = Sheet(book, "Assumptions", "Warnings and parameters")
     for _, message in statement.warnings:
         sheet.line(message)

@@ -44,8 +44,11 @@ class Shelves:
         self._held.update({name: [self._empty] for name, rows in self.rows.items() if not rows})
         self._write()
 
+    def files(self, name: str) -> list[Path]:
+        return sorted((self.folder / name).iterdir())
+
     def take(self, name: str) -> pl.DataFrame:
         """Read a closed shelf and delete it."""
-        rows = pl.read_parquet(sorted((self.folder / name).iterdir()), glob=False, hive_partitioning=False)
+        rows = pl.read_parquet(self.files(name), glob=False, hive_partitioning=False)
         shutil.rmtree(self.folder / name)
         return rows

@@ -3,7 +3,7 @@ import gzip
 import polars as pl
 import pytest
 
-from aug_pipeline.feeds import cells
+from aug_pipeline.feeds import decoding, limits
 from aug_pipeline.feeds.folder import InputFolder
 from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.problems import InputError
@@ -26,6 +26,7 @@ TABLE_4 = """Year,LDZ,Count of Unknown Projects,Sum Of AQ (kWh),Count of Supply 
 ,Total,301,"73,497,837","3,369"
 """
 IMPOSSIBLE = {
+    "id": "-1",
     "whole": "-99",
     "number": "-1e16",
     "date": "01/04/1809",
@@ -35,7 +36,7 @@ IMPOSSIBLE = {
     "euc": "EA:E0910B",
 }
 CHECKED = [
-    (feed, column) for feed in FEEDS.values() for column in feed.columns.values() if column.reading.form != "text"
+    (feed, column) for feed in FEEDS.values() for column in feed.columns.values() if column.reading.form in IMPOSSIBLE
 ]
 
 
@@ -74,7 +75,8 @@ def test_gzip_parts_and_small_blocks_give_the_same_rows(tmp_path, monkeypatch):
     (tmp_path / "METER_READS").mkdir()
     (tmp_path / "METER_READS/a.csv").write_text("".join([header, *lines[:2]]))
     (tmp_path / "meter_reads_2013.csv.gz").write_bytes(gzip.compress("".join([header, *lines[2:]]).encode()))
-    monkeypatch.setattr(cells, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 50)
+    monkeypatch.setattr(decoding, "FIRST_READ_BYTES", 200)
     parts = InputFolder(tmp_path).files(FEEDS["METER_READS"])
     assert rows_of("METER_READS", *(part.path for part in parts)).equals(expected)
 
@@ -91,7 +93,7 @@ def test_rows_that_disagree_on_a_key_are_both_shown(tmp_path):
         ("EA,LDZ,OVER,02/01/2010,01/01/2010,5,", "END_DATE.*before START_DATE"),
         ("EA,LDZ,OVER,01/01/2010,01/01/2010,5,MOD0429", "SOURCE.*cannot be for an LDZ meter"),
         ("EA,LDZ,OVER,01/01/2010,01/01/2010,,", "ENERGY_KWH.*blank"),
-        ("EA,LDZ,OVER,01/01/2010,01/01/2010,NaN,", "ENERGY_KWH.*cannot be read"),
+        ("EA,LDZ,OVER,01/01/2010,01/01/2010,inf,", "ENERGY_KWH.*cannot be read"),
     ],
 )
 def test_a_row_that_contradicts_itself_or_lacks_a_value_is_refused(tmp_path, row, message):

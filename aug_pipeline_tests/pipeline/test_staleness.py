@@ -81,7 +81,7 @@ def test_a_step_cannot_read_a_parameter_that_it_did_not_declare(work):
 def test_any_historic_year_can_be_made_and_one_without_data_is_refused_by_name(work):
     pipeline = Pipeline(work.input, work.home)
     assert pipeline.ensure(total_ug, Partition("EA", 2009)).read()["allocation_kwh"].item() > 0
-    with pytest.raises(InputError, match="EA.*2005"):
+    with pytest.raises(InputError, match=r"EA.*2005"):
         pipeline.ensure(total_ug, Partition("EA", 2005))
     with pytest.raises(InputError, match="WN is not among"):
         pipeline.ensure(total_ug, Partition("WN", 2012))

@@ -1,0 +1,33 @@
+"""Signs of an error that no rule catches. They are reported, and change no figure."""
+
+import polars as pl
+
+from aug_pipeline.method.timeline import Timeline, same_meter
+from aug_pipeline.problems import notice
+
+IMPERIAL_FLAGS_DIFFER = "IMP_IND differs between the reads and the asset; the asset's is used"
+UNITS_DIFFER = "the stated UNITS differ from those that the reads imply; the implied ones are used"
+SUSPICIOUS_JUMP = 8  # the nearest usual mix-ups, cubic metres and therms, are 11 and 29 times a kWh
+
+
+def meter_hints(reads: pl.DataFrame, recorded: Timeline, assets: pl.DataFrame) -> pl.DataFrame:
+    """`mpr_id` and `hint`. Each of `reads` has the row of its `asset` in `recorded`."""
+    flags = reads.select("mpr_id").filter(reads["imp_ind"] != recorded.at(reads["asset"], "imp_ind"))
+    units = assets.filter(pl.col("stated_units") != pl.col("inferred_units")).select("mpr_id")
+    found = {IMPERIAL_FLAGS_DIFFER: flags, UNITS_DIFFER: units}
+    return pl.concat(ids.filter(~same_meter()).with_columns(hint=pl.lit(hint)) for hint, ids in found.items())
+
+
+def warn_of_jumps(rows: pl.DataFrame, what: str, when: str, size: pl.Expr, by: tuple[str, ...] = ()) -> None:
+    """Warn where a size leaps from one date to the next, as it would if its units had changed."""
+    sizes = rows.group_by(*by, when).agg(size=size.cast(pl.Float64)).sort(*by, when)
+    before = pl.col("size").shift().over(by) if by else pl.col("size").shift()
+    now, then = pl.col("size"), pl.col("before")
+    jumps = sizes.with_columns(before=before).filter((now > SUSPICIOUS_JUMP * then) | (then > SUSPICIOUS_JUMP * now))
+    if jumps.height:
+        *place, day, new, old = jumps.sort(when, *by).row(0)
+        notice(
+            "size_jump",
+            f"{' '.join([what, *place])} goes from {old:,.0f} to {new:,.0f} on {day} ({jumps.height} such jumps). "
+            "Check that it is whole, and in kWh.",
+        )
