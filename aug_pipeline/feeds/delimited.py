@@ -43,7 +43,8 @@ def text_blocks(feed: Feed, source: str, stream: Stream, most_bytes: int | None 
         cut_short = bool(data[data.rfind(b"\n") + 1 :].strip())
         data += b"\n" * (bool(data) and not data.endswith(b"\n"))
         lines = _count(data, "\n")
-        cells, misshapen, carried = _regular(data, lines, row, header), {}, b""
+        misshapen: dict[int, str] = {}
+        cells, carried = _regular(data, lines, row, header), b""
         if cells is None:
             cells, misshapen, carried = _line_by_line(source, data, row, header)
         yield Block(source, header, cells, misshapen, partial(_lines_at, data, row), cut_short and not carried)
@@ -119,13 +120,12 @@ def _line_by_line(
         if record is None:
             end = index
             break
-        cells, done, cause = record
+        cells, done, fault = record
         rows.append((first_row + index, cells))
-        if cause or len(cells) < header.width or any(map(str.strip, cells[header.width :])):
+        if fault or len(cells) < header.width or any(map(str.strip, cells[header.width :])):
             counts = f"has {len(cells)} cells, and the header has {header.width}."
-            misshapen[first_row + index] = (
-                cause or f"{counts} Mend the row, and quote any value that holds a separator."
-            )
+            advice = "Mend the row, and quote any value that holds a separator."
+            misshapen[first_row + index] = fault or f"{counts} {advice}"
     carried = "".join(f"{line}\n" for line in text[end:]).encode()
     if len(carried) > limits.LONGEST_LINE_BYTES:
         raise InputError(Problem(OPEN_QUOTE, source, first_row + end))

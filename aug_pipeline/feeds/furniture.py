@@ -6,6 +6,7 @@ Only rows that failed to read as data are looked at here, so a clean file pays n
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -23,7 +24,7 @@ TOTAL = re.compile(r"(?:grand )?totals?:?", re.IGNORECASE)
 ROWS = "rows"
 
 
-def _filled(cells: list[str] | tuple[str | None, ...]) -> list[str]:
+def _filled(cells: Sequence[str | None]) -> list[str]:
     return [cell.strip() for cell in cells if cell and cell.strip()]
 
 

@@ -43,8 +43,8 @@ def workbook_blocks(feed: Feed, file: FeedFile, archive: zipfile.ZipFile) -> Ite
             formulas = openpyxl.load_workbook(other, read_only=True, keep_links=False)
             name, header = _choose_sheet(feed, file.name, values)
             source = file.name if len(values.worksheets) == 1 else f"{file.name}, sheet {name}"
-            rows = islice(_rows(source, values[name], formulas[name]), header.row, None)
-            rows = _watch_dates(feed, source, header, rows, in_1904=values.epoch.year == 1904)
+            body = islice(_rows(source, values[name], formulas[name]), header.row, None)
+            rows = _watch_dates(feed, source, header, body, in_1904=values.epoch.year == 1904)
             numbered = ((number, list(map(_text, row))) for number, row in enumerate(rows, header.row + 1) if row)
             yield Block(source, header, frame_of([], len(header.cells)), {})
             while some := list(islice(numbered, ROWS_AT_ONCE)):

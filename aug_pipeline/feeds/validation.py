@@ -56,7 +56,9 @@ def validated(feed: Feed, block: Block, conventions: Conventions) -> tuple[pl.Da
 def _overflowing(block: Block) -> dict[int, str]:
     """Rows with a value under the header's trailing blanks: an unquoted separator has pushed their cells along."""
     unnamed = block.cells.columns[block.header.width + 1 :]
-    rows = block.cells.filter(pl.any_horizontal(pl.col(unnamed).str.strip_chars() != ""))["row"] if unnamed else []
+    if not unnamed:
+        return {}
+    rows = block.cells.filter(pl.any_horizontal(pl.col(unnamed).str.strip_chars() != ""))["row"]
     return dict.fromkeys(rows, "has a value beyond the last named column. Name the column, or mend the row.")
 
 

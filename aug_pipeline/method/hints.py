@@ -3,7 +3,9 @@
 import polars as pl
 
 from aug_pipeline.method.timeline import Timeline, same_meter
+from aug_pipeline.parameters import Bands
 from aug_pipeline.problems import notice
+from aug_pipeline.terms import SSP
 
 IMPERIAL_FLAGS_DIFFER = "IMP_IND differs between the reads and the asset; the asset's is used"
 UNITS_DIFFER = "the stated UNITS differ from those that the reads imply; the implied ones are used"
@@ -16,6 +18,12 @@ def meter_hints(reads: pl.DataFrame, recorded: Timeline, assets: pl.DataFrame) -
     units = assets.filter(pl.col("stated_units") != pl.col("inferred_units")).select("mpr_id")
     found = {IMPERIAL_FLAGS_DIFFER: flags, UNITS_DIFFER: units}
     return pl.concat(ids.filter(~same_meter()).with_columns(hint=pl.lit(hint)) for hint, ids in found.items())
+
+
+def small_meters_with_large_eucs(results: pl.DataFrame, bands: Bands) -> pl.DataFrame:
+    """A multi-meter supply point explains such a meter: its EUC is that of the whole supply point."""
+    odd = (pl.col("sector") != SSP) & (pl.col("old_aq") <= bands.ssp_limit)
+    return results.select("mpr_id", "profile", "old_aq").filter(results.select(odd).to_series())
 
 
 def warn_of_jumps(rows: pl.DataFrame, what: str, when: str, size: pl.Expr, by: tuple[str, ...] = ()) -> None:

@@ -20,7 +20,7 @@ def deduct_subs(
     """Judge each calculated prime on its subs' own results, before any deduction from them."""
     sub = pl.col("mpr_id")
     known = aq_records.select("mpr_id").join(subs, on="mpr_id", how="semi")["mpr_id"]
-    families = (
+    of_subs = (
         subs.join(meters.select("mpr_id", "status", "consumption_kwh"), on="mpr_id", how="left")
         .with_columns(dm=sub.is_in(daily_metered["mpr_id"].implode()), known=sub.is_in(known.implode()))
         .group_by(mpr_id="prime_mpr_id")
@@ -37,7 +37,7 @@ def deduct_subs(
         dm_sub=pl.col("has_dm_sub"), sub_failed=pl.col("has_failed_sub"), negative_after_subs=net < 0
     )
     return (
-        meters.join(families, on="mpr_id", how="left", maintain_order="left")
+        meters.join(of_subs, on="mpr_id", how="left", maintain_order="left")
         .with_columns(gross_kwh="consumption_kwh")
         .with_columns(
             status=pl.coalesce(pl.when(is_calculated()).then(failure), "status"),
@@ -45,6 +45,18 @@ def deduct_subs(
         )
         .with_columns(new_aq=pl.when(is_calculated()).then(implied_aq()).otherwise("new_aq"))
     )
+
+
+def families(subs: pl.DataFrame) -> pl.DataFrame:
+    """Each prime and sub with its `family`: the lowest id that it is linked to, through any depth of nesting."""
+    links = pl.concat([subs.select("mpr_id", other="prime_mpr_id"), subs.select(mpr_id="prime_mpr_id", other="mpr_id")])
+    found = links.select("mpr_id", family="mpr_id").unique().sort("mpr_id")
+    while True:
+        offered = links.join(found, left_on="other", right_on="mpr_id").select("mpr_id", "family")
+        lowest = pl.concat([found, offered]).group_by("mpr_id").agg(pl.min("family")).sort("mpr_id")
+        if lowest.equals(found):
+            return found
+        found = lowest
 
 
 def check_primes_are_listed(subs: pl.DataFrame, primes: pl.DataFrame) -> None:

@@ -1,17 +1,22 @@
 """The steps from an LDZ's reads to its total Unidentified Gas."""
 
+import shutil
+from functools import partial
+
 import polars as pl
 
 from aug_pipeline.feeds import models
 from aug_pipeline.method import allocation, scale_up
 from aug_pipeline.method import csep_consumption as cseps_method
 from aug_pipeline.method.consumption import ConsumptionCalculator, found_meter_results
+from aug_pipeline.method.hints import small_meters_with_large_eucs
 from aug_pipeline.method.preparation import PreparedMeters, prepare_meters
 from aug_pipeline.method.profiles import Profiles, daily_profiles
 from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED, is_calculated
 from aug_pipeline.pipeline import feed_tables as feeds
-from aug_pipeline.pipeline.ledger import LEDGER, ledger, reasons
-from aug_pipeline.pipeline.meter_feeds import BY_LDZ, annual_quantity, meter_info, meter_reads
+from aug_pipeline.pipeline.batches import batches_needed, in_batches
+from aug_pipeline.pipeline.ledger import LEDGER, ledger, ledger_figures, reasons
+from aug_pipeline.pipeline.meter_feeds import BY_LDZ, METER_FEEDS, meter_reads
 from aug_pipeline.pipeline.step import By, step
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import InputError, Problem
@@ -41,43 +46,39 @@ def load_profiles(work: Work) -> Profiles:
 @step(
     "preparation",
     By.LDZ,
-    needs=(annual_quantity, meter_reads, meter_info, feeds.new_lost_sites, profiles),
+    needs=(*METER_FEEDS, feeds.new_lost_sites, feeds.subs, profiles),
     parameters=("metering",),
 )
 def prepared_meters(work: Work) -> None:
     """The LDZ's reads in date order, one to a day, with bad reads flagged; its assets with their read units; and
     the spells in which each meter point was live and non-daily metered."""
-    supplied = {
-        feed: work.result(feed).read(f"{BY_LDZ}/{work.ldz}") for feed in (annual_quantity, meter_reads, meter_info)
-    }
+    parts = {feed: work.result(feed).files(f"{BY_LDZ}/{work.ldz}") for feed in METER_FEEDS}
+    rows = {feed: work.rows_in_scope(feed, LEDGER)["rows"].sum() for feed in METER_FEEDS}
     cause = f"no rows for the meter points of LDZ {work.ldz}. Add them, or take {work.ldz} out of `ldzs`."
-    if lacking := [Problem(cause, feed.name.upper()) for feed, rows in supplied.items() if rows.is_empty()]:
+    if lacking := [Problem(cause, feed.name.upper()) for feed in METER_FEEDS if not rows[feed]]:
         raise InputError(*lacking)
-    meters, reads_aside, assets_aside, hints = prepare_meters(
-        supplied.pop(annual_quantity),
-        supplied.pop(meter_reads),
-        supplied.pop(meter_info),
-        work.read(feeds.new_lost_sites),
-        load_profiles(work),
-        work.parameters.metering,
-    )
-    for name, frame in meters._asdict().items():
-        work.save(frame, name)
-    work.save(reads_aside, "reads_set_aside")
-    work.save(assets_aside, "assets_set_aside")
-    work.save(hints, "hints")
-    recorded_assets = meters.assets.height - meters.assets["stand_in"].sum()
-    counts = [
-        ledger(models.METER_READS.name, [(work.ldz, None, meters.reads.height), *reasons(reads_aside, work.ldz)]),
-        ledger(models.METER_INFO.name, [(work.ldz, None, int(recorded_assets)), *reasons(assets_aside, work.ldz)]),
-    ]
+    count, scratch = batches_needed(int(rows[meter_reads])), work.folder / "scratch"
+    aqs, reads, assets = (in_batches(parts[f], count, work.read(feeds.subs), scratch / f.name) for f in METER_FEEDS)
+    context = work.read(feeds.new_lost_sites), load_profiles(work), work.parameters.metering
+    counts, bad_reads = [], 0
+    for batch in range(count):
+        meters, reads_aside, assets_aside, hints = prepare_meters(next(aqs), next(reads), next(assets), *context)
+        for name, frame in meters._asdict().items():
+            work.save(frame, f"{name}/{batch}")
+        for name, frame in {"reads_set_aside": reads_aside, "assets_set_aside": assets_aside, "hints": hints}.items():
+            work.save(frame, f"{name}/{batch}")
+        recorded_assets = meters.assets.height - int(meters.assets["stand_in"].sum())
+        counts += [
+            ledger(models.METER_READS.name, [(work.ldz, None, meters.reads.height), *reasons(reads_aside, work.ldz)]),
+            ledger(models.METER_INFO.name, [(work.ldz, None, recorded_assets), *reasons(assets_aside, work.ldz)]),
+        ]
+        bad_reads += int(meters.reads["bad_read"].sum())
+        del meters, frame  # before the next batch is loaded
+        if count > 1:
+            work.progress(f"{work.ldz}: batch {batch + 1} of {count}")
+    shutil.rmtree(scratch, ignore_errors=True)
     work.save(pl.concat(counts), LEDGER)
-    work.figures(
-        reads=meters.reads.height,
-        bad_reads=meters.reads["bad_read"].sum(),
-        assets=meters.assets.height,
-        reads_set_aside={reason: rows for _, reason, rows in reasons(reads_aside)},
-    )
+    work.figures(batches=count, bad_reads=bad_reads, **ledger_figures(pl.concat(counts)))
 
 
 @step(
@@ -90,20 +91,25 @@ def prepared_meters(work: Work) -> None:
 def meter_consumption(work: Work) -> None:
     """Each meter point's consumption in the year, calculated from the two reads that best bound it, or the reason
     why it could not be. A prime's is net of its subs."""
+    prepared, weather = work.result(prepared_meters), load_profiles(work)
 
-    def index_meters() -> ConsumptionCalculator:
-        meters = PreparedMeters(*map(work.result(prepared_meters).read, PreparedMeters._fields))
-        return ConsumptionCalculator(meters, work.read(feeds.subs), load_profiles(work), work.parameters)
+    def index_meters(batch: int) -> ConsumptionCalculator:
+        meters = PreparedMeters(*(prepared.read(f"{name}/{batch}") for name in PreparedMeters._fields))
+        return ConsumptionCalculator(meters, work.read(feeds.subs), weather, work.parameters)
 
-    calculator = work.shared(index_meters)
-    found = found_meter_results(work.rows_in_scope(feeds.found_meters), calculator.profiles, work.year, work.parameters)
-    results = pl.concat([calculator.results(work.year), found], how="diagonal")
+    batches = range(prepared.provenance.figures["batches"])
+    calculated = [work.shared(partial(index_meters, batch), batch).results(work.year) for batch in batches]
+    found = found_meter_results(work.rows_in_scope(feeds.found_meters), weather, work.year, work.parameters)
+    results = pl.concat(
+        [pl.concat(calculated).sort("mpr_id") if len(batches) > 1 else calculated[0], found], how="diagonal"
+    )
     if results.is_empty():
         cause = f"LDZ {work.ldz} has no meter point that was live and NDM in {year_name(work.year)}."
         raise InputError(Problem(cause, models.ANNUAL_QUANTITY.name))
     work.save(results)
     work.save(scale_up.summarise_sample(results, work.parameters), "sample")
     work.save(results.filter(status=AQ_CHECK), "review")
+    work.save(small_meters_with_large_eucs(results, work.parameters.bands), "large_eucs")
     statuses = dict(results["status"].value_counts().sort("status").iter_rows())
     work.figures(
         rows=results.height,

@@ -3,11 +3,9 @@
 import polars as pl
 
 from aug_pipeline.feeds.quarantine import MOST_PROBLEMS_SHOWN, too_many
-from aug_pipeline.method.bands import band_of
 from aug_pipeline.method.duplicates import CONFLICTING
 from aug_pipeline.method.hints import warn_of_jumps
 from aug_pipeline.method.primes import check_primes_are_listed
-from aug_pipeline.method.statuses import FOUND_METER
 from aug_pipeline.pipeline import feed_tables as feeds
 from aug_pipeline.pipeline.consumption import meter_consumption, prepared_meters
 from aug_pipeline.pipeline.ledger import LEDGER, QUARANTINE, SET_ASIDE, ledger_figures
@@ -15,7 +13,6 @@ from aug_pipeline.pipeline.meter_feeds import annual_quantity, meter_info, meter
 from aug_pipeline.pipeline.step import Step, step
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import DOMESTIC_PROFILE, SSP
 
 FEED_STEPS = (
     annual_quantity,
@@ -29,7 +26,7 @@ OUTSIDE_THE_RUN = "in an LDZ outside the run"
 @step(
     "statement",
     needs=(*FEED_STEPS, prepared_meters, meter_consumption),
-    parameters=("ldzs", "bands", "quarantine"),
+    parameters=("ldzs", "quarantine"),
     audit=True,
     checks={
         "rows_are_accounted_for": "In every feed, rows read equal rows used plus rows set aside.",
@@ -65,7 +62,8 @@ def data_quality(work: Work) -> None:
     check_primes_are_listed(work.read(feeds.subs), work.read(feeds.primes))
     for message in work.pipeline.folder.ignored:
         notice("file_ignored", message)
-    unexplained = _small_meters_with_large_eucs(work).join(work.read(feeds.mmsps), on="mpr_id", how="anti")
+    large_eucs = work.read(meter_consumption, "large_eucs").sort("formula_year").unique("mpr_id", keep="last")
+    unexplained = large_eucs.join(work.read(feeds.mmsps), on="mpr_id", how="anti")
     work.save(unexplained.sort("mpr_id"), "unexplained_eucs")
     finding = f"{unexplained.height:,} small meters have a larger site's EUC and are not in MMSPS; no figure changes"
     work.check("small_meters_with_large_eucs_are_explained", unexplained.is_empty(), finding)
@@ -124,15 +122,3 @@ def _final_ledger(work: Work) -> pl.DataFrame:
         .agg(pl.sum("rows"))
         .sort("feed", "reason")
     )
-
-
-def _small_meters_with_large_eucs(work: Work) -> pl.DataFrame:
-    found = [
-        result.scan()
-        .filter(pl.col("sector") != SSP, pl.col("status") != FOUND_METER)
-        .filter(band_of(pl.col("old_aq"), work.parameters.bands) == DOMESTIC_PROFILE)
-        .select("mpr_id", pl.col("profile").cast(pl.String), "old_aq", ldz=pl.lit(part.ldz), formula_year=part.year)
-        .collect()
-        for part, result in work.inputs[meter_consumption].items()
-    ]
-    return pl.concat(found).sort("formula_year").unique("mpr_id", keep="last")

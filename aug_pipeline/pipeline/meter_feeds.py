@@ -159,3 +159,4 @@ meter_info = _split_by_ldz(
     models.METER_INFO,
     ("mpr_id", "imp_ind", "meter_fitted_date", "units", "correction_factor", "status_update_date"),
 )
+METER_FEEDS = annual_quantity, meter_reads, meter_info

@@ -66,9 +66,9 @@ class Work:
             return rows.filter(ldz=self.ldz)
         return rows.filter(pl.col("ldz").fill_null(UNKNOWN_LDZ).is_in([*self.parameters.ldzs, UNKNOWN_LDZ]))
 
-    def shared(self, make: Callable[[], T]) -> T:
+    def shared(self, make: Callable[[], T], part: int = 0) -> T:
         """Something costly that the next partition can reuse if it has the same inputs, as an LDZ's years do."""
-        return self.pipeline.remembered((self.step.name, digest_of(self._record.made_from)), make)
+        return self.pipeline.remembered((self.step.name, digest_of([self._record.made_from, part])), make)
 
     def save(self, frame: pl.DataFrame, table: str = MAIN) -> None:
         write_table(frame, self.folder / f"{table}.parquet")

@@ -1,0 +1,95 @@
+"""Generate a market, and time a cold `aug run` beside two baselines on the same files.
+
+python benchmarks/national.py --meters 22000000 --scratch /some/big/disk
+
+It needs about 2 GB of disk for each million meters, and deletes what it wrote unless told to keep it.
+"""
+
+import argparse
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+from accuracy import errors_against_truth
+
+AUG = [sys.executable, "-m", "aug_pipeline"]
+BASELINES = [sys.executable, Path(__file__).with_name("baselines.py")]
+GIB = 1 << 30
+
+
+def measure(name: str, *command: object) -> float:
+    """Run a command, and print its time and the peak resident memory of all its processes together."""
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+        time.sleep(0.1)
+    seconds = time.perf_counter() - started
+    if process.returncode:
+        sys.exit(f"{name} failed")
+    print(f"| {name} | {seconds:,.0f} | {peak / GIB:.1f} |", flush=True)
+    return seconds
+
+
+def stage_times(home: Path, total: float) -> str:
+    seconds: dict[str, float] = defaultdict(float)
+    for path in home.glob("store/results/*/*/*/provenance.json"):
+        record = json.loads(path.read_text())
+        seconds[record["asset"]] += record["seconds"]
+    slowest = sorted(seconds.items(), key=lambda item: -item[1])[:8]
+    rows = [
+        *((f"`{asset}`", taken) for asset, taken in slowest),
+        ("The other assets", sum(seconds.values()) - sum(taken for _, taken in slowest)),
+        ("Hashing the inputs, start-up and Dagster", total - sum(seconds.values())),
+    ]
+    return "\n".join(["| Stage of the cold run | Seconds |", "|---|--:|", *(f"| {n} | {s:,.0f} |" for n, s in rows)])
+
+
+def benchmark(folder: Path, meters: int, seed: int, one_file: bool) -> None:
+    market, home, out = folder / "market", folder / "home", folder / "out"
+    memory = psutil.virtual_memory().total / GIB
+    print(f"{meters:,} meters; {os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}\n")
+    print("| | Seconds | Peak GiB |\n|---|--:|--:|")
+    layout = ["--one-file"] * one_file
+    measure("`aug generate`", *AUG, "generate", "--meters", meters, "--seed", seed, "--out", market, *layout)
+    floor = measure("Floor: Polars, CSV to Parquet", *BASELINES, "floor", market, folder)
+    measure("DuckDB: load, and sort the reads", *BASELINES, "duckdb", market, folder)
+    run = [*AUG, "run", "--input", market, "--home", home, "--out", out]
+    cold = measure("Cold `aug run`", *run)
+    stages, errors = stage_times(home, cold), errors_against_truth(market, out)
+    store = sum(path.stat().st_size for path in home.rglob("*"))
+    measure("Unchanged rerun", *run)
+    shutil.copy(market / "snapshots/SITES_2014-09.csv", market / "snapshots/SITES_2014-11.csv")
+    measure("A new snapshot", *run)
+    measure("`aug meters`", *AUG, "meters", "--home", home)
+    size = sum(path.stat().st_size for path in market.glob("*.csv"))
+    print(
+        f"\nThe cold run took {cold / floor:.1f} times the floor. Input {size / 1e9:.1f} GB, store {store / 1e9:.1f} GB."
+    )
+    print(f"\n{stages}\n\n{errors}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--meters", type=int, default=1_000_000)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--one-file", action="store_true", help="one file for each feed, and not one for each LDZ")
+    parser.add_argument("--scratch", type=Path, help="where to work (default: the temporary folder)")
+    parser.add_argument("--keep", action="store_true", help="leave the market and the store behind")
+    options = parser.parse_args()
+    scratch = Path(tempfile.mkdtemp(prefix="aug-benchmark-", dir=options.scratch))
+    try:
+        benchmark(scratch, options.meters, options.seed, options.one_file)
+    finally:
+        if not options.keep:
+            shutil.rmtree(scratch)
