@@ -73,9 +73,7 @@ def benchmark(folder: Path, meters: int, seed: int, one_file: bool) -> None:
     measure("A new snapshot", *run)
     measure("`aug meters`", *AUG, "meters", "--home", home)
     size = sum(path.stat().st_size for path in market.glob("*.csv"))
-    print(
-        f"\nThe cold run took {cold / floor:.1f} times the floor. Input {size / 1e9:.1f} GB, store {store / 1e9:.1f} GB."
-    )
+    print(f"\nCold run over floor: {cold / floor:.1f}. Input {size / 1e9:.1f} GB, store {store / 1e9:.1f} GB.")
     print(f"\n{stages}\n\n{errors}")
 
 

@@ -2,7 +2,7 @@
 
 MIB = 1 << 20
 
-BLOCK_BYTES = 64 * MIB
+BLOCK_BYTES = 30 * MIB  # under the size at which the allocator would map fresh pages for each block
 BLOCK_ROWS = 500_000
 HEADER_WITHIN_ROWS = 50
 LONGEST_LINE_BYTES = 100_000

@@ -16,6 +16,7 @@ from aug_pipeline.feeds.folder import FeedFile
 from aug_pipeline.feeds.furniture import Furniture
 from aug_pipeline.feeds.header import Block, frame_of
 from aug_pipeline.feeds.quarantine import MOST_PROBLEMS_SHOWN, Quarantine
+from aug_pipeline.feeds.read_ahead import read_ahead
 from aug_pipeline.feeds.validation import validated
 from aug_pipeline.problems import InputError, Problem, notice
 
@@ -63,14 +64,14 @@ def read_batches(
     while True:
         quarantine = Quarantine(feed, bad_share if feed.large else 0)
         try:
-            return consume(batches(quarantine)), quarantine
+            return consume(read_ahead(batches(quarantine))), quarantine
         except Reread:
             continue
 
 
 def _file_batches(feed: Feed, file: FeedFile, known: dict[str, Conventions], quarantine: Quarantine) -> Iterator[Batch]:
     rows_read = 0
-    for source, its_blocks in groupby(blocks(feed, file), key=lambda block: block.source):
+    for source, its_blocks in groupby(read_ahead(blocks(feed, file)), key=lambda block: block.source):
         furniture, before = None, None
         for block in its_blocks:
             conventions = known.setdefault(source, Conventions(source, semicolons=block.header.separator == ";"))

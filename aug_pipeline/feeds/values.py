@@ -24,7 +24,10 @@ WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0)?$"
 def by_distinct(text: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """Convert each distinct value once. Dates and codes repeat so often that this is the fast way."""
     distinct = text.drop_nulls().unique()
-    return convert(distinct).gather(text.cast(pl.Enum(distinct)).to_physical()).alias(text.name)
+    converted = convert(distinct)
+    if converted.dtype == pl.String and converted.equals(distinct):
+        return text
+    return converted.gather(text.cast(pl.Enum(distinct)).to_physical()).alias(text.name)
 
 
 def trimmed(text: pl.Series) -> pl.Series:

@@ -17,12 +17,14 @@ class Sifted(NamedTuple):
     kept: pl.DataFrame
     set_aside: pl.DataFrame
 
-    def without(self, unwanted: pl.Expr | pl.Series, reason: str) -> "Sifted":
-        mask = self.kept.select(unwanted).to_series()
-        if not mask.any():
+    def without(self, reasons: dict[str, pl.Series]) -> "Sifted":
+        """Set aside the rows that a mask marks, each for the first reason that does."""
+        unwanted = pl.select(pl.any_horizontal(*map(pl.lit, reasons.values()))).to_series()
+        if not unwanted.any():
             return self
-        removed = self.kept.filter(mask).with_columns(reason=pl.lit(reason))
-        return Sifted(self.kept.filter(~mask), pl.concat([self.set_aside, removed]))
+        reason = pl.coalesce(pl.when(mask.filter(unwanted)).then(pl.lit(name)) for name, mask in reasons.items())
+        removed = self.kept.filter(unwanted).with_columns(reason=reason)
+        return Sifted(self.kept.filter(~unwanted), pl.concat([self.set_aside, removed]))
 
 
 def one_per_day(records: pl.DataFrame, day: str, precedence: list[pl.Expr]) -> Sifted:

@@ -48,17 +48,20 @@ def prepare_meters(
     """`aq_records` have been through `sift_aq_records`; the other frames are as the feeds give them."""
     profiles.require([DOMESTIC_PROFILE])
     aq_records = in_date_order(aq_records, "aq_effective_date")
-    usable = usable_reads(reads, aq_records, profiles)
     fitted = one_per_day(meter_info, "meter_fitted_date", [pl.col("status_update_date")])
     assets = Timeline(fitted.kept.with_columns(correction_factor(metering)), "meter_fitted_date")
-    compared = usable.kept.pipe(mark_replacements, assets).pipe(add_advances, profiles, metering)
+    # Each form of the reads takes the place of the last, so that there are never more than two in memory.
+    reads = in_date_order(reads, "meter_read_date")
+    reads, repeated = one_per_day(reads, "meter_read_date", [read_precedence(), VALUE])
+    reads, set_aside = usable_reads(Sifted(reads, repeated), aq_records, profiles)
+    reads = reads.pipe(mark_replacements, assets).pipe(add_advances, profiles, metering)
     meters = PreparedMeters(
         aq_records,
         live_spells(aq_records, new_lost_sites),
-        compared.select("mpr_id", DAY, VALUE, "metered_vol", "advance", "gap", bad_read=bad_reads()),
-        assets_with_units(compared, assets, metering),
+        reads.select("mpr_id", DAY, VALUE, "metered_vol", "advance", "gap", bad_read=bad_reads()),
+        assets_with_units(reads, assets, metering),
     )
-    return Preparation(meters, usable.set_aside, fitted.set_aside, meter_hints(compared, assets, meters.assets))
+    return Preparation(meters, set_aside, fitted.set_aside, meter_hints(reads, assets, meters.assets))
 
 
 def read_precedence() -> pl.Expr:
@@ -68,15 +71,12 @@ def read_precedence() -> pl.Expr:
     return pl.when(code.str.contains(REPLACEMENT_READ)).then(number).when(code.is_in(ESTIMATES)).then(-2).otherwise(-1)
 
 
-def usable_reads(reads: pl.DataFrame, aq_records: pl.DataFrame, profiles: Profiles) -> Sifted:
-    """One read a day, inside the profiles' dates, and with an NDM day on at least one side of it."""
-    sifted = one_per_day(reads, "meter_read_date", [read_precedence(), VALUE]).without(
-        ~DAY.is_between(profiles.first_day - ONE_DAY, profiles.last_day), OUTSIDE_FACTORS
-    )
-    not_ndm = Timeline(daily_metered_spells(aq_records), "start")
-    days = sifted.kept["meter_read_date"]
-    until = not_ndm.at(not_ndm.last_before(sifted.kept["mpr_id"], days), "until")
-    return sifted.without((days < until).fill_null(False), NOT_NDM)
+def usable_reads(reads: Sifted, aq_records: pl.DataFrame, profiles: Profiles) -> Sifted:
+    """Those inside the profiles' dates, and with an NDM day on at least one side."""
+    not_ndm, days = Timeline(daily_metered_spells(aq_records), "start"), reads.kept["meter_read_date"]
+    until = not_ndm.at(not_ndm.last_before(reads.kept["mpr_id"], days), "until")
+    outside = ~days.is_between(profiles.first_day - ONE_DAY, profiles.last_day)
+    return reads.without({OUTSIDE_FACTORS: outside, NOT_NDM: (days < until).fill_null(False)})
 
 
 def correction_factor(metering: Metering) -> pl.Expr:

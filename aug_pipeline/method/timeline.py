@@ -9,6 +9,7 @@ import polars as pl
 BEGINNING, END = date(1, 1, 1), date(9999, 12, 31)
 _DAYS_BEFORE_1970 = (date(1970, 1, 1) - BEGINNING).days
 _DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an id of twelve digits
+_STRETCH = 4096
 
 Days = pl.Series | date
 
@@ -20,7 +21,11 @@ def stamp(mpr_id: pl.Expr, day: pl.Expr) -> pl.Expr:
 
 def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
     stamps = records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series()
-    return records if stamps.is_sorted() else records[np.argsort(stamps.to_numpy())]
+    if stamps.is_sorted():
+        return records
+    order = stamps.arg_sort()
+    # Gathering from a column in many chunks is several times slower. One at a time needs less memory.
+    return pl.DataFrame([column.rechunk().gather(order) for column in records])
 
 
 def same_meter(offset: int = 1) -> pl.Expr:
@@ -28,11 +33,21 @@ def same_meter(offset: int = 1) -> pl.Expr:
     return pl.col("mpr_id").eq_missing(pl.col("mpr_id").shift(offset))
 
 
+def search(ordered: np.ndarray, wanted: np.ndarray, side: Literal["left", "right"] = "left") -> np.ndarray:
+    """`np.searchsorted`, a stretch at a time. If `wanted` is roughly in order, each stretch stays in the cache."""
+    places = np.empty(len(wanted), np.int64)
+    for start in range(0, len(wanted), _STRETCH):
+        some = wanted[start : start + _STRETCH]
+        low, high = ordered.searchsorted(some.min(), "left"), ordered.searchsorted(some.max(), "right")
+        places[start : start + _STRETCH] = low + ordered[low:high].searchsorted(some, side)
+    return places
+
+
 class Timeline:
     """Records in order of meter point and day. Each look-up answers with one row number per question, or null."""
 
     def __init__(self, records: pl.DataFrame, day: str) -> None:
-        self.records = in_date_order(records, day)
+        self.records = in_date_order(records, day).rechunk()
         self._stamps = self.records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series().to_numpy()
 
     def last_before(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
@@ -52,7 +67,7 @@ class Timeline:
 
     def _position(self, mpr_ids: pl.Series, days: Days, side: Literal["left", "right"]) -> np.ndarray:
         wanted = pl.select(stamp(pl.lit(mpr_ids), pl.lit(days).fill_null(BEGINNING))).to_series()
-        return np.searchsorted(self._stamps, wanted.to_numpy(), side=side)
+        return search(self._stamps, wanted.to_numpy(), side)
 
     def _own(self, mpr_ids: pl.Series, days: Days, rows: np.ndarray) -> pl.Series:
         """Keep the rows that exist, belong to the meter point asked about, and answer a day that was given."""

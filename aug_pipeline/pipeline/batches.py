@@ -13,7 +13,7 @@ from aug_pipeline.store.shelves import Shelves
 
 BUDGET_VARIABLE = "AUG_MEMORY_BUDGET_MIB"
 DEFAULT_BUDGET_MIB = 6144
-BYTES_PER_READ = 150  # at the peak of preparation, with the AQ records and assets that go with it
+BYTES_PER_READ = 160  # at the peak of preparation, with the AQ records and assets that go with it
 
 
 def batches_needed(reads: int) -> int:

@@ -59,10 +59,12 @@ def prepared_meters(work: Work) -> None:
         raise InputError(*lacking)
     count, scratch = batches_needed(int(rows[meter_reads])), work.folder / "scratch"
     aqs, reads, assets = (in_batches(parts[f], count, work.read(feeds.subs), scratch / f.name) for f in METER_FEEDS)
-    context = work.read(feeds.new_lost_sites), load_profiles(work), work.parameters.metering
+    switches, weather, metering = work.read(feeds.new_lost_sites), load_profiles(work), work.parameters.metering
     counts, bad_reads = [], 0
     for batch in range(count):
-        meters, reads_aside, assets_aside, hints = prepare_meters(next(aqs), next(reads), next(assets), *context)
+        meters, reads_aside, assets_aside, hints = prepare_meters(
+            next(aqs), next(reads), next(assets), switches, weather, metering
+        )
         for name, frame in meters._asdict().items():
             work.save(frame, f"{name}/{batch}")
         for name, frame in {"reads_set_aside": reads_aside, "assets_set_aside": assets_aside, "hints": hints}.items():

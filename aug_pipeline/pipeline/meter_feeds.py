@@ -13,6 +13,7 @@ from aug_pipeline.feeds.quarantine import BAD_VALUE
 from aug_pipeline.feeds.reader import Batch, read_batches
 from aug_pipeline.method.duplicates import SUPERSEDED
 from aug_pipeline.method.population import home_ldzs, sift_aq_records
+from aug_pipeline.method.timeline import search
 from aug_pipeline.pipeline.ledger import LEDGER, QUARANTINE, SET_ASIDE, Entry, ledger, ledger_figures, reasons
 from aug_pipeline.pipeline.step import Step, step
 from aug_pipeline.pipeline.work import Work
@@ -117,10 +118,10 @@ def _split_by_ldz(feed: Feed, columns: tuple[str, ...]) -> Step:
             ids = rows["mpr_id"].to_numpy()
             order = np.argsort(ids)  # look-ups in order stay in the processor's cache
             places = np.empty_like(order)
-            places[order] = np.searchsorted(known, ids[order])
+            places[order] = search(known, ids[order])
             if len(known):
                 places[known[np.minimum(places, len(known) - 1)] != ids] = len(known)
-            return rows.select(*columns, shelf=homes.gather(places))
+            return rows.select(*columns, shelf=homes.gather(places)).cast({pl.String: pl.Categorical})
 
         shelves, bad = _shelve(work, BY_LDZ, shelf_names.categories, route)
         _account_for(work, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])

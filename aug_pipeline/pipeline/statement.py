@@ -6,10 +6,10 @@ import polars as pl
 
 from aug_pipeline.method import balancing
 from aug_pipeline.parameters import UNPUBLISHED, Parameters, settings
-from aug_pipeline.pipeline.components import DIRECT_COMPONENTS, balancing_factor, read_components
-from aug_pipeline.pipeline.consumption import csep_consumption, meter_consumption, ndm_consumption
+from aug_pipeline.pipeline.components import DIRECT_COMPONENTS, balancing_factor, igt_cseps, read_components
+from aug_pipeline.pipeline.consumption import corrected_allocation, csep_consumption, meter_consumption, ndm_consumption
 from aug_pipeline.pipeline.data_quality import data_quality
-from aug_pipeline.pipeline.pooled import cleaned_sites, shipperless_decay
+from aug_pipeline.pipeline.pooled import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.pipeline.step import By, step, with_ancestors
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import notice
@@ -102,6 +102,19 @@ def aug_statement(work: Work) -> None:
         table=work.result(aug_table).read(),
         components=work.result(aug_table).read("components"),
         balance=work.result(aug_table).read("balance"),
+        throughput=work.result(aug_table).read("throughput"),
+        consumption=work.read(ndm_consumption),
+        statistics=work.read(ndm_consumption, "statistics"),
+        cseps=work.read(csep_consumption),
+        corrections=work.read(corrected_allocation),
+        coefficients=work.read(site_coefficients),
+        decay=work.read(shipperless_decay),
+        visits=work.read(shipperless_decay, "visits"),
+        churn=work.read(shipperless_decay, "churn"),
+        churn_lines=work.read(shipperless_decay, "lines"),
+        projects=work.read(csep_trend, "observed"),
+        project_trends=work.read(csep_trend),
+        igt_workings=work.read(igt_cseps, "workings"),
         choices=work.read(shipperless_decay, "choices"),
         new_cohort=work.read(shipperless_decay, "new_cohort"),
         rates=work.read(shipperless_decay, "rates"),

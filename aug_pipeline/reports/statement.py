@@ -20,6 +20,19 @@ class Statement:
     table: pl.DataFrame
     components: pl.DataFrame
     balance: pl.DataFrame
+    throughput: pl.DataFrame
+    consumption: pl.DataFrame
+    statistics: pl.DataFrame
+    cseps: pl.DataFrame
+    corrections: pl.DataFrame
+    coefficients: pl.DataFrame
+    decay: pl.DataFrame
+    visits: pl.DataFrame
+    churn: pl.DataFrame
+    churn_lines: pl.DataFrame
+    projects: pl.DataFrame
+    project_trends: pl.DataFrame
+    igt_workings: pl.DataFrame
     choices: pl.DataFrame
     new_cohort: pl.DataFrame
     rates: pl.DataFrame
