@@ -45,5 +45,14 @@ def main() -> None:
     progress.setLevel(logging.INFO)
 
 
-for command in (running.demo, running.run, running.ui, inputs.generate, inputs.check, results.meters, results.status):
+for command in (
+    running.demo,
+    running.run,
+    running.ui,
+    inputs.generate,
+    inputs.check,
+    results.meters,
+    results.explain,
+    results.status,
+):
     main.add_command(command)

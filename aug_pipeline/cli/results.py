@@ -45,3 +45,16 @@ def status(input_folder: Path, home: Path) -> None:
     behind = sum(each.state != FRESH for each in found)
     verdict = f"{behind} of {len(found)} partitions are not up to date: `aug run` makes them."
     click.echo(f"\n{verdict if behind else 'The statement is up to date.'}")
+
+
+@click.command(epilog="Example: aug explain 1018915583 --year 2012 (`aug meters` lists the ids)")
+@click.argument("mpr_id", type=click.IntRange(0, 2**63 - 1))
+@click.option("--year", type=int, required=True, help="A training year of the current statement.")
+@options.home
+def explain(mpr_id: int, year: int, home: Path) -> None:
+    """Show one meter point's calculation, step by step."""
+    from aug_pipeline.pipeline.explanation import explain_meter
+    from aug_pipeline.pipeline.published import PublishedStatement
+    from aug_pipeline.reports.explanation import in_words
+
+    click.echo(in_words(explain_meter(PublishedStatement(home), mpr_id, year)))

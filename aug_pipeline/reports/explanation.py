@@ -1,0 +1,190 @@
+"""One meter point's calculation in words, in the order of the statement's appendix C. It computes nothing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.method.preparation import PreparedMeters
+from aug_pipeline.method.profiles import ONE_DAY
+from aug_pipeline.method.read_choice import BOUNDS
+from aug_pipeline.method.statuses import CALCULATED, MEANINGS
+from aug_pipeline.method.timeline import BEGINNING, END
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.reports.statement import SYNTHETIC
+from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP, year_name
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`result` is the published row, `basis` the statistics behind any estimate, and `workings` every value between."""
+
+    ldz: str
+    year: int
+    parameters: Parameters
+    result: Row
+    basis: Row
+    workings: Row | None
+    meter: PreparedMeters
+    reads_set_aside: pl.DataFrame
+    subs: pl.DataFrame
+
+
+def _show(value: object) -> str:
+    if isinstance(value, date):
+        return f"{value:%d/%m/%Y}"
+    if isinstance(value, float):
+        return f"{value:,.6f}".rstrip("0").removesuffix(".")
+    return "-" if value is None else str(value)
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterator[str]:
+    cells = [list(headings), *([_show(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        yield "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+
+
+def _activity(case: Explanation, w: Row) -> Iterator[str]:
+    yield "Active and NDM"
+    for start, until in case.meter.spells.filter("ndm").select("start", "until").iter_rows():
+        since = "the start of its records" if start == BEGINNING else _show(start)
+        yield f"From {since}" + ("" if until == END else f" to {_show(until - ONE_DAY)}")
+    sums = f"{_show(w['active_waalp'])} / {_show(w['cwaalp'])}"
+    yield f"Year fraction = WAALP of the active days / CWAALP = {sums} = {_show(w['year_fraction'])}"
+
+
+def _old_aq(case: Explanation, w: Row) -> Iterator[str]:
+    yield "The old AQ: the first after the year, else the latest"
+    records = case.meter.aq_records.select("aq_effective_date", "profile", "aq", "site_type_flag").rows()
+    marked = [(*row, "chosen" if row[0] == w["old_aq_date"] else "") for row in records]
+    yield from _table(("Effective", "EUC", "AQ", "Type", ""), marked)
+    yield f"Profile {w['profile']}, sector {w['sector']}"
+
+
+def _reads(case: Explanation, w: Row) -> Iterator[str]:
+    yield "The reads: LB1 is the last before the year, LB2 and UB1 the first and last in it, UB2 the first after"
+    rows, smaller = [], w["sector"] == SSP
+    for read in case.meter.reads.iter_rows(named=True):
+        day = read["meter_read_date"]
+        notes = [bound.upper() for bound in BOUNDS if w[f"{bound}_date"] == day]
+        notes += [f"the {end} read" for end in ("start", "end") if w[f"{end}_read_date"] == day]
+        if read["bad_read"]:
+            notes.append("bad: out of step with its neighbours" + (", so passed over" if smaller else ""))
+        if read["gap"] and not smaller:
+            notes.append("gap or overlap")
+        rows.append(
+            (day, read["meter_read_val"], read["advance"], read["metered_vol"], "; ".join(notes) or "not a bound")
+        )
+    for read in case.reads_set_aside.iter_rows(named=True):
+        why = f"set aside: {read['reason']}"
+        rows.append((read["meter_read_date"], read["meter_read_val"], None, read["metered_vol"], why))
+    yield from _table(("Date", "Read", "Advance", "Metered volume", ""), sorted(rows, key=lambda row: row[0]))
+
+
+def _choice(case: Explanation, w: Row) -> Iterator[str]:
+    rules = case.parameters.consumption
+    yield "Choosing two"
+    for end, outer, inner, too_far, replaced in (
+        ("Start", "lb1", "lb2", "lb1_too_early", "replaced_after_lb1"),
+        ("End", "ub2", "ub1", "ub2_too_late", "replaced_before_ub2"),
+    ):
+        name, fallback = outer.upper(), f"use {inner.upper()}" if w[inner] is not None else "there is none"
+        if w[outer] is None:
+            why = f"there is no {name}, so {fallback}"
+        elif w[too_far]:
+            why = f"{name} is over {rules.read_window_days} days outside the year, so {fallback}"
+        elif w[replaced]:
+            why = f"the meter was replaced between {name} and {inner.upper()}, so {fallback}"
+        else:
+            why = f"{name} is within {rules.read_window_days} days of the year, so use it"
+        yield f"{end}: {why}"
+    if w["period_days"]:
+        yield f"The period is {w['period_days']} days; at least {rules.minimum_period_days} are needed"
+        yield f"{max(w['overlap_days'], 0)} of them are in the year; at least {rules.minimum_overlap_days} are needed"
+
+
+def _assets(case: Explanation, w: Row) -> Iterator[str]:
+    yield "The meters. Units are those that the reads imply, else those stated, else the usual ones"
+    rows = [
+        (
+            "no record" if asset["stand_in"] else asset["meter_fitted_date"],
+            "imperial" if asset["imp_ind"] else "metric",
+            *(asset[name] for name in ("stated_units", "inferred_units", "units", "correction_factor")),
+            "a replacement" if asset["replacement"] else "",
+        )
+        for asset in case.meter.assets.iter_rows(named=True)
+    ]
+    yield from _table(("Fitted", "Kind", "Stated units", "Implied", "Used", "Correction", ""), rows)
+
+
+def _volume(case: Explanation, w: Row) -> Iterator[str]:
+    metering = case.parameters.metering
+    yield "The volume between the two reads"
+    if w["sector"] == SSP:
+        rolled = w["advance"] != w["end_value"] - w["start_value"]
+        yield f"From {_show(w['start_value'])} to {_show(w['end_value'])}, the advance is {_show(w['advance'])}" + (
+            ", with a rollover" if rolled else ""
+        )
+        product = f"{_show(w['advance'])} x {_show(w['units'])} x {metering.correction_factor}"
+    else:
+        yield "The metered volumes after the start read are added up. Across a gap or overlap, the advance x units x"
+        yield f"correction factor stands in. The sum is {_show(w['billed'])}"
+        product = _show(w["billed"])
+    if w["new_aq"] is not None:
+        imperial = f" x {metering.cubic_metres_per_cubic_foot}" if w["imp_ind"] else ""
+        yield f"Volume = {product}{imperial} = {w['volume_m3']:,.2f} m3"
+
+
+def _energy(case: Explanation, w: Row) -> Iterator[str]:
+    yield "The year's consumption"
+    share = f"{_show(w['active_vol_waalp'])} / {_show(w['period_vol_waalp'])}"
+    yield f"Volume profile over the active days / over the metered period = {share}"
+    yield f"Volume in the year = {w['volume_m3']:,.2f} x {share} = {w['year_volume_m3']:,.2f} m3"
+    yield f"Weighted CV = {_show(w['cwaalp'])} / {_show(w['vol_cwaalp'])} = {w['weighted_cv']:.4f}"
+    yield f"Energy = {w['year_volume_m3']:,.2f} x {w['weighted_cv']:.4f} / {MJ_PER_KWH} = {w['gross_kwh']:,.2f} kWh"
+    if case.subs.height:
+        subs = [
+            (sub, status or "no row in this LDZ and year", kwh if status == CALCULATED else None)
+            for sub, status, kwh in case.subs.iter_rows()
+        ]
+        yield from _table(("Sub", "Status", "kWh"), subs)
+        yield f"Its calculated subs took {w['subs_kwh']:,.2f} kWh"
+    energy = w["consumption_kwh"] if w["status"] == CALCULATED else w["gross_kwh"]
+    yield f"New AQ = {energy:,.2f} x {DAYS_PER_YEAR} / {_show(w['active_waalp'])} = {w['new_aq']:,.0f} kWh"
+    rule = f"both {_show(case.parameters.bands.ssp_limit)} and {_show(case.parameters.consumption.aq_check_multiple)} x"
+    verdict = "passes" if w["aq_check"] else "fails"
+    yield f"The AQ check {verdict}: before any subs, the AQ may not exceed {rule} {_show(w['largest_aq'] or w['old_aq'])}"
+
+
+def _outcome(case: Explanation) -> Iterator[str]:
+    result, basis = case.result, case.basis
+    yield f"Result: {result['status']}"
+    yield f"{MEANINGS[result['status']]}."
+    if result["status"] != CALCULATED:
+        kind = "meters with an AQ of 1" if basis["aq_is_one"] else f"band {result['band']}"
+        where = {True: "national", False: case.ldz}
+        yield f"Consuming share: {_show(basis['consuming_share'])} ({where[basis['share_is_national']]})"
+        if basis["mean_kwh"] is None:
+            yield f"There is no mean for {kind}, so the old AQ of {_show(result['old_aq'])} x CWAALP / {DAYS_PER_YEAR} stands in"
+        else:
+            yield f"Mean for {kind}: {basis['mean_kwh']:,.2f} kWh ({where[basis['mean_is_national']]}, {basis['mean_rows']:,} meters)"
+        yield f"Estimate = share x mean x the year fraction of {_show(result['year_fraction'])}"
+    yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}"
+
+
+def in_words(case: Explanation) -> str:
+    sections = []
+    if w := case.workings:
+        steps = [_activity, _old_aq, _reads, _choice, _assets]
+        steps += [_volume] * w["meter_reads"] + [_energy] * (w["new_aq"] is not None)
+        sections = [list(step(case, w)) for step in steps]
+    lines = [f"MPR_ID {case.result['mpr_id']}, LDZ {case.ldz}, formula year {year_name(case.year)}"]
+    lines += [SYNTHETIC] * case.parameters.synthetic
+    for number, (heading, *body) in enumerate([*sections, list(_outcome(case))], 1):
+        lines += ["", f"{number}. {heading}", *(f"   {line}" for line in body)]
+    return "\n".join(lines)
