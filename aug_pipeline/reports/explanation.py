@@ -158,7 +158,8 @@ def _energy(case: Explanation, w: Row) -> Iterator[str]:
     yield f"New AQ = {energy:,.2f} x {DAYS_PER_YEAR} / {_show(w['active_waalp'])} = {w['new_aq']:,.0f} kWh"
     rule = f"both {_show(case.parameters.bands.ssp_limit)} and {_show(case.parameters.consumption.aq_check_multiple)} x"
     verdict = "passes" if w["aq_check"] else "fails"
-    yield f"The AQ check {verdict}: before any subs, the AQ may not exceed {rule} {_show(w['largest_aq'] or w['old_aq'])}"
+    previous = _show(w["largest_aq"] or w["old_aq"])
+    yield f"The AQ check {verdict}: before any subs, the AQ may not exceed {rule} {previous}"
 
 
 def _outcome(case: Explanation) -> Iterator[str]:
@@ -170,9 +171,11 @@ def _outcome(case: Explanation) -> Iterator[str]:
         where = {True: "national", False: case.ldz}
         yield f"Consuming share: {_show(basis['consuming_share'])} ({where[basis['share_is_national']]})"
         if basis["mean_kwh"] is None:
-            yield f"There is no mean for {kind}, so the old AQ of {_show(result['old_aq'])} x CWAALP / {DAYS_PER_YEAR} stands in"
+            old_aq = _show(result["old_aq"])
+            yield f"There is no mean for {kind}, so the old AQ of {old_aq} x CWAALP / {DAYS_PER_YEAR} stands in"
         else:
-            yield f"Mean for {kind}: {basis['mean_kwh']:,.2f} kWh ({where[basis['mean_is_national']]}, {basis['mean_rows']:,} meters)"
+            source = f"{where[basis['mean_is_national']]}, {basis['mean_rows']:,} meters"
+            yield f"Mean for {kind}: {basis['mean_kwh']:,.2f} kWh ({source})"
         yield f"Estimate = share x mean x the year fraction of {_show(result['year_fraction'])}"
     yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}"
 

@@ -23,7 +23,8 @@ def test_run_leaves_every_components_partitions_in_dagsters_history(finished):
     with open_instance(finished.home) as instance:
         for name in (*DIRECT_SOURCES, "balancing_factor"):
             assert instance.get_materialized_partitions(dg.AssetKey(name)) == wanted
-        event = instance.get_latest_materialization_event(dg.AssetKey("ndm_consumption"))
+        training = dg.AssetRecordsFilter(dg.AssetKey("ndm_consumption"), asset_partitions=["2012|EA"])
+        (event,) = instance.fetch_materializations(training, limit=1).records
         assert 0.5 < event.asset_materialization.metadata["share_of_meters_calculated"].value <= 1
         closes = instance.get_latest_asset_check_evaluation_record(
             dg.AssetCheckKey(dg.AssetKey("aug_table"), "account_closes")
