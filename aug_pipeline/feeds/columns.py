@@ -15,7 +15,7 @@ LARGEST_NUMBER = 1e15
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2099
 OPEN_ENDED = date(9999, 12, 31)
 
-Form = Literal["id", "reference", "whole", "number", "date", "year", "flag", "code", "euc", "text"]
+Form = Literal["id", "reference", "whole", "number", "date", "month", "year", "flag", "code", "euc", "text"]
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,11 @@ def day(meaning: str, blank: bool = False, open_ended: bool = False) -> Any:
     latest = OPEN_ENDED if open_ended else date(LATEST_YEAR, 12, 31)
     reading = Reading("date", f"a date such as 01/04/2009, from {EARLIEST_YEAR} to {latest.year}")
     return _column(meaning, reading, blank, ge=date(EARLIEST_YEAR, 1, 1), le=latest)
+
+
+def month(meaning: str) -> Any:
+    reading = Reading("month", "a month such as 2015-04 or Apr 2015, or its first day")
+    return _column(meaning, reading, False, ge=date(EARLIEST_YEAR, 1, 1), le=date(LATEST_YEAR, 12, 1))
 
 
 def year(meaning: str, headers: tuple[str, ...] = ()) -> Any:

@@ -12,6 +12,8 @@ EXCEL_OPEN_ENDED = 2_958_465
 TIME = r"(?:T|,?\s+)\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,:]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|GMT|BST|[+-]\d\d(?::?\d\d)?)?$"
 # In summer this is midnight of the next day in Britain, so which day was meant cannot be known.
 LATE_IN_UTC = r"[T ]23:\d\d[\d:.]*\s*(?:Z|UTC|\+00(?::?00)?)$"
+# A month with no day, and the same month as its first day.
+BARE_MONTHS = {r"^(\d{4})[/-]?(\d\d)$": "${1}-${2}-01", r"^([A-Z]{3,9})[ /-]?(\d{4}|\d\d)$": "1 ${1} ${2}"}
 
 _WEEKDAY = r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,?\s+)?"
 _DAY, _MONTH, _YEAR = r"(?P<day>\d\d?)(?:ST|ND|RD|TH)?", r"(?P<name>[A-Z]{3,9})\.?", r"(?P<year>\d{4}|\d\d)"

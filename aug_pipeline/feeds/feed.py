@@ -25,12 +25,14 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """`key`: rows that share it must agree. A `large` feed is never held whole, and the method settles its keys."""
+    """`key`: rows that share it must agree. A `large` feed is never held whole, and the method settles its keys.
+    An `extra` feed adds a result and changes no other, so its absence is not worth a warning."""
 
     name: str
     model: type[pa.DataFrameModel]
     key: tuple[str, ...] = ()
     optional: bool = False
+    extra: bool = False
     may_be_empty: bool = False
     large: bool = False
     snapshot: bool = False

@@ -78,7 +78,7 @@ class Furniture:
         """So that a bad row with "Total" in a column of notes is not mistaken for one."""
         forms = {place: self.feed.columns[name].reading.form for name, place in block.header.places.items()}
         return not any(
-            re.search(r"\d", cells[place] or "") for place, form in forms.items() if form in ("date", "year")
+            re.search(r"\d", cells[place] or "") for place, form in forms.items() if form in ("date", "month", "year")
         )
 
     def _spans(self, sums: Counter[str], name: str, kind: str) -> list[float]:

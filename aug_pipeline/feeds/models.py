@@ -5,7 +5,7 @@ import polars as pl
 
 from aug_pipeline.feeds import columns as c
 from aug_pipeline.feeds.feed import Feed
-from aug_pipeline.terms import CATEGORIES, UNKNOWN_LDZ
+from aug_pipeline.terms import CATEGORIES, SECTOR_NAMES, SECTORS, UNKNOWN_LDZ
 
 LDZ_OF_BARE_PROFILE = "Needed only if EUC holds a bare profile"
 MOST_TURNS_BACK = -9
@@ -252,6 +252,26 @@ class ReconciledSites(pa.DataFrameModel):
     mpr_id: pl.Int64 = c.identifier()
 
 
+class ShipperAq(pa.DataFrameModel):
+    """Each shipper's aggregate AQ by market sector and month. With DAILY_SAP, it gives the shipper charges."""
+
+    shipper: pl.String = c.reference("Name or short code")
+    month: pl.Date = c.month("Month to be charged")
+    sector: pl.String = c.code("Market sector", SECTORS, spellings={name: code for code, name in SECTOR_NAMES.items()})
+    aq: pl.Float64 = c.annual_quantity("Aggregate AQ")
+
+    @pa.dataframe_check(title="month", error="a month is given by its first day")
+    def is_a_first_day(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("month").dt.day() == 1)
+
+
+class DailySap(pa.DataFrameModel):
+    """The System Average Price of each gas day, which prices the shipper charges."""
+
+    gas_day: pl.Date = c.day("Gas day")
+    sap: pl.Float64 = c.measure("System Average Price; not in pence per therm", "p/kWh", 0.1, 25)
+
+
 MPR_ID = ("mpr_id",)
 
 ALLOCATIONS = Feed("ALLOCATIONS", Allocations, ("gas_day", "ldz", "profile"))
@@ -277,5 +297,7 @@ GSR_VISITS = Feed("GSR_VISITS", GsrVisits, ("mpr_id", "visit_date"), optional=Tr
 AQ_CORRECTIONS = Feed("AQ_CORRECTIONS", AqCorrections, MPR_ID, optional=True)
 RECONCILED_SITES = Feed("RECONCILED_SITES", ReconciledSites, optional=True)
 FOUND_METERS = Feed("FOUND_METERS", FoundMeters, MPR_ID, optional=True)
+SHIPPER_AQ = Feed("SHIPPER_AQ", ShipperAq, ("shipper", "month", "sector"), optional=True, extra=True)
+DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True)
 
 FEEDS = {feed.name: feed for feed in list(globals().values()) if isinstance(feed, Feed)}

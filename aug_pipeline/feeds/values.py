@@ -53,7 +53,8 @@ class Parser:
     def values(self) -> pl.Series:
         if self.column.reading.form in ("id", "whole", "number"):
             return self._numbers()
-        return by_distinct(self.text, self._dates if self.column.reading.form in ("date", "year") else self._words)
+        is_dated = self.column.reading.form in ("date", "month", "year")
+        return by_distinct(self.text, self._dates if is_dated else self._words)
 
     def _note(self, kind: str, examples: pl.Series) -> None:
         if len(examples) and kind not in self.conventions.seen:
@@ -79,6 +80,8 @@ class Parser:
     def _dates(self, text: pl.Series) -> pl.Series:
         no_time = pl.when(~TEXT.str.contains(dates.LATE_IN_UTC)).then(TEXT.str.replace(dates.TIME, ""))
         days = evaluate(text, no_time).to_series()
+        for bare, first_day in dates.BARE_MONTHS.items() if self.column.reading.form == "month" else ():
+            days = days.str.replace(bare, first_day)
 
         def both_ways(distinct: pl.Series) -> pl.Series:
             found = [dates.readings(day) for day in distinct.to_list()]
@@ -91,7 +94,7 @@ class Parser:
         self._note(kinds.EITHER_ORDER, text.filter(day_first != month_first))
         self.conventions.month_first_proofs.update(days.filter(proves_month_first).unique().head(2))
         day = month_first if self.conventions.month_first else day_first
-        if self.column.reading.form == "date":
+        if self.column.reading.form != "year":
             return day
         of_first_april = pl.when((day.dt.month() == APRIL) & (day.dt.day() == 1)).then(day.dt.year())
         bare = TEXT.str.extract(r"^([0-9]{4})(?:[.,]0+)?$").cast(pl.Int64)

@@ -120,5 +120,5 @@ def unc_form(table: pl.DataFrame) -> pl.DataFrame:
     return table.select("ldz", "source", "total_gwh", a_gwh=a, b_gwh=b, c_gwh=0 - (a + b))
 
 
-def cost_in_pounds(gwh: pl.Expr, sap_pence_per_kwh: float) -> pl.Expr:
+def cost_in_pounds(gwh: pl.Expr, sap_pence_per_kwh: float | pl.Expr) -> pl.Expr:
     return gwh * KWH_PER_GWH * sap_pence_per_kwh / PENCE_PER_POUND

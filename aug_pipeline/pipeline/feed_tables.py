@@ -24,7 +24,7 @@ def _ingest(work: Work) -> None:
     feed, files = work.step.feed, work.pipeline.files(work.step)
     assert feed is not None
     check_files(feed, files)
-    if not files:
+    if not files and not feed.extra:
         notice("feed_not_supplied", f"{feed.name} was not supplied.")
     rows, rows_read = read_table(feed, files)
     for file in files if feed.snapshot else ():
@@ -77,3 +77,5 @@ gsr_visits = feed_table(models.GSR_VISITS)
 aq_corrections = feed_table(models.AQ_CORRECTIONS)
 reconciled_sites = feed_table(models.RECONCILED_SITES)
 found_meters = feed_table(models.FOUND_METERS, needs=(meter_register,))
+shipper_aq = feed_table(models.SHIPPER_AQ)
+daily_sap = feed_table(models.DAILY_SAP)

@@ -4,11 +4,12 @@ import math
 
 import polars as pl
 
-from aug_pipeline.method import balancing
+from aug_pipeline.method import balancing, charges
 from aug_pipeline.parameters import UNPUBLISHED, Parameters, settings
 from aug_pipeline.pipeline.components import DIRECT_COMPONENTS, balancing_factor, igt_cseps, read_components
 from aug_pipeline.pipeline.consumption import corrected_allocation, csep_consumption, meter_consumption, ndm_consumption
 from aug_pipeline.pipeline.data_quality import data_quality
+from aug_pipeline.pipeline.feed_tables import daily_sap, shipper_aq
 from aug_pipeline.pipeline.pooled import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.pipeline.step import By, step, with_ancestors
 from aug_pipeline.pipeline.work import Work
@@ -55,6 +56,18 @@ def aug_table(work: Work) -> None:
     work.figures(**national.filter(source=TOTAL).drop("ldz", "source").row(0, named=True), lsp_share=share)
 
 
+@step("statement", By.FORECAST_YEAR, needs=(aug_table, shipper_aq, daily_sap))
+def shipper_charges(work: Work) -> None:
+    """Each shipper's monthly charge or credit, on our reading of UNC E10.5. Each month's sum to zero. There are none
+    unless SHIPPER_AQ and DAILY_SAP are supplied."""
+    table, aqs, prices = map(work.read, work.step.needs)
+    months = charges.monthly_amounts(balancing.unc_form(table), aqs, prices, work.year)
+    shared = charges.shipper_charges(months, aqs)
+    work.save(shared)
+    work.save(months, "months")
+    work.figures(months=months.height, shippers=shared["shipper"].n_unique())
+
+
 def _warnings(work: Work) -> list[tuple[str, str]]:
     """Every notice and failed check in the statement's lineage, and the unpublished factors left at 1."""
     found = []
@@ -79,7 +92,7 @@ def _warnings(work: Work) -> list[tuple[str, str]]:
 @step(
     "statement",
     By.FORECAST_YEAR,
-    needs=(aug_table, data_quality),
+    needs=(aug_table, shipper_charges, data_quality),
     parameters=tuple(Parameters.model_fields),
     audit=True,
 )
@@ -118,6 +131,8 @@ def aug_statement(work: Work) -> None:
         choices=work.read(shipperless_decay, "choices"),
         new_cohort=work.read(shipperless_decay, "new_cohort"),
         rates=work.read(shipperless_decay, "rates"),
+        charges=work.result(shipper_charges).read(),
+        charged_months=work.result(shipper_charges).read("months"),
         queries=work.read(cleaned_sites, "queries"),
         reviews=work.read(meter_consumption, "review"),
         rows=work.read(data_quality),

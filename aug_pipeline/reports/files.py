@@ -7,6 +7,7 @@ import polars as pl
 
 from aug_pipeline import __version__
 from aug_pipeline.formulas import as_text
+from aug_pipeline.reports.lists import CHARGES, QUARANTINE, long_lists
 from aug_pipeline.reports.statement import Statement
 from aug_pipeline.reports.workbook import write_workbook
 from aug_pipeline.store.digests import sha256
@@ -17,10 +18,10 @@ MANIFEST, WORKBOOK, TABLE = "manifest.json", "aug_statement.xlsx", "aug_table.cs
 def write_files(statement: Statement, folder: Path) -> None:
     folder.mkdir()
     results = {TABLE: statement.table, "components.csv": statement.components, "balance.csv": statement.balance}
-    for name, frame in results.items():
+    for name, frame in (results | long_lists(statement)).items():
         marked = frame.with_columns(data=pl.lit("synthetic")) if statement.parameters.synthetic else frame
-        marked.write_csv(folder / name)
-    as_text(statement.quarantine).write_csv(folder / "quarantine.csv", include_bom=True)
+        typed_by_users = name in (CHARGES, QUARANTINE)
+        (as_text(marked) if typed_by_users else marked).write_csv(folder / name, include_bom=typed_by_users)
     write_workbook(statement, folder / WORKBOOK)
     manifest = {
         "version": __version__,

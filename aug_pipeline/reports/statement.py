@@ -36,6 +36,8 @@ class Statement:
     choices: pl.DataFrame
     new_cohort: pl.DataFrame
     rates: pl.DataFrame
+    charges: pl.DataFrame
+    charged_months: pl.DataFrame
     queries: pl.DataFrame
     reviews: pl.DataFrame
     rows: pl.DataFrame

@@ -1,0 +1,35 @@
+"""Native charts, which follow the cells that they are drawn from."""
+
+from itertools import cycle
+from typing import Any, Literal
+
+from aug_pipeline.reports.sheets.style import GREY, NAVY, RULE, SERIES_COLOURS, Heading
+from aug_pipeline.reports.sheets.table import Series
+
+Kind = Literal["bar", "column", "line"]
+FONT = {"size": 9, "color": GREY}
+LINE_WIDTH, GAP_PERCENT = 2, 60
+
+
+def make_chart(workbook: Any, kind: Kind, title: str, series: list[Series], values: Heading, along: Heading) -> Any:
+    """Bars and columns are stacked. `values` and `along` give each axis its title and number format."""
+    chart = workbook.add_chart({"type": kind} | ({} if kind == "line" else {"subtype": "stacked"}))
+    for each, colour in zip(series, cycle(SERIES_COLOURS)):
+        line = {"line": {"color": colour, "width": LINE_WIDTH}}
+        chart.add_series(each | (line if kind == "line" else {"fill": {"color": colour}, "gap": GAP_PERCENT}))
+
+    def axis(heading: Heading, **more: Any) -> dict[str, Any]:
+        text = {"name": heading.label or None, "name_font": FONT, "num_font": FONT, "num_format": heading.number_format}
+        return text | {"line": {"color": RULE}} | more
+
+    grid = {"visible": True, "line": {"color": RULE}}
+    if kind == "bar":  # read from the top down, as its table is
+        chart.set_y_axis(axis(along, label_position="low", reverse=True, crossing="max"))
+        chart.set_x_axis(axis(values, major_gridlines=grid))
+    else:
+        chart.set_x_axis(axis(along, label_position="low"))
+        chart.set_y_axis(axis(values, major_gridlines=grid))
+    chart.set_title({"name": title, "name_font": {"size": 11, "color": NAVY}})
+    chart.set_legend({"position": "bottom", "font": FONT} if len(series) > 1 else {"none": True})
+    chart.set_chartarea({"border": {"color": RULE}})
+    return chart

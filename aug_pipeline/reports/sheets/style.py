@@ -1,0 +1,45 @@
+"""Colours, number formats and column headings."""
+
+from typing import Any, NamedTuple
+
+NAVY, RED, PALE, GREY, RULE = "#1F3A5F", "#B3261E", "#EAF0F7", "#555555", "#D5DAE1"
+SERIES_COLOURS = (NAVY, "#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#777777")  # told apart by the colour-blind
+
+GWH, WHOLE, PLAIN, FACTOR, PERCENT = "#,##0.000", "#,##0", "0", "0.0000", "0.0%"
+POUNDS, PENCE = '"£"#,##0', '"£"#,##0.00'
+DATE, MONTH = "dd/mm/yyyy", "mmm yyyy"
+
+HEADER = {"bold": True, "bg_color": NAVY, "font_color": "white", "text_wrap": True, "valign": "bottom"}
+BODY = {"bottom": 1, "bottom_color": RULE}
+TOTAL_ROW = {"bold": True, "bg_color": PALE}
+INPUT = {"font_color": "#0000FF"}
+ENTRY_BOX = {**INPUT, "bg_color": "#FFF8DC", "border": 1}
+
+LINE_POINTS, PIXELS_PER_CHARACTER, POINTS_PER_PIXEL = 15, 7, 0.75
+
+
+class Heading(NamedTuple):
+    """A column. The label carries the unit, and `width` is in characters.
+
+    Formulas rest on an `is_input` column, which is blue. Numbers are set to the right unless `is_left`.
+    """
+
+    label: str
+    number_format: str = "General"
+    width: int = 14
+    is_input: bool = False
+    is_left: bool = False
+
+
+class Styles:
+    """A workbook's cell formats, each made once."""
+
+    def __init__(self, workbook: Any) -> None:
+        self._workbook = workbook
+        self._made: dict[tuple[Any, ...], Any] = {}
+
+    def __call__(self, **properties: Any) -> Any:
+        key = tuple(sorted(properties.items()))
+        if key not in self._made:
+            self._made[key] = self._workbook.add_format({"valign": "top", **properties})
+        return self._made[key]
