@@ -104,6 +104,17 @@ class Csep(Section):
     gained_meter_share: float = share(0.75, "4.7.2", "Share of its AQ that a gained meter burns in the year")
 
 
+class Refinements(Section):
+    own_aq: bool = setting(False, "", "6.3.3", "Estimate a failed meter from its own AQ, not its band's mean")
+    csep_weather: bool = setting(False, "", "6.3.3.1", "Adjust CSEP consumption to the year's weather")
+
+    @property
+    def warning(self) -> str | None:
+        """What a statement must say if any is on."""
+        used = " and ".join(f"refinements.{name}" for name, on in self if on)
+        return f"NOT THE PUBLISHED METHOD: made with {used}." if used else None
+
+
 class Sites(Section):
     vldmc_aq: float = setting(1.465e9, "kWh", "6.4 step 3", "A snapshot AQ above this is a typing error", gt=0)
     query_multiple: float = setting(100.0, "times", "6.4 step 1", "Query above this many mean LSP AQs", gt=0)
@@ -186,6 +197,7 @@ class Quarantine(Section):
 
 
 class Checks(Section):
+    materiality_gwh: float = setting(4.0, "GWh", "3.4", "A change of at least this is material", gt=0)
     minimum_meters_calculated: float = setting(0.75, "share", "", "Warn below this share of meters", CHOICE, ge=0, le=1)
     minimum_aq_calculated: float = setting(0.75, "share", "", "Warn below this share of AQ", CHOICE, ge=0, le=1)
     maximum_ug_share: float = setting(0.05, "share", "", "Warn if UG exceeds this share of allocation", CHOICE, ge=0)
@@ -205,6 +217,7 @@ class Parameters(Section):
     consumption: Consumption = Consumption()
     scale_up: ScaleUp = ScaleUp()
     csep: Csep = Csep()
+    refinements: Refinements = Refinements()
     sites: Sites = Sites()
     modifications: Modifications = Modifications()
     unregistered: Unregistered = Unregistered()

@@ -66,7 +66,8 @@ def forecast_balancing_factors(balance: pl.DataFrame) -> pl.DataFrame:
 
 def throughput(consumption: pl.DataFrame, cseps: pl.DataFrame, components: pl.DataFrame) -> pl.DataFrame:
     """Seasonal normal throughput by LDZ and NDM sector. Each frame holds the training years only."""
-    parts = ((consumption, "throughput_kwh"), (cseps, "csep_kwh"), (components, "permanent_kwh"))
+    unadjusted = "seasonal_normal_kwh" if "seasonal_normal_kwh" in cseps.columns else "csep_kwh"
+    parts = ((consumption, "throughput_kwh"), (cseps, unadjusted), (components, "permanent_kwh"))
     return (
         pl.concat(frame.select("ldz", "sector", throughput_kwh=column) for frame, column in parts)
         .filter(pl.col("sector") != DM)

@@ -3,15 +3,19 @@
 import polars as pl
 
 from aug_pipeline.method.bands import sector_of_profile
+from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.parameters import Csep
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import DOMESTIC_PROFILE
+from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILE
 
 
 def csep_consumption(
-    cseps: pl.DataFrame, sncwv_factors: pl.DataFrame, ldz: str, year: int, rules: Csep
+    cseps: pl.DataFrame, sncwv_factors: pl.DataFrame, ldz: str, year: int, rules: Csep, as_printed: bool = False
 ) -> pl.DataFrame:
-    """One LDZ's estimate per profile: this year's AQ, moved towards next year's and for meters gained or lost."""
+    """One LDZ's estimate per profile: this year's AQ, moved towards next year's and for meters gained or lost.
+
+    `as_printed` divides by the shares of the year, as step 6 is printed, where the ruling multiplies.
+    """
     totals = (
         cseps.filter(ldz=ldz)
         .group_by("formula_year", "profile")
@@ -37,7 +41,9 @@ def csep_consumption(
     gained_aq = pl.when(domestic).then(new_domestic_aq(totals, ldz, rules)).otherwise(new) if needs_base_year else new
     like_for_like = pl.col("aq_next") - gained * pl.when(gained > 0).then(gained_aq).otherwise(old)
     fully_reviewed = aq + (like_for_like - aq) / rules.recalculation_rate
-    estimate = fully_reviewed + gained * rules.gained_meter_share * pl.when(gained > 0).then(new).otherwise(old)
+    share = rules.gained_meter_share
+    part = 1 / pl.when(gained > 0).then(share).otherwise(1 - share) if as_printed else share
+    estimate = fully_reviewed + gained * part * pl.when(gained > 0).then(new).otherwise(old)
     return profiles.select(
         "profile",
         "points",
@@ -47,6 +53,22 @@ def csep_consumption(
         sector=sector_of_profile(pl.col("profile")),
         csep_kwh=pl.when(~pl.col("adjusted")).then("aq").when(estimate < 0).then(aq).otherwise(estimate),
     ).sort("profile")
+
+
+def weather_factors(estimate: pl.DataFrame, profiles: Profiles, year: int) -> pl.DataFrame:
+    """What each of the estimate's profiles burnt in the year, for each kWh of AQ."""
+    profiles.require(estimate["profile"], year)
+    return estimate.select("profile").with_columns(
+        weather_factor=profiles.over_year("waalp", pl.col("profile"), year) / DAYS_PER_YEAR
+    )
+
+
+def adjust_to_weather(estimate: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
+    """A refinement. AQs are at seasonal normal, but the allocation that they come off is at the year's weather."""
+    keys = factors.drop("weather_factor").columns
+    return estimate.join(factors, on=keys, how="left", maintain_order="left").with_columns(
+        seasonal_normal_kwh="csep_kwh", csep_kwh=pl.col("csep_kwh") * pl.col("weather_factor")
+    )
 
 
 def new_domestic_aq(totals: pl.DataFrame, ldz: str, rules: Csep) -> float:

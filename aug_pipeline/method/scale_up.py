@@ -2,12 +2,15 @@
 
 import polars as pl
 
+from aug_pipeline.method.bands import band_of
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import BAND, BANDS, DAYS_PER_YEAR, DOMESTIC_PROFILE
 
 CONSUMPTION = pl.col("consumption_kwh")
-COUNTS = ("meters", "consuming", "consuming_kwh", "consuming_years")
+KIND = ["band", "aq_is_one"]
+WEATHER_ADJUSTED_AQ = pl.col("old_aq") * pl.col("cwaalp") / DAYS_PER_YEAR
+EXPECTED = WEATHER_ADJUSTED_AQ * pl.col("year_fraction")
 
 
 def aq_is_one(parameters: Parameters) -> pl.Expr:
@@ -15,24 +18,31 @@ def aq_is_one(parameters: Parameters) -> pl.Expr:
 
 
 def summarise_sample(results: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """Counts and sums of the calculated rows. They add up across LDZs, which is all that pooling needs."""
+    """Counts and sums of the calculated rows. They add up across LDZs, which is all that pooling needs.
+
+    The `ratio_` columns count a row in the band of its old AQ, because that is all that is known of a failed one.
+    """
+    sample = results.lazy().filter(is_calculated()).with_columns(aq_is_one(parameters))
+    by_old_aq = sample.group_by(band_of(pl.col("old_aq"), parameters.bands).alias("band"), "aq_is_one").agg(
+        ratio_rows=pl.len().cast(pl.Int64), ratio_kwh=CONSUMPTION.sum(), ratio_expected_kwh=EXPECTED.sum()
+    )
     return (
-        results.lazy()
-        .filter(is_calculated())
-        .group_by("band", aq_is_one(parameters))
+        sample.group_by(KIND)
         .agg(
             meters=pl.len().cast(pl.Int64),
             consuming=(CONSUMPTION > 0).sum().cast(pl.Int64),
             consuming_kwh=CONSUMPTION.sum(),
             consuming_years=(pl.col("year_fraction") * (CONSUMPTION > 0)).sum(),
         )
-        .sort("band", "aq_is_one")
+        .join(by_old_aq, on=KIND, how="full", coalesce=True)
+        .with_columns(pl.exclude(KIND).fill_null(0))  # no row is in that band
+        .sort(KIND)
         .collect()
     )
 
 
 def pool_samples(samples: pl.DataFrame) -> pl.DataFrame:
-    return samples.group_by("band", "aq_is_one").agg(pl.col(COUNTS).sum()).sort("band", "aq_is_one")
+    return samples.group_by(KIND).agg(pl.exclude("ldz", "formula_year").sum()).sort(KIND)
 
 
 def _statistics(sample: pl.DataFrame) -> pl.DataFrame:
@@ -52,6 +62,13 @@ def _statistics(sample: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _aq_ratios(sample: pl.DataFrame) -> pl.DataFrame:
+    """Consumption over weather-adjusted AQ, idle meters included. An AQ of 1 says nothing, so it has no ratio."""
+    return sample.filter(~pl.col("aq_is_one"), pl.col("ratio_rows") > 0).select(
+        *KIND, "ratio_rows", aq_ratio=pl.col("ratio_kwh") / pl.col("ratio_expected_kwh")
+    )
+
+
 def scale_up_statistics(own: pl.DataFrame, national: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     """The LDZ's own statistic where enough rows are behind it, else the national one."""
 
@@ -61,9 +78,17 @@ def scale_up_statistics(own: pl.DataFrame, national: pl.DataFrame, parameters: P
     def chosen(statistic: str, rows: str) -> pl.Expr:
         return pl.when(enough(rows)).then(statistic).otherwise(f"{statistic}_national")
 
+    ours, theirs, refined = _statistics(own), _statistics(national), {}
+    if parameters.refinements.own_aq:
+        ours = ours.join(_aq_ratios(own), on=KIND, how="left")
+        theirs = theirs.join(_aq_ratios(national), on=KIND, how="left")
+        refined = {
+            "aq_ratio": pl.when(~pl.col("aq_is_one")).then(chosen("aq_ratio", "ratio_rows").fill_null(1)),
+            "ratio_is_national": ~enough("ratio_rows"),
+            "ratio_rows": chosen("ratio_rows", "ratio_rows"),
+        }
     return (
-        _statistics(own)
-        .join(_statistics(national), on=["band", "aq_is_one"], suffix="_national")
+        ours.join(theirs, on=KIND, suffix="_national")
         .select(
             "band",
             "aq_is_one",
@@ -72,6 +97,7 @@ def scale_up_statistics(own: pl.DataFrame, national: pl.DataFrame, parameters: P
             mean_kwh=chosen("mean_kwh", "mean_rows"),
             mean_is_national=~enough("mean_rows"),
             mean_rows=chosen("mean_rows", "mean_rows"),
+            **refined,
         )
         .sort("aq_is_one", "band")
     )
@@ -79,8 +105,9 @@ def scale_up_statistics(own: pl.DataFrame, national: pl.DataFrame, parameters: P
 
 def estimate_failures(results: pl.DataFrame, statistics: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     """Give each row that was not calculated its estimate. With no mean at all, its own AQ stands in."""
-    mean = pl.coalesce("mean_kwh", pl.col("old_aq") * pl.col("cwaalp") / DAYS_PER_YEAR)
-    estimate = pl.col("consuming_share") * mean * pl.col("year_fraction")
+    estimate = pl.col("consuming_share") * pl.coalesce("mean_kwh", WEATHER_ADJUSTED_AQ) * pl.col("year_fraction")
+    if parameters.refinements.own_aq:
+        estimate = pl.coalesce(pl.col("aq_ratio") * EXPECTED, estimate)
     return (
         results.with_columns(aq_is_one(parameters))
         .join(statistics, on=["band", "aq_is_one"], how="left", maintain_order="left")

@@ -134,7 +134,7 @@ def national_sample(work: Work) -> None:
     "consumption",
     By.LDZ_AND_YEAR,
     needs=(meter_consumption, national_sample),
-    parameters=("consumption", "scale_up", "checks"),
+    parameters=("consumption", "scale_up", "refinements", "checks"),
     historic=True,
     checks={
         "share_of_meters_calculated": "Enough meter points were calculated from their own reads.",
@@ -143,7 +143,7 @@ def national_sample(work: Work) -> None:
 )
 def ndm_consumption(work: Work) -> None:
     """The LDZ's non-daily metered consumption: what was calculated, plus an estimate for each meter point that
-    could not be, from the mean of its band."""
+    could not be, from the mean of its band or, as a refinement, from its own AQ."""
     samples = work.read(meter_consumption, "sample"), work.read(national_sample)
     statistics = scale_up.scale_up_statistics(*samples, work.parameters)
     columns = ("sector", "band", "status", "old_aq", "cwaalp", "year_fraction", "consumption_kwh")
@@ -163,11 +163,20 @@ def ndm_consumption(work: Work) -> None:
     work.figures(**in_gwh(summary))
 
 
-@step("consumption", By.LDZ_AND_YEAR, needs=(feeds.cseps, feeds.sncwv_factors), parameters=("csep",), historic=True)
+@step(
+    "consumption",
+    By.LDZ_AND_YEAR,
+    needs=(feeds.cseps, feeds.sncwv_factors, profiles),
+    parameters=("csep", "refinements"),
+    historic=True,
+)
 def csep_consumption(work: Work) -> None:
     """Consumption inside the LDZ's CSEPs. They have no reads, so it is estimated from this and next year's AQs."""
     rows = work.rows_in_scope(feeds.cseps), work.rows_in_scope(feeds.sncwv_factors)
     estimate = cseps_method.csep_consumption(*rows, work.ldz, work.year, work.parameters.csep)
+    if work.parameters.refinements.csep_weather:
+        factors = cseps_method.weather_factors(estimate, load_profiles(work), work.year)
+        estimate = cseps_method.adjust_to_weather(estimate, factors)
     work.save(estimate)
     work.figures(**in_gwh(estimate), supply_points=estimate["points"].sum())
 

@@ -15,7 +15,7 @@ from aug_pipeline.pipeline.step import By, step, with_ancestors
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import notice
 from aug_pipeline.reports.files import write_files
-from aug_pipeline.reports.statement import Statement
+from aug_pipeline.reports.statement import REFINED, Statement
 from aug_pipeline.store.atomic import write_json
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
 
@@ -86,6 +86,8 @@ def _warnings(work: Work) -> list[tuple[str, str]]:
         for setting in settings(work.parameters)
         if setting.origin == UNPUBLISHED and setting.default == 1 and not setting.given
     ]
+    if refined := work.parameters.refinements.warning:
+        found.append((REFINED, refined))
     return sorted(set(found))
 
 

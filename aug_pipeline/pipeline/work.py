@@ -20,6 +20,16 @@ WHOLE = "all"
 Lineage = dict[Step, dict[Partition, Result]]
 
 
+def labelled(frame: pl.DataFrame, partition: Partition) -> pl.DataFrame:
+    labels = {"ldz": partition.ldz, "formula_year": partition.year}
+    columns = [
+        pl.repeat(value, frame.height, dtype=pl.String if name == "ldz" else pl.Int64, eager=True).alias(name)
+        for name, value in labels.items()
+        if value is not None and name not in frame.columns
+    ]
+    return pl.DataFrame([*columns, *frame])
+
+
 class Work:
     def __init__(
         self, pipeline: "Pipeline", step: Step, partition: Partition, inputs: Lineage, folder: Path, record: Provenance
@@ -47,17 +57,8 @@ class Work:
 
     def read(self, step: Step, table: str = MAIN) -> pl.DataFrame:
         """A small upstream table, from all of its partitions that this one needs, labelled with LDZ and year."""
-        frames = []
-        for partition, result in self.inputs[step].items():
-            labels = {"ldz": partition.ldz, "formula_year": partition.year}
-            frame = self.pipeline.small_table(result, table)
-            columns = [
-                pl.repeat(value, frame.height, dtype=pl.String if name == "ldz" else pl.Int64, eager=True).alias(name)
-                for name, value in labels.items()
-                if value is not None and name not in frame.columns
-            ]
-            frames.append(pl.DataFrame([*columns, *frame]))
-        return pl.concat(frames)
+        results = self.inputs[step].items()
+        return pl.concat(labelled(self.pipeline.small_table(result, table), part) for part, result in results)
 
     def rows_in_scope(self, step: Step, table: str = MAIN) -> pl.DataFrame:
         """The rows of this partition's LDZ or else of the run's, with the Scottish Independents counted in SC."""

@@ -9,6 +9,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import year_name
 
 SYNTHETIC = "SYNTHETIC DATA: made from a simulated market. It is not an estimate of real Unidentified Gas."
+REFINED = "refinement_on"  # the code of the warning
 
 
 @dataclass(frozen=True)
@@ -54,4 +55,9 @@ class Statement:
     @property
     def status(self) -> str | None:
         """What every page must say about the figures, if anything."""
-        return SYNTHETIC if self.parameters.synthetic else None
+        return status_of(self.parameters)
+
+
+def status_of(parameters: Parameters) -> str | None:
+    flags = (SYNTHETIC if parameters.synthetic else None, parameters.refinements.warning)
+    return " ".join(filter(None, flags)) or None

@@ -7,7 +7,7 @@ import polars as pl
 
 from aug_pipeline.method.balancing import cost_in_pounds
 from aug_pipeline.reports.files import MANIFEST, TABLE
-from aug_pipeline.reports.statement import SYNTHETIC
+from aug_pipeline.reports.statement import REFINED, SYNTHETIC
 from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
 
 
@@ -18,6 +18,7 @@ def summary(files: Path, out: Path) -> str:
     table = pl.read_csv(files / TABLE, infer_schema_length=None, glob=False).filter(ldz=NATIONAL)
     lines = [f"Unidentified Gas for {year_name(parameters['forecast_year'])}, GWh, in {len(parameters['ldzs'])} LDZs"]
     lines += [SYNTHETIC] * manifest["synthetic"]
+    lines += [warning["message"] for warning in manifest["warnings"] if warning["code"] == REFINED]
     lines += ["", " " * 34 + "".join(f"{name:>12}" for name in ("Aggregate", *SECTOR_NAMES.values()))]
     for source, *quantities in table.select("source", "^.*_gwh$").iter_rows():
         label = "  " * (source in SITE_SOURCES) + TABLE_ROWS[source]

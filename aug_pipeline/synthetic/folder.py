@@ -33,6 +33,7 @@ class Folder:
         (path / SETTINGS).write_text(json.dumps(asdict(market), indent=2) + "\n")
         # The parameters are written last, so that an interrupted run does not look like a whole market.
         (path / PARAMETERS).unlink(missing_ok=True)
+        (path / "truth/meters.csv").unlink(missing_ok=True)
         for feed in METER_LEVEL_FEEDS:
             for name in (feed, *(f"{feed}_{ldz}" for ldz in LDZ_WEIGHTS)):
                 (path / f"{name}.csv").unlink(missing_ok=True)

@@ -13,7 +13,7 @@ from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
 from aug_pipeline.synthetic.cseps import csep_feeds, simulate_projects, unknown_projects_snapshot
 from aug_pipeline.synthetic.draws import MeterPointIds, stream
 from aug_pipeline.synthetic.folder import Folder
-from aug_pipeline.synthetic.ledger import Ledger, true_balance, true_components
+from aug_pipeline.synthetic.ledger import Ledger, true_balance, true_components, true_meters
 from aug_pipeline.synthetic.market import Market
 from aug_pipeline.synthetic.reads import meter_reads_feed
 from aug_pipeline.synthetic.registers import register_feeds
@@ -43,6 +43,8 @@ def _registered_chunk(
     yield "ANNUAL_QUANTITY", annual_quantity_feed(ledger.ldz, sites, aqs)
     yield "METER_READS", meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs)
     yield from register_feeds(rng, ledger.ldz, sites, aqs, energy)
+    if market.meter_truth:
+        yield "truth/meters", true_meters(sites, use)
 
 
 def _ldz_feeds(

@@ -83,6 +83,14 @@ def true_balance(ledgers: Iterable[Ledger]) -> pl.DataFrame:
     return pl.concat(frames).filter(pl.col("formula_year").is_in(TRAINING_YEARS))
 
 
+def true_meters(sites: Sites, use: YearlyUse) -> pl.DataFrame:
+    """What each meter in the extracts recorded of its own site's gas, on its NDM days."""
+    return pl.concat(
+        pl.DataFrame({"mpr_id": sites.mpr_id, "formula_year": year, "metered_kwh": use.recorded[:, YEARS.index(year)]})
+        for year in TRAINING_YEARS
+    )
+
+
 def true_components(ledgers: Iterable[Ledger]) -> pl.DataFrame:
     columns = ["ldz", "formula_year", "source", "sector", "permanent_kwh", "temporary_kwh"]
     return pl.DataFrame([row for ledger in ledgers for row in ledger.components()], schema=columns, orient="row")

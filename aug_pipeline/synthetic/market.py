@@ -20,6 +20,7 @@ class Market:
     seed: int
     ldzs: tuple[str, ...] = tuple(LDZ_WEIGHTS)
     one_file: bool = False  # one file per meter-level feed, not one part per LDZ
+    meter_truth: bool = False  # also write what each meter truly recorded
 
     # Sites
     large_share: float = 0.0113  # sites above 73,200 kWh (BEIS, 2015)
@@ -42,6 +43,8 @@ class Market:
     exchange_rate: float = 0.035  # per small meter and year
     missed_read_share: float = 0.1  # scheduled visits that get no read
     long_gap_share: float = 0.03  # occupied small sites that go unread for years
+    vacant_gap_share: float = 0.3  # vacant homes that nobody can get into
+    large_gap_share: float = 0.0  # larger sites that go unread for years
     estimated_read_share: float = 0.06
     misread_share: float = 0.001  # reads with a wrong digit that nobody corrects
     replaced_read_share: float = 0.004  # reads that come twice: wrong, then replaced

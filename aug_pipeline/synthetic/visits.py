@@ -18,7 +18,6 @@ MONTHLY_SMALL_BUSINESS_SHARE = 0.5
 JITTER = 0.4  # of the interval
 MONTHLY_MISS_FACTOR = 0.2  # on the share of missed reads
 GAP_DAYS = (int(1.5 * YEAR), 4 * YEAR)
-VACANT_GAP_SHARE = 0.3  # vacant homes that nobody can get into
 THEFT_GAP_FACTOR = 2  # thieves are less keen to let the reader in
 DAY_BITS = WORLD_END.bit_length()
 
@@ -36,9 +35,10 @@ class Visits:
 def _long_gaps(rng: Generator, market: Market, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
     small = sites.size <= SMALL_LIMIT
     chance = market.long_gap_share * np.where(sites.episode == Episode.UNDETECTED_THEFT, THEFT_GAP_FACTOR, 1)
-    start = np.where(pick(rng, small, chance), rng.integers(-YEAR, EXTRACT_END, sites.count), WORLD_END)
+    unread = rng.random(sites.count) < np.where(small, chance, market.large_gap_share)
+    start = np.where(unread, rng.integers(-YEAR, EXTRACT_END, sites.count), WORLD_END)
     end = start + rng.integers(*GAP_DAYS, sites.count)
-    locked = pick(rng, small & (sites.episode == Episode.VACANT), VACANT_GAP_SHARE)
+    locked = pick(rng, small & (sites.episode == Episode.VACANT), market.vacant_gap_share)
     return np.where(locked, sites.episode_start, start), np.where(locked, sites.episode_end, end)
 
 
