@@ -6,6 +6,7 @@ It needs about 2 GB of disk for each million meters, and deletes what it wrote u
 """
 
 import argparse
+import csv
 import json
 import os
 import platform
@@ -37,7 +38,7 @@ def measure(name: str, *command: object) -> float:
     seconds = time.perf_counter() - started
     if process.returncode:
         sys.exit(f"{name} failed")
-    print(f"| {name} | {seconds:,.0f} | {peak / GIB:.1f} |", flush=True)
+    print(f"| {name} | {seconds:,.1f} | {peak / GIB:.1f} |", flush=True)
     return seconds
 
 
@@ -72,6 +73,11 @@ def benchmark(folder: Path, meters: int, seed: int, one_file: bool) -> None:
     shutil.copy(market / "snapshots/SITES_2014-09.csv", market / "snapshots/SITES_2014-11.csv")
     measure("A new snapshot", *run)
     measure("`aug meters`", *AUG, "meters", "--home", home)
+    with min(market.glob("ANNUAL_QUANTITY*")).open() as records:
+        mpr_id = next(csv.DictReader(records))["MPR_ID"]
+    measure("`aug explain`", *AUG, "explain", mpr_id, "--year", 2012, "--home", home)
+    measure("`aug sensitivity`", *AUG, "sensitivity", "--home", home)
+    measure("`aug backtest`", *AUG, "backtest", "--home", home)
     size = sum(path.stat().st_size for path in market.glob("*.csv"))
     print(f"\nCold run over floor: {cold / floor:.1f}. Input {size / 1e9:.1f} GB, store {store / 1e9:.1f} GB.")
     print(f"\n{stages}\n\n{errors}")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from aug_pipeline import __version__
-from aug_pipeline.cli import backtest, inputs, results, running, sensitivity
+from aug_pipeline.cli import inputs, results, running, studies
 from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
@@ -54,7 +54,9 @@ for command in (
     results.meters,
     results.explain,
     results.status,
+    results.statements,
+    studies.diff,
+    studies.sensitivity,
+    studies.backtest,
 ):
     main.add_command(command)
-main.add_command(sensitivity.sensitivity)
-main.add_command(backtest.backtest)

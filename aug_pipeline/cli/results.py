@@ -58,3 +58,17 @@ def explain(mpr_id: int, year: int, home: Path) -> None:
     from aug_pipeline.reports.explanation import in_words
 
     click.echo(in_words(explain_meter(PublishedStatement(home), mpr_id, year)))
+
+
+@click.command(epilog="Example: aug statements")
+@options.home
+def statements(home: Path) -> None:
+    """List every statement that the home has made, newest first. `aug diff` takes their folders."""
+    from aug_pipeline.pipeline.published import kept_statements
+    from aug_pipeline.reports.terminal import in_columns
+
+    rows = [
+        [f"{kept.made_at:%Y-%m-%d %H:%M:%S}", kept.year, kept.as_at or "", f"{kept.total_gwh:,.3f}", str(kept.folder)]
+        for kept in kept_statements(home)
+    ]
+    click.echo("\n".join(in_columns([["Made (UTC)", "Year", "As at", "GWh", "Folder"], *rows])))

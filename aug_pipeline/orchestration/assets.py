@@ -1,5 +1,6 @@
 """Each pipeline step as a Dagster asset that can take a whole range of partitions in one go."""
 
+import base64
 import logging
 import warnings
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from aug_pipeline.pipeline.published import publish
 from aug_pipeline.pipeline.statement import STEPS, aug_statement
 from aug_pipeline.pipeline.step import By, Partition, Step
 from aug_pipeline.problems import InputError
+from aug_pipeline.reports.figures import as_png
 from aug_pipeline.store.results import Result
 
 PROGRESS = logging.getLogger("aug_pipeline.progress")
@@ -26,11 +28,14 @@ MOST_FINDINGS_SHOWN = 20
 NOT_METERED_YET = "The forecast year has no reads or allocations, so this asset has no figures for it."
 
 
-def metadata_of(result: Result, reused: bool) -> dict[str, Any]:
+def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) -> dict[str, Any]:
     record = result.provenance
     metadata = {**record.figures, "reused": reused, "stored_at": dg.MetadataValue.path(result.folder)}
     if record.notices:
         metadata["warnings"] = dg.MetadataValue.json([message for _, message in record.notices])
+    for name, draw in step.plots.items():
+        picture = base64.b64encode(as_png(draw(result, pipeline.parameters))).decode()
+        metadata[f"{name}_plot"] = dg.MetadataValue.md(f"![{name}](data:image/png;base64,{picture})")
     return metadata
 
 
@@ -98,7 +103,8 @@ def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Worksp
         elif not place.is_reproduction:
             rebuilt.add(other)
             why = f"Made because {step.name} needed it, and it was missing or out of date."
-            context.log_event(dg.AssetMaterialization(other.name, why, metadata_of(result, False), to_key(partition)))
+            shown = metadata_of(other, result, place.pipeline, reused=False)
+            context.log_event(dg.AssetMaterialization(other.name, why, shown, to_key(partition)))
 
     for partition, key in sorted(partitions.items(), key=lambda item: str(item[0])):  # an LDZ's years stay together
         place = _for_forecast_year(workspace, partition.year) if step.by is By.FORECAST_YEAR else workspace
@@ -108,7 +114,7 @@ def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Worksp
             context.add_asset_metadata({"note": NOT_METERED_YET}, partition_key=key)
             continue
         result = pipeline.ensure(step, partition)
-        metadata = metadata_of(result, reused=partition not in made)
+        metadata = metadata_of(step, result, pipeline, reused=partition not in made)
         if step is aug_statement:
             publish(pipeline, result, Path(place.out), current=not place.is_reproduction)
             metadata["published_to"] = dg.MetadataValue.path(Path(place.out).resolve())

@@ -9,6 +9,7 @@ from aug_pipeline.pipeline.consumption import profiles
 from aug_pipeline.pipeline.step import step
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.reports import plots
 from aug_pipeline.terms import KWH_PER_GWH
 
 
@@ -54,6 +55,10 @@ def load_coefficients(work: Work) -> site_rates.Coefficients:
     "pooled",
     needs=(cleaned_sites, site_coefficients, profiles, feeds.gsr_visits),
     parameters=("ldzs", "bands", "sites", "modifications", "unregistered", "churn", "shipperless"),
+    plots={
+        "decay": lambda result, parameters: plots.legacy_decay(result.read(), result.read("rates"), parameters),
+        "churn": lambda result, parameters: plots.churn_fits(result.read("churn"), result.read("lines"), parameters),
+    },
 )
 def shipperless_decay(work: Work) -> None:
     """The model of each Unregistered and Shipperless category: its rate in every snapshot, its steady level, the
@@ -78,7 +83,12 @@ def shipperless_decay(work: Work) -> None:
     )
 
 
-@step("pooled", needs=(feeds.unknown_projects, feeds.known_cseps), parameters=("ldzs",))
+@step(
+    "pooled",
+    needs=(feeds.unknown_projects, feeds.known_cseps),
+    parameters=("ldzs",),
+    plots={"trend": lambda result, parameters: plots.csep_trends(result.read("observed"), result.read(), parameters)},
+)
 def csep_trend(work: Work) -> None:
     """The AQ of Unknown Projects in each snapshot, by LDZ and sector, and the straight line through it."""
     projects, known = map(work.rows_in_scope, work.step.needs)

@@ -3,6 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from aug_pipeline.reports.files import MANIFEST
 from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, write_json
 from aug_pipeline.store.digests import sha256
 from aug_pipeline.store.results import Result, Store
+from aug_pipeline.terms import year_name
 
 CURRENT, REPRODUCED = "current.json", "reproduced.json"
 METER_ROWS_AT_ONCE = 1_000_000
@@ -74,15 +76,41 @@ def read_pointer(home: Path, which: str = CURRENT) -> Pointer | None:
     return Pointer(**{name: found[name] for name in Pointer._fields}) if found else None
 
 
+def _latest_pointer(home: Path) -> Pointer:
+    pointer = read_pointer(home) or read_pointer(home, REPRODUCED)
+    if pointer is None:
+        raise InputError(Problem("holds no statement yet. Run `aug run` or `aug demo` with this --home.", str(home)))
+    return pointer
+
+
+class KeptStatement(NamedTuple):
+    made_at: datetime
+    year: str
+    as_at: str | None
+    total_gwh: float
+    folder: Path
+
+
+def kept_statements(home: Path) -> list[KeptStatement]:
+    """Newest first. None is ever discarded."""
+    _latest_pointer(home)
+    return [
+        KeptStatement(
+            datetime.fromisoformat(result.provenance.made_at),
+            year_name(int(result.provenance.partition)),
+            read_json(result.folder / FILES / MANIFEST)["as_at"],
+            result.provenance.figures["total_gwh"],
+            result.folder / FILES,
+        )
+        for result in Store(home).versions(aug_statement.name)
+    ]
+
+
 class PublishedStatement:
     """The home's current statement or, failing that, the last one reproduced there."""
 
     def __init__(self, home: Path) -> None:
-        pointer = read_pointer(home) or read_pointer(home, REPRODUCED)
-        if pointer is None:
-            raise InputError(
-                Problem("holds no statement yet. Run `aug run` or `aug demo` with this --home.", str(home))
-            )
+        pointer = _latest_pointer(home)
         self.store = Store(home)
         self._keys = {(aug_statement.name, pointer.partition): pointer.key}
         lineage = read_json(self.result(aug_statement, Partition(year=int(pointer.partition))).folder / LINEAGE)

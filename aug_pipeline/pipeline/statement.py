@@ -6,6 +6,7 @@ import polars as pl
 
 from aug_pipeline.method import balancing, charges
 from aug_pipeline.parameters import UNPUBLISHED, Parameters, settings
+from aug_pipeline.pipeline.code_version import code_version
 from aug_pipeline.pipeline.components import DIRECT_COMPONENTS, balancing_factor, igt_cseps, read_components
 from aug_pipeline.pipeline.consumption import corrected_allocation, csep_consumption, meter_consumption, ndm_consumption
 from aug_pipeline.pipeline.data_quality import data_quality
@@ -99,8 +100,8 @@ def _warnings(work: Work) -> list[tuple[str, str]]:
     audit=True,
 )
 def aug_statement(work: Work) -> None:
-    """The published files: the workbook, the CSV results and the manifest. Materialising it copies them to the
-    output folder."""
+    """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
+    to the output folder."""
     records = [result.provenance for results in work.inputs.values() for result in results.values()]
     inputs = {
         name.removeprefix("file "): digest
@@ -112,6 +113,7 @@ def aug_statement(work: Work) -> None:
     statement = Statement(
         parameters=work.parameters,
         as_at=work.pipeline.as_at,
+        code=code_version(reports=True),
         inputs=dict(sorted(inputs.items())),
         warnings=warnings,
         table=work.result(aug_table).read(),

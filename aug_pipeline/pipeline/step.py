@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aug_pipeline.feeds.feed import Feed
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.store.results import Result
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from aug_pipeline.pipeline.work import Work
 
 
@@ -44,7 +47,7 @@ class Step:
     `parameters` names the top-level settings that it may read. A `historic` step rests on reads or allocations,
     so it has no forecast-year result. `spans_years` gives a forecast-year partition every year's upstream results.
     What follows a step that is `judged_by_content` is redone only if that step's rows changed. An `audit` step
-    reports on its whole lineage, and is redone if anything in it was.
+    reports on its whole lineage, and is redone if anything in it was. `plots` draws a result for the web UI.
     """
 
     name: str
@@ -60,6 +63,7 @@ class Step:
     judged_by_content: bool = False
     audit: bool = False
     checks: dict[str, str] = field(default_factory=dict)
+    plots: dict[str, Callable[[Result, Parameters], "Figure"]] = field(default_factory=dict)
 
     def partitions(self, parameters: Parameters) -> list[Partition]:
         """Those that the statement needs."""

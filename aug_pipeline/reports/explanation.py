@@ -166,9 +166,15 @@ def _outcome(case: Explanation) -> Iterator[str]:
     result, basis = case.result, case.basis
     yield f"Result: {result['status']}"
     yield f"{MEANINGS[result['status']]}."
-    if result["status"] != CALCULATED:
+    where = {True: "national", False: case.ldz}
+    if result["status"] != CALCULATED and basis.get("aq_ratio") is not None:
+        source = f"{where[basis['ratio_is_national']]}, {basis['ratio_rows'] or 0:,} meters"
+        yield f"{case.parameters.refinements.warning}"
+        yield f"Ratio of consumption to AQ in band {result['band']}: {_show(basis['aq_ratio'])} ({source})"
+        own = f"the old AQ of {_show(result['old_aq'])} x CWAALP / {DAYS_PER_YEAR}"
+        yield f"Estimate = ratio x {own} x the year fraction of {_show(result['year_fraction'])}"
+    elif result["status"] != CALCULATED:
         kind = "meters with an AQ of 1" if basis["aq_is_one"] else f"band {result['band']}"
-        where = {True: "national", False: case.ldz}
         yield f"Consuming share: {_show(basis['consuming_share'])} ({where[basis['share_is_national']]})"
         if basis["mean_kwh"] is None:
             old_aq = _show(result["old_aq"])

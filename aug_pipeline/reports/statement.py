@@ -16,6 +16,7 @@ REFINED = "refinement_on"  # the code of the warning
 class Statement:
     parameters: Parameters
     as_at: date | None
+    code: str
     inputs: dict[str, str]
     warnings: list[tuple[str, str]]
     table: pl.DataFrame

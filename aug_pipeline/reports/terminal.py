@@ -1,6 +1,7 @@
-"""The national table as plain text."""
+"""Tables as plain text."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
@@ -9,6 +10,13 @@ from aug_pipeline.method.balancing import cost_in_pounds
 from aug_pipeline.reports.files import MANIFEST, TABLE
 from aug_pipeline.reports.statement import REFINED, SYNTHETIC
 from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
+
+
+def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Lines with the first column set to the left, and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ("   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows)
+    return [line.rstrip() for line in lines]
 
 
 def summary(files: Path, out: Path) -> str:

@@ -85,9 +85,10 @@ class Store:
         provenance = read_json(folder / PROVENANCE)
         return Result(folder, Provenance(**provenance)) if provenance else None
 
-    def versions(self, asset: str, partition: str) -> list[Result]:
-        """Every stored version of a partition, newest first."""
-        found = (self.find(asset, partition, folder.name) for folder in self._shelf(asset, partition).glob("*"))
+    def versions(self, asset: str, partition: str = "*") -> list[Result]:
+        """Every stored version of a partition, or of all of them, newest first."""
+        folders = (self.root / "results" / asset).glob(f"{partition}/*")
+        found = (self.find(asset, folder.parent.name, folder.name) for folder in folders)
         return sorted(filter(None, found), key=lambda result: result.provenance.made_at, reverse=True)
 
     def discard_older(self, current: Result) -> None:
