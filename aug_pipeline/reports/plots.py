@@ -67,8 +67,8 @@ def waterfall(balance: pl.DataFrame, table: pl.DataFrame) -> "Figure":
     forecasting = {
         "Total UG": mean["total_ug_kwh"],
         "Temporary:\nbilled later": -mean["direct_temporary_kwh"],
-        "Direct, in\nthose years": -mean["direct_permanent_kwh"],
-        "Direct, in\nthe forecast\nyear": forecast[TOTAL_DIRECT],
+        "Direct:\ntraining\nyears": -mean["direct_permanent_kwh"],
+        "Direct:\nforecast\nyear": forecast[TOTAL_DIRECT],
         "Permanent\nUG, as in\nthe table": forecast[TOTAL],
     }
     _waterfall(left, consumed)
@@ -113,7 +113,7 @@ def _mark_forecast_year(panel: Any, year: int) -> None:
 
     panel.axvspan(first_day(year), last_day(year), color=PALE, zorder=0, label="Forecast year")
     panel.xaxis.set(major_locator=YearLocator(), major_formatter=DateFormatter("%Y"))
-    panel.set_ylim(bottom=0)
+    panel.set_ylim(0, panel.get_ylim()[1] * 1.05)
 
 
 def legacy_decay(model: pl.DataFrame, rates: pl.DataFrame, parameters: Parameters) -> "Figure":
