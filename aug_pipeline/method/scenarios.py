@@ -60,7 +60,7 @@ def _within_limits(parameters: Parameters, key: str, value: float) -> float:
 
 
 def _earliest_domestic_aq(cseps: pl.DataFrame) -> float | None:
-    """What to vary `csep.new_domestic_aq` around when it is not set."""
+    """What to vary `csep.new_domestic_aq` around when it is not set. It acts only where the base year is missing."""
     domestic = cseps.filter(pl.col("profile") == DOMESTIC_PROFILE, pl.col("count_of_supply_points") > 0)
     earliest = domestic.filter(pl.col("formula_year") == pl.min("formula_year"))
     return earliest.select(pl.sum("total_aq") / pl.sum("count_of_supply_points")).item() if earliest.height else None

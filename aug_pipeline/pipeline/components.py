@@ -7,7 +7,7 @@ from aug_pipeline.method import balancing, errors_and_theft
 from aug_pipeline.method import igt_cseps as igt_method
 from aug_pipeline.method.site_components import site_component
 from aug_pipeline.pipeline import feed_tables as feeds
-from aug_pipeline.pipeline.consumption import in_gwh, profiles, total_ug
+from aug_pipeline.pipeline.consumption import in_gwh, month_weights, total_ug
 from aug_pipeline.pipeline.pooled import csep_trend, load_coefficients, shipperless_decay, site_coefficients
 from aug_pipeline.pipeline.step import By, Step, step
 from aug_pipeline.pipeline.work import Work
@@ -38,7 +38,7 @@ def _save_component(work: Work, component: pl.DataFrame) -> None:
 def _site_component(work: Work) -> None:
     source = work.step.name
     model = work.rows_in_scope(shipperless_decay, "visits" if source == terms.SHIPPERLESS_UNDER_12M else MAIN)
-    weights = work.read(profiles, "month_weights")
+    weights = work.read(month_weights)
     _save_component(work, site_component(source, model, load_coefficients(work), weights, work.year, work.parameters))
 
 
@@ -49,7 +49,7 @@ SITE_COMPONENTS = tuple(
         _site_component,
         "components",
         By.LDZ_AND_YEAR,
-        needs=(shipperless_decay, site_coefficients, profiles),
+        needs=(shipperless_decay, site_coefficients, month_weights),
         parameters=("sites", "modifications", "churn", "shipperless"),
     )
     for source, description in SITE_DESCRIPTIONS.items()

@@ -16,7 +16,7 @@ from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED, is_calculated
 from aug_pipeline.pipeline import feed_tables as feeds
 from aug_pipeline.pipeline.batches import batches_needed, in_batches
 from aug_pipeline.pipeline.ledger import LEDGER, ledger, ledger_figures, reasons
-from aug_pipeline.pipeline.meter_feeds import BY_LDZ, METER_FEEDS, meter_reads
+from aug_pipeline.pipeline.meter_feeds import BY_LDZ, METER_FEEDS, MONTHLY, meter_reads
 from aug_pipeline.pipeline.step import By, step
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import InputError, Problem
@@ -31,16 +31,21 @@ def in_gwh(frame: pl.DataFrame) -> dict[str, float]:
 
 @step("preparation", By.LDZ, needs=(feeds.factors,), parameters=("metering",), judged_by_content=True)
 def profiles(work: Work) -> None:
-    """The LDZ's weather-adjusted load profiles by day, and the share of a year's load that falls in each month."""
+    """The LDZ's weather-adjusted load profiles by day."""
     daily = daily_profiles(work.rows_in_scope(feeds.factors), work.parameters.metering)
     found = Profiles(work.ldz, daily)
-    work.save(found.month_weights(), "month_weights")
     work.save_content(daily)
     work.figures(profiles=daily["profile"].n_unique(), first_day=str(found.first_day), last_day=str(found.last_day))
 
 
 def load_profiles(work: Work) -> Profiles:
     return Profiles(work.ldz, work.result(profiles).read())
+
+
+@step("preparation", By.LDZ, needs=(profiles,))
+def month_weights(work: Work) -> None:
+    """The share of a year's load that falls in each month, for smaller and for larger sites."""
+    work.save(load_profiles(work).month_weights())
 
 
 @step(
@@ -63,7 +68,7 @@ def prepared_meters(work: Work) -> None:
     counts, bad_reads = [], 0
     for batch in range(count):
         meters, reads_aside, assets_aside, hints = prepare_meters(
-            next(aqs), next(reads), next(assets), switches, weather, metering
+            next(aqs), next(reads).drop(MONTHLY), next(assets), switches, weather, metering
         )
         for name, frame in meters._asdict().items():
             work.save(frame, f"{name}/{batch}")

@@ -72,7 +72,9 @@ class Pipeline:
 
     def _file_hashes(self, step: Step) -> dict[str, str]:
         try:
-            return {f"file {file.name}": self.store.hashes.of(file.path) for file in self.files(step)}
+            files = self.files(step)
+            hashes = self.store.hashes.of_all([file.path for file in files])
+            return {f"file {file.name}": digest for file, digest in zip(files, hashes, strict=True)}
         except OSError as error:
             if any(error.filename == str(file.path) for file in self.files(step)):
                 raise InputError(Problem(f"cannot be opened: {error.strerror}.", error.filename)) from None

@@ -22,6 +22,7 @@ from aug_pipeline.store.shelves import Shelves
 from aug_pipeline.terms import LDZS, PROFILE, SITE_TYPE_FLAGS, counted_in
 
 BY_LDZ = "by_ldz"
+MONTHLY = "monthly"  # marks a monthly-read meter's reads. Only the AQ review asks.
 NO_AQ_RECORD = "the meter point has no AQ record"
 LDZ = pl.Enum(LDZS)
 AQ_BUCKETS = 31  # prime, so that ids with a check digit still spread evenly
@@ -105,7 +106,7 @@ def meter_register(work: Work) -> None:
     work.figures(meter_points=register.height)
 
 
-def _split_by_ldz(feed: Feed, columns: tuple[str, ...]) -> Step:
+def _split_by_ldz(feed: Feed, columns: tuple[str | pl.Expr, ...]) -> Step:
     def compute(work: Work) -> None:
         register = work.result(meter_register).read()
         known = register["mpr_id"].to_numpy()
@@ -154,6 +155,7 @@ meter_reads = _split_by_ldz(
         "metered_vol",
         "round_the_clock_ind",
         "read_type_code",
+        pl.col("meter_read_freq").is_in(["M", "MONTHLY"]).fill_null(False).alias(MONTHLY),
     ),
 )
 meter_info = _split_by_ldz(

@@ -5,7 +5,7 @@ import polars as pl
 from aug_pipeline.method import churn, decay, igt_cseps, site_rates, snapshots
 from aug_pipeline.method.site_components import visit_model
 from aug_pipeline.pipeline import feed_tables as feeds
-from aug_pipeline.pipeline.consumption import profiles
+from aug_pipeline.pipeline.consumption import month_weights
 from aug_pipeline.pipeline.step import step
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import InputError, Problem
@@ -53,7 +53,7 @@ def load_coefficients(work: Work) -> site_rates.Coefficients:
 
 @step(
     "pooled",
-    needs=(cleaned_sites, site_coefficients, profiles, feeds.gsr_visits),
+    needs=(cleaned_sites, site_coefficients, month_weights, feeds.gsr_visits),
     parameters=("ldzs", "bands", "sites", "modifications", "unregistered", "churn", "shipperless"),
     plots={
         "decay": lambda result, parameters: plots.legacy_decay(result.read(), result.read("rates"), parameters),
@@ -69,7 +69,7 @@ def shipperless_decay(work: Work) -> None:
     lines = churn.churn_lines(observed, parameters)
     new_cohort = decay.new_cohort_by_age(sites, parameters)
     choices = decay.choose_methods(new_cohort, sites.select(pl.max("snapshot")).item(), parameters)
-    model = decay.decay_model(rates, lines, choices, work.read(profiles, "month_weights"), parameters)
+    model = decay.decay_model(rates, lines, choices, work.read(month_weights), parameters)
     work.save(model)
     work.save(visit_model(work.rows_in_scope(feeds.gsr_visits), model, coefficients, parameters), "visits")
     evidence = {"rates": rates, "churn": observed, "lines": lines, "new_cohort": new_cohort, "choices": choices}

@@ -11,7 +11,13 @@ from aug_pipeline.method.sensitivity import Workings, ranked_changes
 from aug_pipeline.method.site_rates import Coefficients
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.pipeline import feed_tables as feeds
-from aug_pipeline.pipeline.consumption import csep_consumption, meter_consumption, ndm_consumption, profiles, total_ug
+from aug_pipeline.pipeline.consumption import (
+    csep_consumption,
+    meter_consumption,
+    month_weights,
+    ndm_consumption,
+    total_ug,
+)
 from aug_pipeline.pipeline.pooled import cleaned_sites, shipperless_decay, site_coefficients
 from aug_pipeline.pipeline.statement import aug_table
 from aug_pipeline.pipeline.step import Partition, Step
@@ -62,7 +68,7 @@ def workings(find: Find, parameters: Parameters) -> Workings:
         coefficients=Coefficients(**read(site_coefficients).row(0, named=True)),
         observed_churn=read(shipperless_decay, "churn"),
         new_cohort=read(shipperless_decay, "new_cohort"),
-        month_weights=read(profiles, "month_weights"),
+        month_weights=read(month_weights),
         parameters=parameters,
     )
 

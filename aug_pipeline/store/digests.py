@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -46,3 +48,8 @@ class FileHashes:
         found = sha256(path)
         write_json(note, {"signature": before, "sha256": found})
         return found
+
+    def of_all(self, paths: list[Path]) -> list[str]:
+        """Several at once: hashing lets go of the interpreter's lock."""
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            return list(threads.map(self.of, paths))

@@ -16,8 +16,8 @@ from aug_pipeline.reports.sheets.printing import set_up_printing
 from aug_pipeline.reports.sheets.style import LINE_POINTS, Heading
 from aug_pipeline.reports.sheets.table import Series, Table
 
-MOST_ROWS = 3_000
-LEAST_WIDTH, SPARE_COLUMN_WIDTH = 100, 10  # characters
+MOST_ROWS, MOST_LINES = 3_000, 25  # in a list, and in a cell
+LEAST_WIDTH, SPARE_COLUMN_WIDTH, CELL_PADDING = 100, 10, 2  # characters
 CHART_ROWS, WIDEST_CHART = 18, 130
 BODY_FONT_SIZE, TITLE_FONT_SIZE = 11, 15
 NO_AXIS_TITLE = Heading("")
@@ -54,6 +54,7 @@ class Sheet:
         self._widths: dict[int, int] = {}
         self._paragraphs: dict[int, tuple[str, dict[str, Any]]] = {}
         self._headers: dict[int, list[Heading]] = {}
+        self._tables: list[Table] = []
         self._charts: dict[int, Any] = {}
         self._blocks = [0]
         self.page.hide_gridlines(2)
@@ -78,6 +79,7 @@ class Sheet:
         for place, heading in enumerate(headings.values()):
             self._widths[place] = max(self._widths.get(place, 0), heading.width)
         table = Table(self.page, self.book.styles, self.row, frame, headings, **options)
+        self._tables.append(table)
         self.row = table.bottom + 1
         if frame.is_empty():
             self.note("None.", italic=True)
@@ -151,6 +153,10 @@ class Sheet:
         for row, headings in self._headers.items():
             lines = (_lines(h.label, width - 1) for h, width in zip(headings, widths, strict=False))
             heights[row] = max(lines) * LINE_POINTS
+        for table in self._tables:
+            for row, text, place in table.texts():
+                if len(text) > widths[place] - CELL_PADDING:
+                    heights[row] = max(heights.get(row, 0), _lines(text, widths[place] - CELL_PADDING) * LINE_POINTS)
         for row, height in heights.items():
             self.page.set_row(row, height + 1)
         for row, (chart, title) in self._charts.items():
@@ -162,4 +168,4 @@ class Sheet:
 
 
 def _lines(text: str, width: float) -> int:
-    return len(textwrap.wrap(text, int(width))) or 1
+    return min(len(textwrap.wrap(text, int(width))), MOST_LINES) or 1

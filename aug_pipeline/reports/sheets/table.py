@@ -1,7 +1,7 @@
 """A frame on a sheet, whose cells can be pointed at, charted, or turned into formulas."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import polars as pl
@@ -64,6 +64,13 @@ class Table:
         for row, value in enumerate(self._values[name]):
             write = self.page.write_string if isinstance(value, str) else self.page.write
             write(self.top + 1 + row, place, value, self._format(row, name))
+
+    def texts(self) -> Iterator[tuple[int, str, int]]:
+        """Each cell of text, between its row and its column on the sheet."""
+        for name, values in self._values.items():
+            for row, value in enumerate(values, self.top + 1):
+                if isinstance(value, str):
+                    yield row, value, self._places[name]
 
     @property
     def rows(self) -> range:
