@@ -1,5 +1,6 @@
 """Dated records of meter points, sorted once, in which "the last before" and "the first after" are look-ups."""
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from typing import Literal
 
@@ -9,7 +10,7 @@ import polars as pl
 BEGINNING, END = date(1, 1, 1), date(9999, 12, 31)
 _DAYS_BEFORE_1970 = (date(1970, 1, 1) - BEGINNING).days
 _DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an id of twelve digits
-_STRETCH = 4096
+_STRETCH, _THREADS = 16_384, 2
 
 Days = pl.Series | date
 
@@ -24,8 +25,9 @@ def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
     if stamps.is_sorted():
         return records
     order = stamps.arg_sort()
-    # Gathering from a column in many chunks is several times slower. One at a time needs less memory.
-    return pl.DataFrame([column.rechunk().gather(order) for column in records])
+    # Gathering from a column in many chunks is several times slower. Two at a time need less memory than all.
+    with ThreadPoolExecutor(_THREADS) as threads:
+        return pl.DataFrame(list(threads.map(lambda column: column.rechunk().gather(order), records)))
 
 
 def same_meter(offset: int = 1) -> pl.Expr:
@@ -36,10 +38,15 @@ def same_meter(offset: int = 1) -> pl.Expr:
 def search(ordered: np.ndarray, wanted: np.ndarray, side: Literal["left", "right"] = "left") -> np.ndarray:
     """`np.searchsorted`, a stretch at a time. If `wanted` is roughly in order, each stretch stays in the cache."""
     places = np.empty(len(wanted), np.int64)
-    for start in range(0, len(wanted), _STRETCH):
-        some = wanted[start : start + _STRETCH]
-        low, high = ordered.searchsorted(some.min(), "left"), ordered.searchsorted(some.max(), "right")
-        places[start : start + _STRETCH] = low + ordered[low:high].searchsorted(some, side)
+
+    def fill(thread: int) -> None:
+        for start in range(thread * _STRETCH, len(wanted), _THREADS * _STRETCH):
+            some = wanted[start : start + _STRETCH]
+            low, high = ordered.searchsorted(some.min(), "left"), ordered.searchsorted(some.max(), "right")
+            places[start : start + _STRETCH] = low + ordered[low:high].searchsorted(some, side)
+
+    with ThreadPoolExecutor(_THREADS) as threads:
+        list(threads.map(fill, range(_THREADS)))
     return places
 
 
