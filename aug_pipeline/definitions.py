@@ -2,19 +2,23 @@
 
 import dagster as dg
 
-from aug_pipeline.orchestration.assets import ASSETS
+from aug_pipeline.feeds.catalogue import FEEDS_OF
+from aug_pipeline.orchestration.assets import assets_of
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS, check_snapshots_due
 from aug_pipeline.orchestration.refresh_job import refresh_statement
 from aug_pipeline.orchestration.schedules import SCHEDULES
 from aug_pipeline.orchestration.sensors import SENSORS
-from aug_pipeline.orchestration.stages import STAGE_JOBS
+from aug_pipeline.orchestration.stages import jobs_of
 from aug_pipeline.orchestration.webhook import failure_webhook
 from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.pipeline.methods import method_named
+
+METHODS = [method_named(name) for name in FEEDS_OF]
 
 defs = dg.Definitions(
-    assets=ASSETS,
+    assets=assets_of(*METHODS),
     asset_checks=DUE_CHECKS,
-    jobs=[refresh_statement, check_snapshots_due, *STAGE_JOBS],
+    jobs=[refresh_statement, check_snapshots_due, *(job for method in METHODS for job in jobs_of(method))],
     sensors=[*SENSORS, failure_webhook],
     schedules=SCHEDULES,
     resources={"workspace": Workspace.from_environment()},

@@ -10,9 +10,13 @@ SCOTTISH_INDEPENDENTS = ("LC", "LO", "LS", "LT", "LW")
 UNKNOWN_LDZ = "Unknown"
 NATIONAL = "GB"
 
+GSP_GROUPS = tuple(f"_{letter}" for letter in "ABCDEFGHJKLMNP")
+RUN_TYPES = ("SF", "R1", "R2", "R3", "RF", "DF")
+
 BANDS = tuple(f"{band:02}B" for band in range(1, 10))
 PROFILES = tuple(band[:2] + kind for band in BANDS for kind in ("B", "W01", "W02", "W03", "W04"))
 DOMESTIC_PROFILE, SMALL_BUSINESS_PROFILE = BANDS[:2]
+WAR_BANDS = tuple(band[:2] for band in BANDS[2:8])  # the consumption bands that are split by winter share
 BAND = pl.Enum(BANDS)
 PROFILE = pl.Enum(PROFILES)
 
@@ -67,12 +71,30 @@ TABLE_ROWS = {
 SOURCE_NAMES = {**TABLE_ROWS, DETECTED_THEFT: "Detected Theft"}
 SECTOR_NAMES = {DM: "Larger DM", NDM_LSP: "Larger NDM", SSP: "Smaller"}
 
+CONFIRM, RECALCULATE, ROLL_OVER = DECISIONS = ("CONFIRM", "RECALCULATE", "ROLL_OVER")
+NEW_BUSINESS = "NEW_BUSINESS"
+APPEAL_KINDS = ("APPEAL", NEW_BUSINESS)
+
+# Demand models. In a holiday period, weekends and bank holidays are "off", and the other days "working".
+WEEKEND_DAYS = ("friday", "saturday", "sunday")
+ORDINARY_DAYS = ("monday_to_thursday", *WEEKEND_DAYS)
+HOLIDAY_PERIODS = ("christmas", "easter", "early_may", "spring", "summer", "late_august")
+OTHER_BANK_HOLIDAY = "other_bank_holiday"
+DAY_TYPES = (
+    *ORDINARY_DAYS,
+    *(f"{name}_{kind}" for name in HOLIDAY_PERIODS for kind in ("off", "working")),
+    OTHER_BANK_HOLIDAY,
+)
+MODEL_FIGURES = ("constant", "slope", "cut_off", "summer_multiplier", "error_spread", "autocorrelation")
+MODEL_PARAMETERS = (*MODEL_FIGURES, *DAY_TYPES[1:], "load_factor")
+
 KWH_PER_GWH = 1e6
 MJ_PER_KWH = 3.6
 DAYS_PER_YEAR = 365
 HOURS_PER_YEAR = 24 * DAYS_PER_YEAR
 MONTHS_PER_YEAR = 12
-APRIL = 4
+APRIL, OCTOBER = 4, 10
+WINTER_MONTHS = (12, 1, 2, 3)
 
 
 def first_day(year: int) -> date:
@@ -115,3 +137,17 @@ def month_start(number: int) -> date:
 def counted_in(ldz: pl.Expr) -> pl.Expr:
     """The LDZ that a zone's rows count towards: the Scottish Independents count in SC."""
     return pl.when(ldz.is_in(SCOTTISH_INDEPENDENTS)).then(pl.lit(SCOTLAND)).otherwise(ldz).name.keep()
+
+
+def gas_year_start(year: int) -> date:
+    """The 1 October on which a gas year starts."""
+    return date(year, OCTOBER, 1)
+
+
+def gas_year(day: pl.Expr) -> pl.Expr:
+    return day.dt.year() - (day.dt.month() < OCTOBER).cast(pl.Int32)
+
+
+def euc_code(ldz: pl.Expr, day: pl.Expr, profile: pl.Expr) -> pl.Expr:
+    """Such as WM:E0708W02, where 07 is the gas year."""
+    return pl.format("{}:E{}{}", ldz, (gas_year(day) % 100).cast(pl.String).str.zfill(2), profile)

@@ -5,8 +5,9 @@ from click.testing import CliRunner
 from polars.testing import assert_frame_equal
 
 from aug_pipeline.cli import main
+from aug_pipeline.pipeline.audit import FILES
 from aug_pipeline.pipeline.engine import Pipeline
-from aug_pipeline.pipeline.statement import FILES, aug_statement
+from aug_pipeline.pipeline.statement import aug_statement
 from aug_pipeline.pipeline.step import Partition
 
 RESULTS = ("aug_table.csv", "balance.csv", "components.csv")

@@ -61,7 +61,7 @@ def benchmark(folder: Path, meters: int, seed: int, one_file: bool) -> None:
     memory = psutil.virtual_memory().total / GIB
     print(f"{meters:,} meters; {os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}\n")
     print("| | Seconds | Peak GiB |\n|---|--:|--:|")
-    layout = ["--one-file"] * one_file
+    layout = ["--statement-only"] + ["--one-file"] * one_file
     measure("`aug generate`", *AUG, "generate", "--meters", meters, "--seed", seed, "--out", market, *layout)
     floor = measure("Floor: Polars, CSV to Parquet", *BASELINES, "floor", market, folder)
     measure("DuckDB: load, and sort the reads", *BASELINES, "duckdb", market, folder)

@@ -1,16 +1,19 @@
 """The `aug` command. Each command imports what it needs when it runs, so that `--help` answers at once."""
 
 import logging
+import os
 import sys
 from typing import Any
 
 import click
 
 from aug_pipeline import __version__
-from aug_pipeline.cli import inputs, results, running, studies
+from aug_pipeline.cli import companions, inputs, results, running, studies
 from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
+# Read by Polars when it loads. Huge pages, and keeping freed memory for a few seconds, spare a large run many faults.
+ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:5000"}
 
 
 class Aug(click.Group):
@@ -40,6 +43,8 @@ def main() -> None:
 
     Exit status: 0 done, 2 bad input or usage, 1 anything else.
     """
+    for name, value in ALLOCATOR.items():
+        os.environ.setdefault(name, value)
     progress = logging.getLogger("aug_pipeline.progress")
     progress.handlers, progress.propagate = [Progress()], False
     progress.setLevel(logging.INFO)
@@ -58,5 +63,8 @@ for command in (
     studies.diff,
     studies.sensitivity,
     studies.backtest,
+    companions.aq,
+    companions.demand,
+    companions.losses,
 ):
     main.add_command(command)

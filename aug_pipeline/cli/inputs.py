@@ -3,6 +3,7 @@
 import logging
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,11 +12,11 @@ from aug_pipeline.cli import options
 FEWEST_METERS = 200
 
 
-def generate_market(meters: int, seed: int, out: Path, one_file: bool = False) -> None:
+def generate_market(meters: int, seed: int, out: Path, **layout: Any) -> None:
     from aug_pipeline.synthetic import Market, generate
 
     try:
-        generate(Market(meters, seed, one_file=one_file), out, logging.getLogger("aug_pipeline.progress").info)
+        generate(Market(meters, seed, **layout), out, logging.getLogger("aug_pipeline.progress").info)
     except FileExistsError as error:
         raise click.UsageError(str(error)) from None
 
@@ -25,9 +26,10 @@ def generate_market(meters: int, seed: int, out: Path, one_file: bool = False) -
 @click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
 @click.option("--out", type=options.FOLDER, required=True, help="A new or empty folder, or an earlier market.")
 @click.option("--one-file", is_flag=True, help="Write each meter-level feed as one file, and not one per LDZ.")
-def generate(meters: int, seed: int, out: Path, one_file: bool) -> None:
+@click.option("--statement-only", is_flag=True, help="Leave out the inputs of `aug aq`, `aug demand` and `aug losses`.")
+def generate(meters: int, seed: int, out: Path, one_file: bool, statement_only: bool) -> None:
     """Write a synthetic input folder, with its truth in truth/."""
-    generate_market(meters, seed, out, one_file)
+    generate_market(meters, seed, out, one_file=one_file, companions=not statement_only)
     click.echo(f"A synthetic market of {meters:,} meters is in {out}")
 
 

@@ -5,6 +5,7 @@ import sqlite3
 import sys
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,41 +16,43 @@ from aug_pipeline.problems import InputError, RunFailed
 DEMO_METERS, DEMO_SEED = 100_000, 1
 
 
-def produce_statement(
-    input_folder: Path, home: Path, out: Path, forecast_year: int | None = None, as_at: str | None = None
-) -> None:
+def bring_up_to_date(method: str, input_folder: Path, home: Path, out: Path, **fields: Any) -> Path:
+    """Run a method through Dagster, publish its files and give its warnings. Returns the stored result's folder."""
     import dagster as dg
     from sqlalchemy.exc import OperationalError
 
+    from aug_pipeline.feeds.catalogue import FEEDS_OF
     from aug_pipeline.feeds.checking import with_problems_of
-    from aug_pipeline.feeds.models import FEEDS
     from aug_pipeline.orchestration.assets import PROGRESS
     from aug_pipeline.orchestration.instance import open_instance
     from aug_pipeline.orchestration.stages import refresh
     from aug_pipeline.orchestration.workspace import Workspace
-    from aug_pipeline.pipeline.statement import FILES
-    from aug_pipeline.reports.terminal import summary
 
-    folders = {"input": input_folder, "home": home, "out": out}
-    workspace = Workspace(
-        **{name: str(path) for name, path in folders.items()}, forecast_year=forecast_year, as_at=as_at
-    )
+    workspace = Workspace(input=str(input_folder), home=str(home), out=str(out), method=method, **fields)
     try:
         workspace.open()  # refuse a bad folder or parameter before anything is created
     except InputError as error:
-        raise with_problems_of(input_folder, FEEDS.values(), error) from None
+        raise with_problems_of(input_folder, FEEDS_OF[method], error, method) from None
     # A reproduction leaves no run history, so that the web UI goes on showing the current figures.
     try:
         with dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance:
-            statement, stale = refresh(workspace, instance)
+            result, stale = refresh(workspace, instance)
     except (OperationalError, sqlite3.OperationalError) as error:
         cause = getattr(error, "orig", error)
         raise RunFailed(f"Dagster's run history in {home} cannot be written: {cause}. Is the disk full?") from None
     if not stale:
         PROGRESS.info("Everything is up to date: nothing was recomputed.")
-    for _, message in statement.provenance.notices:
+    for _, message in result.provenance.notices:
         click.echo(f"warning: {message}", err=True)
-    click.echo(summary(statement.folder / FILES, out))
+    return result.folder
+
+
+def produce_statement(input_folder: Path, home: Path, out: Path, **reproduction: Any) -> None:
+    from aug_pipeline.feeds.catalogue import STATEMENT
+    from aug_pipeline.pipeline.audit import FILES
+    from aug_pipeline.reports.terminal import summary
+
+    click.echo(summary(bring_up_to_date(STATEMENT, input_folder, home, out, **reproduction) / FILES, out))
 
 
 @click.command(epilog="Example: aug run --input data/input --out out")
@@ -66,7 +69,7 @@ def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as
     month = f"{as_at:%Y-%m}" if as_at else None
     if not options.was_given("out"):
         out = reproduction_folder(out, forecast_year, month)
-    produce_statement(input_folder, home, out, forecast_year, month)
+    produce_statement(input_folder, home, out, forecast_year=forecast_year, as_at=month)
 
 
 @click.command(epilog="Example: aug demo --out out")

@@ -1,1 +1,17 @@
-"""The input feeds: one pandera model each, and the one reader."""
+"""One model for each feed, and the one reader."""
+
+from pathlib import Path
+
+import polars as pl
+
+from aug_pipeline.feeds.checking import feed_called
+from aug_pipeline.feeds.folder import InputFolder, check_files
+from aug_pipeline.feeds.reader import read_table
+
+
+def read_feed(folder: Path | str, name: str) -> pl.DataFrame:
+    """All of a feed's rows in an input folder, checked and in memory. Any bad row raises InputError."""
+    feed = feed_called(name)
+    files = InputFolder(Path(folder)).files(feed)
+    check_files(feed, files)
+    return read_table(feed, files).rows

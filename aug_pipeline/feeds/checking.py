@@ -2,7 +2,7 @@
 
 import difflib
 import shutil
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -11,9 +11,9 @@ from typing import BinaryIO
 
 import polars as pl
 
+from aug_pipeline.feeds.catalogue import AQ, FEEDS, FEEDS_OF, STATEMENT
 from aug_pipeline.feeds.feed import Feed
 from aug_pipeline.feeds.folder import FeedFile, InputFolder, check_files, feed_named_by
-from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.feeds.parameter_file import read_parameters
 from aug_pipeline.feeds.reader import Batch, read_batches, read_table
 from aug_pipeline.formulas import as_text
@@ -21,11 +21,15 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 
 
-def _feed_of(path: Path, name: str | None) -> Feed:
-    if name is not None and name.upper() not in FEEDS:
+def feed_called(name: str) -> Feed:
+    if name.upper() not in FEEDS:
         nearest = difflib.get_close_matches(name.upper(), FEEDS, n=1, cutoff=0)[0]
         raise InputError(f"There is no feed called {name}. Did you mean {nearest}?")
-    feed = FEEDS[name.upper()] if name else feed_named_by(path.name) or feed_named_by(path.resolve().parent.name)
+    return FEEDS[name.upper()]
+
+
+def _feed_of(path: Path, name: str | None) -> Feed:
+    feed = feed_called(name) if name else feed_named_by(path.name) or feed_named_by(path.resolve().parent.name)
     if feed is None:
         raise InputError(Problem("the name is not that of a feed. Say which it is with --feed.", path.name))
     return feed
@@ -47,13 +51,24 @@ def check_file(path: Path, feed_name: str | None = None) -> str:
     return check_feed(_feed_of(path, feed_name), [FeedFile(path, path.name)], Parameters())
 
 
-def check_folder(path: Path, feeds: Iterable[Feed] = FEEDS.values()) -> list[str]:
-    """A line for each feed. All of the folder's problems are raised together."""
+def methods_fed(folder: InputFolder) -> list[str]:
+    """The methods that a folder seems meant for: those of which it holds a feed that no other method reads."""
+    readers = Counter(feed for feeds in FEEDS_OF.values() for feed in feeds)
+    fed = [name for name, feeds in FEEDS_OF.items() if any(folder.files(f) for f in feeds if readers[f] == 1)]
+    return fed or [AQ if all(folder.files(feed) or feed.optional for feed in FEEDS_OF[AQ]) else STATEMENT]
+
+
+def check_folder(path: Path, feeds: Iterable[Feed] | None = None, method: str = STATEMENT) -> list[str]:
+    """A line for each of a method's `feeds`, or else of the folder's methods. All problems are raised together."""
     folder, parameters, findings, problems = InputFolder(path), Parameters(), [], []
+    methods = methods_fed(folder) if feeds is None else [method]
+    if feeds is None:
+        feeds = dict.fromkeys(feed for name in methods for feed in FEEDS_OF[name])
+        findings.append(f"Checked for: {', '.join(methods)}")
     for message in folder.ignored:
         notice("file_ignored", message)
     try:
-        parameters = read_parameters(path)
+        parameters = read_parameters(path, for_statement=STATEMENT in methods)
     except InputError as error:
         problems += error.problems
     for feed in feeds:
@@ -67,33 +82,34 @@ def check_folder(path: Path, feeds: Iterable[Feed] = FEEDS.values()) -> list[str
     return findings
 
 
-def with_problems_of(path: Path, unread: Iterable[Feed], error: InputError) -> InputError:
+def with_problems_of(path: Path, unread: Iterable[Feed], error: InputError, method: str) -> InputError:
     """Add the problems of feeds that a failed run did not reach, so that the user hears of all at once."""
     with collected_notices():
         try:
-            check_folder(path, unread)
+            check_folder(path, unread, method)
         except InputError as more:
             return InputError(*error.problems, *more.problems)
     return error
 
 
+def as_feed_csv(feed: Feed, rows: pl.DataFrame, header: bool = True) -> bytes:
+    """Rows in a form that the reader reads back the same."""
+    worded = rows.with_columns(pl.col(pl.Boolean).replace_strict({True: "Y", False: "N"}, return_dtype=pl.String))
+    named = worded.select(pl.col(name).alias(column.header) for name, column in feed.columns.items())
+    return as_text(named).write_csv(include_header=header, float_scientific=False).encode()
+
+
 def clean_csv(path: Path, feed_name: str | None, stream: BinaryIO) -> None:
-    """Write a file's rows as the reader understood them, in a form that it reads back the same."""
+    """Write a file's rows as the reader understood them."""
     feed = _feed_of(path, feed_name)
-
-    def as_csv(rows: pl.DataFrame, header: bool) -> bytes:
-        worded = rows.with_columns(pl.col(pl.Boolean).replace_strict({True: "Y", False: "N"}, return_dtype=pl.String))
-        named = worded.select(pl.col(name).alias(column.header) for name, column in feed.columns.items())
-        return as_text(named).write_csv(include_header=header, float_scientific=False).encode()
-
     with TemporaryFile() as held:  # nothing is written until the whole file has been read the right way
 
         def write(batches: Iterator[Batch]) -> None:
             held.seek(0)
             held.truncate()
-            held.write(as_csv(feed.empty(), header=True))
+            held.write(as_feed_csv(feed, feed.empty()))
             for batch in batches:
-                held.write(as_csv(batch.rows, header=False))
+                held.write(as_feed_csv(feed, batch.rows, header=False))
 
         read_batches(feed, [FeedFile(path, path.name)], write, Parameters().quarantine.maximum_share)
         held.seek(0)

@@ -15,7 +15,7 @@ LARGEST_NUMBER = 1e15
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2099
 OPEN_ENDED = date(9999, 12, 31)
 
-Form = Literal["id", "reference", "whole", "number", "date", "month", "year", "flag", "code", "euc", "text"]
+Form = Literal["id", "reference", "whole", "number", "date", "moment", "month", "year", "flag", "code", "euc", "text"]
 
 
 @dataclass(frozen=True)
@@ -53,16 +53,20 @@ def signed(meaning: str, unit: str, blank: bool = False, fractional: bool = Fals
     return _column(meaning, reading, blank, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)
 
 
-def measure(meaning: str, unit: str, lowest: float, highest: float) -> Any:
+def measure(meaning: str, unit: str, lowest: float, highest: float, blank: bool = False) -> Any:
     reading = Reading("number", f"a number from {lowest:g} to {highest:g}", unit, fractional=True)
-    return _column(meaning, reading, False, ge=lowest, le=highest)
+    return _column(meaning, reading, blank, ge=lowest, le=highest)
 
 
-def day(meaning: str, blank: bool = False, open_ended: bool = False) -> Any:
+def day(meaning: str, blank: bool = False, open_ended: bool = False, headers: tuple[str, ...] = ()) -> Any:
     """`open_ended` admits 31/12/9999, which databases write for "not ended"."""
     latest = OPEN_ENDED if open_ended else date(LATEST_YEAR, 12, 31)
-    reading = Reading("date", f"a date such as 01/04/2009, from {EARLIEST_YEAR} to {latest.year}")
+    reading = Reading("date", f"a date such as 01/04/2009, from {EARLIEST_YEAR} to {latest.year}", headers=headers)
     return _column(meaning, reading, blank, ge=date(EARLIEST_YEAR, 1, 1), le=latest)
+
+
+def moment(meaning: str, blank: bool = False) -> Any:
+    return _column(meaning, Reading("moment", "a date and time such as 01/04/2022 11:30:00"), blank)
 
 
 def month(meaning: str) -> Any:

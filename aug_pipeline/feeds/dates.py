@@ -10,6 +10,7 @@ EXCEL_DAY_ZERO = date(1899, 12, 30)
 EXCEL_OPEN_ENDED = 2_958_465
 
 TIME = r"(?:T|,?\s+)\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,:]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|GMT|BST|[+-]\d\d(?::?\d\d)?)?$"
+CLOCK = r"[T\s](?<time>\d\d?:\d\d)(?::(?<seconds>\d\d)(?:\.\d+)?)?$"
 # In summer this is midnight of the next day in Britain, so which day was meant cannot be known.
 LATE_IN_UTC = r"[T ]23:\d\d[\d:.]*\s*(?:Z|UTC|\+00(?::?00)?)$"
 # A month with no day, and the same month as its first day.

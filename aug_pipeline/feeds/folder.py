@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from aug_pipeline.feeds.catalogue import FEEDS
 from aug_pipeline.feeds.dates import month_named
 from aug_pipeline.feeds.feed import Feed
-from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.terms import MONTHS_PER_YEAR
 

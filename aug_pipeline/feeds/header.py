@@ -9,8 +9,8 @@ from functools import cache
 import polars as pl
 
 from aug_pipeline.feeds import limits
+from aug_pipeline.feeds.catalogue import FEEDS
 from aug_pipeline.feeds.feed import Feed
-from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.problems import InputError, Problem, notice
 
 LIKE_A_MISSPELLING = 0.8

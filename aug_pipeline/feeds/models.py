@@ -64,7 +64,7 @@ class MeterReads(pa.DataFrameModel):
     metered_vol: pl.Float64 = c.signed("Corrected volume since the previous read", "m³ or ft³", blank=True)
     round_the_clock_ind: pl.Int64 = c.count("Times that the index passed zero", blank=True, lowest=MOST_TURNS_BACK)
     aq: pl.Float64 = c.annual_quantity("AQ at the time; changes no figure", blank=True)
-    meter_read_freq: pl.String = c.text("A annual, 6 six-monthly, M monthly", blank=True)
+    meter_read_freq: pl.String = c.text("A annual, 6 six-monthly, M monthly; only the AQ review uses it", blank=True)
     ssp_lsp: pl.String = c.supply_point_size(blank=True)
     euc: pl.String = c.end_user_category(blank=True)
     read_type_code: pl.String = c.text("Kind of read; ranks reads of one date", blank=True)
@@ -299,5 +299,3 @@ RECONCILED_SITES = Feed("RECONCILED_SITES", ReconciledSites, optional=True)
 FOUND_METERS = Feed("FOUND_METERS", FoundMeters, MPR_ID, optional=True)
 SHIPPER_AQ = Feed("SHIPPER_AQ", ShipperAq, ("shipper", "month", "sector"), optional=True, extra=True)
 DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True)
-
-FEEDS = {feed.name: feed for feed in list(globals().values()) if isinstance(feed, Feed)}

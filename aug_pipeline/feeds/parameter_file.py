@@ -10,25 +10,25 @@ from pydantic import ValidationError
 
 from aug_pipeline.feeds.decoding import line_blocks
 from aug_pipeline.feeds.folder import PARAMETERS_FILE
-from aug_pipeline.parameters import Parameters, settings
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.declaring import settings, with_values
 from aug_pipeline.problems import InputError, Problem
 
 
-def read_parameters(folder: Path, forecast_year: int | None = None) -> Parameters:
-    """The folder's parameters. `forecast_year` replaces the file's."""
+def read_parameters(folder: Path, changes: Mapping[str, Any] = {}, for_statement: bool = True) -> Parameters:
+    """The folder's parameters, with `changes` under dotted keys. Only the statement needs the file to be there."""
     try:
         given = tomllib.loads(_text_of(folder / PARAMETERS_FILE))
     except FileNotFoundError:
-        cause = f"not found in {folder}. Create it with at least a line such as `forecast_year = 2015`."
-        raise InputError(Problem(cause, PARAMETERS_FILE)) from None
+        if for_statement:
+            cause = f"not found in {folder}. Create it with at least a line such as `forecast_year = 2015`."
+            raise InputError(Problem(cause, PARAMETERS_FILE)) from None
+        given = {}
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(Problem(f"not valid TOML: {error}.", PARAMETERS_FILE)) from None
-    if forecast_year is not None:
-        given["forecast_year"] = forecast_year
-    if "forecast_year" not in given:
+    given, missing = with_values(given, dict(changes)), []
+    if for_statement and "forecast_year" not in given:
         missing = [Problem("forecast_year is missing. Add a line such as `forecast_year = 2015`.", PARAMETERS_FILE)]
-    else:
-        missing = []
     try:
         parameters = Parameters.model_validate(given)
     except ValidationError as error:

@@ -53,6 +53,8 @@ class Parser:
     def values(self) -> pl.Series:
         if self.column.reading.form in ("id", "whole", "number"):
             return self._numbers()
+        if self.column.reading.form == "moment":
+            return by_distinct(self.text, self._moments)
         is_dated = self.column.reading.form in ("date", "month", "year")
         return by_distinct(self.text, self._dates if is_dated else self._words)
 
@@ -97,8 +99,15 @@ class Parser:
         if self.column.reading.form != "year":
             return day
         of_first_april = pl.when((day.dt.month() == APRIL) & (day.dt.day() == 1)).then(day.dt.year())
-        bare = TEXT.str.extract(r"^([0-9]{4})(?:[.,]0+)?$").cast(pl.Int64)
-        return evaluate(text, pl.coalesce(bare, of_first_april)).to_series()
+        year = TEXT.str.extract(r"^([0-9]{4})(?:[.,]0+)?$").cast(pl.Int64)
+        return evaluate(text, pl.coalesce(year, of_first_april)).to_series()
+
+    def _moments(self, text: pl.Series) -> pl.Series:
+        """On a 24-hour clock with no time zone. A bare date is its midnight."""
+        parts = evaluate(text, TEXT.str.extract_groups(dates.CLOCK).struct.unnest())
+        seconds = pl.format("{}:{}", "time", pl.col("seconds").fill_null("00")).str.to_time("%H:%M:%S", strict=False)
+        bare = pl.when(~pl.lit(text).str.contains(":", literal=True)).then(pl.time(0))
+        return parts.select(pl.lit(self._dates(text)).dt.combine(pl.coalesce(seconds, bare))).to_series()
 
     def _numbers(self) -> pl.Series:
         """Plain digits are cast at once. Only the cells that are left go through the rules."""

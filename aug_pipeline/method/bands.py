@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from aug_pipeline.parameters import Bands
+from aug_pipeline.parameters.statement import Bands
 from aug_pipeline.terms import BAND, BANDS, DM, DOMESTIC_PROFILE, LARGER, NDM_FLAG, NDM_LSP, PROFILE, PROFILES, SSP
 
 

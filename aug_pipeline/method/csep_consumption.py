@@ -4,7 +4,7 @@ import polars as pl
 
 from aug_pipeline.method.bands import sector_of_profile
 from aug_pipeline.method.profiles import Profiles
-from aug_pipeline.parameters import Csep
+from aug_pipeline.parameters.statement import Csep
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILE
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from aug_pipeline.method.timeline import Timeline, same_meter
-from aug_pipeline.parameters import Bands
+from aug_pipeline.parameters.statement import Bands
 from aug_pipeline.problems import notice
 from aug_pipeline.terms import SSP
 
@@ -39,3 +39,10 @@ def warn_of_jumps(rows: pl.DataFrame, what: str, when: str, size: pl.Expr, by: t
             f"{' '.join([what, *place])} goes from {old:,.0f} to {new:,.0f} on {day} ({jumps.height} such jumps). "
             "Check that it is whole, and in kWh.",
         )
+
+
+def warn_of_mixed_dafs(factors: pl.DataFrame, ldz: str) -> None:
+    """A positive DAF goes with an EWCF, and a negative one with a WCF in degrees."""
+    if (factors["daf"] > 0).any() and (factors["daf"] < 0).any():
+        message = f"{ldz}'s FACTORS have both positive and negative DAFs, so they may mix the older and newer kinds."
+        notice("mixed_dafs", f"{message} Check that each row's EWCF is of its own DAF's kind.")

@@ -9,7 +9,7 @@ from aug_pipeline.method.hints import meter_hints
 from aug_pipeline.method.population import daily_metered_spells, live_spells
 from aug_pipeline.method.profiles import ONE_DAY, Profiles
 from aug_pipeline.method.timeline import BEGINNING, Timeline, in_date_order, same_meter
-from aug_pipeline.parameters import Metering
+from aug_pipeline.parameters.statement import Metering
 from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILE
 
 ESTIMATES = ("B", "D", "E", "M", "Q")

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from aug_pipeline.parameters import Metering
+from aug_pipeline.parameters.statement import Metering
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.terms import (
     DOMESTIC_PROFILE,

@@ -3,7 +3,7 @@
 import polars as pl
 
 from aug_pipeline.method.timeline import Timeline
-from aug_pipeline.parameters import Consumption
+from aug_pipeline.parameters.statement import Consumption
 from aug_pipeline.terms import SSP, first_day, last_day
 
 BOUNDS = ("lb1", "lb2", "ub1", "ub2")

@@ -7,7 +7,9 @@ from typing import Any, get_args
 
 import polars as pl
 
-from aug_pipeline.parameters import Extrapolation, Parameters, settings
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.declaring import settings
+from aug_pipeline.parameters.statement import Extrapolation
 from aug_pipeline.terms import DOMESTIC_PROFILE, ORPHANED, SHIPPER_ACTIVITY, UNREGISTERED, year_name
 
 # How far each never-published figure is moved either way, as a share of itself. These are not likely ranges.
@@ -35,18 +37,6 @@ class Scenario:
     name: str
     parameters: Parameters
     reading: Reading | None = None
-
-
-def changed(parameters: Parameters, changes: dict[str, Any]) -> Parameters:
-    """A copy with new values under dotted keys."""
-    given = parameters.model_dump()
-    for key, value in changes.items():
-        *sections, name = key.split(".")
-        section = given
-        for part in sections:
-            section = section[part]
-        section[name] = value
-    return Parameters.model_validate(given)
 
 
 def _within_limits(parameters: Parameters, key: str, value: float) -> float:
@@ -99,7 +89,7 @@ def _changes(parameters: Parameters, cseps: pl.DataFrame, choices: pl.DataFrame)
 def scenarios(parameters: Parameters, cseps: pl.DataFrame, choices: pl.DataFrame) -> list[Scenario]:
     """Every scenario that differs from the statement. `choices` says which of Methods A and B that used."""
     varied = [
-        Scenario(group, name, changed(parameters, new)) for group, name, new in _changes(parameters, cseps, choices)
+        Scenario(group, name, parameters.changed(new)) for group, name, new in _changes(parameters, cseps, choices)
     ]
     return [
         *(scenario for scenario in varied if scenario.parameters.model_dump() != parameters.model_dump()),

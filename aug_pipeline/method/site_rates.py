@@ -5,7 +5,8 @@ from typing import NamedTuple
 import polars as pl
 
 from aug_pipeline.method.bands import size_of_sector
-from aug_pipeline.parameters import Modifications, Parameters
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.statement import Modifications
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import (
     NO_ACTIVITY,

@@ -6,7 +6,8 @@ from datetime import date
 import polars as pl
 
 from aug_pipeline.method.bands import sector_of_site, size_of_sector
-from aug_pipeline.parameters import Bands, Parameters, Sites
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.statement import Bands, Sites
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import CATEGORIES, MONTHS_PER_YEAR, month_number, month_start
 

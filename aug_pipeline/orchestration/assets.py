@@ -5,17 +5,21 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
+from aug_pipeline.feeds.catalogue import STATEMENT
 from aug_pipeline.locations import reproduction_folder
-from aug_pipeline.orchestration.partitions import DEFINITIONS, from_key, mapping, to_key
+from aug_pipeline.orchestration.partitions import definition, from_key, mapping, register_partitions, to_key
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.pipeline.engine import Pipeline
+from aug_pipeline.pipeline.methods import Method
 from aug_pipeline.pipeline.published import publish
-from aug_pipeline.pipeline.statement import STEPS, aug_statement
+from aug_pipeline.pipeline.statement import METHOD as STATEMENT_METHOD
+from aug_pipeline.pipeline.statement import STEPS
 from aug_pipeline.pipeline.step import By, Partition, Step
 from aug_pipeline.problems import InputError
 from aug_pipeline.reports.figures import as_png
@@ -73,7 +77,7 @@ def _note_unmetered_partitions(context: dg.AssetExecutionContext, pipeline: Pipe
     for step in (step for step in STEPS if step.historic):
         shown = context.instance.get_materialized_partitions(dg.AssetKey(step.name))
         year = pipeline.parameters.forecast_year
-        for key in {to_key(part._replace(year=year)) for part in step.partitions(pipeline.parameters)} - shown:
+        for key in {to_key(step.by, part._replace(year=year)) for part in step.partitions(pipeline.parameters)} - shown:
             context.log_event(dg.AssetMaterialization(step.name, metadata={"note": NOT_METERED_YET}, partition=key))
 
 
@@ -85,11 +89,29 @@ def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
     return workspace.changed(forecast_year=year, out=str(out))
 
 
-def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Workspace, rebuilt: set[Step]) -> None:
+def settle(method: Method, pipeline: Pipeline, instance: dg.DagsterInstance) -> dict[str, Any]:
+    """Give the pipeline and the instance the zones and years that the method's feeds hold, and return them."""
+    if scope := method.scope(pipeline):
+        pipeline.use(pipeline.parameters.changed(scope))
+    register_partitions(instance, pipeline.parameters, {axis for step in method.steps for axis in step.by.axes})
+    return scope
+
+
+def _for_method(workspace: Workspace, method: Method) -> Workspace:
+    """In the web UI, a companion method publishes to a folder of its own inside the statement's."""
+    if method.name in (STATEMENT, workspace.method):
+        return workspace
+    return workspace.changed(method=method.name, out=str(Path(workspace.out, method.name)))
+
+
+def materialise(
+    step: Step, method: Method, context: dg.AssetExecutionContext, workspace: Workspace, rebuilt: set[Step]
+) -> None:
     """`rebuilt` receives each upstream step that had to be made first."""
     keys = [None] if step.by is By.NOTHING else list(context.partition_keys)
     partitions = {from_key(step.by, key) if key else Partition(): key for key in keys}
     made: set[Partition] = set()
+    place = workspace
 
     def report(message: str) -> None:
         context.log.info(message)
@@ -104,8 +126,11 @@ def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Worksp
             rebuilt.add(other)
             why = f"Made because {step.name} needed it, and it was missing or out of date."
             shown = metadata_of(other, result, place.pipeline, reused=False)
-            context.log_event(dg.AssetMaterialization(other.name, why, shown, to_key(partition)))
+            context.log_event(dg.AssetMaterialization(other.name, why, shown, to_key(other.by, partition)))
 
+    if method.name != STATEMENT and step.group != "feeds":
+        workspace.pipeline.report, workspace.pipeline.on_made = report, on_made
+        settle(method, workspace.pipeline, context.instance)
     for partition, key in sorted(partitions.items(), key=lambda item: str(item[0])):  # an LDZ's years stay together
         place = _for_forecast_year(workspace, partition.year) if step.by is By.FORECAST_YEAR else workspace
         pipeline = place.pipeline
@@ -115,10 +140,10 @@ def materialise(step: Step, context: dg.AssetExecutionContext, workspace: Worksp
             continue
         result = pipeline.ensure(step, partition)
         metadata = metadata_of(step, result, pipeline, reused=partition not in made)
-        if step is aug_statement:
+        if step is method.last:
             publish(pipeline, result, Path(place.out), current=not place.is_reproduction)
             metadata["published_to"] = dg.MetadataValue.path(Path(place.out).resolve())
-            if not place.is_reproduction:
+            if method.name == STATEMENT and not place.is_reproduction:
                 _note_unmetered_partitions(context, pipeline)
         context.add_asset_metadata(metadata, partition_key=key)
     PROGRESS.info(f"{step.name}: {len(made)} of {len(partitions)} made" if key else f"{step.name}: done")
@@ -134,21 +159,23 @@ def as_failure() -> Iterator[None]:
         raise dg.Failure(str(error), {PROBLEMS: problems}, allow_retries=False) from None
 
 
-def asset_of(step: Step) -> dg.AssetsDefinition:
+@cache
+def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
     @dg.asset(
         name=step.name,
         description=step.description,
         group_name=step.group,
         deps=[dg.AssetDep(need.name, partition_mapping=mapping(step.by, need.by)) for need in step.needs],
-        partitions_def=DEFINITIONS[step.by],
+        partitions_def=definition(step.by),
         backfill_policy=None if step.by is By.NOTHING else dg.BackfillPolicy.single_run(),
         check_specs=[dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in step.checks.items()],
     )
     def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[Any]:
         rebuilt: set[Step] = set()
+        workspace = _for_method(workspace, method)
         try:
             with as_failure():
-                materialise(step, context, workspace, rebuilt)
+                materialise(step, method, context, workspace, rebuilt)
         finally:  # what was made before a failure is kept, so it is judged too
             yield from _rebuilt_checks(rebuilt, workspace)
         yield dg.MaterializeResult(check_results=list(check_results(step, workspace.pipeline)))
@@ -156,5 +183,8 @@ def asset_of(step: Step) -> dg.AssetsDefinition:
     return asset
 
 
-with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are marked as beta
-    ASSETS = [asset_of(step) for step in STEPS]
+def assets_of(*methods: Method) -> list[dg.AssetsDefinition]:
+    """A step that the statement shares with another method belongs to the statement."""
+    owners = {step: STATEMENT_METHOD if step in STEPS else method for method in methods for step in method.steps}
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are marked as beta
+        return [asset_of(step, owner) for step, owner in owners.items()]

@@ -1,46 +1,53 @@
-"""Dagster's partitions. They are dynamic, so that the web UI shows the LDZs and years of `parameters.toml`."""
+"""Dagster's partitions. They are dynamic, so that the web UI shows the zones and years of the runs."""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import product
 
 import dagster as dg
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.pipeline.step import By, Partition
+from aug_pipeline.pipeline.step import AXES, By, Partition
 from aug_pipeline.problems import InputError
 
-LDZ = dg.DynamicPartitionsDefinition(name="ldz")
-FORMULA_YEAR = dg.DynamicPartitionsDefinition(name="formula_year")
-FORECAST_YEAR = dg.DynamicPartitionsDefinition(name="forecast_year")
+STATEMENT_AXES = (*By.LDZ_AND_YEAR.axes, *By.FORECAST_YEAR.axes)
 
-DEFINITIONS: dict[By, dg.PartitionsDefinition | None] = {
-    By.NOTHING: None,
-    By.LDZ: LDZ,
-    By.YEAR: FORMULA_YEAR,
-    By.LDZ_AND_YEAR: dg.MultiPartitionsDefinition({"formula_year": FORMULA_YEAR, "ldz": LDZ}),
-    By.FORECAST_YEAR: FORECAST_YEAR,
-}
+
+@cache
+def definition(by: By) -> dg.PartitionsDefinition | None:
+    dimensions = {axis: dg.DynamicPartitionsDefinition(name=axis) for axis in by.axes}
+    return dg.MultiPartitionsDefinition(dimensions) if len(dimensions) > 1 else next(iter(dimensions.values()), None)
 
 
 def mapping(by: By, upstream: By) -> dg.PartitionMapping | None:
-    """A forecast year rests on every LDZ and year. Dagster infers the other mappings, but would match this by key."""
-    return dg.AllPartitionMapping() if by is By.FORECAST_YEAR and upstream is not by else None
+    """Partitions with no axis in common all rest on each other. Dagster would match them by key."""
+    return dg.AllPartitionMapping() if by.axes and not set(by.axes) & set(upstream.axes) else None
 
 
-def register_partitions(instance: dg.DagsterInstance, parameters: Parameters) -> None:
-    """Add the run's LDZs and years to those that the instance knows."""
-    wanted = {"ldz": parameters.ldzs, "formula_year": parameters.years, "forecast_year": [parameters.forecast_year]}
-    for name, keys in wanted.items():
-        instance.add_dynamic_partitions(name, [str(key) for key in keys])
+def register_partitions(
+    instance: dg.DagsterInstance, parameters: Parameters, axes: Iterable[str] = STATEMENT_AXES
+) -> None:
+    """Add the run's zones and years to those that the instance knows."""
+    for axis in axes:
+        instance.add_dynamic_partitions(axis, [str(key) for key in AXES[axis](parameters)])
 
 
-def to_key(partition: Partition) -> str | None:
-    """`2012|EA`, `2012`, `EA`, or None."""
-    return "|".join(str(part) for part in (partition.year, partition.ldz) if part is not None) or None
+def _on_axes(by: By, partition: Partition) -> list[str]:
+    keys = dict(zip(by.value, partition, strict=True))
+    return [str(keys[axis]) for axis in by.axes]
+
+
+def to_key(by: By, partition: Partition) -> str | None:
+    """`2012|EA`, `_A|2012`, `2012`, `EA`, or None."""
+    return "|".join(_on_axes(by, partition)) or None
 
 
 def from_key(by: By, key: str) -> Partition:
-    parts = key.split("|")
-    if by.has_year and not parts[0].isdecimal():
-        raise InputError(f"The partition {key!r} does not start with a year such as 2012.")
-    return Partition(parts[-1] if by.has_ldz else None, int(parts[0]) if by.has_year else None)
+    keys: dict[str | None, str] = dict(zip(by.axes, key.split("|"), strict=True))
+    zone, year = map(keys.get, by.value)
+    if year is not None and not year.isdecimal():
+        raise InputError(f"The partition {key!r} has no year such as 2012.")
+    return Partition(zone, None if year is None else int(year))
 
 
 def _runs_of(wanted: set[str], order: list[str]) -> list[tuple[str, str]]:
@@ -53,17 +60,16 @@ def _runs_of(wanted: set[str], order: list[str]) -> list[tuple[str, str]]:
 
 
 def covering_ranges(by: By, partitions: set[Partition], instance: dg.DagsterInstance) -> list[dict[str, str]]:
-    """Run tags for few ranges that cover the partitions, and take in no other LDZ or year."""
-    if by is By.NOTHING:
-        return [{}]
-    years = instance.get_dynamic_partitions("forecast_year" if by is By.FORECAST_YEAR else "formula_year")
-    year_runs = _runs_of({str(p.year) for p in partitions}, list(years)) or [("", "")]
-    ldz_runs = _runs_of({str(p.ldz) for p in partitions}, list(instance.get_dynamic_partitions("ldz"))) or [("", "")]
+    """Run tags for few ranges that cover the partitions, and take in no other zone or year."""
+    wanted = zip(*(_on_axes(by, partition) for partition in partitions), strict=True)
+    runs = (
+        _runs_of(set(keys), list(instance.get_dynamic_partitions(axis)))
+        for axis, keys in zip(by.axes, wanted, strict=True)
+    )
     return [
         {
-            f"dagster/asset_partition_range_{end}": "|".join(filter(None, (year_run[side], ldz_run[side])))
-            for side, end in enumerate(("start", "end"))
+            f"dagster/asset_partition_range_{end}": "|".join(keys)
+            for end, keys in zip(("start", "end"), zip(*block, strict=True), strict=False)
         }
-        for ldz_run in ldz_runs
-        for year_run in year_runs
+        for block in product(*runs)
     ]

@@ -41,7 +41,7 @@ def read_changed_feeds(context: dg.OpExecutionContext, workspace: Workspace) -> 
             state = before if workspace.open().state.digest == before else None
         pinned = begin(workspace.changed(folder_state=state), context.instance)
         run_stage(READ_FEEDS, pinned, context.instance, tags={LAUNCHED_BY: context.run_id})
-        stale = {partition.ldz for stage in LDZ_STAGES for _, partition in stale_partitions(stage, pinned)}
+        stale = {partition.zone for stage in LDZ_STAGES for _, partition in stale_partitions(stage, pinned)}
     yield dg.Output(state, "state")
     for ldz in sorted(filter(None, stale)):
         yield dg.DynamicOutput(ldz, ldz, "ldzs")

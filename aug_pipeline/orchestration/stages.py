@@ -1,24 +1,27 @@
-"""Bringing the statement up to date: one Dagster run for each stage that has stale assets.
+"""Bringing a method's results up to date: one Dagster run for each stage that has stale assets.
 
 A Dagster run has one kind of partition, so the graph is cut into stages where that kind changes.
 """
 
+import json
 import uuid
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import dagster as dg
 from filelock import Timeout
 
+from aug_pipeline.feeds.catalogue import STATEMENT
 from aug_pipeline.feeds.checking import with_problems_of
-from aug_pipeline.orchestration.assets import ASSETS, PROBLEMS, PROGRESS
+from aug_pipeline.orchestration.assets import PROBLEMS, PROGRESS, assets_of, settle
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS
 from aug_pipeline.orchestration.liveness import attending, fail_dead_runs
 from aug_pipeline.orchestration.partitions import covering_ranges, register_partitions
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.pipeline.consumption import meter_consumption, national_sample
 from aug_pipeline.pipeline.engine import Pipeline
+from aug_pipeline.pipeline.methods import Method, method_named
 from aug_pipeline.pipeline.published import publish
 from aug_pipeline.pipeline.statement import STEPS, aug_statement
 from aug_pipeline.pipeline.step import By, Partition, Step
@@ -51,15 +54,27 @@ STAGES = (
     Stage("account_for_rows", _steps("statement", By.NOTHING)),
     Stage("publish_statement", _steps("statement", By.FORECAST_YEAR)),
 )
-STAGE_JOBS = [dg.define_asset_job(stage.name, [step.name for step in stage.steps]) for stage in STAGES]
+
+
+def stages_of(method: Method) -> tuple[Stage, ...]:
+    """The feeds come first. After them, each step of a companion method is a stage."""
+    if method.name == STATEMENT:
+        return STAGES
+    feeds = [step for step in method.steps if step.group == "feeds"]
+    others = (Stage(f"{method.name}_make_{step.name}", [step]) for step in method.steps if step not in feeds)
+    return Stage(f"{method.name}_read_feeds", feeds), *others
+
+
+def jobs_of(method: Method) -> list[Any]:
+    return [dg.define_asset_job(stage.name, [step.name for step in stage.steps]) for stage in stages_of(method)]
 
 
 @cache
-def _repository() -> dg.RepositoryDefinition:
+def _repository(name: str) -> dg.RepositoryDefinition:
     return dg.Definitions(
-        assets=ASSETS,
-        asset_checks=DUE_CHECKS,
-        jobs=STAGE_JOBS,
+        assets=assets_of(method_named(name)),
+        asset_checks=DUE_CHECKS if name == STATEMENT else None,
+        jobs=jobs_of(method_named(name)),
         resources={"workspace": Workspace.from_environment()},
         executor=dg.in_process_executor,
     ).get_repository_def()
@@ -71,7 +86,7 @@ def stale_partitions(stage: Stage, workspace: Workspace, ldz: str | None = None)
         (step, partition)
         for step in stage.steps
         for partition in step.partitions(pipeline.parameters)
-        if ldz in (None, partition.ldz) and pipeline.find(step, partition) is None
+        if ldz in (None, partition.zone) and pipeline.find(step, partition) is None
     ]
 
 
@@ -82,7 +97,7 @@ def run_stage(
     stale = stale_partitions(stage, workspace, ldz)
     if not stale:
         return 0
-    job = _repository().get_job(stage.name)
+    job = _repository(workspace.method).get_job(stage.name)
     selection = [dg.AssetKey(name) for name in {step.name for step, _ in stale}]
     config = {**QUIET, "resources": {"workspace": {"config": workspace.model_dump(exclude_none=True)}}}
     for span in covering_ranges(stage.steps[0].by, {partition for _, partition in stale}, instance):
@@ -99,7 +114,9 @@ def run_stage(
         if not run.success:
             error, started = _failure(run), {event.step_key for event in run.all_events if event.is_step_start}
             unread = [step.feed for step, _ in stale if step.feed and step.name not in started]
-            raise with_problems_of(Path(workspace.input), unread, error) if isinstance(error, InputError) else error
+            if isinstance(error, InputError):
+                raise with_problems_of(Path(workspace.input), unread, error, workspace.method)
+            raise error
     return len(stale)
 
 
@@ -120,12 +137,13 @@ def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
     if not workspace.is_reproduction:
         fail_dead_runs(pipeline.store, instance)
     pipeline.store.clear_drafts()
-    register_partitions(instance, pipeline.parameters)
+    if workspace.method == STATEMENT:
+        register_partitions(instance, pipeline.parameters)
     return workspace.changed(folder_state=pipeline.state.digest)
 
 
 def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
-    """The up-to-date statement, published, and how many partitions had to be made for it."""
+    """The method's up-to-date files, published, and how many partitions had to be made for them."""
     turn = Store(Path(workspace.home)).lock("refresh")
     try:
         turn.acquire(blocking=False)
@@ -134,19 +152,24 @@ def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = Non
         turn.acquire()
     try:
         workspace = begin(workspace, instance)
-        stale = sum(run_stage(stage, workspace, instance, tags=tags) for stage in STAGES)
+        method = method_named(workspace.method)
+        feeds, *others = stages_of(method)
+        stale = run_stage(feeds, workspace, instance, tags=tags)
+        scope = settle(method, workspace.open(), instance)
+        workspace = workspace.changed(changes=json.dumps(json.loads(workspace.changes) | scope))
+        stale += sum(run_stage(stage, workspace, instance, tags=tags) for stage in others)
         pipeline = workspace.open()
-        statement = pipeline.ensure(aug_statement, Partition(year=pipeline.parameters.forecast_year))
-        publish(pipeline, statement, Path(workspace.out), current=not workspace.is_reproduction)
+        files = pipeline.ensure(method.last, *method.last.partitions(pipeline.parameters))
+        publish(pipeline, files, Path(workspace.out), current=not workspace.is_reproduction)
         if stale and not workspace.is_reproduction:
-            _discard_old_results(pipeline)
-        return statement, stale
+            _discard_old_results(method, pipeline)
+        return files, stale
     finally:
         turn.release()
 
 
-def _discard_old_results(pipeline: Pipeline) -> None:
+def _discard_old_results(method: Method, pipeline: Pipeline) -> None:
     """Statements themselves are all kept."""
-    for step in set(STEPS) - {aug_statement}:
+    for step in set(method.steps) - {aug_statement}:
         for partition in step.partitions(pipeline.parameters):
             pipeline.store.discard_older(pipeline.ensure(step, partition))

@@ -1,5 +1,6 @@
 """The resource that tells assets where the input, the home and the output are."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -10,6 +11,7 @@ from typing import Any, Self
 import dagster as dg
 from pydantic import Field, PrivateAttr
 
+from aug_pipeline.feeds.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
 from aug_pipeline.orchestration.liveness import attending
 from aug_pipeline.pipeline.engine import Pipeline
@@ -28,6 +30,8 @@ class Workspace(dg.ConfigurableResource):
     folder_state: str | None = Field(
         default=None, description="Set by a refresh: stop if the input folder has since changed"
     )
+    method: str = Field(default=STATEMENT, description="Set by a command: statement, aq, demand or losses")
+    changes: str = Field(default="{}", description='Values in place of those in parameters.toml, such as {"a.b": 1}')
     _pipeline: Pipeline | None = PrivateAttr(None)
 
     @classmethod
@@ -45,7 +49,10 @@ class Workspace(dg.ConfigurableResource):
     def open(self) -> Pipeline:
         """A fresh view of the input folder."""
         as_at = date.fromisoformat(f"{self.as_at}-01") if self.as_at else None
-        pipeline = Pipeline(Path(self.input), Path(self.home), self.forecast_year, as_at)
+        changes = json.loads(self.changes) | (
+            {"forecast_year": self.forecast_year} if self.forecast_year is not None else {}
+        )
+        pipeline = Pipeline(Path(self.input), Path(self.home), changes, as_at, self.method == STATEMENT)
         if self.folder_state not in (None, pipeline.state.digest):
             raise InputError(f"{self.input} changed during the run. Run again when the copying has finished.")
         return pipeline

@@ -1,32 +1,18 @@
-"""Every constant and choice of the method, with its unit, its clause and its published value as the default.
+"""Every constant and choice of the statement, with its unit, its clause and its published value as the default.
 
 Clauses are those of the 2014 Allocation of Unidentified Gas Statement for 2015/16.
 """
 
-from collections.abc import Iterator
 from datetime import date
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import field_validator
 
-from aug_pipeline.terms import BANDS, LDZS
+from aug_pipeline.parameters.declaring import CHOICE, UNPUBLISHED, Section, Year, setting
+from aug_pipeline.terms import BANDS
 
-FIRST_TRAINING_YEAR = 2009
-TRAINING_YEARS = 4
-YEARS_FROM_TRAINING_TO_FORECAST = 3
-
-Year = Annotated[int, Field(ge=2000, le=2099, strict=True)]
 Method = Literal["auto", "A", "B"]
 Extrapolation = Literal["steady", "recent", "trend"]
-
-PUBLISHED, UNPUBLISHED, CHOICE = "published", "never published", "choice"
-
-
-def setting(default: Any, unit: str, clause: str, meaning: str, origin: str = PUBLISHED, **limits: Any) -> Any:
-    if isinstance(default, int | float):
-        limits["strict"] = True
-    about: dict[str, Any] = {"unit": unit, "clause": clause, "origin": origin}
-    return Field(default, description=meaning, json_schema_extra=about, **limits)
 
 
 def share(default: float, clause: str, meaning: str) -> Any:
@@ -35,10 +21,6 @@ def share(default: float, clause: str, meaning: str) -> Any:
 
 def unpublished_factor(meaning: str) -> Any:
     return setting(1.0, "factor", "6.4 step 13", meaning, UNPUBLISHED, gt=0, le=10)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Bands(Section):
@@ -202,80 +184,3 @@ class Checks(Section):
     minimum_aq_calculated: float = setting(0.75, "share", "", "Warn below this share of AQ", CHOICE, ge=0, le=1)
     maximum_ug_share: float = setting(0.05, "share", "", "Warn if UG exceeds this share of allocation", CHOICE, ge=0)
     snapshot_grace_days: int = setting(31, "days", "", "A snapshot is overdue this long after its date", CHOICE, ge=0)
-
-
-class Parameters(Section):
-    forecast_year: Year = setting(2015, "year", "6.9", "The formula year that the statement is for", CHOICE)
-    training_years: tuple[Year, ...] = setting(
-        (), "years", "6.9", "Default: the four that end three years before the forecast, from 2009 on", CHOICE
-    )
-    ldzs: tuple[str, ...] = setting(LDZS, "", "6.9", "The LDZs of the run", CHOICE, min_length=1)
-    sap_pence_per_kwh: float | None = setting(None, "p/kWh", "7", "System Average Price", UNPUBLISHED, gt=0)
-    synthetic: bool = setting(False, "", "", "Marks every output as made from simulated data", CHOICE)
-    bands: Bands = Bands()
-    metering: Metering = Metering()
-    consumption: Consumption = Consumption()
-    scale_up: ScaleUp = ScaleUp()
-    csep: Csep = Csep()
-    refinements: Refinements = Refinements()
-    sites: Sites = Sites()
-    modifications: Modifications = Modifications()
-    unregistered: Unregistered = Unregistered()
-    churn: Churn = Churn()
-    shipperless: Shipperless = Shipperless()
-    meter_errors: MeterErrors = MeterErrors()
-    quarantine: Quarantine = Quarantine()
-    checks: Checks = Checks()
-
-    @field_validator("ldzs")
-    @classmethod
-    def _known_ldzs(cls, ldzs: tuple[str, ...]) -> tuple[str, ...]:
-        codes = {ldz.strip().upper() for ldz in ldzs}
-        if unknown := sorted(codes - set(LDZS)):
-            raise ValueError(f"{', '.join(unknown)} is not an LDZ; choose from {', '.join(LDZS)}")
-        return tuple(sorted(codes))
-
-    @model_validator(mode="after")
-    def _settle_training_years(self) -> Self:
-        years = sorted(set(self.training_years))
-        if "training_years" not in self.model_fields_set:
-            end = self.forecast_year - YEARS_FROM_TRAINING_TO_FORECAST + 1
-            years = list(range(max(end - TRAINING_YEARS, FIRST_TRAINING_YEAR), end))
-        if not years or years[-1] >= self.forecast_year:
-            raise ValueError(f"training_years must list at least one year, all before {self.forecast_year}")
-        self.__dict__["training_years"] = tuple(years)
-        return self
-
-    @property
-    def years(self) -> tuple[int, ...]:
-        """The training years, then the forecast year."""
-        return (*self.training_years, self.forecast_year)
-
-
-class Setting(NamedTuple):
-    """One parameter as it stands in a run."""
-
-    key: str
-    value: Any
-    default: Any
-    given: bool
-    unit: str
-    clause: str
-    origin: str
-    meaning: str
-
-    @property
-    def departs_from_published(self) -> bool:
-        return self.origin == PUBLISHED and self.value != self.default
-
-
-def settings(section: Section, prefix: str = "") -> Iterator[Setting]:
-    """Every parameter, under its dotted key."""
-    for name, field in type(section).model_fields.items():
-        value = getattr(section, name)
-        if isinstance(value, Section):
-            yield from settings(value, f"{prefix}{name}.")
-        else:
-            about: Any = field.json_schema_extra
-            given = name in section.model_fields_set
-            yield Setting(prefix + name, value, field.default, given, **about, meaning=field.description or "")

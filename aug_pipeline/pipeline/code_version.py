@@ -8,7 +8,7 @@ import polars as pl
 from aug_pipeline.store.digests import digest_of, sha256
 
 PACKAGE = Path(__file__).parents[1]
-CALCULATING_CODE = ("terms.py", "parameters.py", "feeds", "method", "pipeline", "store")
+CALCULATING_CODE = ("terms.py", "parameters", "feeds", "method", "aq", "demand", "losses", "pipeline", "store")
 REPORTING_CODE = ("__init__.py", "reports")
 
 

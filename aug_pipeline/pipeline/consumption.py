@@ -9,7 +9,7 @@ from aug_pipeline.feeds import models
 from aug_pipeline.method import allocation, scale_up
 from aug_pipeline.method import csep_consumption as cseps_method
 from aug_pipeline.method.consumption import ConsumptionCalculator, found_meter_results
-from aug_pipeline.method.hints import small_meters_with_large_eucs
+from aug_pipeline.method.hints import small_meters_with_large_eucs, warn_of_mixed_dafs
 from aug_pipeline.method.preparation import PreparedMeters, prepare_meters
 from aug_pipeline.method.profiles import Profiles, daily_profiles
 from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED, is_calculated
@@ -32,7 +32,9 @@ def in_gwh(frame: pl.DataFrame) -> dict[str, float]:
 @step("preparation", By.LDZ, needs=(feeds.factors,), parameters=("metering",), judged_by_content=True)
 def profiles(work: Work) -> None:
     """The LDZ's weather-adjusted load profiles by day."""
-    daily = daily_profiles(work.rows_in_scope(feeds.factors), work.parameters.metering)
+    factors = work.rows_in_scope(feeds.factors)
+    warn_of_mixed_dafs(factors, work.ldz)
+    daily = daily_profiles(factors, work.parameters.metering)
     found = Profiles(work.ldz, daily)
     work.save_content(daily)
     work.figures(profiles=daily["profile"].n_unique(), first_day=str(found.first_day), last_day=str(found.last_day))

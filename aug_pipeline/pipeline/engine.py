@@ -5,7 +5,7 @@ results. An out-of-date result is therefore never found, and so cannot be used b
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +14,8 @@ import polars as pl
 
 from aug_pipeline.feeds.folder import FeedFile, InputFolder
 from aug_pipeline.feeds.parameter_file import read_parameters
-from aug_pipeline.parameters import settings
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.pipeline.code_version import code_version
 from aug_pipeline.pipeline.folder_state import folder_state
 from aug_pipeline.pipeline.step import Partition, Step
@@ -32,20 +33,29 @@ class Pipeline:
     """One view of an input folder and a store. Make another to see later changes to the folder."""
 
     def __init__(
-        self, input_folder: Path, home: Path, forecast_year: int | None = None, as_at: date | None = None
+        self,
+        input_folder: Path,
+        home: Path,
+        changes: Mapping[str, Any] = {},
+        as_at: date | None = None,
+        for_statement: bool = True,
     ) -> None:
+        """`changes` replace the values of `parameters.toml`, under dotted keys."""
         self.folder = InputFolder(input_folder)
         self.state = folder_state(self.folder)
-        self.parameters = read_parameters(input_folder, forecast_year)
+        self.use(read_parameters(input_folder, changes, for_statement))
         self.store, self.as_at = Store(home), as_at
         self.report: Callable[[str], None] = lambda message: None
         self.on_made: Callable[[Step, Partition, Result], None] = lambda step, partition, result: None
-        self._settings = list(settings(self.parameters))
+        self._tables: dict[tuple[Path, str], pl.DataFrame] = {}
+        self._remembered: dict[tuple[str, str], Any] = {}
+
+    def use(self, parameters: Parameters) -> None:
+        self.parameters = parameters
+        self._settings = list(settings(parameters))
         self._made_from: dict[Node, dict[str, str]] = {}
         self._keys: dict[Node, str] = {}
         self._results: dict[Node, Result] = {}
-        self._tables: dict[tuple[Path, str], pl.DataFrame] = {}
-        self._remembered: dict[tuple[str, str], Any] = {}
 
     def files(self, step: Step) -> list[FeedFile]:
         return self.folder.files(step.feed, self.as_at) if step.feed else []
@@ -60,7 +70,7 @@ class Pipeline:
                 found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
         found |= self._file_hashes(step)
         for need, part in step.upstream(partition, self.parameters):
-            found[f"asset {need.name} {part}"] = self._version(need, part, partition.ldz)
+            found[f"asset {need.name} {part}"] = self._version(need, part, partition.zone)
         if step.audit:
             found["as at"] = str(self.as_at)
             found["ignored files"] = digest_of(self.folder.ignored)
@@ -128,8 +138,8 @@ class Pipeline:
         """The up-to-date result, made now if need be, after any upstream result that is missing or out of date."""
         if result := self.find(step, partition):
             return result
-        if partition.ldz and partition.ldz not in self.parameters.ldzs:
-            raise InputError(f"{step.name} {partition}: {partition.ldz} is not among the `ldzs` of parameters.toml.")
+        if "ldz" in step.by.axes and partition.zone not in self.parameters.ldzs:
+            raise InputError(f"{step.name} {partition}: {partition.zone} is not among the `ldzs` of parameters.toml.")
         inputs: Lineage = {}
         for need, part in step.upstream(partition, self.parameters):
             inputs.setdefault(need, {})[part] = self.ensure(need, part)

@@ -3,8 +3,9 @@
 from contextlib import suppress
 from typing import NamedTuple
 
+from aug_pipeline.feeds.catalogue import FEEDS
 from aug_pipeline.feeds.folder import PARAMETERS_FILE, TEXT_ENDINGS, InputFolder
-from aug_pipeline.feeds.models import FEEDS, SITES, UNKNOWN_PROJECTS
+from aug_pipeline.feeds.models import SITES, UNKNOWN_PROJECTS
 from aug_pipeline.pipeline.code_version import code_version
 from aug_pipeline.store.digests import digest_of, signature
 

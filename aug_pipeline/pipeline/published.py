@@ -11,12 +11,13 @@ import polars as pl
 
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.pipeline.audit import FILES
 from aug_pipeline.pipeline.consumption import meter_consumption, ndm_consumption
 from aug_pipeline.pipeline.engine import Pipeline
-from aug_pipeline.pipeline.statement import FILES, LINEAGE, aug_statement
+from aug_pipeline.pipeline.statement import LINEAGE, aug_statement
 from aug_pipeline.pipeline.step import Partition, Step
 from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.reports.files import MANIFEST
+from aug_pipeline.reports.edition import MANIFEST
 from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, write_json
 from aug_pipeline.store.digests import sha256
 from aug_pipeline.store.results import Result, Store
@@ -39,27 +40,34 @@ class Pointer(NamedTuple):
 
 def _files(statement: Result) -> list[Path]:
     """The manifest comes last, so that it never describes files that are not there yet."""
-    return sorted((statement.folder / FILES).iterdir(), key=lambda path: path.name == MANIFEST)
+    return sorted((statement.folder / FILES).iterdir(), key=lambda path: path.name.endswith(MANIFEST))
 
 
 def is_published(statement: Result, out: Path) -> bool:
     return all((out / file.name).is_file() and sha256(out / file.name) == sha256(file) for file in _files(statement))
 
 
+def copy_files(result: Result, out: Path) -> None:
+    """Write every file beside its place first, and only then rename them all. The caller holds the `publish` lock."""
+    out.mkdir(parents=True, exist_ok=True)
+    staged = {} if is_published(result, out) else {file: partial_beside(out / file.name) for file in _files(result)}
+    try:
+        for file, partial in staged.items():
+            shutil.copyfile(file, partial)
+            flush_to_disk(partial)
+        for file, partial in staged.items():
+            partial.replace(out / file.name)
+    finally:
+        for leftover in out.glob(f".*{PARTIAL}"):
+            leftover.unlink()
+
+
 def publish(pipeline: Pipeline, statement: Result, out: Path, current: bool) -> None:
-    """Write every file beside its place first, and only then rename them all."""
+    """Copy a method's files to `out` and, if they are a statement's, note that it is the latest."""
     with pipeline.store.lock("publish"):
-        out.mkdir(parents=True, exist_ok=True)
-        staged = {} if is_published(statement, out) else {f: partial_beside(out / f.name) for f in _files(statement)}
-        try:
-            for file, partial in staged.items():
-                shutil.copyfile(file, partial)
-                flush_to_disk(partial)
-            for file, partial in staged.items():
-                partial.replace(out / file.name)
-        finally:
-            for leftover in out.glob(f".*{PARTIAL}"):
-                leftover.unlink()
+        copy_files(statement, out)
+        if statement.provenance.asset != aug_statement.name:
+            return
         pointer = Pointer(
             statement.provenance.partition,
             statement.provenance.key,
@@ -131,7 +139,7 @@ class PublishedStatement:
                     f"The statement has no meter results for {wanted}: choose from {', '.join(map(str, held))}."
                 )
         every = meter_consumption.partitions(self.parameters)
-        return [part for part in every if ldz in (None, part.ldz) and year in (None, part.year)]
+        return [part for part in every if ldz in (None, part.zone) and year in (None, part.year)]
 
     def meters(self, partition: Partition) -> Iterator[pl.DataFrame]:
         """Per-meter results a slice at a time, with its estimate on each row that was not calculated."""
@@ -141,7 +149,7 @@ class PublishedStatement:
             rows = result.scan().slice(start, METER_ROWS_AT_ONCE).collect()
             yield estimate_failures(rows, statistics, self.parameters).select(
                 "mpr_id",
-                pl.lit(partition.ldz).alias("ldz"),
+                pl.lit(partition.zone).alias("ldz"),
                 pl.lit(partition.year).alias("formula_year"),
                 pl.exclude("mpr_id", "cwaalp"),
                 calc_timestamp=pl.lit(result.provenance.made_at),

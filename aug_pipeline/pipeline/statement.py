@@ -1,29 +1,30 @@
 """The last steps: the AUG table, and the files that are published."""
 
 import math
+from collections.abc import Iterator
 
 import polars as pl
 
+from aug_pipeline.feeds.catalogue import STATEMENT
 from aug_pipeline.method import balancing, charges
-from aug_pipeline.parameters import UNPUBLISHED, Parameters, settings
-from aug_pipeline.pipeline.code_version import code_version
+from aug_pipeline.parameters import OF_THE_STATEMENT, Parameters
+from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
+from aug_pipeline.pipeline.audit import FILES, edition_of, records_behind
 from aug_pipeline.pipeline.components import DIRECT_COMPONENTS, balancing_factor, igt_cseps, read_components
 from aug_pipeline.pipeline.consumption import corrected_allocation, csep_consumption, meter_consumption, ndm_consumption
 from aug_pipeline.pipeline.data_quality import data_quality
 from aug_pipeline.pipeline.feed_tables import daily_sap, shipper_aq
+from aug_pipeline.pipeline.methods import Method
 from aug_pipeline.pipeline.pooled import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
-from aug_pipeline.pipeline.step import By, step, with_ancestors
+from aug_pipeline.pipeline.step import By, step
 from aug_pipeline.pipeline.work import Work
-from aug_pipeline.problems import notice
 from aug_pipeline.reports.files import write_files
 from aug_pipeline.reports.statement import REFINED, Statement
 from aug_pipeline.store.atomic import write_json
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
 
-FILES, LINEAGE = "files", "lineage.json"
+LINEAGE = "lineage.json"
 CLOSING_TOLERANCE = 1e-9
-# Checks whose failure a notice already puts in fuller words.
-COVERED_BY_A_NOTICE = ("balancing_factor_is_not_negative", "no_missing_snapshots")
 
 
 @step(
@@ -69,53 +70,27 @@ def shipper_charges(work: Work) -> None:
     work.figures(months=months.height, shippers=shared["shipper"].n_unique())
 
 
-def _warnings(work: Work) -> list[tuple[str, str]]:
-    """Every notice and failed check in the statement's lineage, and the unpublished factors left at 1."""
-    found = []
-    for results in work.inputs.values():
-        for result in results.values():
-            record = result.provenance
-            place = "" if record.partition == "all" else f"{record.partition.replace('-', ' ')}: "
-            found += [(code, message) for code, message in record.notices]
-            found += [
-                (name, f"{place}{check['finding']}.")
-                for name, check in record.checks.items()
-                if not check["passed"] and name not in COVERED_BY_A_NOTICE
-            ]
-    found += [
-        ("unpublished_factor", f"{setting.key} was never published and is not set, so 1 is assumed.")
-        for setting in settings(work.parameters)
-        if setting.origin == UNPUBLISHED and setting.default == 1 and not setting.given
-    ]
-    if refined := work.parameters.refinements.warning:
-        found.append((REFINED, refined))
-    return sorted(set(found))
+def _doubts(parameters: Parameters) -> Iterator[tuple[str, str]]:
+    for setting in settings(parameters):
+        if setting.origin == UNPUBLISHED and setting.default == 1 and not setting.given:
+            yield "unpublished_factor", f"{setting.key} was never published and is not set, so 1 is assumed."
+    if refined := parameters.refinements.warning:
+        yield REFINED, refined
 
 
 @step(
     "statement",
     By.FORECAST_YEAR,
     needs=(aug_table, shipper_charges, data_quality),
-    parameters=tuple(Parameters.model_fields),
+    parameters=OF_THE_STATEMENT,
     audit=True,
 )
 def aug_statement(work: Work) -> None:
     """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
     to the output folder."""
-    records = [result.provenance for results in work.inputs.values() for result in results.values()]
-    inputs = {
-        name.removeprefix("file "): digest
-        for record in records
-        for name, digest in record.made_from.items()
-        if name.startswith("file ")
-    }
-    warnings = _warnings(work)
+    edition = edition_of(work, _doubts(work.parameters), work.read(data_quality), work.read(data_quality, "reasons"))
     statement = Statement(
-        parameters=work.parameters,
-        as_at=work.pipeline.as_at,
-        code=code_version(reports=True),
-        inputs=dict(sorted(inputs.items())),
-        warnings=warnings,
+        **vars(edition),
         table=work.result(aug_table).read(),
         components=work.result(aug_table).read("components"),
         balance=work.result(aug_table).read("balance"),
@@ -139,18 +114,15 @@ def aug_statement(work: Work) -> None:
         charged_months=work.result(shipper_charges).read("months"),
         queries=work.read(cleaned_sites, "queries"),
         reviews=work.read(meter_consumption, "review"),
-        rows=work.read(data_quality),
-        reasons=work.read(data_quality, "reasons"),
         quarantine=work.read(data_quality, "quarantine"),
         hints=work.read(data_quality, "hints"),
         unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
     )
     write_files(statement, work.folder / FILES)
-    lineage = [[record.asset, record.partition, record.key] for record in records]
-    write_json(work.folder / LINEAGE, {"parameters": work.parameters.model_dump(mode="json"), "results": lineage})
-    for code, message in warnings:
-        notice(code, message)
+    lineage = [[record.asset, record.partition, record.key] for record in records_behind(work)]
+    write_json(work.folder / LINEAGE, {"parameters": edition.values, "results": lineage})
     work.figures(**work.result(aug_table).provenance.figures, synthetic=work.parameters.synthetic)
 
 
-STEPS = with_ancestors(aug_statement)
+METHOD = Method(STATEMENT, aug_statement)
+STEPS = METHOD.steps

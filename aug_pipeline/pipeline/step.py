@@ -1,7 +1,7 @@
 """What a step declares: its partitions, and everything that its result depends on."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,27 +17,43 @@ if TYPE_CHECKING:
 
 
 class Partition(NamedTuple):
-    ldz: str | None = None
+    """`zone` is an LDZ or a GSP group."""
+
+    zone: str | None = None
     year: int | None = None
 
     def __str__(self) -> str:
         return "-".join(str(part) for part in self if part is not None) or "all"
 
 
+# Each axis along which results are partitioned, and the keys that a run has on it.
+AXES: dict[str, Callable[[Parameters], Sequence[Any]]] = {
+    "ldz": lambda parameters: parameters.ldzs,
+    "formula_year": lambda parameters: parameters.years,
+    "forecast_year": lambda parameters: [parameters.forecast_year],
+    "gas_year": lambda parameters: parameters.aq.gas_years,
+    "gsp_group": lambda parameters: parameters.losses.gsp_groups,
+    "regulatory_year": lambda parameters: parameters.losses.years,
+}
+
+
 class By(Enum):
-    NOTHING = "nothing"
-    LDZ = "LDZ"
-    YEAR = "formula year"
-    LDZ_AND_YEAR = "LDZ and formula year"
-    FORECAST_YEAR = "forecast year"
+    """The axes of a partition's zone and of its year."""
+
+    NOTHING = None, None
+    LDZ = "ldz", None
+    YEAR = None, "formula_year"
+    LDZ_AND_YEAR = "ldz", "formula_year"
+    FORECAST_YEAR = None, "forecast_year"
+    GAS_YEAR = None, "gas_year"
+    LDZ_AND_GAS_YEAR = "ldz", "gas_year"
+    GSP_GROUP = "gsp_group", None
+    GSP_GROUP_AND_YEAR = "gsp_group", "regulatory_year"
 
     @property
-    def has_ldz(self) -> bool:
-        return self in (By.LDZ, By.LDZ_AND_YEAR)
-
-    @property
-    def has_year(self) -> bool:
-        return self not in (By.NOTHING, By.LDZ)
+    def axes(self) -> list[str]:
+        """In the order of Dagster's keys."""
+        return sorted(filter(None, self.value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +82,22 @@ class Step:
     plots: dict[str, Callable[[Result, Parameters], "Figure"]] = field(default_factory=dict)
 
     def partitions(self, parameters: Parameters) -> list[Partition]:
-        """Those that the statement needs."""
-        years = (parameters.forecast_year,) if self.by is By.FORECAST_YEAR else parameters.years
-        return self._grid(parameters.ldzs, years, parameters)
+        """Those that a whole run needs."""
+        return self._within(Partition(), parameters)
 
     def upstream(self, partition: Partition, parameters: Parameters) -> list[tuple["Step", Partition]]:
-        """The results that one partition is made from: the same LDZ and year where it has them, else all."""
-        ldzs = [partition.ldz] if partition.ldz else parameters.ldzs
-        every_year = partition.year is None or (self.spans_years and partition.year == parameters.forecast_year)
-        years = parameters.years if every_year or partition.year is None else (partition.year,)
-        return [(step, part) for step in self.needs for part in step._grid(ldzs, years, parameters)]
+        """The results that one partition is made from: the same zone and year where it has them, else all."""
+        if self.spans_years and partition.year == parameters.forecast_year:
+            partition = partition._replace(year=None)
+        return [(step, part) for step in self.needs for part in step._within(partition, parameters)]
 
-    def _grid(self, ldzs: Iterable[str], years: Iterable[int], parameters: Parameters) -> list[Partition]:
-        if self.by is By.FORECAST_YEAR:
-            years = [parameters.forecast_year]
-        years = [year for year in years if not (self.historic and year == parameters.forecast_year)]
-        return [
-            Partition(ldz, year)
-            for ldz in (ldzs if self.by.has_ldz else [None])
-            for year in (years if self.by.has_year else [None])
-        ]
+    def _within(self, bounds: Partition, parameters: Parameters) -> list[Partition]:
+        def keys(axis: str | None, bound: object) -> Sequence[Any]:
+            return [None] if axis is None else AXES[axis](parameters) if bound is None else [bound]
+
+        zones, years = map(keys, self.by.value, bounds)
+        metered = [year for year in years if not (self.historic and year == parameters.forecast_year)]
+        return [Partition(zone, year) for zone in zones for year in metered]
 
 
 def step(group: str, by: By = By.NOTHING, **declared: Any) -> Callable[[Callable[["Work"], None]], Step]:

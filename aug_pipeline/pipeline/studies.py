@@ -31,7 +31,7 @@ TOLERANCE_GWH = 1e-6
 
 
 def _gather(find: Find, parameters: Parameters, step: Step, table: str = MAIN) -> pl.DataFrame:
-    return pl.concat(labelled(find(step, part).read(table), part) for part in step.partitions(parameters))
+    return pl.concat(labelled(find(step, part).read(table), part, step.by) for part in step.partitions(parameters))
 
 
 def backtest(
@@ -75,7 +75,7 @@ def workings(find: Find, parameters: Parameters) -> Workings:
 
 def sensitivity(find: Find, parameters: Parameters) -> pl.DataFrame:
     """Every scenario's change to the table, provided that changing nothing gives the published one."""
-    stored, published = workings(find, parameters), _gather(find, parameters, aug_table).drop("formula_year")
+    stored, published = workings(find, parameters), _gather(find, parameters, aug_table).drop("forecast_year")
     with collected_notices():  # the statement has given its own, and a scenario's are not about the statement
         again = stored.table(parameters)
         rows, figures = ["ldz", "source"], pl.col("^.*_gwh$")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.pipeline.step import Partition, Step
+from aug_pipeline.pipeline.step import By, Partition, Step
 from aug_pipeline.store.digests import digest_of, digest_of_rows
 from aug_pipeline.store.results import MAIN, Provenance, Result, write_table
 from aug_pipeline.terms import UNKNOWN_LDZ, counted_in
@@ -20,10 +20,11 @@ WHOLE = "all"
 Lineage = dict[Step, dict[Partition, Result]]
 
 
-def labelled(frame: pl.DataFrame, partition: Partition) -> pl.DataFrame:
-    labels = {"ldz": partition.ldz, "formula_year": partition.year}
+def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR) -> pl.DataFrame:
+    """With the partition's zone and year as its first columns."""
+    labels = dict(zip(by.value, partition, strict=True))
     columns = [
-        pl.repeat(value, frame.height, dtype=pl.String if name == "ldz" else pl.Int64, eager=True).alias(name)
+        pl.repeat(value, frame.height, dtype=pl.String if isinstance(value, str) else pl.Int64, eager=True).alias(name)
         for name, value in labels.items()
         if value is not None and name not in frame.columns
     ]
@@ -42,8 +43,8 @@ class Work:
 
     @property
     def ldz(self) -> str:
-        assert self.partition.ldz is not None, f"{self.step.name} is not partitioned by LDZ"
-        return self.partition.ldz
+        assert self.partition.zone is not None, f"{self.step.name} is not partitioned by LDZ"
+        return self.partition.zone
 
     @property
     def year(self) -> int:
@@ -56,14 +57,14 @@ class Work:
         return only
 
     def read(self, step: Step, table: str = MAIN) -> pl.DataFrame:
-        """A small upstream table, from all of its partitions that this one needs, labelled with LDZ and year."""
+        """A small upstream table, from all of its partitions that this one needs, labelled with zone and year."""
         results = self.inputs[step].items()
-        return pl.concat(labelled(self.pipeline.small_table(result, table), part) for part, result in results)
+        return pl.concat(labelled(self.pipeline.small_table(result, table), part, step.by) for part, result in results)
 
     def rows_in_scope(self, step: Step, table: str = MAIN) -> pl.DataFrame:
         """The rows of this partition's LDZ or else of the run's, with the Scottish Independents counted in SC."""
         rows = self.read(step, table).with_columns(counted_in(pl.col("ldz")))
-        if self.partition.ldz:
+        if self.partition.zone:
             return rows.filter(ldz=self.ldz)
         return rows.filter(pl.col("ldz").fill_null(UNKNOWN_LDZ).is_in([*self.parameters.ldzs, UNKNOWN_LDZ]))
 

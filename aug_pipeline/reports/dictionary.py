@@ -4,21 +4,24 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 
+from aug_pipeline.feeds.catalogue import FEEDS, FEEDS_OF
 from aug_pipeline.feeds.feed import Feed
-from aug_pipeline.feeds.models import FEEDS
-from aug_pipeline.parameters import Parameters, settings
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.declaring import settings
 
 INTRODUCTION = """# Data dictionary
 
-`make docs` generates this page from the models in `aug_pipeline/feeds/models.py` and `aug_pipeline/parameters.py`.
+`make docs` generates this page from the models in `aug_pipeline/feeds/` and `aug_pipeline/parameters/`.
 [Input files](input-files.md) says how files are named and which forms are accepted, and `data/examples/` has a few
 rows of each feed. A column that may be blank may also be absent. Other columns are ignored."""
 
 PARAMETERS = """## Parameters
 
-`parameters.toml` must set `forecast_year`. A dotted key is a TOML table: `csep.recalculation_rate` is
-`recalculation_rate` under `[csep]`. `unregistered.method` and `unregistered.extrapolation` also take one value for all
-categories. Clauses are those of the 2014 Allocation of Unidentified Gas Statement for 2015/16."""
+For the statement, `parameters.toml` must set `forecast_year`. A dotted key is a TOML table:
+`csep.recalculation_rate` is `recalculation_rate` under `[csep]`. `unregistered.method` and
+`unregistered.extrapolation` also take one value for all categories. Clauses are those of the 2014 Allocation of
+Unidentified Gas Statement for 2015/16 or, under `aq`, `demand` and `losses`, of the source that each method's page
+names. A default that was never published is an assumption."""
 
 
 def _table(headings: list[str], rows: Iterable[Iterable[object]]) -> str:
@@ -28,7 +31,12 @@ def _table(headings: list[str], rows: Iterable[Iterable[object]]) -> str:
 def _feed(feed: Feed) -> Iterator[str]:
     yield f"## {feed.name}"
     key = ", ".join(feed.columns[name].header if name in feed.columns else name for name in feed.key)
-    notes = ["Optional."] * feed.optional + [f"One row for each {key}."] * bool(key)
+    readers = ", ".join(name for name, feeds in FEEDS_OF.items() if feed in feeds)
+    notes = (
+        [f"Read by: {readers}."] * bool(readers)
+        + ["Optional."] * feed.optional
+        + [f"One row for each {key}."] * bool(key)
+    )
     yield " ".join([feed.description, *notes])
     yield _table(
         ["Column", "Meaning", "Values", "Unit", "May be blank"],

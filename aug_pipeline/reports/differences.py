@@ -9,9 +9,10 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline.method.comparison import NEGLIGIBLE_GWH, SECTORS, bridge_movements, movements
-from aug_pipeline.parameters import Checks
+from aug_pipeline.parameters.statement import Checks
 from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.reports.files import BALANCE, MANIFEST, TABLE
+from aug_pipeline.reports.edition import MANIFEST
+from aug_pipeline.reports.files import BALANCE, TABLE
 from aug_pipeline.reports.terminal import in_columns
 from aug_pipeline.reports.workbook.balance import BRIDGE
 from aug_pipeline.store.digests import sha256

@@ -13,7 +13,7 @@ from aug_pipeline.method.read_choice import BOUNDS
 from aug_pipeline.method.statuses import CALCULATED, MEANINGS
 from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reports.statement import SYNTHETIC
+from aug_pipeline.reports.edition import SYNTHETIC
 from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP, year_name
 
 Row = dict[str, Any]

@@ -9,7 +9,7 @@ import polars as pl
 from aug_pipeline import __version__
 from aug_pipeline.method.balancing import SUBTOTALS, cost_in_pounds
 from aug_pipeline.method.statuses import is_calculated
-from aug_pipeline.parameters import settings
+from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reports import plots
 from aug_pipeline.reports.figures import as_svg
 from aug_pipeline.reports.sheets import style

@@ -8,8 +8,8 @@ import polars as pl
 from aug_pipeline.method.backtest import CONFIDENCE
 from aug_pipeline.method.sensitivity import QUANTITIES
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reports.edition import marked, status_of
 from aug_pipeline.reports.sheets.style import NAVY, PALE, RED
-from aug_pipeline.reports.statement import status_of
 from aug_pipeline.store.atomic import replacing
 from aug_pipeline.terms import SECTOR_NAMES, TOTAL, year_name
 
@@ -36,7 +36,7 @@ LEFT_OUT = (
 
 def write_results(results: pl.DataFrame, parameters: Parameters, path: Path) -> None:
     with replacing(path) as partial:
-        (results.with_columns(data=pl.lit("synthetic")) if parameters.synthetic else results).write_csv(partial)
+        marked(results, parameters).write_csv(partial)
 
 
 def _heading(title: str, parameters: Parameters) -> list[str]:

@@ -1,14 +1,15 @@
 """Tables as plain text."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import polars as pl
 
 from aug_pipeline.method.balancing import cost_in_pounds
-from aug_pipeline.reports.files import MANIFEST, TABLE
-from aug_pipeline.reports.statement import REFINED, SYNTHETIC
+from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
+from aug_pipeline.reports.files import TABLE
+from aug_pipeline.reports.statement import REFINED
 from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
 
 
@@ -17,6 +18,10 @@ def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ("   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows)
     return [line.rstrip() for line in lines]
+
+
+def file_list(paths: Iterable[Path]) -> str:
+    return "\n".join(["", "Files:", *(f"  {path}" for path in paths)])
 
 
 def summary(files: Path, out: Path) -> str:
@@ -34,4 +39,4 @@ def summary(files: Path, out: Path) -> str:
     if sap := parameters["sap_pence_per_kwh"]:
         cost = table.filter(source=TOTAL).select(cost_in_pounds(pl.col("total_gwh"), sap)).item()
         lines += ["", f"Cost at {sap:g} p/kWh: GBP {cost:,.0f}"]
-    return "\n".join([*lines, "", "Files:", *(f"  {out / path.name}" for path in sorted(files.iterdir()))])
+    return "\n".join([*lines, file_list(out / path.name for path in sorted(files.iterdir()))])

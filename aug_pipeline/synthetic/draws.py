@@ -15,7 +15,7 @@ LARGE_PARETO_SHAPE = 0.935
 LARGEST_SITE = 148_000_000
 SMALLEST_SITE = 100
 
-FIRST_ID = 1_000_000_000
+FIRST_ID, FIRST_SAMPLE_ID = 1_000_000_000, 3_000_000_000
 ID_PRIME = 999_999_937
 ID_STRIDE = 618_033_989
 
@@ -51,10 +51,10 @@ def site_sizes(rng: Generator, count: int, large_share: float, largest: float = 
 class MeterPointIds:
     """Hands out ten-digit ids that never repeat and whose order says nothing about the site."""
 
-    def __init__(self) -> None:
-        self._issued = 0
+    def __init__(self, first: int = FIRST_ID) -> None:
+        self._first, self._issued = first, 0
 
     def take(self, count: int) -> np.ndarray:
         serial = np.arange(self._issued, self._issued + count, dtype=np.int64)
         self._issued += count
-        return FIRST_ID + serial * ID_STRIDE % ID_PRIME
+        return self._first + serial * ID_STRIDE % ID_PRIME

@@ -9,11 +9,16 @@ from pathlib import Path
 
 import polars as pl
 
+from aug_pipeline.synthetic import settlement
 from aug_pipeline.synthetic.draws import stream
 from aug_pipeline.synthetic.market import LDZ_WEIGHTS, Market
 from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS
 
 METER_LEVEL_FEEDS = ("METER_READS", "METER_INFO", "ANNUAL_QUANTITY")
+NOT_ALWAYS_WRITTEN = (
+    *("DM_READS", "SUPPLY_POINTS", "AQ_AMENDMENTS", "AQ_APPEALS", "AQ_DECISIONS", "CWV", "SAMPLE_DEMAND"),
+    *("SETTLEMENT_VOLUMES", "SETTLEMENT_CALENDAR", "truth/abnormal_adjustments", "truth/meters"),
+)
 SETTINGS, PARAMETERS = "truth/market.json", "parameters.toml"
 SAP_PENCE_PER_KWH = 2.0
 MOST_FRAMES_WAITING = 10  # about one chunk's worth
@@ -33,7 +38,8 @@ class Folder:
         (path / SETTINGS).write_text(json.dumps(asdict(market), indent=2) + "\n")
         # The parameters are written last, so that an interrupted run does not look like a whole market.
         (path / PARAMETERS).unlink(missing_ok=True)
-        (path / "truth/meters.csv").unlink(missing_ok=True)
+        for name in NOT_ALWAYS_WRITTEN:
+            (path / f"{name}.csv").unlink(missing_ok=True)
         for feed in METER_LEVEL_FEEDS:
             for name in (feed, *(f"{feed}_{ldz}" for ldz in LDZ_WEIGHTS)):
                 (path / f"{name}.csv").unlink(missing_ok=True)
@@ -80,5 +86,5 @@ review_factor = {market.review_factor}
 shipper_activity = {market.shipper_activity_confirmation}
 orphaned = {market.orphaned_confirmation}
 unregistered_under_12m = {market.under_12m_confirmation}
-"""
+{settlement.PARAMETERS * market.companions}"""
         )

@@ -1,6 +1,7 @@
 """Runs the simulation, an LDZ and a chunk of meters at a time, and writes its feeds and its truth."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,15 @@ from aug_pipeline.synthetic.allocation import allocations_feed, found_meters_fee
 from aug_pipeline.synthetic.aqs import annual_quantity_feed, review_aqs
 from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
 from aug_pipeline.synthetic.cseps import csep_feeds, simulate_projects, unknown_projects_snapshot
-from aug_pipeline.synthetic.draws import MeterPointIds, stream
+from aug_pipeline.synthetic.demand_sample import cwv_feed, sample_feed
+from aug_pipeline.synthetic.draws import FIRST_SAMPLE_ID, MeterPointIds, stream
 from aug_pipeline.synthetic.folder import Folder
 from aug_pipeline.synthetic.ledger import Ledger, true_balance, true_components, true_meters
 from aug_pipeline.synthetic.market import Market
 from aug_pipeline.synthetic.reads import meter_reads_feed
 from aug_pipeline.synthetic.registers import register_feeds
+from aug_pipeline.synthetic.settlement import settlement_feeds
+from aug_pipeline.synthetic.shippers import challenge_feeds, charging_feeds, dm_reads_feed
 from aug_pipeline.synthetic.sites import simulate_sites
 from aug_pipeline.synthetic.snapshots import follow_up_feeds, sites_snapshot
 from aug_pipeline.synthetic.timeline import SNAPSHOT_DAYS
@@ -29,7 +33,7 @@ CHUNK_METERS = 25_000  # bounds memory. Each chunk has its own random stream, so
 
 
 def _registered_chunk(
-    rng: Generator, market: Market, mpr_id: np.ndarray, weather: Weather, ledger: Ledger, showcase: bool
+    rng: Generator, market: Market, mpr_id: np.ndarray, weather: Weather, ledger: Ledger, showcase: bool, first: bool
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     sites = simulate_sites(rng, market, mpr_id, showcase)
     energy, volume = Usage(sites, weather.true_energy), Usage(sites, weather.true_volume)
@@ -41,8 +45,12 @@ def _registered_chunk(
     aqs = review_aqs(rng, market, sites, use, weather, visits.gap)
     yield "METER_INFO", meter_info_feed(rng, ledger.ldz, sites, assets)
     yield "ANNUAL_QUANTITY", annual_quantity_feed(ledger.ldz, sites, aqs)
-    yield "METER_READS", meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs)
+    reads = meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs)
+    yield "METER_READS", reads
     yield from register_feeds(rng, ledger.ldz, sites, aqs, energy)
+    if market.companions:
+        yield "DM_READS", dm_reads_feed(sites, energy)
+        yield from challenge_feeds(ledger.ldz, sites, assets, reads, weather) if first else ()
     if market.meter_truth:
         yield "truth/meters", true_meters(sites, use)
 
@@ -54,7 +62,7 @@ def _ldz_feeds(
     seed, ldz = market.seed, ledger.ldz
     for first in range(0, meters, CHUNK_METERS):
         rng, mpr_id = stream(seed, "sites", ldz, first), ids.take(min(CHUNK_METERS, meters - first))
-        yield from _registered_chunk(rng, market, mpr_id, weather, ledger, showcase and first == 0)
+        yield from _registered_chunk(rng, market, mpr_id, weather, ledger, showcase and first == 0, first == 0)
     yield from csep_feeds(stream(seed, "cseps", ldz), market, meters, weather, ledger)
     yield "FOUND_METERS", found_meters_feed(stream(seed, "found", ldz), market, meters, ids, weather, ledger, showcase)
     yield "METER_ERRORS", meter_errors_feed(stream(seed, "errors", ldz), ledger)
@@ -70,7 +78,7 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
     folder, ids, seed = Folder(out, market), MeterPointIds(), market.seed
     meters_by_ldz = market.meters_by_ldz()
     largest = max(meters_by_ldz, key=meters_by_ldz.__getitem__)
-    ledgers, unregistered, projects = [], [], []
+    ledgers, unregistered, projects, sample_ids = [], [], [], MeterPointIds(FIRST_SAMPLE_ID)
     for number, (ldz, meters) in enumerate(meters_by_ldz.items(), start=1):
         if progress:
             progress(f"Simulating {ldz} ({number} of {len(meters_by_ldz)}): {meters:,} meters")
@@ -80,6 +88,11 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
         projects.append(simulate_projects(stream(seed, "projects", ldz), market, meters, weather, ledger, showcase))
         folder.append_all(_ldz_feeds(market, meters, ids, weather, ledger, showcase), ldz)
         ledgers.append(ledger)
+        if market.companions:
+            folder.append("CWV", cwv_feed(stream(seed, "history", ldz), weather))
+            folder.append(
+                "SAMPLE_DEMAND", sample_feed(stream(seed, "sample", ldz), weather, sample_ids, market.sample_scale)
+            )
 
     if progress:
         progress("Writing the snapshots and the truth")
@@ -88,6 +101,10 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
         folder.append_shuffled(f"snapshots/SITES_{month}", sites_snapshot(all_unregistered, day))
         folder.append(f"snapshots/UNKNOWN_PROJECTS_{month}", unknown_projects_snapshot(all_projects, day))
     folder.append_all(follow_up_feeds(stream(seed, "follow-up"), all_unregistered))
+    for feed, rows in chain(
+        charging_feeds(stream(seed, "shippers"), market), settlement_feeds(seed) if market.companions else ()
+    ):
+        folder.append(feed, rows)
     folder.append("truth/balance", true_balance(ledgers))
     folder.append("truth/components", true_components(ledgers))
     folder.finish()

@@ -20,6 +20,8 @@ class Market:
     seed: int
     ldzs: tuple[str, ...] = tuple(LDZ_WEIGHTS)
     one_file: bool = False  # one file per meter-level feed, not one part per LDZ
+    companions: bool = False  # also write the inputs of the AQ review, the demand models and the electricity method
+    sample_scale: int = 1  # times the usual 69 sample sites in each LDZ
     meter_truth: bool = False  # also write what each meter truly recorded
 
     # Sites

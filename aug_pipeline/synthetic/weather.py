@@ -38,6 +38,8 @@ class Weather:
     """One LDZ's days. The true curves are running sums by (base or heating, home or business, day)."""
 
     ldz: str
+    normal: np.ndarray  # degrees
+    actual: np.ndarray
     alp: np.ndarray  # by profile and day
     daf: np.ndarray
     ewcf: np.ndarray
@@ -53,10 +55,10 @@ class Weather:
         return base + HEATING_SHARE[profile] * (heating - base)
 
 
-def _spells(rng: Generator) -> np.ndarray:
+def spells(rng: Generator, days: int = WORLD_END) -> np.ndarray:
     """Persistent daily noise with unit variance."""
     memory = PERSISTENCE ** np.arange(MEMORY_DAYS)
-    shocks = rng.standard_normal(WORLD_END + MEMORY_DAYS - 1)
+    shocks = rng.standard_normal(days + MEMORY_DAYS - 1)
     return np.convolve(shocks, memory / np.linalg.norm(memory), mode="valid")
 
 
@@ -69,9 +71,9 @@ def simulate_weather(seed: int, ldz: str) -> Weather:
     day = np.arange(WORLD_END)
     season = np.cos(2 * np.pi * (day - COLDEST_DAY) / SOLAR_YEAR)
     normal = NORMAL_MEAN + rng.normal(0, LDZ_CLIMATE_SPREAD) - NORMAL_SWING * season
-    actual = normal + NATIONAL_SPREAD * _spells(stream(seed, "weather")) + LOCAL_SPREAD * _spells(rng)
+    actual = normal + NATIONAL_SPREAD * spells(stream(seed, "weather")) + LOCAL_SPREAD * spells(rng)
     normal_cold, cold = _cold(normal) / _cold(normal).mean(), _cold(actual) / _cold(normal).mean()
-    cv = (MEAN_CV + CV_SPREAD * _spells(rng)).round(1)
+    cv = (MEAN_CV + CV_SPREAD * spells(rng)).round(1)
 
     week = np.where((day + EPOCH.weekday()) % WEEK >= SATURDAY, WEEKEND_USE[:, None], 1.0)
     week /= week.mean(axis=1, keepdims=True)
@@ -86,7 +88,9 @@ def simulate_weather(seed: int, ldz: str) -> Weather:
     ewcf = (sensitivity * (cold - normal_cold)).round(8)
     waalp = alp * (1 + daf * ewcf)
     true_volume = running_sum(true_daily * MJ_PER_KWH / cv)
-    return Weather(ldz, alp, daf, ewcf, cv, waalp, running_sum(waalp), running_sum(true_daily), true_volume)
+    return Weather(
+        ldz, normal, actual, alp, daf, ewcf, cv, waalp, running_sum(waalp), running_sum(true_daily), true_volume
+    )
 
 
 def factors_feed(weather: Weather) -> pl.DataFrame:

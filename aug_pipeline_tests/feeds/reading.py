@@ -1,7 +1,7 @@
 from pathlib import Path
 
+from aug_pipeline.feeds.catalogue import FEEDS
 from aug_pipeline.feeds.folder import FeedFile
-from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.feeds.reader import read_table
 
 EXAMPLES = Path(__file__).parents[2] / "data" / "examples"

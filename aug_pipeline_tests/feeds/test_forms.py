@@ -7,8 +7,8 @@ from datetime import date
 import pytest
 
 from aug_pipeline.feeds import decoding, limits
+from aug_pipeline.feeds.catalogue import FEEDS
 from aug_pipeline.feeds.folder import InputFolder, snapshot_month
-from aug_pipeline.feeds.models import FEEDS
 from aug_pipeline.problems import InputError, collected_notices
 from aug_pipeline_tests.feeds.forms import FORMS, save_as
 from aug_pipeline_tests.feeds.reading import example, rows_of

@@ -4,8 +4,9 @@ import polars as pl
 import pytest
 
 from aug_pipeline.feeds import decoding, limits
+from aug_pipeline.feeds.catalogue import FEEDS
 from aug_pipeline.feeds.folder import InputFolder
-from aug_pipeline.feeds.models import FEEDS
+from aug_pipeline.feeds.header import plain
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.feeds.reading import example, rows_of
 
@@ -30,6 +31,7 @@ IMPOSSIBLE = {
     "whole": "-99",
     "number": "-1e16",
     "date": "01/04/1809",
+    "moment": "01/04/2009 25:00:00",
     "year": "1809",
     "flag": "maybe",
     "code": "??",
@@ -61,8 +63,9 @@ def test_every_feed_has_an_example_that_reads(feed):
 def test_every_value_check_really_runs(feed, column, tmp_path, monkeypatch):
     monkeypatch.setenv("PANDERA_VALIDATION_ENABLED", "False")
     bad = IMPOSSIBLE[column.reading.form]
-    rows = pl.read_csv(example(feed), infer_schema=False).head(1).with_columns(pl.lit(bad).alias(column.header))
-    rows.write_csv(tmp_path / "bad.csv")
+    rows = pl.read_csv(example(feed), infer_schema=False).head(1)
+    header = next((name for name in rows.columns if plain(name) == plain(column.header)), column.header)
+    rows.with_columns(pl.lit(bad).alias(header)).write_csv(tmp_path / "bad.csv")
     with pytest.raises(InputError) as refusal:
         rows_of(feed.name, tmp_path / "bad.csv")
     assert ("bad.csv", 2, column.header, bad) in [(p.file, p.row, p.column, p.value) for p in refusal.value.problems]

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from aug_pipeline.method.csep_consumption import csep_consumption
-from aug_pipeline.parameters import Csep
+from aug_pipeline.parameters.statement import Csep
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline_tests.method.frames import frame
 

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from aug_pipeline.method.bands import band_of, sector_of_site
+from aug_pipeline.method.hints import warn_of_mixed_dafs
 from aug_pipeline.method.profiles import daily_profiles
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.method.frames import DEFAULTS, day, factors, frame, profiles_of
@@ -69,3 +70,9 @@ def test_month_weights_are_shares_of_alp_over_complete_years_only():
 def test_month_weights_need_a_complete_year():
     with pytest.raises(InputError, match="no complete formula year"):
         profiles_of(factors("2009-04-02", "2011-03-30")).month_weights()
+
+
+def test_dafs_of_both_signs_in_one_ldz_get_a_warning(recwarn):
+    warn_of_mixed_dafs(pl.DataFrame({"daf": [0.0, -0.1]}), "EA")
+    warn_of_mixed_dafs(pl.DataFrame({"daf": [1.1, -0.1]}), "SC")
+    assert [str(warning.message)[:4] for warning in recwarn] == ["SC's"]

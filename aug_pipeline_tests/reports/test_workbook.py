@@ -7,7 +7,8 @@ import openpyxl
 import polars as pl
 import pytest
 
-from aug_pipeline.parameters import UNPUBLISHED, Consumption, settings
+from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
+from aug_pipeline.parameters.statement import Consumption
 from aug_pipeline.reports.files import write_files
 from aug_pipeline.reports.rulings import RULINGS
 from aug_pipeline.reports.sheets.book import MOST_ROWS

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -71,7 +71,7 @@ class Sheet:
 
     def _begin_block(self) -> None:
         self.row += 1
-        if self._headers:  # the first table stays with the title
+        if self._headers or self.row > CHART_ROWS:  # the first block stays with the title
             self._blocks.append(self.row)
 
     def _place(self, frame: pl.DataFrame, headings: dict[str, Heading], **options: Any) -> Table:
@@ -119,12 +119,24 @@ class Sheet:
         self.row += 1
         self.book.workbook.define_name(name, f"={quote_sheetname(self.page.name)}!$B${self.row}")
 
-    def chart(
-        self, kind: Kind, title: str, series: list[Series], values: Heading, along: Heading = NO_AXIS_TITLE
-    ) -> None:
+    def room_for_chart(self) -> int:
+        """A place for a chart, which may be drawn from tables that are yet to come."""
         self._begin_block()
-        self._charts[self.row] = make_chart(self.book.workbook, kind, title, series, values, along), title
         self.row += CHART_ROWS
+        return self.row - CHART_ROWS
+
+    def chart(
+        self,
+        kind: Kind,
+        title: str,
+        series: list[Series],
+        values: Heading,
+        along: Heading = NO_AXIS_TITLE,
+        room: int | None = None,
+        dots: Sequence[Series] = (),
+    ) -> None:
+        chart = make_chart(self.book.workbook, kind, title, series, values, along, dots)
+        self._charts[room or self.room_for_chart()] = chart, title
 
     def contents(self) -> None:
         """A link to each of the book's other sheets."""

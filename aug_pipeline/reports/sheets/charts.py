@@ -1,22 +1,34 @@
 """Native charts, which follow the cells that they are drawn from."""
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import Any, Literal
 
 from aug_pipeline.reports.sheets.style import GREY, NAVY, RULE, SERIES_COLOURS, Heading
 from aug_pipeline.reports.sheets.table import Series
 
-Kind = Literal["bar", "column", "line"]
+Kind = Literal["bar", "column", "line", "scatter"]
+SUBTYPES = {"bar": "stacked", "column": "stacked", "scatter": "straight"}
 FONT = {"size": 9, "color": GREY}
-LINE_WIDTH, GAP_PERCENT = 2, 60
+LINE_WIDTH, DOT_SIZE, GAP_PERCENT = 1.5, 3, 60
 
 
-def make_chart(workbook: Any, kind: Kind, title: str, series: list[Series], values: Heading, along: Heading) -> Any:
-    """Bars and columns are stacked. `values` and `along` give each axis its title and number format."""
-    chart = workbook.add_chart({"type": kind} | ({} if kind == "line" else {"subtype": "stacked"}))
+def make_chart(
+    workbook: Any, kind: Kind, title: str, series: list[Series], values: Heading, along: Heading, dots: Sequence[Series]
+) -> Any:
+    """Bars and columns are stacked. A scatter chart has `dots`, and its lines take their colours in turn.
+
+    `values` and `along` give each axis its title and number format.
+    """
+    chart = workbook.add_chart({"type": kind, "subtype": SUBTYPES.get(kind)})
+    for each, colour in zip(dots, cycle(SERIES_COLOURS)):
+        marker = {"type": "circle", "size": DOT_SIZE, "fill": {"color": colour}, "border": {"none": True}}
+        chart.add_series(each | {"marker": marker, "line": {"none": True}})
     for each, colour in zip(series, cycle(SERIES_COLOURS)):
         line = {"line": {"color": colour, "width": LINE_WIDTH}}
-        chart.add_series(each | (line if kind == "line" else {"fill": {"color": colour}, "gap": GAP_PERCENT}))
+        chart.add_series(
+            each | (line if kind in ("line", "scatter") else {"fill": {"color": colour}, "gap": GAP_PERCENT})
+        )
 
     def axis(heading: Heading, **more: Any) -> dict[str, Any]:
         text = {"name": heading.label or None, "name_font": FONT, "num_font": FONT, "num_format": heading.number_format}
@@ -28,7 +40,7 @@ def make_chart(workbook: Any, kind: Kind, title: str, series: list[Series], valu
         chart.set_x_axis(axis(values, major_gridlines=grid))
     else:
         chart.set_x_axis(axis(along, label_position="low"))
-        chart.set_y_axis(axis(values, major_gridlines=grid))
+        chart.set_y_axis(axis(values, major_gridlines=grid, label_position="low"))
     chart.set_title({"name": title, "name_font": {"size": 11, "color": NAVY}})
     chart.set_legend({"position": "bottom", "font": FONT} if len(series) > 1 else {"none": True})
     chart.set_chartarea({"border": {"color": RULE}})

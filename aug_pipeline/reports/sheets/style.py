@@ -2,12 +2,14 @@
 
 from typing import Any, NamedTuple
 
+import polars as pl
+
 NAVY, RED, PALE, GREY, RULE = "#1F3A5F", "#B3261E", "#EAF0F7", "#555555", "#D5DAE1"
 SERIES_COLOURS = (NAVY, "#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#777777")  # told apart by the colour-blind
 
 GWH, WHOLE, PLAIN, FACTOR, PERCENT = "#,##0.000", "#,##0", "0", "0.0000", "0.0%"
 POUNDS, PENCE = '"£"#,##0', '"£"#,##0.00'
-DATE, MONTH = "dd/mm/yyyy", "mmm yyyy"
+DATE, MONTH, TEXT = "dd/mm/yyyy", "mmm yyyy", "General"
 
 HEADER = {"bold": True, "bg_color": NAVY, "font_color": "white", "text_wrap": True, "valign": "bottom"}
 BODY = {"bottom": 1, "bottom_color": RULE}
@@ -25,10 +27,20 @@ class Heading(NamedTuple):
     """
 
     label: str
-    number_format: str = "General"
+    number_format: str = TEXT
     width: int = 14
     is_input: bool = False
     is_left: bool = False
+
+
+def alike(number_format: str = TEXT, width: int = 14, /, **labels: str) -> dict[str, Heading]:
+    """Headings that differ only in their labels."""
+    return {name: Heading(label, number_format, width) for name, label in labels.items()}
+
+
+def headed(headings: dict[str, Heading], frame: pl.DataFrame) -> dict[str, Heading]:
+    """The headings of a frame's columns, in its order."""
+    return {name: headings[name] for name in frame.columns}
 
 
 class Styles:

@@ -6,10 +6,11 @@ charges. Every formula stores the pipeline's own figure as its result.
 
 from pathlib import Path
 
+from aug_pipeline.reports.audit_sheets import write_audit
 from aug_pipeline.reports.lists import long_lists
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.statement import Statement
-from aug_pipeline.reports.workbook import assumptions, balance, charges, cover, meters, quality, tables, workings
+from aug_pipeline.reports.workbook import balance, charges, cover, meters, quality, tables, workings
 
 
 def write_workbook(statement: Statement, path: Path) -> None:
@@ -21,6 +22,7 @@ def write_workbook(statement: Statement, path: Path) -> None:
         meters.write(book, statement)
         workings.write(book, statement)
         charges.write(book, statement, unc)
-        quality.write(book, statement, lists)
-        assumptions.write(book, statement)
+        quality.write_lists(book, lists)
+        write_audit(book, statement)
+        quality.write_rulings(book)
         cover.fill(front, statement, national)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from aug_pipeline import __version__
-from aug_pipeline.parameters import UNPUBLISHED, settings
+from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.reports.sheets.book import Sheet
 from aug_pipeline.reports.sheets.style import GWH, Heading
 from aug_pipeline.reports.sheets.table import Table

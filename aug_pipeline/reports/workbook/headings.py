@@ -6,7 +6,19 @@ import polars as pl
 
 from aug_pipeline.method.statuses import MEANINGS
 from aug_pipeline.reports.sheets.book import Sheet
-from aug_pipeline.reports.sheets.style import DATE, FACTOR, GWH, MONTH, PENCE, PERCENT, PLAIN, WHOLE, Heading
+from aug_pipeline.reports.sheets.style import (
+    DATE,
+    FACTOR,
+    GWH,
+    MONTH,
+    PENCE,
+    PERCENT,
+    PLAIN,
+    TEXT,
+    WHOLE,
+    Heading,
+    alike,
+)
 from aug_pipeline.reports.sheets.table import Table
 from aug_pipeline.terms import KWH_PER_GWH, LARGER, SECTOR_NAMES, SOURCE_NAMES, year_name
 
@@ -21,50 +33,45 @@ WORDS = {
 }
 
 
-def _each(number_format: str = "General", width: int = 14, **labels: str) -> dict[str, Heading]:
-    return {name: Heading(label, number_format, width) for name, label in labels.items()}
-
-
 HEADINGS = {
-    **_each(width=9, ldz="LDZ", band="Band", profile="Profile"),
-    **_each(width=11, year="Formula year"),
-    **_each(width=26, source="Source", category="Category", feed="Feed", file="File", column="Column"),
-    **_each(width=34, shipper="Shipper", value="Value"),
-    **_each(width=70, status="Outcome", hint="Hint"),
-    **_each(width=50, reason="Reason", as_typed="The row as typed"),
-    **_each(sector="Sector", size="Size", line="Churn line", method="Method", asked="Method asked for"),
-    **_each(extrapolation="Extrapolation", aq_is_one="Old AQ marks it as non-consuming"),
-    **_each(share_is_national="Share is national", mean_is_national="Mean is national"),
-    **_each(above_dm_threshold="Above the DM threshold", far_above_mean="Far above the mean"),
-    **_each(left_of_shoulder="Left of the shoulder"),
-    **_each(PLAIN, mpr_id="MPR ID", row="Row", age_months="Age, months", steps="Snapshots later"),
-    **_each(MONTH, 12, snapshot="Snapshot", month="Month", anchor="Anchor month", newest="Newest snapshot"),
-    **_each(DATE, start_read_date="Opening read", end_read_date="Closing read"),
-    **_each(WHOLE, meters="Meter points", calculated="Calculated", failed="Estimated", sites="Sites"),
-    **_each(WHOLE, mean_rows="Meter points behind the mean", new_cohort_sites="Sites created since Mod 0410A"),
-    **_each(WHOLE, points="Supply points", points_next="Supply points next year"),
-    **_each(WHOLE, unregistered_sites="Unregistered sites", files="Files", rows="Rows", rows_read="Rows read"),
-    **_each(WHOLE, rows_used="Rows used", rows_set_aside="Rows set aside"),
-    **_each(WHOLE, 17, aq="AQ, kWh", aq_next="AQ next year, kWh", old_aq="Old AQ, kWh", new_aq="Implied AQ, kWh"),
-    **_each(WHOLE, 17, supplied_aq="AQ supplied, kWh", aq_used="AQ used, kWh", csep_kwh="Consumption, kWh"),
-    **_each(WHOLE, 17, mean_kwh="Mean per active year, kWh", mean_calculated="Mean per calculated meter point, kWh"),
-    **_each(WHOLE, 17, permanent_kwh="Permanent, kWh", temporary_kwh="Temporary, kWh", base="Base, kWh a year"),
-    **_each(WHOLE, 17, unknown_projects_kwh="Unknown Projects, kWh", unregistered_aq="Unregistered AQ, kWh"),
-    **_each(WHOLE, 17, rate="Rate, kWh a year", legacy_rate="Of which legacy, kWh a year"),
-    **_each(WHOLE, steady="Steady rate, kWh a year", recent="Recent rate, kWh a year"),
-    **_each(WHOLE, legacy="Legacy rate at the anchor, kWh a year", trend_level="Trend level, kWh a year"),
-    **_each(WHOLE, trend_slope="Trend's monthly change, kWh a year"),
-    **_each(GWH, calculated_gwh="Calculated, GWh", estimated_gwh="Estimated, GWh"),
-    **_each(FACTOR, intercept="Churn intercept", slope="Churn slope"),
-    **_each(FACTOR, aq_ratio="Ratio of consumption to AQ", weather_factor="Weather factor"),
-    **_each(WHOLE, 17, ratio_rows="Meter points behind the ratio", seasonal_normal_kwh="At seasonal normal, kWh"),
-    **_each(ratio_is_national="Ratio is national"),
-    **_each(FACTOR, sap_pence_per_kwh="Mean SAP, p/kWh"),
-    **_each(PERCENT, consuming_share="Share consuming", share_calculated="Share calculated"),
-    **_each(PERCENT, remaining="Share of AQ remaining", pts_share="PTS share"),
-    **_each(WHOLE, 17, **{f"{sector}_aq": f"{name} AQ, kWh" for sector, name in SECTOR_NAMES.items()}),
-    **_each(PENCE, 16, **{f"{sector}_pounds": f"{name}, £" for sector, name in SECTOR_NAMES.items()}),
-    **_each(PENCE, 16, charge_pounds="Net, £"),
+    **alike(TEXT, 9, ldz="LDZ", band="Band", profile="Profile"),
+    **alike(TEXT, 11, year="Formula year"),
+    **alike(TEXT, 26, source="Source", category="Category", feed="Feed", file="File", column="Column"),
+    **alike(TEXT, 34, shipper="Shipper", value="Value"),
+    **alike(TEXT, 70, status="Outcome", hint="Hint"),
+    **alike(TEXT, 50, reason="Reason", as_typed="The row as typed"),
+    **alike(sector="Sector", size="Size", line="Churn line", method="Method", asked="Method asked for"),
+    **alike(extrapolation="Extrapolation", aq_is_one="Old AQ marks it as non-consuming"),
+    **alike(share_is_national="Share is national", mean_is_national="Mean is national"),
+    **alike(above_dm_threshold="Above the DM threshold", far_above_mean="Far above the mean"),
+    **alike(left_of_shoulder="Left of the shoulder"),
+    **alike(PLAIN, mpr_id="MPR ID", row="Row", age_months="Age, months", steps="Snapshots later"),
+    **alike(MONTH, 12, snapshot="Snapshot", month="Month", anchor="Anchor month", newest="Newest snapshot"),
+    **alike(DATE, start_read_date="Opening read", end_read_date="Closing read"),
+    **alike(WHOLE, meters="Meter points", calculated="Calculated", failed="Estimated", sites="Sites"),
+    **alike(WHOLE, mean_rows="Meter points behind the mean", new_cohort_sites="Sites created since Mod 0410A"),
+    **alike(WHOLE, points="Supply points", points_next="Supply points next year"),
+    **alike(WHOLE, unregistered_sites="Unregistered sites"),
+    **alike(WHOLE, 17, aq="AQ, kWh", aq_next="AQ next year, kWh", old_aq="Old AQ, kWh", new_aq="Implied AQ, kWh"),
+    **alike(WHOLE, 17, supplied_aq="AQ supplied, kWh", aq_used="AQ used, kWh", csep_kwh="Consumption, kWh"),
+    **alike(WHOLE, 17, mean_kwh="Mean per active year, kWh", mean_calculated="Mean per calculated meter point, kWh"),
+    **alike(WHOLE, 17, permanent_kwh="Permanent, kWh", temporary_kwh="Temporary, kWh", base="Base, kWh a year"),
+    **alike(WHOLE, 17, unknown_projects_kwh="Unknown Projects, kWh", unregistered_aq="Unregistered AQ, kWh"),
+    **alike(WHOLE, 17, rate="Rate, kWh a year", legacy_rate="Of which legacy, kWh a year"),
+    **alike(WHOLE, steady="Steady rate, kWh a year", recent="Recent rate, kWh a year"),
+    **alike(WHOLE, legacy="Legacy rate at the anchor, kWh a year", trend_level="Trend level, kWh a year"),
+    **alike(WHOLE, trend_slope="Trend's monthly change, kWh a year"),
+    **alike(GWH, calculated_gwh="Calculated, GWh", estimated_gwh="Estimated, GWh"),
+    **alike(FACTOR, intercept="Churn intercept", slope="Churn slope"),
+    **alike(FACTOR, aq_ratio="Ratio of consumption to AQ", weather_factor="Weather factor"),
+    **alike(WHOLE, 17, ratio_rows="Meter points behind the ratio", seasonal_normal_kwh="At seasonal normal, kWh"),
+    **alike(ratio_is_national="Ratio is national"),
+    **alike(FACTOR, sap_pence_per_kwh="Mean SAP, p/kWh"),
+    **alike(PERCENT, consuming_share="Share consuming", share_calculated="Share calculated"),
+    **alike(PERCENT, remaining="Share of AQ remaining", pts_share="PTS share"),
+    **alike(WHOLE, 17, **{f"{sector}_aq": f"{name} AQ, kWh" for sector, name in SECTOR_NAMES.items()}),
+    **alike(PENCE, 16, **{f"{sector}_pounds": f"{name}, £" for sector, name in SECTOR_NAMES.items()}),
+    **alike(PENCE, 16, charge_pounds="Net, £"),
 }
 
 

@@ -1,12 +1,12 @@
-"""The lists for review, and what became of the input."""
+"""The lists for review, and the rulings."""
 
 import polars as pl
 
 from aug_pipeline.reports import lists as files
+from aug_pipeline.reports.rulings import RULINGS, Ruling
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import Heading
-from aug_pipeline.reports.statement import Statement
-from aug_pipeline.reports.workbook.headings import headed, show, show_list
+from aug_pipeline.reports.workbook.headings import show_list
 
 LISTS = {
     files.QUERIES: (
@@ -33,22 +33,15 @@ LISTS = {
 }
 
 
-def write(book: Book, statement: Statement, lists: dict[str, pl.DataFrame]) -> None:
+def write_lists(book: Book, lists: dict[str, pl.DataFrame]) -> None:
     for file, description in LISTS.items():
         show_list(book.sheet(*description), lists[file], file)
 
-    sheet = book.sheet("Data quality", "What became of every input row", "Rows read = rows used + rows set aside.")
-    show(sheet, "Rows of each feed", statement.rows, sums=statement.rows.drop("feed").columns)
-    reasons = statement.reasons.select(feed=pl.format("{}: {}", "feed", "reason"), rows="rows")
-    headings = {"feed": Heading("Feed and reason", width=60)} | headed(["rows"])
-    sheet.table("Why rows were set aside", reasons, headings, sums=["rows"] if reasons.height else [])
 
-    sheet = book.sheet("Warnings", "The warnings of this run", "None of them stopped it.")
-    warnings = pl.DataFrame(statement.warnings, {"code": pl.String, "message": pl.String}, orient="row")
-    sheet.listing(warnings, {"code": Heading("Code", width=42), "message": Heading("Warning", width=110)})
-
-    sheet = book.sheet(
-        "Input files", "The files that were read", "The same files and parameters give the same figures."
+def write_rulings(book: Book) -> None:
+    about = "Each departs from the published wording or fills a gap in it. docs/method.md also lists the tie-breaks."
+    rulings = pl.DataFrame(RULINGS, Ruling._fields, orient="row").select(pl.all().str.replace_all("`", ""))
+    headings = {"clause": Heading("Clause", width=24), "ruling": Heading("Ruling", width=64)}
+    book.sheet("Rulings", "How the method's gaps and misprints were settled", about).listing(
+        rulings, headings | {"reason": Heading("Reason", width=64)}
     )
-    inputs = pl.DataFrame(list(statement.inputs.items()), ["file", "digest"], orient="row")
-    sheet.listing(inputs, {"file": Heading("File", width=46), "digest": Heading("SHA-256", width=74)})

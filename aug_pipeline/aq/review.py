@@ -1,0 +1,149 @@
+"""The review of one LDZ: the system's AQs, the list for manual review, and the decisions that come back."""
+
+from datetime import date
+
+import polars as pl
+
+from aug_pipeline.aq import dm, ndm
+from aug_pipeline.aq.history import History
+from aug_pipeline.aq.ndm import END, START
+from aug_pipeline.aq.outcomes import ROLLED_OVER, STATUSES
+from aug_pipeline.method.bands import band_of
+from aug_pipeline.method.profiles import ONE_DAY
+from aug_pipeline.method.statuses import CALCULATED
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.terms import BANDS, DAYS_PER_YEAR, NDM_FLAG, RECALCULATE, ROLL_OVER, WAR_BANDS, gas_year_start
+
+IS_NDM, DECISION = pl.col("site_type_flag") == NDM_FLAG, pl.col("decision")
+WORKINGS = ("start_read_date", "end_read_date", "energy_kwh", "waalp", "calculated_aq", "failure")
+FOR_REVIEW = ("threshold_crosser", "lsp", "winter_consumption", "prime_or_sub", "bssoq")
+
+
+def current_aqs(history: History, day: date) -> pl.DataFrame:
+    """Every meter point, with the AQ record in force on the calculation date."""
+    records = history.aq_records
+    ids = records.records["mpr_id"].unique(maintain_order=True)
+    row = records.last_on_or_before(ids, day)
+    return pl.select(
+        ids,
+        old_aq=records.at(row, "aq"),
+        old_aq_date=records.at(row, "aq_effective_date"),
+        profile=records.at(row, "profile").cast(pl.String),
+        site_type_flag=records.at(row, "site_type_flag").cast(pl.String),
+    )
+
+
+def system_aqs(history: History, monthly_reads: pl.DataFrame, dm_reads: pl.DataFrame, day: date) -> pl.DataFrame:
+    """One row for each meter point: its `calculated_aq`, or the `failure` for which the old one is carried forward."""
+    meters = current_aqs(history, day)
+    non_daily, daily = meters.filter(IS_NDM), meters.filter(~IS_NDM).with_columns(end_read_date=pl.lit(None, pl.Date))
+    parts = (
+        ndm.calculate(ndm.choose_reads(non_daily, history, monthly_reads, day), history).join(
+            ndm.winter_consumption(non_daily, history, day), on="mpr_id", how="left"
+        ),
+        dm.calculate(daily, dm_reads, day, history.parameters.aq),
+        meters.filter(pl.col("old_aq").is_null()).with_columns(failure=pl.lit("not_yet_registered")),
+    )
+    columns = *meters.columns, "target_date", *WORKINGS, "winter_kwh", "bssoq_kwh"
+    return pl.concat(parts, how="diagonal").select(columns).sort("mpr_id")
+
+
+def crosses_threshold(aq: pl.Expr, parameters: Parameters) -> pl.Expr:
+    """Exactly 73,200 kWh is an SSP."""
+    limit = parameters.bands.ssp_limit
+    return ((aq > limit) != (pl.col("old_aq") > limit)).fill_null(False)
+
+
+def list_for_review(aqs: pl.DataFrame, primes_and_subs: pl.Series, parameters: Parameters) -> pl.DataFrame:
+    """Add a flag for each ground of manual review. Winter consumption matters only in the bands that WAR splits."""
+    aq, calculated = pl.col("calculated_aq"), pl.col("calculated_aq").is_not_null()
+    band = band_of(pl.coalesce(aq, "old_aq"), parameters.bands).cast(pl.String).str.head(2)
+    return aqs.with_columns(
+        threshold_crosser=crosses_threshold(aq, parameters),
+        lsp=calculated & (aq > parameters.bands.ssp_limit),
+        winter_consumption=pl.col("winter_kwh").is_not_null() & band.is_in(WAR_BANDS),
+        prime_or_sub=calculated & pl.col("mpr_id").is_in(primes_and_subs.implode()),
+        bssoq=pl.col("bssoq_kwh").is_not_null(),
+    )
+
+
+def decide(aqs: pl.DataFrame, decisions: pl.DataFrame, history: History, dm_reads: pl.DataFrame) -> pl.DataFrame:
+    """Add each `decision`, the `status` and the `proposed_aq`. `system_aq` keeps the figure from before."""
+    asked = decisions.filter(decision=RECALCULATE).select("mpr_id", START, END)
+    again = _recalculate(asked.join(aqs.select("mpr_id", "profile", "site_type_flag"), on="mpr_id"), history, dm_reads)
+    status = pl.when(DECISION == ROLL_OVER).then(pl.lit(ROLLED_OVER)).otherwise(pl.col("failure").fill_null(CALCULATED))
+    return (
+        aqs.with_columns(system_aq="calculated_aq")
+        .update(again, on="mpr_id", include_nulls=True)
+        .join(decisions.select("mpr_id", DECISION), on="mpr_id", how="left", maintain_order="left")
+        .with_columns(status=status)
+        .with_columns(proposed_aq=pl.when(status=CALCULATED).then("calculated_aq").otherwise("old_aq"))
+        .drop("failure", "calculated_aq")
+    )
+
+
+def _recalculate(asked: pl.DataFrame, history: History, dm_reads: pl.DataFrame) -> pl.DataFrame:
+    """From the held reads that an analyst names, which may be later than the calculation date."""
+    rules, non_daily = history.parameters.aq, asked.filter(IS_NDM)
+    rows = {end: history.valid_on(non_daily["mpr_id"], non_daily[f"{end}_read_date"]) for end in ("start", "end")}
+    usable = pl.when(ndm.far_enough_apart(START, END, rules))
+    periods = non_daily.with_columns(start=usable.then(rows["start"]), end=rows["end"])
+    daily = asked.filter(~IS_NDM, pl.duration(days=DAYS_PER_YEAR) == END - START).drop("start_read_date")
+    found = [
+        ndm.calculate(periods, history),
+        *(dm.calculate(same, dm_reads, end + ONE_DAY, rules) for (end,), same in daily.group_by(END)),
+    ]
+    again = pl.concat(found, how="diagonal").select("mpr_id", *WORKINGS)
+    failed = asked.join(again, on="mpr_id", how="left").filter(pl.col("calculated_aq").is_null()).sort("mpr_id")
+    if failed.height:
+        advice = "Name two valid held reads: six months and a day apart or more, or 365 days for a DM site."
+        raise InputError(
+            *(
+                Problem(
+                    f"MPR_ID {mpr_id} cannot be recalculated from {start:%d/%m/%Y} to {end:%d/%m/%Y}. "
+                    + (f"{STATUSES[why]}." if why in ("no_asset", "meter_replaced", "negative_volume") else advice),
+                    "AQ_DECISIONS",
+                )
+                for mpr_id, start, end, why in failed.select("mpr_id", START, END, "failure").iter_rows()
+            )
+        )
+    return again
+
+
+def finalise(
+    proposed: pl.DataFrame, accepted: pl.DataFrame, supplied: pl.Series, parameters: Parameters
+) -> pl.DataFrame:
+    """Add the `new_aq` that takes effect on 1 October, its WAR and its `new_profile`.
+
+    A new AQ keeps its WAR band where its consumption band has them. If FACTORS, whose profiles are `supplied`, lack
+    its band, it takes the nearest one below, so that a statement can still be made.
+    """
+    new_aq = pl.coalesce("amended_aq", "proposed_aq")
+    bands = [name for name in BANDS if name in supplied]
+    usable = {band: max(name for name in bands if name <= band) for band in BANDS}
+    wanted = band_of(new_aq, parameters.bands).cast(pl.String)
+    band, kind = wanted.replace_strict(usable).str.head(2), pl.col("profile").str.slice(2)
+    changed = (pl.col("status") == CALCULATED) | pl.col("amended_aq").is_not_null()
+    profile = band + pl.when(band.is_in(WAR_BANDS)).then(kind).otherwise(pl.lit("B"))
+    final = proposed.join(accepted, on="mpr_id", how="left", maintain_order="left").with_columns(
+        new_aq=new_aq,
+        war=pl.col("winter_kwh") / new_aq,
+        new_profile=pl.when(changed).then(profile),
+    )
+    if lacking := sorted(final.filter(changed).select(wanted.filter(~wanted.is_in(bands)).unique()).to_series()):
+        notice("band_not_in_factors", f"FACTORS lack {', '.join(lacking)}, so new AQs there take a lower band's EUC.")
+    return final
+
+
+def new_records(final: pl.DataFrame, gas_year: int) -> pl.DataFrame:
+    """An AQ record for each meter point that was calculated or amended."""
+    return final.drop_nulls("new_profile").select(
+        "mpr_id",
+        "ldz",
+        "site_type_flag",
+        "old_aq_date",
+        aq_effective_date=gas_year_start(gas_year),
+        aq="new_aq",
+        profile="new_profile",
+    )

@@ -1,0 +1,136 @@
+"""From an LDZ's daily series to its models, and from one aggregate series to a prediction."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from aug_pipeline.demand.calendar import analysis_period, calendar
+from aug_pipeline.demand.model import AGGREGATE, Model
+from aug_pipeline.demand.single_year import Unfit, YearModels, fit_year
+from aug_pipeline.demand.smoothing import select_versions, smooth
+from aug_pipeline.parameters.demand import Demand
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.terms import BANDS, DAY_TYPES, MODEL_FIGURES, first_day, last_day, year_name
+
+MODELS = pl.Schema(
+    {
+        "profile": pl.String,
+        "formula_year": pl.Int64,
+        "sites": pl.Int64,
+        "days": pl.Int64,
+        "cwv_intercept": pl.Float64,
+        **dict.fromkeys((*MODEL_FIGURES, *DAY_TYPES[1:]), pl.Float64),
+        "summer_multiplier_found": pl.Float64,
+    }
+)
+
+
+def observed_days(series: pl.DataFrame, weather: pl.DataFrame, year: int) -> pl.DataFrame:
+    """The analysis year's calendar, on the days that have both demand and an actual CWV."""
+    return (
+        calendar(*analysis_period(year))
+        .join(series.drop_nulls("demand"), on="gas_day")
+        .join(weather.select("gas_day", "cwv").drop_nulls(), on="gas_day")
+        .sort("gas_day")
+    )
+
+
+def as_row(profile: str, model: Model, **more: object) -> dict[str, object]:
+    return {"profile": profile, "cwv_intercept": model.cwv_intercept, **model.values(), **more}
+
+
+def fit_models(series: pl.DataFrame, weather: pl.DataFrame, ldz: str, rules: Demand) -> pl.DataFrame:
+    """For each profile, a row for each year as smoothing used it, and then the smoothed model, whose year is null."""
+    highest, rows = weather.select(pl.max("cwv")).item(), []
+    days = {year: observed_days(series.filter(formula_year=year), weather, year) for year in rules.years}
+    for profile in series["profile"].unique().sort():
+        fitted: list[YearModels] = []
+        about = []
+        for year, every in days.items():
+            own = every.filter(profile=profile)
+            try:
+                fitted.append(fit_year(own, highest, profile, rules))
+                found = fitted[-1].best.summer_multiplier
+                about.append(
+                    {
+                        "formula_year": year,
+                        "sites": own["sites"][0],
+                        "days": own.height,
+                        "summer_multiplier_found": found,
+                    }
+                )
+            except Unfit as why:
+                notice("year_not_modelled", f"{ldz} {profile} has no model for {year_name(year)}: {why}.")
+        if fitted:
+            rows += [as_row(profile, m, **more) for m, more in zip(select_versions(fitted, rules), about, strict=True)]
+            rows.append(as_row(profile, smooth(fitted, highest, rules)))
+    if not rows:
+        cause = f"LDZ {ldz} has no EUC with enough valid sites and days. Add more, pool it under `demand.ldz_groups`,"
+        raise InputError(Problem(f"{cause} or take it out of `ldzs`.", "SAMPLE_DEMAND"))
+    models = pl.DataFrame(rows, MODELS)
+    if absent := [band for band in BANDS if band not in models["profile"]]:
+        notice("band_not_modelled", f"{ldz} has no model, and so no FACTORS, for {', '.join(absent)}.")
+    return models
+
+
+def fall_back(previous: pl.DataFrame, ldz: str, gas_year: int) -> pl.DataFrame:
+    """Last year's smoothed models, from an LDZ's rows of DEMAND_MODELS."""
+    rows = []
+    for (profile,), values in (
+        previous.filter(gas_year=gas_year - 1).sort("profile").group_by("profile", maintain_order=True)
+    ):
+        try:
+            rows.append(as_row(profile, Model.from_values(dict(values["parameter", "value"].iter_rows()))))
+        except KeyError as name:
+            raise InputError(
+                Problem(f"{ldz} {profile} lacks its {name}. Supply the whole file.", "DEMAND_MODELS")
+            ) from None
+    if not rows:
+        cause = f"has no models of {ldz} for gas year {gas_year - 1}, which the fall-back needs. Add last year's file."
+        raise InputError(Problem(cause, "DEMAND_MODELS"))
+    return pl.DataFrame(rows, MODELS)
+
+
+def smoothed_models(models: pl.DataFrame) -> dict[str, Model]:
+    rows = models.filter(pl.col("formula_year").is_null()).iter_rows(named=True)
+    return {row["profile"]: Model.from_values(row) for row in rows}
+
+
+def predict(
+    demand: pl.DataFrame, weather: pl.DataFrame, train: Sequence[int], year: int, rules: Demand
+) -> tuple[Model, pl.DataFrame]:
+    """Smooth the `train` years' models, and apply the result to each day of `year` that has a CWV.
+
+    That year's own demand is only set beside the prediction, as `actual_kwh`.
+    """
+    if year in train:
+        raise InputError(
+            f"{year} is among the training years, so it would not be a prediction. Take it out of --train."
+        )
+    days = calendar(first_day(year), last_day(year)).join(weather.drop_nulls("cwv"), on="gas_day").sort("gas_day")
+    if days.is_empty():
+        raise InputError(f"There is no CWV for any day of {year_name(year)}. Supply that year's weather.")
+    highest, fitted = weather.select(pl.max("cwv")).item(), []
+    earlier = demand.filter(~pl.col("gas_day").is_between(first_day(year), last_day(year)))
+    for each in sorted(set(train)):
+        try:
+            fitted.append(fit_year(observed_days(earlier, weather, each), highest, AGGREGATE, rules))
+        except Unfit as why:
+            raise InputError(f"{year_name(each)} cannot be modelled: {why}. Take it out of --train.") from None
+    model = smooth(fitted, highest, rules)
+    predicted = days.select("gas_day", predicted_kwh=model.demand(days, days["cwv"].to_numpy()).clip(0), cwv="cwv")
+    actual = demand.select("gas_day", actual_kwh="demand")
+    return model, predicted.join(actual, on="gas_day", how="left", maintain_order="left")
+
+
+def prediction_errors(predicted: pl.DataFrame) -> dict[str, float] | None:
+    """Over the days that have actual demand: the mean absolute error, day by day and as a share of mean demand."""
+    actual = pl.col("actual_kwh")
+    known, error = predicted.filter(actual > 0), pl.col("predicted_kwh") - actual
+    figures = {
+        "days": pl.len(),
+        "mean_absolute_percentage": (error.abs() / actual).mean(),
+        "share_of_mean": error.abs().sum() / actual.sum(),
+        "bias": error.sum() / actual.sum(),
+    }
+    return known.select(**figures).row(0, named=True) if known.height else None

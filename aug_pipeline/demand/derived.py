@@ -1,0 +1,74 @@
+"""Derived factors: each EUC's ALP and DAF, and the FACTORS feed that they make."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.demand.calendar import calendar
+from aug_pipeline.demand.model import Model, is_small
+from aug_pipeline.demand.weather import DAY, seasonal_normals
+from aug_pipeline.parameters.demand import Demand
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.terms import euc_code, gas_year, gas_year_start
+
+
+def normal_days(weather: pl.DataFrame, year: int, ldz: str) -> pl.DataFrame:
+    """A gas year's calendar, with its `sncwv`."""
+    first, last = gas_year_start(year), gas_year_start(year + 1) - timedelta(days=1)
+    return calendar(first, last).with_columns(seasonal_normals(weather, first, last, ldz))
+
+
+def load_profile(model: Model, profile: str, days: pl.DataFrame, rules: Demand) -> pl.DataFrame:
+    """One gas year's seasonal normal demand `snd`, `alp` and `daf`.
+
+    This DAF is per degree and negative for heating load. It goes with WCF = CWV − SNCWV, and never with an EWCF.
+    """
+    normal = days["sncwv"].to_numpy()
+    demand = model.demand(days, normal)
+    if demand.max() <= 0:
+        raise InputError(f"The model of {profile} gives no demand at seasonal normal weather. Check its CWV and SNCWV.")
+    if not is_small(profile) and demand.min() <= 0:
+        notice("alp_floored", f"A model of {profile} falls to zero in summer, so its ALP takes the floor of band 01.")
+    if is_small(profile) or demand.min() <= 0:
+        demand = np.maximum(demand, rules.alp_floor * demand.max())
+    daf = model.sensitivity(days, normal, rules.fade_degrees) / demand
+    return days.select(DAY, "sncwv", profile=pl.lit(profile), snd=demand, alp=demand / demand.mean(), daf=daf + 0.0)
+
+
+def load_profiles(models: Mapping[str, Model], days: pl.DataFrame, rules: Demand) -> pl.DataFrame:
+    return pl.concat(load_profile(model, profile, days, rules) for profile, model in models.items())
+
+
+def factors_feed(models: Mapping[str, Model], weather: pl.DataFrame, ldz: str, rules: Demand) -> pl.DataFrame:
+    """FACTORS rows for the latest unbroken run of days from the first SNCWV to the last CWV, with the WCF as `ewcf`.
+
+    `weather` comes from `every_day`. Every gas year takes the same smoothed models.
+    """
+    known = pl.col("cwv").is_not_null()
+    days = weather.filter(DAY.is_between(DAY.filter(pl.col("sncwv").is_not_null()).min(), DAY.filter(known).max()))
+    if days.is_empty():
+        raise InputError(Problem(f"LDZ {ldz} has no CWV on or after its first SNCWV. Supply both.", "CWV"))
+    if gap := days.select(DAY.filter(~known).max()).item():
+        notice("factors_cut_short", f"{ldz} has a long gap in its CWV up to {gap:%d/%m/%Y}: FACTORS start after it.")
+        days = days.filter(DAY.gt(gap))
+    if filled := days["filled"].sum():
+        notice("cwv_interpolated", f"{ldz} has no CWV on {filled} days of its FACTORS, which are interpolated.")
+    if blank := days["cv"].null_count():
+        notice("cv_assumed", f"{ldz} has no CV on {blank:,} days, so FACTORS give {rules.calorific_value:g} MJ/m³.")
+    years = days.select(gas_year(DAY).unique().sort()).to_series()
+    return (
+        pl.concat(load_profiles(models, normal_days(weather, year, ldz), rules) for year in years)
+        .join(days.select(DAY, "cwv", "cv"), on="gas_day")
+        .sort("profile", DAY)
+        .select(
+            DAY,
+            "alp",
+            "daf",
+            ldz=pl.lit(ldz),
+            euc=euc_code(pl.lit(ldz), DAY, pl.col("profile")),
+            ewcf=pl.col("cwv") - pl.col("sncwv"),
+            cv=pl.col("cv").fill_null(rules.calorific_value),
+        )
+    )

@@ -1,0 +1,23 @@
+"""Every feed, and the methods that read it."""
+
+from types import ModuleType
+
+from aug_pipeline.feeds import aq_models, demand_models, losses_models, models
+from aug_pipeline.feeds.feed import Feed
+
+STATEMENT, AQ, DEMAND, LOSSES = "statement", "aq", "demand", "losses"
+
+
+def _declared_in(module: ModuleType) -> tuple[Feed, ...]:
+    return tuple(feed for feed in vars(module).values() if isinstance(feed, Feed))
+
+
+_METERS = (models.ANNUAL_QUANTITY, models.FACTORS, models.METER_READS, models.METER_INFO)
+_REGISTERS = (models.NEW_LOST_SITES, models.PRIMES, models.SUBS)
+FEEDS_OF = {
+    STATEMENT: _declared_in(models),
+    AQ: (*_METERS, *_REGISTERS, *_declared_in(aq_models)),
+    DEMAND: _declared_in(demand_models),
+    LOSSES: _declared_in(losses_models),
+}
+FEEDS = {feed.name: feed for feeds in (*FEEDS_OF.values(), demand_models.PLAIN_SERIES) for feed in feeds}

@@ -1,0 +1,70 @@
+"""One GSP group's settlement runs: whether they are whole, and the changes between them."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import polars as pl
+
+from aug_pipeline.parameters.losses import Losses
+from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.terms import RUN_TYPES, first_day, formula_year, last_day, year_name
+
+DATE, RUN, NHH = pl.col("settlement_date"), pl.col("run_type"), pl.col("nhh_units_out_mwh")
+YEAR = formula_year(DATE).cast(pl.Int64).alias("regulatory_year")
+RUN_TYPE = pl.Enum(RUN_TYPES)
+SF, DF = RUN_TYPES[0], RUN_TYPES[-1]
+FEED, MOST_DAYS_NAMED = "SETTLEMENT_VOLUMES", 5
+
+
+def runs_counted(volumes: pl.DataFrame, rules: Losses) -> pl.DataFrame:
+    """In order of day and run, with Dispute Final runs only if they count."""
+    runs = volumes.with_columns(RUN.cast(RUN_TYPE)).sort(DATE, RUN)
+    return runs if rules.include_df else runs.filter(RUN.ne(DF))
+
+
+def named_days(days: Iterable[date]) -> str:
+    first = sorted(days)
+    more = f" and {len(first) - MOST_DAYS_NAMED:,} more" if len(first) > MOST_DAYS_NAMED else ""
+    return ", ".join(f"{day:%d/%m/%Y} ({day})" for day in first[:MOST_DAYS_NAMED]) + more
+
+
+def check_days(volumes: pl.DataFrame, group: str, first: date, last: date, rules: Losses) -> None:
+    """Every day from `first` to `last` needs its SF run, and so does every day of a year that the method rests on."""
+    held = set(volumes.select(YEAR).to_series())
+    normalised = held.intersection(rules.normalised_years)
+    needed = {"stable_years": rules.stable_years, "reference_years": rules.reference_years if normalised else ()}
+    problems = [
+        Problem(f"{group} has no day of {year_name(year)}, which losses.{name} lists. Add it, or change that.", FEED)
+        for name, years in needed.items()
+        for year in years
+        if year not in held
+    ]
+    for year in held.intersection([*normalised, *needed["stable_years"], *needed["reference_years"]]):
+        first, last = min(first, first_day(year)), max(last, last_day(year))
+    days = set(volumes["settlement_date"])
+    if missing := set(pl.date_range(first, last, eager=True)) - days:
+        problems.append(Problem(f"{group} is missing the settlement day {named_days(missing)}. Add its runs.", FEED))
+    if without := days - set(volumes.filter(run_type=SF)["settlement_date"]):
+        problems.append(Problem(f"{group} is missing the SF run of {named_days(without)}. Add it.", FEED))
+    if problems:
+        raise InputError(*problems)
+
+
+def variations(runs: pl.DataFrame, which: str = "all") -> pl.DataFrame:
+    """The `observed_mwh` change in NHH units from an `earlier` run of a day, which had `base_mwh`, to a `later` one.
+
+    `which` pairs: `all`, each `successive` one, or SF to the `latest`. A day that has only had SF has none.
+    """
+    earlier = runs.select(DATE, earlier=RUN, base_mwh=NHH, next=RUN.shift(-1).over(DATE), latest=RUN.last().over(DATE))
+    later = pl.col("later")
+    wanted = {
+        "all": later > pl.col("earlier"),
+        "successive": later == pl.col("next"),
+        "latest": (pl.col("earlier") == SF) & (later == pl.col("latest")) & (later != SF),
+    }
+    return (
+        earlier.join(runs.select(DATE, NHH, later=RUN), on="settlement_date")
+        .filter(wanted[which])
+        .select(DATE, "earlier", later, "base_mwh", month=DATE.dt.month(), observed_mwh=NHH - pl.col("base_mwh"))
+        .sort(DATE, "earlier", later)
+    )

@@ -1,0 +1,89 @@
+"""All that `parameters.toml` can set."""
+
+from typing import Any, Self
+
+from pydantic import field_validator, model_validator
+
+from aug_pipeline.parameters.aq import AqReview
+from aug_pipeline.parameters.declaring import CHOICE, UNPUBLISHED, Section, Year, setting, with_values
+from aug_pipeline.parameters.demand import Demand
+from aug_pipeline.parameters.losses import Losses
+from aug_pipeline.parameters.statement import (
+    Bands,
+    Checks,
+    Churn,
+    Consumption,
+    Csep,
+    MeterErrors,
+    Metering,
+    Modifications,
+    Quarantine,
+    Refinements,
+    ScaleUp,
+    Shipperless,
+    Sites,
+    Unregistered,
+)
+from aug_pipeline.terms import LDZS
+
+FIRST_TRAINING_YEAR = 2009
+TRAINING_YEARS = 4
+YEARS_FROM_TRAINING_TO_FORECAST = 3
+
+
+class Parameters(Section):
+    forecast_year: Year = setting(2015, "year", "6.9", "The formula year that the statement is for", CHOICE)
+    training_years: tuple[Year, ...] = setting(
+        (), "years", "6.9", "Default: the four that end three years before the forecast, from 2009 on", CHOICE
+    )
+    ldzs: tuple[str, ...] = setting(LDZS, "", "6.9", "The LDZs of the run", CHOICE, min_length=1)
+    sap_pence_per_kwh: float | None = setting(None, "p/kWh", "7", "System Average Price", UNPUBLISHED, gt=0)
+    synthetic: bool = setting(False, "", "", "Marks every output as made from simulated data", CHOICE)
+    bands: Bands = Bands()
+    metering: Metering = Metering()
+    consumption: Consumption = Consumption()
+    scale_up: ScaleUp = ScaleUp()
+    csep: Csep = Csep()
+    refinements: Refinements = Refinements()
+    sites: Sites = Sites()
+    modifications: Modifications = Modifications()
+    unregistered: Unregistered = Unregistered()
+    churn: Churn = Churn()
+    shipperless: Shipperless = Shipperless()
+    meter_errors: MeterErrors = MeterErrors()
+    quarantine: Quarantine = Quarantine()
+    checks: Checks = Checks()
+    aq: AqReview = AqReview()
+    demand: Demand = Demand()
+    losses: Losses = Losses()
+
+    @field_validator("ldzs")
+    @classmethod
+    def _known_ldzs(cls, ldzs: tuple[str, ...]) -> tuple[str, ...]:
+        codes = {ldz.strip().upper() for ldz in ldzs}
+        if unknown := sorted(codes - set(LDZS)):
+            raise ValueError(f"{', '.join(unknown)} is not an LDZ; choose from {', '.join(LDZS)}")
+        return tuple(sorted(codes))
+
+    @model_validator(mode="after")
+    def _settle_training_years(self) -> Self:
+        years = sorted(set(self.training_years))
+        if "training_years" not in self.model_fields_set:
+            end = self.forecast_year - YEARS_FROM_TRAINING_TO_FORECAST + 1
+            years = list(range(max(end - TRAINING_YEARS, FIRST_TRAINING_YEAR), end))
+        if not years or years[-1] >= self.forecast_year:
+            raise ValueError(f"training_years must list at least one year, all before {self.forecast_year}")
+        self.__dict__["training_years"] = tuple(years)
+        return self
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        """The training years, then the forecast year."""
+        return (*self.training_years, self.forecast_year)
+
+    def changed(self, changes: dict[str, Any]) -> "Parameters":
+        """A copy with new values under dotted keys, such as `csep.recalculation_rate`."""
+        return Parameters.model_validate(with_values(self.model_dump(exclude_unset=True), changes))
+
+
+OF_THE_STATEMENT = tuple(name for name in Parameters.model_fields if name not in ("aq", "demand", "losses"))

@@ -1,0 +1,80 @@
+"""The last sheets of every workbook: the rows, warnings, files and parameters behind it."""
+
+from datetime import date
+
+import polars as pl
+
+from aug_pipeline.parameters.declaring import CHOICE, PUBLISHED, UNPUBLISHED, Setting, settings
+from aug_pipeline.reports.edition import Edition
+from aug_pipeline.reports.sheets.book import Book
+from aug_pipeline.reports.sheets.style import WHOLE, Heading
+
+DIFFERS = "Differs from published"
+STANDINGS = {UNPUBLISHED: "Never published", CHOICE: "A choice", PUBLISHED: "As published"}
+ROWS = {
+    "feed": Heading("Feed", width=26),
+    "files": Heading("Files", WHOLE),
+    **{f"rows_{kind}": Heading(f"Rows {kind.replace('_', ' ')}", WHOLE) for kind in ("read", "used", "set_aside")},
+}
+PARAMETERS = {
+    "standing": Heading("Standing", width=22),
+    "key": Heading("Parameter", width=54),
+    "value": Heading("Value used", width=26),
+    "published": Heading("Published value, if different", width=20),
+    "given": Heading("Set for this run", width=10),
+    "unit": Heading("Unit"),
+    "clause": Heading("Clause", width=17),
+    "meaning": Heading("Meaning", width=56),
+}
+
+
+def _as_written(value: object) -> str:
+    match value:
+        case None:
+            return "not set"
+        case tuple():
+            return "; ".join(map(_as_written, value)) or "none"
+        case bool():
+            return str(value).lower()
+        case float():
+            return f"{value:,.15g}"
+        case date():
+            return f"{value:%d/%m/%Y}"
+    return str(value)
+
+
+def _row(setting: Setting) -> dict[str, object]:
+    differs = setting.departs_from_published
+    return setting._asdict() | {
+        "standing": DIFFERS if differs else STANDINGS[setting.origin],
+        "value": _as_written(setting.value),
+        "default": None,
+        "published": _as_written(setting.default) if differs else None,
+        "meaning": setting.meaning.replace("`", ""),
+    }
+
+
+def write_audit(book: Book, edition: Edition) -> None:
+    sheet = book.sheet("Data quality", "What became of every input row", "Rows read = rows used + rows set aside.")
+    sheet.table("Rows of each feed", edition.rows, ROWS, sums=edition.rows.drop("feed").columns)
+    reasons = edition.reasons.select(feed=pl.format("{}: {}", "feed", "reason"), rows="rows")
+    headings = {"feed": Heading("Feed and reason", width=60), "rows": Heading("Rows", WHOLE)}
+    sheet.table("Why rows were set aside", reasons, headings, sums=["rows"] if reasons.height else [])
+
+    sheet = book.sheet("Warnings", "The warnings of this run", "None of them stopped it.")
+    warnings = pl.DataFrame(edition.warnings, {"code": pl.String, "message": pl.String}, orient="row")
+    sheet.listing(warnings, {"code": Heading("Code", width=42), "message": Heading("Warning", width=110)})
+
+    sheet = book.sheet(
+        "Input files", "The files that were read", "The same files and parameters give the same figures."
+    )
+    inputs = pl.DataFrame(list(edition.inputs.items()), ["file", "digest"], orient="row")
+    sheet.listing(inputs, {"file": Heading("File", width=46), "digest": Heading("SHA-256", width=74)})
+
+    about = (
+        "First every value that differs from the published one, then every value that was never published. "
+        "To change one, set it in parameters.toml and run again."
+    )
+    frame = pl.DataFrame(map(_row, settings(edition.parameters)), infer_schema_length=None)
+    frame = frame.sort(pl.col("standing").cast(pl.Enum([DIFFERS, *STANDINGS.values()])), maintain_order=True)
+    book.sheet("Assumptions", "Every parameter, and where its value comes from", about).listing(frame, PARAMETERS)

@@ -1,0 +1,72 @@
+"""What any method's published files say of their own making, and the parts that all of them write alike."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline import __version__
+from aug_pipeline.formulas import as_text
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.store.digests import sha256
+
+SYNTHETIC = "SYNTHETIC DATA: made from a simulated market. No figure here describes the real one."
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Edition:
+    """`parameters` holds only those that the method reads. `rows` and `reasons` account for the feeds' rows."""
+
+    parameters: Parameters
+    as_at: date | None
+    code: str
+    inputs: dict[str, str]
+    warnings: list[tuple[str, str]]
+    rows: pl.DataFrame
+    reasons: pl.DataFrame
+
+    @property
+    def status(self) -> str | None:
+        return status_of(self.parameters)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return self.parameters.model_dump(mode="json", include=set(vars(self.parameters)))
+
+
+def status_of(parameters: Parameters) -> str | None:
+    """What every page must say about the figures, if anything."""
+    refinements = vars(parameters).get("refinements")
+    return " ".join(filter(None, (SYNTHETIC * parameters.synthetic, refinements and refinements.warning))) or None
+
+
+def marked(rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    return rows.with_columns(data=pl.lit("synthetic")) if parameters.synthetic else rows
+
+
+def write_csv(edition: Edition, parts: Iterable[pl.DataFrame], path: Path, typed_by_users: bool = False) -> None:
+    """A part at a time. A file that holds users' own text is made safe to open in a spreadsheet."""
+    with path.open("wb") as file:
+        for number, part in enumerate(parts):
+            rows = marked(as_text(part) if typed_by_users else part, edition.parameters)
+            rows.write_csv(file, include_header=not number, include_bom=typed_by_users and not number)
+
+
+def write_manifest(edition: Edition, path: Path) -> None:
+    """It hashes the other files of its folder, so it is written last."""
+    manifest = {
+        "version": __version__,
+        "code": edition.code,
+        "synthetic": edition.parameters.synthetic,
+        "as_at": edition.as_at and f"{edition.as_at:%Y-%m}",
+        "parameters": edition.values,
+        "inputs": edition.inputs,
+        "outputs": {file.name: sha256(file) for file in sorted(path.parent.iterdir())},
+        "warnings": [{"code": code, "message": message} for code, message in edition.warnings],
+    }
+    path.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
