@@ -20,8 +20,12 @@ def stamp(mpr_id: pl.Expr, day: pl.Expr) -> pl.Expr:
     return mpr_id * (1 << _DAY_BITS) + (day.cast(pl.Int32) + _DAYS_BEFORE_1970)
 
 
+def _stamps_of(records: pl.DataFrame, day: str) -> pl.Series:
+    return records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series()
+
+
 def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
-    stamps = records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series()
+    stamps = _stamps_of(records, day)
     if stamps.is_sorted():
         return records
     order = stamps.arg_sort()
@@ -54,8 +58,11 @@ class Timeline:
     """Records in order of meter point and day. Each look-up answers with one row number per question, or null."""
 
     def __init__(self, records: pl.DataFrame, day: str) -> None:
-        self.records = in_date_order(records, day).rechunk()
-        self._stamps = self.records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series().to_numpy()
+        stamps = _stamps_of(records, day)
+        if not stamps.is_sorted():
+            records = in_date_order(records, day)
+            stamps = _stamps_of(records, day)
+        self.records, self._stamps = records.rechunk(), stamps.to_numpy()
 
     def last_before(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
         return self._own(mpr_ids, days, self._position(mpr_ids, days, "left") - 1)

@@ -57,9 +57,10 @@ class Result:
         return self.scan(table).collect()
 
 
-def write_table(frame: pl.DataFrame, path: Path) -> None:
+def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> None:
+    """Statistics let a reader skip to one meter point. A table that is only ever read whole is quicker without."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    frame.write_parquet(path, compression="lz4")
+    frame.write_parquet(path, compression="lz4", statistics=for_look_ups)
 
 
 class Store:

@@ -37,7 +37,7 @@ class Shelves:
     def _write(self) -> None:
         while self._held:
             name, parts = self._held.popitem()
-            write_table(pl.concat(parts), self.folder / name / f"{self._parts:05}.parquet")
+            write_table(pl.concat(parts), self.folder / name / f"{self._parts:05}.parquet", for_look_ups=False)
         self._parts += 1
 
     def close(self) -> None:

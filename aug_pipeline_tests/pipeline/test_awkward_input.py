@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from aug_pipeline.method import balancing
-from aug_pipeline.pipeline import accounting
+from aug_pipeline.pipeline import accounting, data_quality
 from aug_pipeline.pipeline.engine import Pipeline
 from aug_pipeline.pipeline.step import Partition
 from aug_pipeline.problems import InputError
@@ -73,7 +73,7 @@ def test_the_closing_check_fails_if_the_split_loses_gas(work, monkeypatch):
 
 def test_the_row_check_fails_if_rows_go_missing(work, monkeypatch):
     whole = accounting._final_ledger
-    monkeypatch.setattr(accounting, "_final_ledger", lambda given: whole(given).filter(pl.col("feed") != "SUBS"))
+    monkeypatch.setattr(accounting, "_final_ledger", lambda *given: whole(*given).filter(pl.col("feed") != "SUBS"))
     (work.input / "notes.doc").touch()
     assert "SUBS" in dict(warnings_of(build(work.input, work.home)))["rows_are_accounted_for"]
 
