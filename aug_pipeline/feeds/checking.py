@@ -51,11 +51,17 @@ def check_file(path: Path, feed_name: str | None = None) -> str:
     return check_feed(_feed_of(path, feed_name), [FeedFile(path, path.name)], Parameters())
 
 
+def is_fed(folder: InputFolder, method: str) -> bool:
+    """Whether the folder has any of a method's feeds, and all of those that it cannot do without."""
+    feeds = FEEDS_OF[method]
+    return any(map(folder.files, feeds)) and all(feed.optional or folder.files(feed) for feed in feeds)
+
+
 def methods_fed(folder: InputFolder) -> list[str]:
     """The methods that a folder seems meant for: those of which it holds a feed that no other method reads."""
     readers = Counter(feed for feeds in FEEDS_OF.values() for feed in feeds)
     fed = [name for name, feeds in FEEDS_OF.items() if any(folder.files(f) for f in feeds if readers[f] == 1)]
-    return fed or [AQ if all(folder.files(feed) or feed.optional for feed in FEEDS_OF[AQ]) else STATEMENT]
+    return fed or [AQ if is_fed(folder, AQ) else STATEMENT]
 
 
 def check_folder(path: Path, feeds: Iterable[Feed] | None = None, method: str = STATEMENT) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 import dagster as dg
 
 from aug_pipeline.feeds.catalogue import STATEMENT
+from aug_pipeline.feeds.checking import is_fed
 from aug_pipeline.locations import reproduction_folder
 from aug_pipeline.orchestration.partitions import definition, from_key, mapping, register_partitions, to_key
 from aug_pipeline.orchestration.workspace import Workspace
@@ -29,6 +30,7 @@ PROGRESS = logging.getLogger("aug_pipeline.progress")
 PROBLEMS = "problems"
 SECONDS_WORTH_REPORTING = 2
 MOST_FINDINGS_SHOWN = 20
+NO_FEEDS = "Nothing was made: the input folder does not hold this method's feeds."
 NOT_METERED_YET = "The forecast year has no reads or allocations, so this asset has no figures for it."
 
 
@@ -45,7 +47,8 @@ def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) ->
 
 def check_results(step: Step, pipeline: Pipeline) -> Iterator[dg.AssetCheckResult]:
     """Judge all of the statement's partitions that are up to date, so that one sound LDZ cannot hide another."""
-    results = [result for part in step.partitions(pipeline.parameters) if (result := pipeline.find(step, part))]
+    judged = step.partitions(pipeline.parameters) if step.checks else ()
+    results = [result for part in judged if (result := pipeline.find(step, part))]
     for name in step.checks:
         verdicts = {r.provenance.partition: r.provenance.checks[name] for r in results if name in r.provenance.checks}
         failures = [f"{place}: {verdict['finding']}" for place, verdict in verdicts.items() if not verdict["passed"]]
@@ -104,6 +107,15 @@ def _for_method(workspace: Workspace, method: Method) -> Workspace:
     return workspace.changed(method=method.name, out=str(Path(workspace.out, method.name)))
 
 
+def _is_passed_over(method: Method, context: dg.AssetExecutionContext, workspace: Workspace) -> bool:
+    """A backfill of everything takes in the companion methods, and must not fail for want of their feeds."""
+    backfill_id = context.run.tags.get("dagster/backfill")
+    backfill = context.instance.get_backfill(backfill_id) if backfill_id and method.name != STATEMENT else None
+    if backfill is None or dg.AssetKey(STATEMENT_METHOD.last.name) not in (backfill.asset_selection or ()):
+        return False
+    return not is_fed(workspace.pipeline.folder, method.name)
+
+
 def materialise(
     step: Step, method: Method, context: dg.AssetExecutionContext, workspace: Workspace, rebuilt: set[Step]
 ) -> None:
@@ -112,6 +124,10 @@ def materialise(
     partitions = {from_key(step.by, key) if key else Partition(): key for key in keys}
     made: set[Partition] = set()
     place = workspace
+    if _is_passed_over(method, context, workspace):
+        for key in keys:
+            context.add_asset_metadata({"note": NO_FEEDS}, partition_key=key)
+        return
 
     def report(message: str) -> None:
         context.log.info(message)
@@ -164,7 +180,7 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
     @dg.asset(
         name=step.name,
         description=step.description,
-        group_name=step.group,
+        group_name=step.group if method.name == STATEMENT else method.last.group,
         deps=[dg.AssetDep(need.name, partition_mapping=mapping(step.by, need.by)) for need in step.needs],
         partitions_def=definition(step.by),
         backfill_policy=None if step.by is By.NOTHING else dg.BackfillPolicy.single_run(),

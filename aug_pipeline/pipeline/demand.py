@@ -143,8 +143,7 @@ def _scope(pipeline: "Pipeline") -> dict[str, Any]:
         ldzs, gas_year = set(previous["ldz"]), gas_year or previous.select(pl.max("gas_year")).item() + 1
         years = years or [gas_year - 1]
     elif not ldzs or not years:
-        cause = "or EUC_DEMAND must hold at least one formula year of daily demand, April to March. Add one."
-        raise InputError(Problem(cause, models.SAMPLE_DEMAND.name))
+        raise InputError("Neither SAMPLE_DEMAND nor EUC_DEMAND holds a year of daily demand, April to March. Add one.")
     pooled = ldzs.union(*(group for group in rules.ldz_groups if ldzs & set(group)))
     chosen = {} if "ldzs" in pipeline.parameters.model_fields_set else {"ldzs": sorted(pooled)}
     return {"demand.years": years, "demand.gas_year": gas_year, **chosen}

@@ -72,6 +72,24 @@ def test_a_companions_last_asset_makes_all_that_it_needs_as_in_the_web_ui(market
     assert_frame_equal(read(tmp_path / "out/losses" / name), read(market.losses / name))
 
 
+@pytest.mark.parametrize(("selected", "succeeds"), [("aug_statement", True), ("losses_report", False)])
+def test_only_a_backfill_of_the_statement_too_passes_over_a_method_with_no_feeds(
+    tmp_path, monkeypatch, selected, succeeds
+):
+    backfill = SimpleNamespace(asset_selection=[dg.AssetKey(selected)])
+    monkeypatch.setattr(dg.DagsterInstance, "get_backfill", lambda self, backfill_id: backfill)
+    (tmp_path / "input").mkdir()
+    workspace = Workspace(**{name: str(tmp_path / name) for name in ("input", "home", "out")})
+    result = dg.materialize(
+        defs.assets,
+        selection=["settlement_volumes", "losses_report", "demand_analysis"],
+        resources={"workspace": workspace},
+        tags={"dagster/backfill": "all"},
+        raise_on_error=False,
+    )
+    assert result.success == succeeds and not (tmp_path / "out").exists()
+
+
 def test_planted_settlement_adjustments_come_back(market):
     truth = read(market.input / "truth/abnormal_adjustments.csv").filter(pl.col("gsp_group").is_in(["_A", "_P"]))
     found = read(market.losses / "abnormal_adjustments.csv")
