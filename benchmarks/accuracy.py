@@ -2,7 +2,7 @@
 
 aug generate --meters 1000000 --seed 1 --out market
 aug run --input market --home market-home --out market-out
-python benchmarks/accuracy.py market market-out
+python -m benchmarks.accuracy market market-out
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Time the three companion methods, each from an empty home, on a generated market.
 
-python benchmarks/companions.py --meters 1000000
+python -m benchmarks.companions --meters 1000000
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Generate a market, and time a cold `aug run` beside two baselines on the same files.
 
-python benchmarks/national.py --meters 22000000 --scratch /some/big/disk
+python -m benchmarks.national --meters 22000000 --scratch /some/big/disk
 
 It needs about 2 GB of disk for each million meters, and deletes what it wrote unless told to keep it.
 """
@@ -16,29 +16,27 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from accuracy import errors_against_truth
+
+from benchmarks.accuracy import errors_against_truth
+from benchmarks.memory import GIB, watching
 
 AUG = [sys.executable, "-m", "aug_pipeline"]
 BASELINES = [sys.executable, Path(__file__).with_name("baselines.py")]
-GIB = 1 << 30
 
 
 def measure(name: str, *command: object) -> float:
     """Run a command, and print its time and the peak resident memory of all its processes together."""
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
-        time.sleep(0.1)
+    started = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    with watching(process.pid) as memory:
+        process.wait()
     seconds = time.perf_counter() - started
     if process.returncode:
         sys.exit(f"{name} failed")
-    print(f"| {name} | {seconds:,.1f} | {peak / GIB:.1f} |", flush=True)
+    print(f"| {name} | {seconds:,.1f} | {max(memory):.1f} |", flush=True)
     return seconds
 
 

@@ -1,6 +1,7 @@
 """How long an operator waits on the demo market, with a real `aug ui` and Chromium.
 
 python -m benchmarks.operations [--quick] [--screenshots docs/images]
+python -m benchmarks.operations --input DIR
 """
 
 import argparse
@@ -17,8 +18,9 @@ from aug_pipeline.feeds.parameter_file import read_parameters
 from aug_pipeline.pipeline.published import read_pointer
 from aug_pipeline_tests.markets import assert_same_results, new_snapshot
 from aug_pipeline_tests.services.browser import Server, aug_ui, choose, chromium, launch, open_launch_dialog, succeeded
+from benchmarks.memory import watching
 
-LONGEST_WAIT_SECONDS = 900
+LONGEST_WAIT_SECONDS = 3600
 
 
 def report(what: str, seconds: float, target: int) -> None:
@@ -89,10 +91,20 @@ def measure(root: Path, quick: bool, screenshots: Path | None) -> None:
         assert_same_results(out, root / "second-out")
 
 
+def backfill_of(input_folder: Path, root: Path) -> None:
+    with aug_ui(input_folder, root / "home", root / "out") as server, watching(server.process.pid) as memory:
+        seconds = fill_empty_store(server, "/asset-groups")
+    print(f"Materialize all: {seconds:.0f} s, and a peak of {max(memory):.1f} GiB with the web server and daemon")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out Materialize all, which takes longest")
     parser.add_argument("--screenshots", type=Path, metavar="DIR", help="also take the runbook's screenshots")
+    parser.add_argument("--input", type=Path, metavar="DIR", help="only Materialize all, on this folder")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        measure(Path(scratch), arguments.quick, arguments.screenshots)
+        if arguments.input:
+            backfill_of(arguments.input.resolve(), Path(scratch))
+        else:
+            measure(Path(scratch), arguments.quick, arguments.screenshots)

@@ -1,6 +1,6 @@
 """The published method, each refinement and the backtest's interval, against the planted truth of many markets.
 
-python benchmarks/refinements.py --meters 30000 --seeds 10 --csv refinements.csv
+python -m benchmarks.refinements --meters 30000 --seeds 10 --csv refinements.csv
 """
 
 import sys

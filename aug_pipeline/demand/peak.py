@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-from scipy.signal import lfilter
 
 from aug_pipeline.demand.model import Model
 from aug_pipeline.terms import OCTOBER
@@ -29,6 +28,8 @@ def one_in_twenty(maxima: np.ndarray) -> np.ndarray:
 
 def peak_day_demand(model: Model, days: pl.DataFrame, history: np.ndarray, seed: int) -> float:
     """The mean of 28 runs, each of which replays every historic year on the calendar `days`."""
+    from scipy.signal import lfilter  # slow to load, and every Dagster run loads this module
+
     shocks = np.random.default_rng(seed).standard_normal((ERROR_STREAMS, *history.shape[1:]))
     memory = float(np.clip(model.autocorrelation, -1, 1))
     shocks[..., 1:] *= np.sqrt(1 - memory**2)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtrit
 
 from aug_pipeline.demand.model import Model, is_small
 from aug_pipeline.parameters.demand import Demand
@@ -107,6 +106,8 @@ def _weekend_factors(
     kinds: np.ndarray, fitted: np.ndarray, demand: np.ndarray, profile: str, rules: Demand
 ) -> dict[str, float]:
     """Modelling Details 10: an effect that is not significant stays only if it is a rise in 01B, or else a fall."""
+    from scipy.special import stdtrit  # slow to load, and every Dagster run loads this module
+
     design = np.column_stack([fitted, *(fitted * (kinds == DAY_TYPES.index(day)) for day in WEEKEND_DAYS)])
     if not design.any(axis=0).all():
         raise Unfit("it lacks Fridays, Saturdays or Sundays")
