@@ -1,5 +1,6 @@
 """From an LDZ's daily series to its models, and from one aggregate series to a prediction."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import polars as pl
@@ -12,6 +13,7 @@ from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import BANDS, DAY_TYPES, MODEL_FIGURES, first_day, last_day, year_name
 
+NO_SERIES = "there are too few valid sites, or no weather"
 MODELS = pl.Schema(
     {
         "profile": pl.String,
@@ -42,6 +44,7 @@ def as_row(profile: str, model: Model, **more: object) -> dict[str, object]:
 def fit_models(series: pl.DataFrame, weather: pl.DataFrame, ldz: str, rules: Demand) -> pl.DataFrame:
     """For each profile, a row for each year as smoothing used it, and then the smoothed model, whose year is null."""
     highest, rows = weather.select(pl.max("cwv")).item(), []
+    unfit: dict[str, list[str]] = defaultdict(list)
     days = {year: observed_days(series.filter(formula_year=year), weather, year) for year in rules.years}
     for profile in series["profile"].unique().sort():
         fitted: list[YearModels] = []
@@ -60,10 +63,12 @@ def fit_models(series: pl.DataFrame, weather: pl.DataFrame, ldz: str, rules: Dem
                     }
                 )
             except Unfit as why:
-                notice("year_not_modelled", f"{ldz} {profile} has no model for {year_name(year)}: {why}.")
+                unfit[str(why) if own.height else NO_SERIES].append(f"{profile} in {year_name(year)}")
         if fitted:
             rows += [as_row(profile, m, **more) for m, more in zip(select_versions(fitted, rules), about, strict=True)]
             rows.append(as_row(profile, smooth(fitted, highest, rules)))
+    for cause, places in unfit.items():
+        notice("year_not_modelled", f"{ldz}: smoothing leaves out {', '.join(places)}, because {cause}.")
     if not rows:
         cause = f"LDZ {ldz} has no EUC with enough valid sites and days. Add more, pool it under `demand.ldz_groups`,"
         raise InputError(Problem(f"{cause} or take it out of `ldzs`.", "SAMPLE_DEMAND"))
