@@ -142,7 +142,9 @@ class Sheet:
         """A link to each of the book's other sheets."""
         others = [sheet for sheet in self.book.sheets if sheet is not self]
         frame = pl.DataFrame({"sheet": [s.page.name for s in others], "title": [s.title for s in others]})
-        table = self.table("Contents", frame, {"sheet": Heading("Sheet"), "title": Heading("Shows", width=60)})
+        table = self.table(
+            "Contents", frame, {"sheet": Heading("Sheet", width=22), "title": Heading("Shows", width=60)}
+        )
         link = self.book.styles(font_color=style.NAVY, underline=1, **style.BODY)
         for row, name in enumerate(frame["sheet"], table.top + 1):
             self.page.write_url(row, 0, f"internal:{quote_sheetname(name)}!A1", link, name)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import cycle
 from typing import Any, Literal
 
-from aug_pipeline.reports.sheets.style import GREY, NAVY, RULE, SERIES_COLOURS, Heading
+from aug_pipeline.reports.sheets.style import GREY, MONTH, NAVY, RULE, SERIES_COLOURS, Heading
 from aug_pipeline.reports.sheets.table import Series
 
 Kind = Literal["bar", "column", "line", "scatter"]
@@ -32,6 +32,8 @@ def make_chart(
 
     def axis(heading: Heading, **more: Any) -> dict[str, Any]:
         text = {"name": heading.label or None, "name_font": FONT, "num_font": FONT, "num_format": heading.number_format}
+        if heading.number_format == MONTH:
+            text |= {"date_axis": True, "num_font": FONT | {"rotation": -45}}
         return text | {"line": {"color": RULE}} | more
 
     grid = {"visible": True, "line": {"color": RULE}}
