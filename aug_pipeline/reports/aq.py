@@ -13,7 +13,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.reports.companion import companion_files
 from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.sheets.book import Book
-from aug_pipeline.reports.sheets.style import DATE, GWH, PERCENT, PLAIN, TEXT, WHOLE, Heading, alike, headed
+from aug_pipeline.reports.sheets.style import DATE, GWH, PERCENT, PLAIN, TEXT, WHOLE, Heading, alike, headings_of
 from aug_pipeline.reports.terminal import in_columns
 from aug_pipeline.terms import KWH_PER_GWH, year_name
 
@@ -111,19 +111,21 @@ def write_files(review: Review, finals: Iterable[pl.DataFrame], folder: Path) ->
 
     def fill(book: Book) -> None:
         sheet = book.sheet("LDZs", "The review in each LDZ", "A meter point that is carried forward keeps its old AQ.")
-        table = sheet.table("Meter points and AQ", by_ldz, headed(HEADINGS, by_ldz), sums=by_ldz.columns[1:])
+        table = sheet.table("Meter points and AQ", by_ldz, headings_of(HEADINGS, by_ldz), sums=by_ldz.columns[1:])
         shares = table.down("ldz", ["calculated", "carried_forward"])
         sheet.chart("column", "Meter points calculated and carried forward", shares, HEADINGS["meters"])
         sheet = book.sheet("Statuses", "Why AQs were carried forward", "Each counts under the first that applies.")
-        table = sheet.table("Meter points", by_status, headed(HEADINGS, by_status), sums=["meters"])
+        table = sheet.table("Meter points", by_status, headings_of(HEADINGS, by_status), sums=["meters"])
         reasons = table.down("status", ["meters"], table.rows[1:])
         sheet.chart("bar", "Carried forward, by reason", reasons, Heading("Meter points", WHOLE))
         about = "Threshold crossers first, then the largest changes. Send decisions back in AQ_DECISIONS."
-        book.sheet("Manual review", "Meter points to review", about).listing(manual, headed(HEADINGS, manual), MANUAL)
+        book.sheet("Manual review", "Meter points to review", about).listing(
+            manual, headings_of(HEADINGS, manual), MANUAL
+        )
         for name, file in (("Amendments", AMENDMENTS), ("Appeals", APPEALS)):
             rows = typed[file].with_columns(pl.col("reason").replace(REJECTIONS | REFERRALS))
             sheet = book.sheet(name, f"{name} and their outcomes", "AC is accepted, RJ rejected and RF referred.")
-            sheet.listing(rows, headed(HEADINGS, rows), file)
+            sheet.listing(rows, headings_of(HEADINGS, rows), file)
 
     counts = ([meaning, f"{meters:,}"] for _, meaning, meters in by_status.iter_rows() if meters)
     aqs = f"AQ: {by_ldz['old_gwh'].sum():,.3f} GWh before, {by_ldz['new_gwh'].sum():,.3f} GWh from 1 October."

@@ -28,7 +28,7 @@ from aug_pipeline.reports.sheets.style import (
     WHOLE,
     Heading,
     alike,
-    headed,
+    headings_of,
 )
 from aug_pipeline.reports.terminal import in_columns
 from aug_pipeline.terms import (
@@ -105,7 +105,7 @@ def _as_feed(analysis: Analysis) -> pl.DataFrame:
 
 def _tables(book: Book, analysis: Analysis) -> None:
     def listing(name: str, title: str, about: str, rows: pl.DataFrame, whole_in: str | None = None) -> None:
-        book.sheet(name, title, about).listing(rows, headed(HEADINGS, rows), whole_in)
+        book.sheet(name, title, about).listing(rows, headings_of(HEADINGS, rows), whole_in)
 
     every, sites = _with_year(analysis.models), _with_year(analysis.sites)
     figures = "sites", "days", "constant", "slope", "cwv_intercept", "cut_off", "^summer_multiplier.*$", *WEEKEND_DAYS

@@ -11,7 +11,7 @@ from aug_pipeline.losses.volumes import SF
 from aug_pipeline.reports.companion import companion_files
 from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.sheets.book import Book, Sheet
-from aug_pipeline.reports.sheets.style import MONTH, TEXT, WHOLE, Heading, alike, headed
+from aug_pipeline.reports.sheets.style import MONTH, TEXT, WHOLE, Heading, alike, headings_of
 from aug_pipeline.reports.terminal import in_columns
 from aug_pipeline.terms import RUN_TYPES, year_name
 
@@ -58,7 +58,7 @@ def _observed_and_natural(sheet: Sheet, months: pl.DataFrame) -> None:
         sheet.note("No day has had a run after SF.")
         return
     slot, rows = sheet.room_for_chart(), months.group_by("month").agg(pl.sum(*MONTHLY)).sort("month")
-    table = sheet.table("By month of the settlement day", rows, headed(HEADINGS, rows), sums=MONTHLY)
+    table = sheet.table("By month of the settlement day", rows, headings_of(HEADINGS, rows), sums=MONTHLY)
     table.formulas(av_mwh="{observed_mwh}-{natural_mwh}")
     title = "Observed and natural variation, from SF to the latest run"
     sheet.chart("line", title, table.down("month", MONTHLY[:2]), MWH, Heading("", MONTH), slot)
@@ -67,7 +67,7 @@ def _observed_and_natural(sheet: Sheet, months: pl.DataFrame) -> None:
 def _fill(book: Book, results: Adjustments) -> None:
     sheet = book.sheet("Totals", "Total abnormal adjustments, all groups", "By the year of the settlement day (5.3).")
     rows = _all_groups(results.totals, *TOTALS)
-    table = sheet.table("Each regulatory year", rows, headed(HEADINGS, rows), sums=TOTALS)
+    table = sheet.table("Each regulatory year", rows, headings_of(HEADINGS, rows), sums=TOTALS)
     table.formulas(taa_mwh="{av_mwh}+{sfi_mwh}", losses_after_mwh="{losses_before_mwh}+{taa_mwh}")
     sheet.chart("column", "What the total is made of", table.down("year", TOTALS[:2]), MWH)
     _observed_and_natural(sheet, results.months)
@@ -75,17 +75,17 @@ def _fill(book: Book, results: Adjustments) -> None:
     about = "Losses are per cent of units out. APL and the normalised position apply only in normalised years (5.2.3)."
     columns = "gsp_group", "sf_nhh_mwh", "apl_percent", "normalised_sf_mwh", *TOTALS, "^losses_.*_percent$"
     rows = _by_year(results.totals, *columns)
-    book.sheet("Groups", "Each GSP group and regulatory year", about).listing(rows, headed(HEADINGS, rows))
+    book.sheet("Groups", "Each GSP group and regulatory year", about).listing(rows, headings_of(HEADINGS, rows))
 
     about = "Run dates need SETTLEMENT_CALENDAR, and accounting dates losses.accounting_offset_days too (section 6)."
     sheet = book.sheet("Reporting bases", "The total under each basis of reporting", about)
     bases = [basis for basis in BASES if basis in results.bases["basis"]]
     years = _by_year(results.bases, "basis", "taa_mwh").group_by("year")
     rows = years.agg(pl.col("taa_mwh").filter(basis=basis).sum().alias(basis) for basis in bases).sort("year")
-    table = sheet.table("TAA, all groups, MWh", rows, headed(HEADINGS, rows), sums=bases)
+    table = sheet.table("TAA, all groups, MWh", rows, headings_of(HEADINGS, rows), sums=bases)
     sheet.chart("line", "TAA by regulatory year", table.down("year", bases), MWH)
     rows = _all_groups(results.totals, "av_mwh", "successive_av_mwh", "successive_difference_mwh")
-    sheet.table("Why the totals differ", rows, headed(HEADINGS, rows), sums=rows.columns[1:])
+    sheet.table("Why the totals differ", rows, headings_of(HEADINGS, rows), sums=rows.columns[1:])
     sheet.note(
         "Run by run, natural variation is a share of the run before, which already holds some abnormal variation."
     )
@@ -96,7 +96,7 @@ def _fill(book: Book, results: Adjustments) -> None:
         {"month": "month_name"}
     )
     about = "Measured in the stable period (5.1). natural_variation.csv has every pair of runs."
-    book.sheet("Natural variation", "Percentage natural variation", about).listing(rows, headed(HEADINGS, rows))
+    book.sheet("Natural variation", "Percentage natural variation", about).listing(rows, headings_of(HEADINGS, rows))
     for group in results.parameters.losses.gsp_groups:
         sheet = book.sheet(f"Group {group}", f"GSP group {group}", "The gap between the lines is abnormal variation.")
         _observed_and_natural(sheet, results.months.filter(gsp_group=group))

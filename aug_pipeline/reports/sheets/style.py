@@ -38,7 +38,7 @@ def alike(number_format: str = TEXT, width: int = 14, /, **labels: str) -> dict[
     return {name: Heading(label, number_format, width) for name, label in labels.items()}
 
 
-def headed(headings: dict[str, Heading], frame: pl.DataFrame) -> dict[str, Heading]:
+def headings_of(headings: dict[str, Heading], frame: pl.DataFrame) -> dict[str, Heading]:
     """The headings of a frame's columns, in its order."""
     return {name: headings[name] for name in frame.columns}
 
