@@ -74,7 +74,7 @@ class Parser:
             case "euc":
                 word = pl.when(TEXT.str.contains(EUC)).then(TEXT)
             case _:
-                as_typed = pl.lit(trimmed(text)) if reading.form == "reference" else TEXT
+                as_typed = pl.lit(trimmed(text)) if reading.form == "reference" else TEXT.str.replace_all(r"\s+", " ")
                 usable = ~TEXT.is_in(BLANKS) & ~numbers.stops_short_of_units(TEXT)
                 word = pl.when(usable).then(as_typed.str.replace(WHOLE_WITH_A_POINT, "${1}"))
         return evaluate(text, word).to_series()

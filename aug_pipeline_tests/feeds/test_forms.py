@@ -116,3 +116,10 @@ def test_a_damaged_file_gives_only_right_rows_or_a_clean_refusal(form, tmp_path)
             # Text that is cut at the end of a row looks whole, and can only be warned of.
             assert found == right or (found < right and (notices or len(damaged) < len(content))), damaged
     assert refused > 10
+
+
+def test_a_name_is_the_same_in_any_case_and_spacing(tmp_path):
+    names = ("Shipper\u00a0A", " shipper  a")
+    rows = "".join(f"{number},1,{name},01/04/2013\n" for number, name in enumerate(names))
+    (tmp_path / "s.csv").write_text(f"MPR_ID,SUPPLY_POINT_ID,SHIPPER,CONFIRMATION_DATE\n{rows}", encoding="utf-8")
+    assert rows_of("SUPPLY_POINTS", tmp_path / "s.csv")["shipper"].to_list() == ["SHIPPER A"] * 2
