@@ -7,6 +7,7 @@ from aug_pipeline.aq.history import VALUE, History
 from aug_pipeline.aq.ndm import AQ_DECIMALS, END
 from aug_pipeline.aq.outcomes import ACCEPTED, first_of, outcome
 from aug_pipeline.aq.review import IS_NDM, crosses_threshold
+from aug_pipeline.aq.volumes import SMALLER
 from aug_pipeline.method.statuses import CALCULATED
 from aug_pipeline.method.timeline import Timeline
 from aug_pipeline.parameters.aq import in_year
@@ -63,9 +64,12 @@ def _against_held(rows: pl.DataFrame, history: History, dm_reads: pl.DataFrame) 
         )
 
     asset = assets.last_on_or_before(ids, rows["end_read_date"])
+    factor, standard = pl.col("correction_factor"), history.parameters.metering.correction_factor
     same_meter = pl.all_horizontal(
         pl.col("imp_ind") == assets.at(asset, "imp_ind"),
-        *((pl.col(name) - assets.at(asset, name)).abs() < SAME_FACTOR for name in ("units", "correction_factor")),
+        (pl.col("units") - assets.at(asset, "units")).abs() < SAME_FACTOR,
+        # The review itself gives an SSP the standard factor, whatever its asset says.
+        ((factor - assets.at(asset, "correction_factor")).abs() < SAME_FACTOR) | (SMALLER & (factor == standard)),
         pl.lit(asset == assets.last_on_or_before(ids, rows["start_read_date"])),
     )
     return first_of(

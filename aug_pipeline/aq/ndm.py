@@ -68,7 +68,7 @@ def calculate(periods: pl.DataFrame, history: History) -> pl.DataFrame:
         no_start_read=pl.col("start").is_null(),
         no_asset=~pl.col("has_asset"),
         meter_replaced=pl.col("volume_m3").is_null(),
-        negative_volume=pl.col("volume_m3") < 0,
+        negative_volume=pl.col("went_back"),
     )
     return with_energy(metered_volumes(periods, history), history.profiles).with_columns(
         failure=failure,

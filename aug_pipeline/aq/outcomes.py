@@ -12,7 +12,7 @@ STATUSES = {
     "no_start_read": "No valid read is far enough before the end read, and recent enough",
     "no_asset": "No meter is on record at the start read",
     "meter_replaced": "Neither closing and opening reads nor metered volumes bridge a meter exchange",
-    "negative_volume": "The volume is negative",
+    "negative_volume": "The index went back, or a metered volume is negative",
     "no_dm_reads": "DM_READS has no two recent reads 365 days apart",
     ROLLED_OVER: "Rolled over by a manual decision",
 }

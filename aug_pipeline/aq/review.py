@@ -12,25 +12,50 @@ from aug_pipeline.method.bands import band_of
 from aug_pipeline.method.profiles import ONE_DAY
 from aug_pipeline.method.statuses import CALCULATED
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.aq import gas_year_after
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import BANDS, DAYS_PER_YEAR, NDM_FLAG, RECALCULATE, ROLL_OVER, WAR_BANDS, gas_year_start
+from aug_pipeline.terms import (
+    BANDS,
+    DAYS_PER_YEAR,
+    KWH_PER_GWH,
+    NDM_FLAG,
+    RECALCULATE,
+    ROLL_OVER,
+    WAR_BANDS,
+    gas_year_start,
+)
 
 IS_NDM, DECISION = pl.col("site_type_flag") == NDM_FLAG, pl.col("decision")
-WORKINGS = ("start_read_date", "end_read_date", "energy_kwh", "waalp", "calculated_aq", "failure")
-FOR_REVIEW = ("threshold_crosser", "lsp", "winter_consumption", "prime_or_sub", "bssoq")
+WORKINGS = (
+    "start_read_date",
+    "end_read_date",
+    "volume_m3",
+    "index_m3",
+    "energy_kwh",
+    "waalp",
+    "calculated_aq",
+    "failure",
+)
+DOUBTS = {
+    "aq_jump": "would fail the statement's AQ check, being LSPs far above their old AQs",
+    "unlike_index": "rest on metered volumes that are far from what the index gives",
+}
+FOR_REVIEW = ("threshold_crosser", "lsp", "winter_consumption", "prime_or_sub", "bssoq", *DOUBTS)
 
 
 def current_aqs(history: History, day: date) -> pl.DataFrame:
-    """Every meter point, with the AQ record in force on the calculation date."""
+    """Every meter point, with its AQ record on the calculation date, and the one that a new AQ would follow."""
     records = history.aq_records
     ids = records.records["mpr_id"].unique(maintain_order=True)
-    row = records.last_on_or_before(ids, day)
+    row, last = (records.last_on_or_before(ids, each) for each in (day, gas_year_start(gas_year_after(day))))
     return pl.select(
         ids,
         old_aq=records.at(row, "aq"),
         old_aq_date=records.at(row, "aq_effective_date"),
         profile=records.at(row, "profile").cast(pl.String),
         site_type_flag=records.at(row, "site_type_flag").cast(pl.String),
+        october_record_date=records.at(last, "aq_effective_date"),
+        october_site_type_flag=records.at(last, "site_type_flag").cast(pl.String),
     )
 
 
@@ -59,13 +84,27 @@ def list_for_review(aqs: pl.DataFrame, primes_and_subs: pl.Series, parameters: P
     """Add a flag for each ground of manual review. Winter consumption matters only in the bands that WAR splits."""
     aq, calculated = pl.col("calculated_aq"), pl.col("calculated_aq").is_not_null()
     band = band_of(pl.coalesce(aq, "old_aq"), parameters.bands).cast(pl.String).str.head(2)
+    believable = (parameters.consumption.aq_check_multiple * pl.col("old_aq")).clip(parameters.bands.ssp_limit)
+    from_index = pl.col("volume_m3") - pl.col("index_m3")
     return aqs.with_columns(
         threshold_crosser=crosses_threshold(aq, parameters),
         lsp=calculated & (aq > parameters.bands.ssp_limit),
         winter_consumption=pl.col("winter_kwh").is_not_null() & band.is_in(WAR_BANDS),
         prime_or_sub=calculated & pl.col("mpr_id").is_in(primes_and_subs.implode()),
         bssoq=pl.col("bssoq_kwh").is_not_null(),
+        aq_jump=calculated & (aq > believable),
+        unlike_index=calculated
+        & (from_index.abs() > parameters.aq.index_tolerance * pl.col("index_m3").abs()).fill_null(False),
     )
+
+
+def warn_of_doubts(proposed: pl.DataFrame, ldz: str) -> None:
+    """The published rules accept these AQs, so they stand until someone decides otherwise."""
+    for doubt, words in DOUBTS.items():
+        if (rows := proposed.filter(doubt, DECISION.is_null())).height:
+            gwh = float((rows["proposed_aq"] - rows["old_aq"]).sum()) / KWH_PER_GWH
+            effect = f"They change its AQ by {gwh:+,.3f} GWh: review them."
+            notice(doubt, f"{rows.height:,} new AQs in {ldz} {words} (first: MPR_ID {rows['mpr_id'][0]}). {effect}")
 
 
 def decide(aqs: pl.DataFrame, decisions: pl.DataFrame, history: History, dm_reads: pl.DataFrame) -> pl.DataFrame:
@@ -141,8 +180,8 @@ def new_records(final: pl.DataFrame, gas_year: int) -> pl.DataFrame:
     return final.drop_nulls("new_profile").select(
         "mpr_id",
         "ldz",
-        "site_type_flag",
-        "old_aq_date",
+        "october_record_date",
+        site_type_flag="october_site_type_flag",
         aq_effective_date=gas_year_start(gas_year),
         aq="new_aq",
         profile="new_profile",

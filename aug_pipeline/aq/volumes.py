@@ -20,37 +20,43 @@ def cubic_metres(metering: Metering) -> pl.Expr:
 def metered_volumes(periods: pl.DataFrame, history: History) -> pl.DataFrame:
     """Add `volume_m3`, or null where the reads cannot give it. `start` and `end` are rows of the valid reads.
 
-    As in the statement, an SSP's volume comes from the index and an LSP's from its metered volumes.
+    As in the statement, an SSP's volume comes from the index and an LSP's from its metered volumes. `index_m3` is
+    what the index alone gives, and `went_back` marks a negative step.
     """
     valid, ids = history.valid, periods["mpr_id"]
     periods = periods.with_columns(
         start_read_date=valid.at(periods["start"], DAY), end_read_date=valid.at(periods["end"], DAY)
     )
-    first, last = valid.at(periods["start"], "row"), valid.at(periods["end"], "row")
     exchanged = history.exchanged(ids, periods["start_read_date"], periods["end_read_date"])
     # An SSP with one meter is taken in one stride, which no misread between its two reads can upset.
     stride = pl.when(SMALLER & ~pl.lit(exchanged)).then(pl.col("last") - pl.col("first")).otherwise(1)
     steps = (
-        periods.select("mpr_id", "profile", first=first, last=last)
+        periods.select("mpr_id", "profile", first="start", last="end")
         .with_columns(stride=stride)
         .filter(pl.col("last") > pl.col("first"))
         .with_columns(first=pl.int_ranges("first", "last", "stride"))
         .explode("first")
         .with_columns(last=pl.col("first") + pl.col("stride"))
     )
-    volume = pl.col("volume_m3")
-    sums = _step_volumes(steps, history).group_by("mpr_id").agg(pl.when(volume.null_count() == 0).then(volume.sum()))
+    volumes = pl.col("volume_m3", "index_m3")
+    sums = (
+        _step_volumes(steps, history)
+        .group_by("mpr_id")
+        .agg(pl.when(volumes.null_count() == 0).then(volumes.sum()), went_back=(pl.col("volume_m3") < 0).any())
+    )
     has_asset = history.assets.last_on_or_before(ids, periods["start_read_date"]).is_not_null()
     return periods.with_columns(has_asset=has_asset).join(sums, on="mpr_id", how="left", maintain_order="left")
 
 
 def _step_volumes(steps: pl.DataFrame, history: History) -> pl.DataFrame:
-    """From each read to the next."""
-    reads, assets, metering = history.reads, history.assets, history.parameters.metering
+    """From each valid read to the next. A metered volume that was worked out from a bad read is of no use."""
+    valid, assets, metering = history.valid, history.assets, history.parameters.metering
+    row = valid.at(steps["last"], "row")
     steps = steps.with_columns(
-        *(reads.at(steps["last"], column) for column in (DAY, VALUE, "metered_vol", "gap")),
-        since=reads.at(steps["first"], DAY),
-        since_value=reads.at(steps["first"], VALUE),
+        *(history.reads.at(row, column) for column in (DAY, VALUE, "metered_vol")),
+        gap=history.reads.at(row, "gap") | (row - valid.at(steps["first"], "row") > 1),
+        since=valid.at(steps["first"], DAY),
+        since_value=valid.at(steps["first"], VALUE),
     )
     ids, exchanges = steps["mpr_id"], history.exchanges
     asset = assets.last_before(ids, steps[DAY])
@@ -71,14 +77,16 @@ def _step_volumes(steps: pl.DataFrame, history: History) -> pl.DataFrame:
     factor = pl.when(SMALLER).then(metering.correction_factor).otherwise("correction_factor")
     moved = advance(opening, closing, pl.col("since"), pl.col(DAY), history.profiles, metering)
     by_index = pl.when(~pl.col("straddles")).then(moved * pl.col("units") * factor)
-    billed = pl.when(~pl.col("gap")).then("metered_vol")
+    # A volume that takes a small step back for most of a whole turn of the dials is no rollover.
+    false_turn = ((by_index < 0) & (pl.col("metered_vol") > -by_index)).fill_null(False)
+    billed = pl.when(~pl.col("gap") & ~false_turn).then("metered_vol")
     at_exchange = pl.any_horizontal(pl.col("straddles", "exchange_day", "after_exchange").fill_null(False))
     closing_to_opening = pl.when(days_between(pl.col("since"), pl.col(DAY)) == 1).then(0.0)
-    volume = (
+    volume = (  # an opening read's volume of 0 says nothing of the old meter's gas
         pl.when(at_exchange)
-        .then(pl.coalesce(by_index, billed, closing_to_opening))
+        .then(pl.coalesce(by_index, pl.when(billed > 0).then(billed), closing_to_opening))
         .when(SMALLER)
         .then(by_index)
         .otherwise(pl.coalesce(billed, by_index))
     )
-    return steps.select("mpr_id", volume_m3=volume * cubic_metres(metering))
+    return steps.select("mpr_id", volume_m3=volume * cubic_metres(metering), index_m3=by_index * cubic_metres(metering))

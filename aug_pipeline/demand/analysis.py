@@ -91,7 +91,7 @@ def fall_back(previous: pl.DataFrame, ldz: str, gas_year: int) -> pl.DataFrame:
                 Problem(f"{ldz} {profile} lacks its {name}. Supply the whole file.", "DEMAND_MODELS")
             ) from None
     if not rows:
-        cause = f"has no models of {ldz} for gas year {gas_year - 1}, which the fall-back needs. Add last year's file."
+        cause = f"has no models of {ldz} for gas year {gas_year - 1}, which the fall-back needs. Check --gas-year."
         raise InputError(Problem(cause, "DEMAND_MODELS"))
     return pl.DataFrame(rows, MODELS)
 

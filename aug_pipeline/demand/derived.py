@@ -11,7 +11,7 @@ from aug_pipeline.demand.model import Model, is_small
 from aug_pipeline.demand.weather import DAY, seasonal_normals
 from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import euc_code, gas_year, gas_year_start
+from aug_pipeline.terms import euc_code, first_day, gas_year, gas_year_start
 
 
 def normal_days(weather: pl.DataFrame, year: int, ldz: str) -> pl.DataFrame:
@@ -29,10 +29,11 @@ def load_profile(model: Model, profile: str, days: pl.DataFrame, rules: Demand) 
     demand = model.demand(days, normal)
     if demand.max() <= 0:
         raise InputError(f"The model of {profile} gives no demand at seasonal normal weather. Check its CWV and SNCWV.")
-    if not is_small(profile) and demand.min() <= 0:
-        notice("alp_floored", f"A model of {profile} falls to zero in summer, so its ALP takes the floor of band 01.")
-    if is_small(profile) or demand.min() <= 0:
-        demand = np.maximum(demand, rules.alp_floor * demand.max())
+    floor = rules.alp_floor * demand.max()
+    if demand.min() < floor and (is_small(profile) or demand.min() <= 0):
+        message = f"A model of {profile} nears zero on some days. Its ALP is floored there, and its DAF may be large."
+        notice("alp_floored", message)
+        demand = np.maximum(demand, floor)
     daf = model.sensitivity(days, normal, rules.fade_degrees) / demand
     return days.select(DAY, "sncwv", profile=pl.lit(profile), snd=demand, alp=demand / demand.mean(), daf=daf + 0.0)
 
@@ -42,14 +43,15 @@ def load_profiles(models: Mapping[str, Model], days: pl.DataFrame, rules: Demand
 
 
 def factors_feed(models: Mapping[str, Model], weather: pl.DataFrame, ldz: str, rules: Demand) -> pl.DataFrame:
-    """FACTORS rows for the latest unbroken run of days from the first SNCWV to the last CWV, with the WCF as `ewcf`.
+    """FACTORS rows for the latest unbroken run of days that have a CWV, with the WCF as `ewcf`.
 
-    `weather` comes from `every_day`. Every gas year takes the same smoothed models.
+    They start no earlier than the first SNCWV or analysis year. `weather` comes from `every_day`.
     """
     known = pl.col("cwv").is_not_null()
-    days = weather.filter(DAY.is_between(DAY.filter(pl.col("sncwv").is_not_null()).min(), DAY.filter(known).max()))
+    start = pl.min_horizontal(DAY.filter(pl.col("sncwv").is_not_null()).min(), *map(first_day, rules.years))
+    days = weather.filter(DAY.is_between(start, DAY.filter(known).max()))
     if days.is_empty():
-        raise InputError(Problem(f"LDZ {ldz} has no CWV on or after its first SNCWV. Supply both.", "CWV"))
+        raise InputError(Problem(f"LDZ {ldz} has no CWV in or after the years analysed. Supply it.", "CWV"))
     if gap := days.select(DAY.filter(~known).max()).item():
         notice("factors_cut_short", f"{ldz} has a long gap in its CWV up to {gap:%d/%m/%Y}: FACTORS start after it.")
         days = days.filter(DAY.gt(gap))

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.demand.model import Model
-from aug_pipeline.terms import OCTOBER
+from aug_pipeline.terms import DAYS_PER_YEAR, OCTOBER
 
 SHIFTS = np.arange(-3, 4)  # days, so that any weather falls on every day of the week
 ERROR_STREAMS = 2  # each is also mirrored
@@ -15,8 +15,8 @@ def weather_years(weather: pl.DataFrame, length: int) -> np.ndarray:
     """CWV by shift, historic gas year and day, for the years that have every day. `weather` has no missing row."""
     cwv, day = weather["cwv"].to_numpy(), weather["gas_day"].dt
     starts = ((day.month() == OCTOBER) & (day.day() == 1)).arg_true().to_numpy().astype(int)
-    starts = starts[(starts + SHIFTS[0] >= 0) & (starts + length + SHIFTS[-1] <= len(cwv))]
-    years = cwv[SHIFTS[:, None, None] + starts[:, None] + np.arange(length)]
+    starts = starts[starts + DAYS_PER_YEAR <= len(cwv)]
+    years = cwv.take(SHIFTS[:, None, None] + starts[:, None] + np.arange(length), mode="clip")  # the ends are autumn
     return years[:, ~np.isnan(years).any(axis=(0, 2))]
 
 

@@ -68,12 +68,12 @@ def fit_year(days: pl.DataFrame, highest_cwv: float, profile: str, rules: Demand
         )
 
     first = _fit_line(cwv[core], demand[core])
-    if first.slope >= 0:
-        return YearModels(_with_day_factors(falling_or_flat(first, demand), days, profile, rules))
-    expected = first.line(cwv[summer]).sum()
+    flat = first.slope >= 0
+    expected = (Model(float(demand[core].mean()), 0.0) if flat else first).line(cwv[summer]).sum()
+    plain = _with_day_factors(falling_or_flat(first, demand), days, profile, rules) if flat else version(1.0)
     multiplier = float(demand[summer].sum() / expected) if expected > 0 else 1.0
     reduced = multiplier > 0 and round(1 - multiplier, 9) >= rules.summer_bar
-    return YearModels(version(1.0), version(multiplier) if reduced else None)
+    return YearModels(plain, version(multiplier) if reduced else None)
 
 
 def _cut_off(line: Model, cwv: np.ndarray, demand: np.ndarray, highest_cwv: float, rules: Demand) -> float | None:
@@ -91,9 +91,11 @@ def _with_day_factors(line: Model, days: pl.DataFrame, profile: str, rules: Dema
     kinds, demand = days["day_type"].to_physical().to_numpy(), days["demand"].to_numpy()
     fitted, ordinary = line.demand(days, days["cwv"].to_numpy()), kinds < len(ORDINARY_DAYS)
     factors = _weekend_factors(kinds[ordinary], fitted[ordinary], demand[ordinary], profile, rules)
-    for kind in np.unique(kinds[~ordinary]):
-        if (expected := fitted[kinds == kind].sum()) > 0:
-            factors[DAY_TYPES[kind]] = float(demand[kinds == kind].sum() / expected)
+    # A ratio to a line that has almost reached zero could be anything.
+    measurable = ~ordinary & (fitted >= rules.least_holiday_demand * line.constant)
+    for kind in np.unique(kinds[measurable]):
+        own = measurable & (kinds == kind)
+        factors[DAY_TYPES[kind]] = float(demand[own].sum() / fitted[own].sum())
     model = replace(line, factors=factors)
     errors = (demand - model.demand(days, days["cwv"].to_numpy())) / model.constant
     next_day = np.diff(days["gas_day"].to_physical().to_numpy()) == 1

@@ -42,7 +42,10 @@ def reporting_bases(totals: pl.DataFrame, runs: pl.DataFrame, calendar: pl.DataF
         undated = dated.filter(pl.col("run_date").is_null()).group_by(RUN).agg(DATE.unique()).sort(RUN)
         if undated.height:
             causes = (f"is missing the {run} run date of {named_days(days)}. Add it." for run, days in undated.rows())
-            raise InputError(*(Problem(cause, "SETTLEMENT_CALENDAR") for cause in causes))
+            ahead = " A normalised year needs every day's R1 to RF, even if they are yet to run."
+            raise InputError(
+                *(Problem(cause + ahead * bool(runs["sfi_mwh"].abs().sum()), "SETTLEMENT_CALENDAR") for cause in causes)
+            )
         for basis, offset in {RUN_DATE: 0, ACCOUNTING: rules.accounting_offset_days}.items():
             if offset is not None:
                 year = formula_year(pl.col("run_date") + pl.duration(days=offset)).cast(pl.Int64)

@@ -16,6 +16,11 @@ def in_year(day: str, year: int) -> date:
     return date.fromisoformat(f"{year}-{day}")
 
 
+def gas_year_after(day: date) -> int:
+    """The one that starts on the next 1 October."""
+    return day.year + (day.month >= OCTOBER)
+
+
 def _in_every_year(day: str) -> str:
     try:
         return f"{in_year(day, 2001):%m-%d}"
@@ -38,6 +43,9 @@ class AqReview(Section):
     winter_read_days: int = setting(
         31, "days", "Important Points", "Furthest a read may be from either end of winter", UNPUBLISHED, ge=0, le=59
     )
+    index_tolerance: float = setting(
+        0.2, "share", "", "Metered volumes further than this from the index are listed for review", CHOICE, ge=0
+    )
     ssp_amendments_open: DayOfYear = setting("06-01", "MM-DD", TIMETABLE, "For SSPs and threshold crossers")
     lsp_amendments_open: DayOfYear = setting("07-01", "MM-DD", TIMETABLE, "For other LSPs")
     amendments_close: DayOfYear = setting("08-13", "MM-DD", TIMETABLE, "Last day for any amendment")
@@ -53,8 +61,7 @@ class AqReview(Section):
     @property
     def gas_years(self) -> tuple[int, ...]:
         """The one whose AQs the calculation date leads to, if a date is set."""
-        day = self.calculation_date
-        return (day.year + (day.month >= OCTOBER),) if day else ()
+        return (gas_year_after(self.calculation_date),) if self.calculation_date else ()
 
     def date_for(self, gas_year: int) -> date:
         return (

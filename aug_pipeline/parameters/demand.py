@@ -23,7 +23,9 @@ class Validation(Section):
 
 class Demand(Section):
     years: tuple[Year, ...] = setting((), "years", "smoothing 3", "Default: the last three formula years", CHOICE)
-    gas_year: Year | None = setting(None, "year", "smoothing 1", "Default: the one after the last of `years`", CHOICE)
+    gas_year: Year | None = setting(
+        None, "year", "smoothing 1", "Default: the next after `years`, or after the fall-back's", CHOICE
+    )
     fall_back: bool = setting(False, "", "Fall-back", "Use last year's DEMAND_MODELS on this year's calendar", CHOICE)
     ldz_groups: tuple[tuple[str, ...], ...] = setting((), "", "Modelling 3", "LDZs that pool their samples", CHOICE)
     validation: Validation = Validation()
@@ -35,6 +37,13 @@ class Demand(Section):
     furthest_cut_off: float = setting(4.0, "°", "Modelling 1d", "Below the highest CWV", gt=0, le=10)
     cut_off_gain: float = setting(0.2, "share", "Modelling 1d", "Least fall in mean square residual", ge=0, lt=1)
     confidence: float = setting(0.95, "share", "Modelling 10", "For a weekend effect to be significant", gt=0, lt=1)
+    least_holiday_demand: float = assumed(
+        0.1,
+        "share",
+        "A holiday counts towards its factor if the line is at least this share of its constant",
+        gt=0,
+        lt=1,
+    )
     summer_multiplier_limit: float = setting(0.9, "factor", "appendix 1", "A mean below this is applied", gt=0, le=1)
     alp_floor: float = setting(0.01, "share", "Derived Factors 4", "Least ALP, as a share of the highest", gt=0, lt=1)
     fade_degrees: float = assumed(1.0, "°", "Sensitivity fades over this, either side of a cut-off", gt=0)

@@ -29,7 +29,7 @@ class Losses(Section):
         le=731,
     )
     gsp_groups: tuple[Literal[GSP_GROUPS], ...] = setting((), "", "", "Default: all that the feed has", CHOICE)  # type: ignore[valid-type]
-    years: tuple[Year, ...] = setting((), "years", "", "To report. Default: all that the feed has", CHOICE)
+    years: tuple[Year, ...] = setting((), "years", "", "Filled in from the feed: leave it unset", CHOICE)
 
     @field_validator("stable_years", "reference_years", "normalised_years", "gsp_groups", "years")
     @classmethod

@@ -49,7 +49,7 @@ def _final_ledger(work: Work, feed_steps: list[Step]) -> pl.DataFrame:
     return entries.group_by("feed", "reason").agg(pl.sum("rows")).sort("feed", "reason")
 
 
-def gather_quarantine(work: Work, account: pl.DataFrame) -> pl.DataFrame:
+def gather_quarantine(work: Work, account: pl.DataFrame, listed_in: str) -> pl.DataFrame:
     """Rows with a bad value, and rows that disagree on a date. Towards the limit, each such date counts once."""
     gathered, problems, rows_read = [], [], dict(account.select("feed", "rows_read").iter_rows())
     for each, holder, table, day in (
@@ -73,7 +73,7 @@ def gather_quarantine(work: Work, account: pl.DataFrame) -> pl.DataFrame:
             examples = shown["as_typed"].sort().head(MOST_PROBLEMS_SHOWN)
             problems += [*(Problem(f"{row} {CONFLICTING}. Keep one.", feed) for row in examples), excess]
         elif bad:
-            notice("quarantined", f"{unreadable + rivals.height:,} {feed} rows are quarantined: see quarantine.csv.")
+            notice("quarantined", f"{unreadable + rivals.height:,} {feed} rows are quarantined: see {listed_in}.")
     if problems:
         raise InputError(*problems)
     return pl.concat(gathered, how="diagonal")

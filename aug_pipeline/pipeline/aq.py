@@ -32,7 +32,7 @@ from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, euc_code, gas_year_start
 if TYPE_CHECKING:
     from aug_pipeline.pipeline.engine import Pipeline
 
-GROUP, RULES = "aq_review", ("aq", "bands", "metering")
+GROUP, RULES = "aq_review", ("aq", "bands", "metering", "consumption")
 dm_reads = feeds.feed_table(aq_models.DM_READS)
 aq_decisions = feeds.feed_table(aq_models.AQ_DECISIONS)
 supply_points = feeds.feed_table(aq_models.SUPPLY_POINTS)
@@ -71,6 +71,7 @@ def proposed_aq(work: Work) -> None:
         return review.decide(listed, decisions, history, daily)
 
     proposed = pl.concat(map(propose, _histories(work))).sort("mpr_id")
+    review.warn_of_doubts(proposed, work.ldz)
     work.save(proposed)
     work.figures(calculation_date=str(day), **dict(proposed["status"].value_counts().sort("status").iter_rows()))
     recent = pl.col(DAY).is_between(oldest_read(day, work.parameters.aq), day, "left")
@@ -97,12 +98,19 @@ def final_aq(work: Work) -> None:
         )
         for history in _histories(work, only=asked["mpr_id"])
     )
+    _warn_of_short_factors(judged, "amendments")
     supplied = work.result(profiles).read()["profile"].unique()
     final = review.finalise(proposed, amendments.accepted_aqs(judged), supplied, work.parameters)
     work.save(final)
     work.save(judged, "amendments")
     work.save(reports.summarise(final, work.parameters), "summary")
     work.figures(**final.select(pl.sum("old_aq", "new_aq")).row(0, named=True), amendments=judged.height)
+
+
+def _warn_of_short_factors(judged: pl.DataFrame, kind: str) -> None:
+    if (rows := judged.filter(reason="outside_factors")).height:
+        message = f"{rows.height:,} {kind} (first: {rows['reference'][0]}) are rejected because FACTORS do not cover"
+        notice("challenges_outside_factors", f"{message} their reads. Supply those days before replying.")
 
 
 def _finals(work: Work, rows: pl.Expr | bool = True) -> Iterator[pl.DataFrame]:
@@ -119,6 +127,7 @@ def appeal_outcomes(work: Work) -> None:
     final = pl.concat(_finals(work, pl.col("mpr_id").is_in(involved.implode())))
     weather = {ldz: Profiles(ldz, work.inputs[profiles][Partition(ldz)].read()) for ldz in final["ldz"].unique()}
     judged = judge_appeals(appeals, final, owners, weather, work.year, work.parameters)
+    _warn_of_short_factors(judged, "appeals")
     work.save(judged)
     work.figures(appeals=judged.height, accepted=judged["appeal_reference"].count())
 
@@ -142,8 +151,8 @@ def _write_history(work: Work, path: Path) -> None:
 
     files, bad_share = work.pipeline.files(annual_quantity), work.parameters.quarantine.maximum_share
     (independents, replaced), _ = read_batches(feed, files, copy, bad_share)
-    zones = independents.group_by("mpr_id", old_aq_date="aq_effective_date").agg(pl.min("ldz"))
-    added = added.update(zones, on=["mpr_id", "old_aq_date"])
+    zones = independents.group_by("mpr_id", october_record_date="aq_effective_date").agg(pl.min("ldz"))
+    added = added.update(zones, on=["mpr_id", "october_record_date"])
     with path.open("ab") as file:
         for part in added.iter_slices(reports.ROWS_AT_ONCE):
             coded = part.with_columns(euc=euc_code(pl.col("ldz"), pl.col("aq_effective_date"), pl.col("profile")))
@@ -167,7 +176,7 @@ def aq_review(work: Work) -> None:
     listed = pl.concat(_finals(work, pl.any_horizontal(*review.FOR_REVIEW, pl.col("decision").is_not_null())))
     with collected_notices() as own:
         account, reasons = account_for_rows(work)
-        quarantine = gather_quarantine(work, account)
+        quarantine = gather_quarantine(work, account, reports.QUARANTINE)
         _write_history(work, folder / f"{models.ANNUAL_QUANTITY.name}.csv")
         if len(unused := decisions.join(listed, on="mpr_id", how="anti")["mpr_id"]):
             message = f"{len(unused):,} AQ_DECISIONS are for meter points outside the review (first: {unused[0]})."

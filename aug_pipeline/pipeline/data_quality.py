@@ -12,6 +12,7 @@ from aug_pipeline.pipeline.meter_feeds import annual_quantity, meter_info, meter
 from aug_pipeline.pipeline.step import Step, step
 from aug_pipeline.pipeline.work import Work
 from aug_pipeline.problems import notice
+from aug_pipeline.reports import lists
 
 FEED_STEPS = (
     annual_quantity,
@@ -40,7 +41,7 @@ def data_quality(work: Work) -> None:
     work.figures(by_feed={row.pop("feed"): row for row in account.iter_rows(named=True)})
     work.figures(**account.select("^rows_.*$").sum().row(0, named=True))
 
-    work.save(gather_quarantine(work, account), QUARANTINE)
+    work.save(gather_quarantine(work, account, lists.QUARANTINE), QUARANTINE)
     _report_hints(work)
     check_primes_are_listed(work.read(feeds.subs), work.read(feeds.primes))
     large_eucs = work.read(meter_consumption, "large_eucs").sort("formula_year").unique("mpr_id", keep="last")

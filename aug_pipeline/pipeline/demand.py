@@ -48,7 +48,11 @@ def ldz_weather(work: Work) -> None:
     exported = weather.latest_values(work.read(portal_export), models.PORTAL_EXPORT.name)
     days = weather.weather_by_ldz(work.read(cwv), exported).filter(ldz=work.ldz).sort("gas_day")
     if not days["cwv"].count():
-        raise InputError(Problem(f"has no weather for LDZ {work.ldz}. Add it, or take it out of `ldzs`.", "CWV"))
+        cause = f"has no weather for LDZ {work.ldz}. Add it, or take it out of `ldzs`."
+        unnamed = f" A PORTAL_EXPORT item counts only if it names the LDZ, as in LDZ({work.ldz})." * bool(
+            exported.height
+        )
+        raise InputError(Problem(cause + unnamed, "CWV"))
     work.save(days)
     work.figures(days=days["cwv"].count(), highest_cwv=days["cwv"].max())
 
@@ -140,7 +144,7 @@ def _scope(pipeline: "Pipeline") -> dict[str, Any]:
         previous = pipeline.ensure(previous_models, Partition()).read()
         if previous.is_empty():
             raise InputError(Problem("is needed for the fall-back. Add last year's file.", models.DEMAND_MODELS.name))
-        ldzs, gas_year = set(previous["ldz"]), gas_year or previous.select(pl.max("gas_year")).item() + 1
+        ldzs, gas_year = set(previous["ldz"]), rules.gas_year or previous.select(pl.max("gas_year")).item() + 1
         years = years or [gas_year - 1]
     elif not ldzs or not years:
         raise InputError("Neither SAMPLE_DEMAND nor EUC_DEMAND holds a year of daily demand, April to March. Add one.")

@@ -84,14 +84,15 @@ def losses_report(work: Work) -> None:
 
 
 def _scope(pipeline: "Pipeline") -> dict[str, Any]:
-    """Unless they are set: every GSP group and regulatory year of the feed."""
+    """Every regulatory year of the feed and, unless they are set, every GSP group."""
     rules = pipeline.parameters.losses
     adjustments.check_stable_period(rules)
     held = pipeline.ensure(settlement_volumes, Partition()).scan().select("gsp_group", YEAR).unique().collect()
-    found = {"gsp_groups": held["gsp_group"], "years": held["regulatory_year"]}
-    return {
-        f"losses.{name}": keys.unique().sort().to_list() for name, keys in found.items() if not getattr(rules, name)
-    }
+    groups, years = (sorted(set(keys)) for keys in held)
+    if rules.years and list(rules.years) != years:
+        cause = "losses.years must be all of the feed's, because one year's runs fall in the next. Remove it."
+        raise InputError(Problem(cause, "parameters.toml"))
+    return {"losses.gsp_groups": list(rules.gsp_groups) or groups, "losses.years": years}
 
 
 METHOD = Method(LOSSES, losses_report, _scope)

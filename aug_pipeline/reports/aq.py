@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline.aq.outcomes import REFERRALS, REJECTIONS, STATUSES
-from aug_pipeline.aq.review import FOR_REVIEW, crosses_threshold
+from aug_pipeline.aq.review import DOUBTS, FOR_REVIEW, crosses_threshold
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reports.companion import companion_files
@@ -20,6 +20,7 @@ from aug_pipeline.terms import KWH_PER_GWH, year_name
 ROWS_AT_ONCE = 1_000_000
 FIRST_COLUMNS = ("mpr_id", "status", "start_read_date", "end_read_date", "old_aq", "new_aq")
 MANUAL, AMENDMENTS, APPEALS = "manual_review.csv", "amendment_outcomes.csv", "appeal_outcomes.csv"
+QUARANTINE = "aq_quarantine.csv"
 ABOUT = (
     "By the rules in Xoserve's 2009 presentation to the AQ Principles Workgroup. docs/aq-review.md has our assumptions."
 )
@@ -85,10 +86,10 @@ def _by_status(summary: pl.DataFrame) -> pl.DataFrame:
 
 
 def _manual_review(listed: pl.DataFrame) -> pl.DataFrame:
-    """Threshold crossers first, then the largest changes."""
+    """Doubtful AQs and threshold crossers first, and within each the largest changes."""
     grounds = pl.concat_str((pl.when(name).then(pl.lit(name)) for name in FOR_REVIEW), separator=" ", ignore_nulls=True)
     change = (pl.col("system_aq") - pl.col("old_aq")).abs()
-    return listed.sort(~pl.col("threshold_crosser"), -change, "mpr_id", nulls_last=True).select(
+    return listed.sort(~pl.any_horizontal("threshold_crosser", *DOUBTS), -change, "mpr_id", nulls_last=True).select(
         "mpr_id",
         "ldz",
         grounds.alias("grounds"),
@@ -105,7 +106,7 @@ def write_files(review: Review, finals: Iterable[pl.DataFrame], folder: Path) ->
     write_csv(review, ordered, folder / "aq_review.csv")
     manual, by_ldz, by_status = _manual_review(review.listed), _by_ldz(review.summary), _by_status(review.summary)
     write_csv(review, [manual], folder / MANUAL)
-    typed = {AMENDMENTS: review.amendments, APPEALS: review.appeals, "aq_quarantine.csv": review.quarantine}
+    typed = {AMENDMENTS: review.amendments, APPEALS: review.appeals, QUARANTINE: review.quarantine}
     for name, rows in typed.items():
         write_csv(review, [rows], folder / name, typed_by_users=True)
 
@@ -118,7 +119,7 @@ def write_files(review: Review, finals: Iterable[pl.DataFrame], folder: Path) ->
         table = sheet.table("Meter points", by_status, headings_of(HEADINGS, by_status), sums=["meters"])
         reasons = table.down("status", ["meters"], table.rows[1:])
         sheet.chart("bar", "Carried forward, by reason", reasons, Heading("Meter points", WHOLE))
-        about = "Threshold crossers first, then the largest changes. Send decisions back in AQ_DECISIONS."
+        about = "Doubtful AQs and threshold crossers come first. Send decisions back in AQ_DECISIONS."
         book.sheet("Manual review", "Meter points to review", about).listing(
             manual, headings_of(HEADINGS, manual), MANUAL
         )

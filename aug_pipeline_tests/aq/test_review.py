@@ -9,7 +9,7 @@ from pytest import approx
 
 from aug_pipeline.aq import review
 from aug_pipeline.aq.history import History
-from aug_pipeline.problems import InputError, Notice
+from aug_pipeline.problems import InputError, Notice, collected_notices
 from aug_pipeline_tests.aq.reviews import DAILY, daily_reads, history_of, period, proposals, reviewed, steady
 from aug_pipeline_tests.method.frames import DEFAULTS, factors, flat_profiles, frame, profiles_of
 from aug_pipeline_tests.method.meters import KWH_PER_UNIT, LARGER, Aq, Asset, Meter, Read, feeds, prepare_feeds
@@ -83,6 +83,7 @@ def test_an_lsp_takes_its_metered_volumes_and_its_index_where_one_is_blank():
         ([("2010-08-31", 5_100), ("2010-09-01", 7_000)], 7_265, 365),
         ([Read("2010-10-01", 30, 130 * 1.02264)], 265, 365),
         ([("2010-09-01", 0)], 265, None),
+        ([Read("2010-09-01", 0, 0)], 265, None),
         ([("2010-09-01", 5_100)], 265, None),
         ([Read("2010-10-01", 30, 30, since="2010-09-01")], 265, None),
         ([], 7_265, None),
@@ -92,6 +93,45 @@ def test_an_exchange_is_bridged_by_closing_and_opening_reads_or_a_metered_volume
     row = reviewed(Meter([("2010-03-01", 5_000), *middle, (END, last)], assets=EXCHANGED))
     expected = ("calculated", approx(units * KWH_PER_UNIT)) if units else ("meter_replaced", 10_000)
     assert (row["status"], row["proposed_aq"]) == expected
+
+
+def test_metered_volumes_that_come_from_a_bad_read_are_not_used():
+    reads = [
+        ("2010-03-01", 11_000),
+        ("2010-06-01", 19_000, 8_000),
+        ("2010-09-01", 16_000, 97_000),
+        (END, 21_000, 5_000),
+    ]
+    assert reviewed(Meter(reads, LARGER, [Asset(factor=1)]))["proposed_aq"] == approx(100_000)
+
+
+@pytest.mark.parametrize(("last", "status"), [(40_000, "calculated"), (40_001, "negative_volume")])
+def test_a_metered_volume_may_claim_a_rollover_of_up_to_half_a_turn(last, status):
+    reads = [("2010-03-01", 90_000), (END, last, last + 10_000)]
+    assert reviewed(Meter(reads, LARGER, [Asset(factor=1)]))["status"] == status
+
+
+def test_a_step_back_is_not_netted_off_the_others():
+    values = {"2010-03-01": 10_000, "2010-06-01": 50_000, "2010-09-01": 90_000, "2010-12-01": 30_000, END: 70_000}
+    assert reviewed(Meter(list(values.items()), LARGER))["status"] == "negative_volume"
+
+
+@pytest.mark.parametrize(
+    ("units", "volume", "doubts"),
+    [(10_000, 8_000, []), (10_000, 7_999, ["unlike_index"]), (50_000, 50_000, []), (50_001, 50_001, ["aq_jump"])],
+)
+def test_an_aq_that_the_rules_accept_but_that_looks_wrong_is_listed_and_warned_of(units, volume, doubts):
+    rows = proposals(history_of(Meter([("2010-03-01", 0), (END, units, volume)], LARGER, [Asset(factor=1)])))
+    with collected_notices() as notices:
+        review.warn_of_doubts(rows, "EA")
+    assert [notice.code for notice in notices] == [doubt for doubt in review.DOUBTS if rows[doubt].item()] == doubts
+
+
+@pytest.mark.parametrize(("became_dm", "flag"), [("2011-10-01", "D"), ("2011-10-02", "N")])
+def test_a_new_record_keeps_the_site_type_that_is_in_force_in_october(became_dm, flag):
+    proposed = proposals(history_of(steady("2010-03-01", END, aqs=[Aq(), Aq(day=became_dm, flag="D")])))
+    final = review.finalise(proposed, frame([], mpr_id=int, amended_aq=float), pl.Series(["01B"]), DEFAULTS)
+    assert review.new_records(final.with_columns(ldz=pl.lit("EA")), 2011)["site_type_flag"].item() == flag
 
 
 def test_each_side_of_an_exchange_has_its_own_meters_units():

@@ -101,6 +101,9 @@ def test_settlement_volumes_are_enough_and_a_missing_day_leaves_the_last_results
     flags = "--input", folder, "--home", tmp_path / "home", "--out", tmp_path / "losses"
     assert "losses.stable_years has 0" in aug("losses", "run", *flags).stderr
     append(folder / "parameters.toml", "[losses]", "stable_years = [2004, 2005]")
+    append(folder / "parameters.toml", "years = [2009]")
+    assert "losses.years must be all" in aug("losses", "run", *flags).stderr
+    replace(folder / "parameters.toml", "\nyears = [2009]", "")
     assert aug("check", folder).exit_code == 0
     before = (run(("losses", "run"), folder, tmp_path) / "reporting_bases.csv").read_text()
     edit(folder / "SETTLEMENT_VOLUMES.csv", lambda rows: rows.filter(pl.col("SETTLEMENT_DATE") != "2010-07-04"))

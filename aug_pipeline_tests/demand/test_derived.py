@@ -44,7 +44,7 @@ def test_alps_of_bands_01_and_02_are_never_under_a_hundredth_of_their_highest():
     small, large = (derived.load_profile(barely, band, DAYS, RULES)["alp"] for band in ("02B", "03B"))
     assert (small.min() / small.max(), small.mean()) == approx((0.01, 1))
     assert large.min() / large.max() < 0.01
-    with pytest.warns(Notice, match="falls to zero"):
+    with pytest.warns(Notice, match="nears zero"):
         assert derived.load_profile(Model(1_000, -70), "03B", DAYS, RULES)["alp"].min() > 0
 
 
@@ -59,7 +59,7 @@ def test_the_1_in_20_point_of_a_gumbel_distribution():
 
 
 def test_the_peak_day_follows_each_years_coldest_day_and_rises_with_the_errors():
-    history = peak.weather_years(weather(date(1990, 9, 1), date(2010, 10, 3)), DAYS.height - 1)
+    history = peak.weather_years(weather(date(1990, 10, 1), date(2010, 9, 30)), DAYS.height - 1)
     days, model = DAYS.head(-1), Model(1_000, -50)
     assert history.shape == (7, 20, 365)
     exact = peak.peak_day_demand(model, days, history, seed=0)
@@ -77,6 +77,12 @@ def test_a_short_gap_in_the_weather_is_interpolated_and_factors_start_after_a_lo
         assert without(7).height == WEATHER.height
     with pytest.warns(Notice, match="long gap"):
         assert without(8)["gas_day"].min() == date(2012, 1, 9)
+
+
+def test_normals_for_the_coming_year_alone_serve_the_years_analysed():
+    late = WEATHER.with_columns(pl.when(pl.col("gas_day") > date(2013, 9, 30)).then("sncwv"))
+    rows = derived.factors_feed({"01B": Model(1_000, -50)}, late, "EA", PARAMETERS.demand)
+    assert (rows["gas_day"].min(), rows["ewcf"].null_count()) == (date(2012, 4, 1), 0)
 
 
 def test_a_date_with_no_normal_in_any_year_is_refused():

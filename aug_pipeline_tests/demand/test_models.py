@@ -96,7 +96,20 @@ def test_a_flat_or_rising_model_gets_no_slope(slope):
 
 def test_a_model_that_rises_in_cool_weather_is_refitted_to_all_of_its_days():
     days = planted(slope=1, noise=0, summer=0.5)
-    assert fitted(days).best.slope < -10
+    assert fitted(days).plain.slope < -10
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_flat_loads_summer_reduction_is_not_taken_for_weather(seed):
+    model = fitted(planted(seed=seed, slope=0, summer=0.7)).best
+    assert (model.summer_multiplier, model.slope) == (approx(0.7, abs=0.02), approx(0, abs=1.5))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_holiday_factors_are_not_measured_where_the_line_nears_zero(seed):
+    days = planted(seed=seed, slope=-70).with_columns(pl.col("demand").clip(0) + 20)
+    factors = fitted(days, "02B").plain.factors.values()
+    assert min(factors) > 0.7 and max(factors) < 1.2
 
 
 @pytest.mark.parametrize(("profile", "kept"), [("01B", [1.002, 1]), ("02B", [1, 0.998])])
