@@ -33,7 +33,7 @@ def make_chart(
     def axis(heading: Heading, **more: Any) -> dict[str, Any]:
         text = {"name": heading.label or None, "name_font": FONT, "num_font": FONT, "num_format": heading.number_format}
         if heading.number_format == MONTH:
-            text |= {"date_axis": True, "num_font": FONT | {"rotation": -45}}
+            more |= {"date_axis": True, "num_font": FONT | {"rotation": -45}}
         return text | {"line": {"color": RULE}} | more
 
     grid = {"visible": True, "line": {"color": RULE}}
