@@ -184,7 +184,7 @@ def test_a_slow_worker_keeps_its_ldz_and_a_killed_one_loses_it(stack, deployed):
     refresh = deployed(workers=True)
     held, *others = LDZS
     # With this lock taken, the LDZ's worker stops after its first year's meters.
-    with Store(stack.home).lock(f"meter_consumption.{Partition(ldz=held, year=2012)}"):
+    with Store(stack.home).lock(f"meter_consumption.{Partition(held, 2012)}"):
         refresh.deliver(seed=5)
         stack.wait_for(lambda: {f"calculate_ldz[{ldz}]" for ldz in others} <= refresh.finished_steps(), "other LDZs")
         (cut_short,) = stack.wait_for(
