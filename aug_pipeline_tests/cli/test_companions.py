@@ -18,6 +18,7 @@ from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.demand.series import planted
 from aug_pipeline_tests.markets import append, aug, build, edit, read, replace
+from aug_pipeline_tests.promises.surface import broken_columns, columns_in
 
 REVIEW = ("aq", "review", "--date", "2013-04-01")
 METER_FEEDS = ("METER_READS_*", "METER_INFO_*", "ANNUAL_QUANTITY_*", "FACTORS*")
@@ -55,6 +56,11 @@ def test_each_method_leaves_its_partitions_in_dagster_and_a_workbook_that_says_i
         book = openpyxl.load_workbook(next(out.glob("*.xlsx")))
         assert all("SYNTHETIC" in sheet["A2"].value for sheet in book) and any(sheet._charts for sheet in book)
         assert "rows_are_accounted_for" not in next(out.glob("*manifest.json")).read_text()
+
+
+@pytest.mark.parametrize("method", ["aq", "demand", "losses"])
+def test_every_released_column_is_kept(market, method):
+    assert broken_columns(method, columns_in(getattr(market, method))) == []
 
 
 def test_an_unchanged_rerun_recomputes_nothing(market):
