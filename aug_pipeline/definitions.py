@@ -2,7 +2,8 @@
 
 import dagster as dg
 
-from aug_pipeline.feeds.catalogue import FEEDS_OF
+from aug_pipeline.assets.methods import method_named
+from aug_pipeline.feeds.models.catalogue import FEEDS_OF
 from aug_pipeline.orchestration.assets import assets_of
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS, check_snapshots_due
 from aug_pipeline.orchestration.refresh_job import refresh_statement
@@ -11,7 +12,6 @@ from aug_pipeline.orchestration.sensors import SENSORS
 from aug_pipeline.orchestration.stages import jobs_of
 from aug_pipeline.orchestration.webhook import failure_webhook
 from aug_pipeline.orchestration.workspace import Workspace
-from aug_pipeline.pipeline.methods import method_named
 
 METHODS = [method_named(name) for name in FEEDS_OF]
 

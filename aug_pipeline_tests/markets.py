@@ -4,11 +4,11 @@ import polars as pl
 from click.testing import CliRunner
 from polars.testing import assert_frame_equal
 
+from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.cli import main
-from aug_pipeline.pipeline.audit import FILES
-from aug_pipeline.pipeline.engine import Pipeline
-from aug_pipeline.pipeline.statement import aug_statement
-from aug_pipeline.pipeline.step import Partition
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import FILES
+from aug_pipeline.engine.step import Partition
 
 RESULTS = ("aug_table.csv", "balance.csv", "components.csv")
 

@@ -42,8 +42,9 @@ def test_a_pages_commands_and_links_exist(page):
     assert [link for link in re.findall(r"\]\((?!http|#)([^)#]+)", text) if not (page.parent / link).exists()] == []
 
 
-def test_the_python_example_runs(tmp_path, monkeypatch):
+def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(encoding="utf-8"), re.DOTALL)
-    exec(code, found := {})
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(encoding="utf-8"), re.DOTALL)
+    exec("\n".join(examples), found := {})
+    assert found["other"].table["total_gwh"].sum() != found["statement"].table["total_gwh"].sum()
     assert (found["workings"]["status"] == "calculated").mean() > 0.9

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from aug_pipeline.pipeline.methods import method_named
+from aug_pipeline.assets.methods import method_named
 from aug_pipeline.synthetic import Market, generate
 
 COMMANDS = {"aq": ["aq", "review", "--date", "2013-04-01"], "demand": ["demand", "run"], "losses": ["losses", "run"]}

@@ -6,18 +6,20 @@ python -m benchmarks.operations --input DIR
 
 import argparse
 import os
+import shutil
 import tempfile
 import time
 from pathlib import Path
 
+import polars as pl
 from playwright.sync_api import expect
+from polars.testing import assert_frame_equal
 
 from aug_pipeline.cli.inputs import generate_market
 from aug_pipeline.cli.running import DEMO_METERS, DEMO_SEED
-from aug_pipeline.feeds.parameter_file import read_parameters
-from aug_pipeline.pipeline.published import read_pointer
-from aug_pipeline_tests.markets import assert_same_results, new_snapshot
-from aug_pipeline_tests.services.browser import Server, aug_ui, choose, chromium, launch, open_launch_dialog, succeeded
+from aug_pipeline.engine.publishing import read_pointer
+from aug_pipeline.feeds.reading.parameter_file import read_parameters
+from benchmarks.browser import Server, aug_ui, choose, chromium, launch, open_launch_dialog, succeeded
 from benchmarks.memory import watching
 
 LONGEST_WAIT_SECONDS = 3600
@@ -45,7 +47,7 @@ def drop_snapshot(server: Server, input_folder: Path, home: Path) -> float:
     """From the file's arrival until the new statement is published, with the default settling time."""
     before, old = server.launches(), read_pointer(home)
     started = time.monotonic()
-    new_snapshot(input_folder)
+    shutil.copyfile(*(input_folder / f"snapshots/SITES_2014-{month}.csv" for month in ("09", "11")))
     server.wait_for(lambda: read_pointer(home) != old, "the new statement", LONGEST_WAIT_SECONDS)
     seconds = time.monotonic() - started
     assert succeeded(server.finished_since(before))
@@ -88,7 +90,7 @@ def measure(root: Path, quick: bool, screenshots: Path | None) -> None:
     if not quick:
         with aug_ui(input_folder, root / "second-home", root / "second-out") as server:
             report("Everything on an empty store, by Materialize all", fill_empty_store(server, "/asset-groups"), 300)
-        assert_same_results(out, root / "second-out")
+        assert_frame_equal(*(pl.read_csv(folder / "aug_table.csv") for folder in (out, root / "second-out")))
 
 
 def backfill_of(input_folder: Path, root: Path) -> None:

@@ -11,11 +11,12 @@ from pathlib import Path
 import click
 import polars as pl
 
+from aug_pipeline.assets.statement.consumption import total_ug
+from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.work import labelled
 from aug_pipeline.method.statuses import is_calculated
-from aug_pipeline.pipeline.consumption import meter_consumption, total_ug
-from aug_pipeline.pipeline.engine import Pipeline
-from aug_pipeline.pipeline.studies import backtest
-from aug_pipeline.pipeline.work import labelled
+from aug_pipeline.queries.studies import backtest
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline.terms import KWH_PER_GWH
 

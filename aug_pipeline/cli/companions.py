@@ -17,16 +17,11 @@ YEAR = click.IntRange(2000, 2099)
 
 
 def _run(method: str, input_folder: Path, home: Path, out: Path, changes: dict[str, Any]) -> None:
-    from aug_pipeline.pipeline.audit import FILES, SUMMARY
-    from aug_pipeline.reports.terminal import file_list
-
     out = out if options.was_given("out") else out / method
     if out.resolve() == input_folder.resolve():
         raise click.UsageError("--out is the input folder, whose feeds the results would replace. Choose another.")
     given = {key: value for key, value in changes.items() if value is not None}
-    result = bring_up_to_date(method, input_folder, home, out, changes=json.dumps(given))
-    click.echo((result / SUMMARY).read_text(encoding="utf-8"))
-    click.echo(file_list(out / path.name for path in sorted((result / FILES).iterdir())))
+    bring_up_to_date(method, input_folder, home, out, changes=json.dumps(given))
 
 
 @click.group(epilog="Example: aug aq review --input market --date 2013-04-01")
@@ -68,7 +63,7 @@ def calculate(
     **meter: Any,
 ) -> None:
     """The speculative calculator: an AQ from two reads that you give. It needs only FACTORS."""
-    from aug_pipeline.pipeline.speculation import Request, speculate
+    from aug_pipeline.queries.speculation import Request, speculate
 
     request = Request(profile.upper(), start[0].date(), start[1], end[0].date(), end[1], meter.pop("imperial"), **meter)
     click.echo(speculate(input_folder, home, ldz.upper(), request))
@@ -111,7 +106,7 @@ def predict(demand_file: Path, cwv_file: Path, train: list[int], year: int, home
     """
     from aug_pipeline.demand import analysis
     from aug_pipeline.parameters.demand import Demand
-    from aug_pipeline.pipeline.demand import read_series
+    from aug_pipeline.queries.series import read_series
     from aug_pipeline.reports.demand import prediction_plot, prediction_text
     from aug_pipeline.reports.figures import as_png
     from aug_pipeline.reports.terminal import file_list

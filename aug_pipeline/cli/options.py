@@ -29,7 +29,7 @@ def was_given(name: str) -> bool:
 
 def remembered(home: Path, folder: Path, which: Literal["input", "out"]) -> Path:
     """The folder that the user named or, failing that, the one of the home's current statement."""
-    from aug_pipeline.pipeline.published import read_pointer
+    from aug_pipeline.engine.publishing import read_pointer
 
     source = click.get_current_context().get_parameter_source("input_folder" if which == "input" else which)
     pointer = read_pointer(home) if source is click.core.ParameterSource.DEFAULT else None

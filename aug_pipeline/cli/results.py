@@ -16,12 +16,12 @@ MOST_PARTITIONS_NAMED = 4
 @click.option("--year", type=int, help="Only this training year.")
 def meters(home: Path, ldz: str | None, year: int | None) -> None:
     """Write the current statement's per-meter results as CSV."""
-    from aug_pipeline.pipeline.published import PublishedStatement
+    from aug_pipeline.queries.statements import PublishedStatement
 
-    statement, stdout = PublishedStatement(home), sys.stdout.buffer
-    slices = (rows for part in statement.partitions(ldz and ldz.upper(), year) for rows in statement.meters(part))
-    for number, rows in enumerate(slices):
-        stdout.write(rows.write_csv(include_header=number == 0).encode())
+    statement = PublishedStatement(home)
+    parts = statement.partitions(ldz and ldz.upper(), year)
+    for number, rows in enumerate(rows for part in parts for rows in statement.meters(*part).collect().iter_slices()):
+        sys.stdout.buffer.write(rows.write_csv(include_header=number == 0).encode())
 
 
 @click.command(epilog="Example: aug status")
@@ -32,8 +32,8 @@ def status(input_folder: Path, home: Path) -> None:
 
     Without --input it uses that of the home's current statement.
     """
-    from aug_pipeline.pipeline.engine import Pipeline
-    from aug_pipeline.pipeline.status import FRESH, Status, statuses
+    from aug_pipeline.engine.pipeline import Pipeline
+    from aug_pipeline.queries.status import FRESH, Status, statuses
 
     found = statuses(Pipeline(options.remembered(home, input_folder, "input"), home))
     groups: dict[Status, list[str]] = {}
@@ -53,9 +53,9 @@ def status(input_folder: Path, home: Path) -> None:
 @options.home
 def explain(mpr_id: int, year: int, home: Path) -> None:
     """Show one meter point's calculation, step by step."""
-    from aug_pipeline.pipeline.explanation import explain_meter
-    from aug_pipeline.pipeline.published import PublishedStatement
-    from aug_pipeline.reports.explanation import in_words
+    from aug_pipeline.queries.explanation import explain_meter
+    from aug_pipeline.queries.statements import PublishedStatement
+    from aug_pipeline.reports.statement.explanation import in_words
 
     click.echo(in_words(explain_meter(PublishedStatement(home), mpr_id, year)))
 
@@ -64,7 +64,7 @@ def explain(mpr_id: int, year: int, home: Path) -> None:
 @options.home
 def statements(home: Path) -> None:
     """List every statement that the home has made, newest first. `aug diff` takes their folders."""
-    from aug_pipeline.pipeline.published import kept_statements
+    from aug_pipeline.queries.statements import kept_statements
     from aug_pipeline.reports.terminal import in_columns
 
     rows = [

@@ -1,7 +1,6 @@
 """The commands that run the pipeline."""
 
 import os
-import sqlite3
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -11,48 +10,25 @@ import click
 
 from aug_pipeline.cli import options
 from aug_pipeline.locations import reproduction_folder
-from aug_pipeline.problems import InputError, RunFailed
+from aug_pipeline.problems import InputError
 
+STATEMENT = "statement"
 DEMO_METERS, DEMO_SEED = 100_000, 1
 
 
-def bring_up_to_date(method: str, input_folder: Path, home: Path, out: Path, **fields: Any) -> Path:
-    """Run a method through Dagster, publish its files and give its warnings. Returns the stored result's folder."""
-    import dagster as dg
-    from sqlalchemy.exc import OperationalError
+def bring_up_to_date(method: str, input_folder: Path, home: Path, out: Path, **fields: Any) -> None:
+    """Run a method through Dagster, publish its files, and give its warnings and its summary."""
+    from aug_pipeline.engine.publishing import FILES, SUMMARY
+    from aug_pipeline.orchestration.running import run_method
+    from aug_pipeline.reports.statement.summary import summary
+    from aug_pipeline.reports.terminal import file_list
 
-    from aug_pipeline.feeds.catalogue import FEEDS_OF
-    from aug_pipeline.feeds.checking import with_problems_of
-    from aug_pipeline.orchestration.assets import PROGRESS
-    from aug_pipeline.orchestration.instance import open_instance
-    from aug_pipeline.orchestration.stages import refresh
-    from aug_pipeline.orchestration.workspace import Workspace
-
-    workspace = Workspace(input=str(input_folder), home=str(home), out=str(out), method=method, **fields)
-    try:
-        workspace.open()  # refuse a bad folder or parameter before anything is created
-    except InputError as error:
-        raise with_problems_of(input_folder, FEEDS_OF[method], error, method) from None
-    # A reproduction leaves no run history, so that the web UI goes on showing the current figures.
-    try:
-        with dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance:
-            result, stale = refresh(workspace, instance)
-    except (OperationalError, sqlite3.OperationalError) as error:
-        cause = getattr(error, "orig", error)
-        raise RunFailed(f"Dagster's run history in {home} cannot be written: {cause}. Is the disk full?") from None
-    if not stale:
-        PROGRESS.info("Everything is up to date: nothing was recomputed.")
+    result = run_method(method, input_folder, home, out, **fields)
     for _, message in result.provenance.notices:
         click.echo(f"warning: {message}", err=True)
-    return result.folder
-
-
-def produce_statement(input_folder: Path, home: Path, out: Path, **reproduction: Any) -> None:
-    from aug_pipeline.feeds.catalogue import STATEMENT
-    from aug_pipeline.pipeline.audit import FILES
-    from aug_pipeline.reports.terminal import summary
-
-    click.echo(summary(bring_up_to_date(STATEMENT, input_folder, home, out, **reproduction) / FILES, out))
+    files = result.folder / FILES
+    click.echo(summary(files) if method == STATEMENT else (result.folder / SUMMARY).read_text(encoding="utf-8"))
+    click.echo(file_list(out / path.name for path in sorted(files.iterdir())))
 
 
 @click.command(epilog="Example: aug run --input data/input --out out")
@@ -69,7 +45,7 @@ def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as
     month = f"{as_at:%Y-%m}" if as_at else None
     if not options.was_given("out"):
         out = reproduction_folder(out, forecast_year, month)
-    produce_statement(input_folder, home, out, forecast_year=forecast_year, as_at=month)
+    bring_up_to_date(STATEMENT, input_folder, home, out, forecast_year=forecast_year, as_at=month)
 
 
 @click.command(epilog="Example: aug demo --out out")
@@ -81,7 +57,7 @@ def demo(home: Path, out: Path) -> None:
 
     input_folder = home / "demo-input"
     generate_market(DEMO_METERS, DEMO_SEED, input_folder)
-    produce_statement(input_folder, home, out)
+    bring_up_to_date(STATEMENT, input_folder, home, out)
 
 
 @click.command(epilog="Example: aug ui --port 3000")
@@ -94,7 +70,7 @@ def ui(input_folder: Path, home: Path, out: Path, port: int) -> None:
 
     Without --input and --out it uses those of the home's current statement.
     """
-    from aug_pipeline.feeds.parameter_file import read_parameters
+    from aug_pipeline.feeds.reading.parameter_file import read_parameters
     from aug_pipeline.orchestration.instance import instance_folder, open_instance
     from aug_pipeline.orchestration.partitions import register_partitions
 

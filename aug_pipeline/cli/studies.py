@@ -18,9 +18,9 @@ def backtest(home: Path, out: Path, seed: int) -> None:
     It hides calculated meters that resemble the failed ones, and estimates them. It writes backtest.csv, by default
     beside the current statement, which it does not change.
     """
-    from aug_pipeline.pipeline import studies
-    from aug_pipeline.pipeline.published import PublishedStatement
-    from aug_pipeline.reports.studies import backtest_text, write_results
+    from aug_pipeline.queries import studies
+    from aug_pipeline.queries.statements import PublishedStatement
+    from aug_pipeline.reports.statement.studies import backtest_text, write_results
 
     statement, table = PublishedStatement(home), options.remembered(home, out, "out") / "backtest.csv"
     parameters = statement.parameters
@@ -37,9 +37,9 @@ def sensitivity(home: Path, out: Path) -> None:
 
     It writes sensitivity.csv and sensitivity.png, by default beside the statement, which it does not change.
     """
-    from aug_pipeline.pipeline import studies
-    from aug_pipeline.pipeline.published import PublishedStatement
-    from aug_pipeline.reports.studies import draw_sensitivity, sensitivity_text, write_results
+    from aug_pipeline.queries import studies
+    from aug_pipeline.queries.statements import PublishedStatement
+    from aug_pipeline.reports.statement.studies import draw_sensitivity, sensitivity_text, write_results
 
     statement, out = PublishedStatement(home), options.remembered(home, out, "out")
     parameters, table, chart = statement.parameters, out / "sensitivity.csv", out / "sensitivity.png"
@@ -55,7 +55,7 @@ def sensitivity(home: Path, out: Path) -> None:
 @click.option("--csv", type=click.Path(dir_okay=False, path_type=Path), help="Also write every figure's change here.")
 def diff(old_out: Path, new_out: Path, csv: Path | None) -> None:
     """Show what moved between two statements, and what changed in their making."""
-    from aug_pipeline.reports.differences import compare, open_published
+    from aug_pipeline.reports.statement.differences import compare, open_published
     from aug_pipeline.store.atomic import write_text
 
     moved, words = compare(open_published(old_out), open_published(new_out))

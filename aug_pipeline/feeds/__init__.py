@@ -5,8 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline.feeds.checking import feed_called
-from aug_pipeline.feeds.folder import InputFolder, check_files
-from aug_pipeline.feeds.reader import read_table
+from aug_pipeline.feeds.reading.folder import InputFolder, check_files
+from aug_pipeline.feeds.reading.reader import read_table
 
 
 def read_feed(folder: Path | str, name: str) -> pl.DataFrame:

@@ -11,11 +11,11 @@ from typing import BinaryIO
 
 import polars as pl
 
-from aug_pipeline.feeds.catalogue import AQ, FEEDS, FEEDS_OF, STATEMENT
-from aug_pipeline.feeds.feed import Feed
-from aug_pipeline.feeds.folder import FeedFile, InputFolder, check_files, feed_named_by
-from aug_pipeline.feeds.parameter_file import read_parameters
-from aug_pipeline.feeds.reader import Batch, read_batches, read_table
+from aug_pipeline.feeds.models.catalogue import AQ, FEEDS, FEEDS_OF, STATEMENT
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading.folder import FeedFile, InputFolder, check_files, feed_named_by
+from aug_pipeline.feeds.reading.parameter_file import read_parameters
+from aug_pipeline.feeds.reading.reader import Batch, read_batches, read_table
 from aug_pipeline.formulas import as_text
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import InputError, Problem, collected_notices, notice

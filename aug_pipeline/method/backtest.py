@@ -1,7 +1,7 @@
 """Testing the scale-up on meter points whose consumption is known. It is not part of the published method.
 
 Calculated meter points are hidden, a fold at a time, and estimated as if they had failed. Each one's error then
-stands for the failed meter points that it resembles. docs/uncertainty.md gives the formulas.
+stands for the failed meter points that it resembles. docs/analysis.md says what it leaves out.
 """
 
 from collections.abc import Iterable

@@ -1,5 +1,7 @@
 """Estimating the meter points that could not be calculated from those that could (6.3.3)."""
 
+from typing import TypeVar
+
 import polars as pl
 
 from aug_pipeline.method.bands import band_of
@@ -7,6 +9,7 @@ from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import BAND, BANDS, DAYS_PER_YEAR, DOMESTIC_PROFILE
 
+_Frame = TypeVar("_Frame", pl.DataFrame, pl.LazyFrame)
 CONSUMPTION = pl.col("consumption_kwh")
 KIND = ["band", "aq_is_one"]
 WEATHER_ADJUSTED_AQ = pl.col("old_aq") * pl.col("cwaalp") / DAYS_PER_YEAR
@@ -103,7 +106,7 @@ def scale_up_statistics(own: pl.DataFrame, national: pl.DataFrame, parameters: P
     )
 
 
-def estimate_failures(results: pl.DataFrame, statistics: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+def estimate_failures(results: _Frame, statistics: _Frame, parameters: Parameters) -> _Frame:
     """Give each row that was not calculated its estimate. With no mean at all, its own AQ stands in."""
     estimate = pl.col("consuming_share") * pl.coalesce("mean_kwh", WEATHER_ADJUSTED_AQ) * pl.col("year_fraction")
     if parameters.refinements.own_aq:
@@ -112,7 +115,7 @@ def estimate_failures(results: pl.DataFrame, statistics: pl.DataFrame, parameter
         results.with_columns(aq_is_one(parameters))
         .join(statistics, on=["band", "aq_is_one"], how="left", maintain_order="left")
         .with_columns(consumption_kwh=pl.when(is_calculated()).then(CONSUMPTION).otherwise(estimate))
-        .select(results.columns)
+        .select(results.collect_schema().names())
     )
 
 

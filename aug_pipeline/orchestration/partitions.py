@@ -6,8 +6,8 @@ from itertools import product
 
 import dagster as dg
 
+from aug_pipeline.engine.step import AXES, By, Partition
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.pipeline.step import AXES, By, Partition
 from aug_pipeline.problems import InputError
 
 STATEMENT_AXES = (*By.LDZ_AND_YEAR.axes, *By.FORECAST_YEAR.axes)

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import dagster as dg
 
-from aug_pipeline.feeds.folder import InputFolder
+from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, PARTS, folder_state, unfinished_files
+from aug_pipeline.engine.publishing import read_pointer
+from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.orchestration.liveness import fail_dead_runs
 from aug_pipeline.orchestration.partitions import register_partitions
 from aug_pipeline.orchestration.refresh_job import FOLDER_STATE, refresh_statement, settle_seconds
 from aug_pipeline.orchestration.workspace import Workspace
-from aug_pipeline.pipeline.folder_state import EVERYTHING_ELSE, PARTS, folder_state, unfinished_files
-from aug_pipeline.pipeline.published import read_pointer
 from aug_pipeline.problems import InputError
 from aug_pipeline.store.results import Store
 

@@ -12,19 +12,22 @@ from typing import Any, NamedTuple
 import dagster as dg
 from filelock import Timeout
 
-from aug_pipeline.feeds.catalogue import STATEMENT
+from aug_pipeline.assets.methods import Method, method_named
+from aug_pipeline.assets.statement import STEPS
+from aug_pipeline.assets.statement.consumption import national_sample
+from aug_pipeline.assets.statement.files import aug_statement
+from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import publish
+from aug_pipeline.engine.step import By, Partition, Step
 from aug_pipeline.feeds.checking import with_problems_of
-from aug_pipeline.orchestration.assets import PROBLEMS, PROGRESS, assets_of, settle
+from aug_pipeline.feeds.models.catalogue import STATEMENT
+from aug_pipeline.orchestration.assets import PROBLEMS, assets_of
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS
 from aug_pipeline.orchestration.liveness import attending, fail_dead_runs
+from aug_pipeline.orchestration.materialising import PROGRESS, settle
 from aug_pipeline.orchestration.partitions import covering_ranges, register_partitions
 from aug_pipeline.orchestration.workspace import Workspace
-from aug_pipeline.pipeline.consumption import meter_consumption, national_sample
-from aug_pipeline.pipeline.engine import Pipeline
-from aug_pipeline.pipeline.methods import Method, method_named
-from aug_pipeline.pipeline.published import publish
-from aug_pipeline.pipeline.statement import STEPS, aug_statement
-from aug_pipeline.pipeline.step import By, Partition, Step
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Result, Store
 
@@ -160,7 +163,7 @@ def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = Non
         stale += sum(run_stage(stage, workspace, instance, tags=tags) for stage in others)
         pipeline = workspace.open()
         files = pipeline.ensure(method.last, *method.last.partitions(pipeline.parameters))
-        publish(pipeline, files, Path(workspace.out), current=not workspace.is_reproduction)
+        publish(pipeline, files, Path(workspace.out), workspace.pointer)
         if stale and not workspace.is_reproduction:
             _discard_old_results(method, pipeline)
         return files, stale

@@ -11,10 +11,11 @@ from typing import Any, Self
 import dagster as dg
 from pydantic import Field, PrivateAttr
 
-from aug_pipeline.feeds.catalogue import STATEMENT
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import CURRENT, REPRODUCED
+from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
 from aug_pipeline.orchestration.liveness import attending
-from aug_pipeline.pipeline.engine import Pipeline
 from aug_pipeline.problems import InputError
 from aug_pipeline.store.results import Store
 
@@ -44,7 +45,13 @@ class Workspace(dg.ConfigurableResource):
 
     @property
     def is_reproduction(self) -> bool:
-        return self.forecast_year is not None or self.as_at is not None
+        """Whether it makes another statement than the one that the input folder asks for."""
+        is_changed = self.method == STATEMENT and bool(json.loads(self.changes))
+        return self.forecast_year is not None or self.as_at is not None or is_changed
+
+    @property
+    def pointer(self) -> str | None:
+        return None if self.method != STATEMENT else REPRODUCED if self.is_reproduction else CURRENT
 
     def open(self) -> Pipeline:
         """A fresh view of the input folder."""

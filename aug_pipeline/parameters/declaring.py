@@ -1,6 +1,6 @@
 """How a parameter is declared: with its unit, its clause, and where its default comes from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -60,3 +60,9 @@ def with_values(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any
         if not rest or isinstance(inner, dict):  # anything else is left for validation to refuse
             given = given | {name: with_values(inner, {rest: value}) if rest else value}
     return given
+
+
+def dotted(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values of nested tables, under dotted keys."""
+    for name, value in section.items():
+        yield from dotted(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(prefix + name, value)]

@@ -10,8 +10,9 @@ import polars as pl
 from aug_pipeline.demand.analysis import smoothed_models
 from aug_pipeline.demand.model import Model
 from aug_pipeline.demand.sample import REJECTIONS, VALID
-from aug_pipeline.feeds import demand_models, models
 from aug_pipeline.feeds.checking import as_feed_csv
+from aug_pipeline.feeds.models import demand as demand_models
+from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.reports.companion import companion_files
 from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.figures import label, legend, panels

@@ -4,8 +4,8 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 
-from aug_pipeline.feeds.catalogue import FEEDS, FEEDS_OF
-from aug_pipeline.feeds.feed import Feed
+from aug_pipeline.feeds.models.catalogue import FEEDS, FEEDS_OF
+from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings
 

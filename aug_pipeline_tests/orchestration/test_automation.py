@@ -16,7 +16,7 @@ from aug_pipeline.orchestration.instance import open_instance
 from aug_pipeline.orchestration.webhook import failure_webhook
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.pipeline.schedule import overdue_snapshots
+from aug_pipeline.queries.schedule import overdue_snapshots
 from aug_pipeline_tests.markets import append, assert_same_results, aug, build, new_snapshot, replace
 
 

@@ -1,0 +1,1 @@
+"""What each asset needs and calls. `orchestration` wraps each step here as a Dagster asset."""

@@ -1,0 +1,210 @@
+"""The steps of the AQ review. Its reads, assets and profiles are the statement's own prepared ones."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.aq import amendments, review
+from aug_pipeline.aq.appeals import judge_appeals
+from aug_pipeline.aq.history import DAY, History
+from aug_pipeline.aq.ndm import oldest_read
+from aug_pipeline.assets.common import feed_tables as feeds
+from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
+from aug_pipeline.assets.common.audit import edition_of
+from aug_pipeline.assets.common.ledger import LEDGER
+from aug_pipeline.assets.common.meter_feeds import BY_LDZ, MONTHLY, annual_quantity, meter_reads
+from aug_pipeline.assets.common.preparation import load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.methods import Method
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import FILES, SUMMARY
+from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.work import Work, labelled
+from aug_pipeline.feeds.checking import as_feed_csv
+from aug_pipeline.feeds.models import aq as aq_models
+from aug_pipeline.feeds.models import statement as models
+from aug_pipeline.feeds.models.catalogue import AQ
+from aug_pipeline.feeds.reading.reader import Batch, read_batches
+from aug_pipeline.method.preparation import OUTSIDE_FACTORS, PreparedMeters
+from aug_pipeline.method.profiles import Profiles
+from aug_pipeline.problems import InputError, Problem, collected_notices, notice
+from aug_pipeline.reports import aq as reports
+from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, euc_code, gas_year_start
+
+GROUP, RULES = "aq_review", ("aq", "bands", "metering", "consumption")
+dm_reads = feeds.feed_table(aq_models.DM_READS)
+aq_decisions = feeds.feed_table(aq_models.AQ_DECISIONS)
+supply_points = feeds.feed_table(aq_models.SUPPLY_POINTS)
+aq_amendments = feeds.feed_table(aq_models.AQ_AMENDMENTS)
+aq_appeals = feeds.feed_table(aq_models.AQ_APPEALS)
+
+
+def _histories(work: Work, only: pl.Series | None = None) -> Iterator[History]:
+    """One for each batch of the LDZ, with all of its meter points or `only` some."""
+    prepared, weather = work.result(prepared_meters), load_profiles(work)
+    wanted = pl.lit(True) if only is None else pl.col("mpr_id").is_in(only.implode())
+    for batch in range(prepared.provenance.figures["batches"]):
+        *meters, set_aside = (
+            prepared.scan(f"{name}/{batch}").filter(wanted).collect()
+            for name in (*PreparedMeters._fields, "reads_set_aside")
+        )
+        yield History(PreparedMeters(*meters), set_aside, weather, work.parameters)
+
+
+@step(
+    GROUP,
+    By.LDZ_AND_GAS_YEAR,
+    needs=(prepared_meters, profiles, meter_reads, feeds.primes, feeds.subs, dm_reads, aq_decisions),
+    parameters=RULES,
+)
+def proposed_aq(work: Work) -> None:
+    """Each meter point's AQ from its reads, or the reason for carrying the old one forward; its winter consumption
+    and BSSOQ; its grounds for manual review, and any decision."""
+    day, daily, subs = work.parameters.aq.date_for(work.year), work.read(dm_reads), work.read(feeds.subs)
+    monthly = work.result(meter_reads).scan(f"{BY_LDZ}/{work.ldz}").filter(MONTHLY).select("mpr_id", DAY).collect()
+    linked = pl.concat([work.read(feeds.primes)["mpr_id"], subs["mpr_id"], subs["prime_mpr_id"].alias("mpr_id")])
+    decisions = work.read(aq_decisions).filter(gas_year=work.year)
+
+    def propose(history: History) -> pl.DataFrame:
+        listed = review.list_for_review(review.system_aqs(history, monthly, daily, day), linked, work.parameters)
+        return review.decide(listed, decisions, history, daily)
+
+    proposed = pl.concat(map(propose, _histories(work))).sort("mpr_id")
+    review.warn_of_doubts(proposed, work.ldz)
+    work.save(proposed)
+    work.figures(calculation_date=str(day), **dict(proposed["status"].value_counts().sort("status").iter_rows()))
+    recent = pl.col(DAY).is_between(oldest_read(day, work.parameters.aq), day, "left")
+    unused = work.result(prepared_meters).scan("reads_set_aside").filter(recent, reason=OUTSIDE_FACTORS).collect()
+    if unused.height:
+        message = f"{unused.height:,} of {work.ldz}'s recent reads are outside its FACTORS, and could not be used."
+        notice("reads_outside_factors", f"{message} Supply FACTORS for the three years up to {day:%d/%m/%Y}.")
+
+
+@step(
+    GROUP,
+    By.LDZ_AND_GAS_YEAR,
+    needs=(proposed_aq, prepared_meters, profiles, aq_amendments, supply_points, dm_reads),
+    parameters=RULES,
+)
+def final_aq(work: Work) -> None:
+    """The AQs that take effect on 1 October: the proposed ones, with each amendment accepted, rejected or
+    referred."""
+    proposed, asked = work.result(proposed_aq).read(), work.read(aq_amendments)
+    owners, daily = work.read(supply_points), work.read(dm_reads)
+    judged = pl.concat(
+        amendments.judge_amendments(
+            asked, proposed.join(history.aq_records.records, on="mpr_id", how="semi"), owners, history, daily, work.year
+        )
+        for history in _histories(work, only=asked["mpr_id"])
+    )
+    _warn_of_short_factors(judged, "amendments")
+    supplied = work.result(profiles).read()["profile"].unique()
+    final = review.finalise(proposed, amendments.accepted_aqs(judged), supplied, work.parameters)
+    work.save(final)
+    work.save(judged, "amendments")
+    work.save(reports.summarise(final, work.parameters), "summary")
+    work.figures(**final.select(pl.sum("old_aq", "new_aq")).row(0, named=True), amendments=judged.height)
+
+
+def _warn_of_short_factors(judged: pl.DataFrame, kind: str) -> None:
+    if (rows := judged.filter(reason="outside_factors")).height:
+        message = f"{rows.height:,} {kind} (first: {rows['reference'][0]}) are rejected because FACTORS do not cover"
+        notice("challenges_outside_factors", f"{message} their reads. Supply those days before replying.")
+
+
+def _finals(work: Work, rows: pl.Expr | bool = True) -> Iterator[pl.DataFrame]:
+    for partition, result in work.inputs[final_aq].items():
+        yield labelled(result.scan().filter(rows).collect(), partition, final_aq.by)
+
+
+@step(GROUP, By.GAS_YEAR, needs=(final_aq, profiles, aq_appeals, supply_points), parameters=RULES)
+def appeal_outcomes(work: Work) -> None:
+    """Each appeal and new business appeal, accepted with a reference or rejected with a reason. An accepted one
+    changes no AQ here: that waits for the shipper to reconfirm the supply point."""
+    appeals, owners = work.read(aq_appeals), work.read(supply_points)
+    involved = pl.concat([appeals["mpr_id"], owners.join(appeals, on="supply_point_id", how="semi")["mpr_id"]])
+    final = pl.concat(_finals(work, pl.col("mpr_id").is_in(involved.implode())))
+    weather = {ldz: Profiles(ldz, work.inputs[profiles][Partition(ldz)].read()) for ldz in final["ldz"].unique()}
+    judged = judge_appeals(appeals, final, owners, weather, work.year, work.parameters)
+    _warn_of_short_factors(judged, "appeals")
+    work.save(judged)
+    work.figures(appeals=judged.height, accepted=judged["appeal_reference"].count())
+
+
+def _write_history(work: Work, path: Path) -> None:
+    """The feed's sound rows, then the new records. A new record takes the place of one of the same date."""
+    feed, october = models.ANNUAL_QUANTITY, gas_year_start(work.year)
+    added = pl.concat(review.new_records(final, work.year) for final in _finals(work))
+
+    def copy(batches: Iterator[Batch]) -> tuple[pl.DataFrame, int]:
+        independents, replaced, ids = [], 0, added["mpr_id"].implode()
+        with path.open("wb") as file:
+            file.write(as_feed_csv(feed, feed.empty()))
+            for batch in batches:
+                same_day = batch.rows.filter(aq_effective_date=october)
+                rivals = same_day.filter(pl.col("mpr_id").is_in(ids)) if same_day.height else same_day
+                file.write(as_feed_csv(feed, batch.rows.filter(~pl.col("row").is_in(rivals["row"].implode())), False))
+                independents.append(batch.rows.filter(pl.col("ldz").is_in(SCOTTISH_INDEPENDENTS)))
+                replaced += rivals.height
+        return pl.concat(independents), replaced
+
+    files, bad_share = work.place.files(annual_quantity), work.parameters.quarantine.maximum_share
+    (independents, replaced), _ = read_batches(feed, files, copy, bad_share)
+    zones = independents.group_by("mpr_id", october_record_date="aq_effective_date").agg(pl.min("ldz"))
+    added = added.update(zones, on=["mpr_id", "october_record_date"])
+    with path.open("ab") as file:
+        for part in added.iter_slices(reports.ROWS_AT_ONCE):
+            coded = part.with_columns(euc=euc_code(pl.col("ldz"), pl.col("aq_effective_date"), pl.col("profile")))
+            file.write(as_feed_csv(feed, coded, header=False))
+    if replaced:
+        notice("aq_records_replaced", f"{replaced:,} AQ records of {october:%d/%m/%Y} give way to this review's.")
+
+
+@step(
+    GROUP,
+    By.GAS_YEAR,
+    needs=(final_aq, appeal_outcomes),
+    parameters=(*RULES, "ldzs", "quarantine", "synthetic"),
+    audit=True,
+    checks=ROWS_CHECK,
+)
+def aq_review(work: Work) -> None:
+    """The review's published files, among them ANNUAL_QUANTITY.csv with the new records added."""
+    folder, decisions = work.folder / FILES, work.read(aq_decisions).filter(gas_year=work.year)
+    folder.mkdir()
+    listed = pl.concat(_finals(work, pl.any_horizontal(*review.FOR_REVIEW, pl.col("decision").is_not_null())))
+    with collected_notices() as own:
+        account, reasons = account_for_rows(work)
+        quarantine = gather_quarantine(work, account, reports.QUARANTINE)
+        _write_history(work, folder / f"{models.ANNUAL_QUANTITY.name}.csv")
+        if len(unused := decisions.join(listed, on="mpr_id", how="anti")["mpr_id"]):
+            message = f"{len(unused):,} AQ_DECISIONS are for meter points outside the review (first: {unused[0]})."
+            notice("decisions_unused", message)
+    results = reports.Review(
+        **vars(edition_of(work, (found.args for found in own), account, reasons)),
+        gas_year=work.year,
+        summary=work.read(final_aq, "summary"),
+        listed=listed,
+        amendments=amendments.with_unknown_meters(
+            work.read(final_aq, "amendments").drop("ldz", "gas_year"), work.read(aq_amendments)
+        ),
+        appeals=work.result(appeal_outcomes).read(),
+        quarantine=quarantine,
+    )
+    (work.folder / SUMMARY).write_text(reports.write_files(results, _finals(work), folder), encoding="utf-8")
+    work.figures(**results.summary.select(pl.sum("meters", "old_aq", "new_aq")).row(0, named=True))
+
+
+def _scope(pipeline: Pipeline) -> dict[str, Any]:
+    """Unless `ldzs` is set, the review takes every LDZ that has a meter point."""
+    challenged = pipeline.files(aq_amendments) + pipeline.files(aq_appeals)
+    if challenged and not pipeline.files(supply_points):
+        cause = f"is needed to check who sent {challenged[0].name}. Add it."
+        raise InputError(Problem(cause, aq_models.SUPPLY_POINTS.name))
+    if "ldzs" in pipeline.parameters.model_fields_set:
+        return {}
+    return {"ldzs": pipeline.ensure(annual_quantity, Partition()).read(LEDGER)["ldz"].drop_nulls().to_list()}
+
+
+METHOD = Method(AQ, aq_review, _scope)

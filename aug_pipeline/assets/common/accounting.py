@@ -1,0 +1,79 @@
+"""What became of every row of the feeds behind an audit step."""
+
+import polars as pl
+
+from aug_pipeline.assets.common.ledger import LEDGER, QUARANTINE, SET_ASIDE
+from aug_pipeline.assets.common.meter_feeds import annual_quantity, meter_info, meter_reads
+from aug_pipeline.assets.common.preparation import prepared_meters
+from aug_pipeline.engine.step import Step
+from aug_pipeline.engine.work import Work
+from aug_pipeline.feeds.reading.quarantine import MOST_PROBLEMS_SHOWN, too_many
+from aug_pipeline.method.duplicates import CONFLICTING
+from aug_pipeline.problems import InputError, Problem, notice
+
+OUTSIDE_THE_RUN = "in an LDZ outside the run"
+ROWS_CHECK = {"rows_are_accounted_for": "In every feed, rows read equal rows used plus rows set aside."}
+
+
+def account_for_rows(work: Work) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Each feed's rows read, used and set aside; and the rows set aside for each reason."""
+    feed_steps = [step for step in work.inputs if step.feed]
+    entries = _final_ledger(work, feed_steps)
+    rows = pl.col("rows")
+    read = pl.DataFrame(
+        {"feed": s.feed.name, **{name: work.result(s).provenance.figures[name] for name in ("files", "rows_read")}}
+        for s in feed_steps
+        if s.feed
+    )
+    outcomes = entries.group_by("feed").agg(
+        rows_used=rows.filter(pl.col("reason").is_null()).sum(),
+        rows_set_aside=rows.filter(pl.col("reason").is_not_null()).sum(),
+    )
+    account = read.join(outcomes, on="feed", how="left").fill_null(0).sort("feed")
+    lost = account.filter(pl.col("rows_read") != pl.col("rows_used") + pl.col("rows_set_aside"))["feed"]
+    work.check(
+        "rows_are_accounted_for", lost.is_empty(), f"Feeds whose rows do not add up: {', '.join(lost) or 'none'}"
+    )
+    return account, entries.drop_nulls("reason")
+
+
+def _final_ledger(work: Work, feed_steps: list[Step]) -> pl.DataFrame:
+    """The feeds' own counts, with preparation's in place of those for the reads and assets that it took on."""
+    entries = pl.concat(work.read(each, LEDGER) for each in feed_steps)
+    if prepared_meters in work.inputs:
+        prepared = work.read(prepared_meters, LEDGER)
+        entries = pl.concat([entries.join(prepared, on=["feed", "ldz"], how="anti"), prepared])
+    if "ldzs" in work.step.parameters:
+        outside = pl.col("reason").is_null() & ~pl.col("ldz").is_in(work.parameters.ldzs)
+        entries = entries.with_columns(reason=pl.when(outside).then(pl.lit(OUTSIDE_THE_RUN)).otherwise("reason"))
+    return entries.group_by("feed", "reason").agg(pl.sum("rows")).sort("feed", "reason")
+
+
+def gather_quarantine(work: Work, account: pl.DataFrame, listed_in: str) -> pl.DataFrame:
+    """Rows with a bad value, and rows that disagree on a date. Towards the limit, each such date counts once."""
+    gathered, problems, rows_read = [], [], dict(account.select("feed", "rows_read").iter_rows())
+    for each, holder, table, day in (
+        (annual_quantity, annual_quantity, SET_ASIDE, "aq_effective_date"),
+        (meter_reads, prepared_meters, "reads_set_aside", "meter_read_date"),
+        (meter_info, prepared_meters, "assets_set_aside", "meter_fitted_date"),
+    ):
+        feed, faults = each.name.upper(), work.read(each, QUARANTINE)
+        scans = [result.scan(table).filter(reason=CONFLICTING) for result in work.inputs[holder].values()]
+        rivals = pl.concat(scans).drop("reason").collect()
+        cells = (
+            pl.format(f"{name.upper()}={{}}", pl.col(name).cast(pl.String).fill_null("")) for name in rivals.columns
+        )
+        shown = rivals.select(
+            feed=pl.lit(feed), reason=pl.lit(CONFLICTING), as_typed=pl.concat_str(cells, separator=" ")
+        )
+        gathered += [faults, shown.sort("as_typed")]
+        unreadable = faults.n_unique(["file", "row"])
+        bad = unreadable + rivals.n_unique(["mpr_id", day])
+        if excess := too_many(feed, bad, rows_read[feed], work.parameters.quarantine.maximum_share):
+            examples = shown["as_typed"].sort().head(MOST_PROBLEMS_SHOWN)
+            problems += [*(Problem(f"{row} {CONFLICTING}. Keep one.", feed) for row in examples), excess]
+        elif bad:
+            notice("quarantined", f"{unreadable + rivals.height:,} {feed} rows are quarantined: see {listed_in}.")
+    if problems:
+        raise InputError(*problems)
+    return pl.concat(gathered, how="diagonal")

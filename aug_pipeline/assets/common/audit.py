@@ -1,0 +1,40 @@
+"""What the last step of any method gathers from its lineage."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from aug_pipeline.engine.code import code_behind
+from aug_pipeline.engine.work import Work
+from aug_pipeline.problems import notice
+from aug_pipeline.reports.edition import Edition
+from aug_pipeline.store.digests import digest_of
+from aug_pipeline.store.results import Provenance
+
+# Checks whose failure a notice already puts in fuller words.
+COVERED_BY_A_NOTICE = ("balancing_factor_is_not_negative", "no_missing_snapshots")
+
+
+def records_behind(work: Work) -> list[Provenance]:
+    return [result.provenance for results in work.inputs.values() for result in results.values()]
+
+
+def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, reasons: pl.DataFrame) -> Edition:
+    """Its warnings are the step's `own`, and every notice and failed check behind it. Each is given as a notice."""
+    warnings = {*own, *(("file_ignored", message) for message in work.place.folder.ignored)}
+    inputs: dict[str, str] = {}
+    for record in records_behind(work):
+        place = "" if record.partition == "all" else f"{record.partition.replace('-', ' ')}: "
+        warnings |= {(code, message) for code, message in record.notices}
+        warnings |= {
+            (name, f"{place}{check['finding']}.")
+            for name, check in record.checks.items()
+            if not check["passed"] and name not in COVERED_BY_A_NOTICE
+        }
+        inputs |= {
+            name.removeprefix("file "): sha for name, sha in record.made_from.items() if name.startswith("file ")
+        }
+    for code, message in sorted(warnings):
+        notice(code, message)
+    code, as_at = digest_of(code_behind(work.step.compute.__module__)), work.place.as_at
+    return Edition(work.parameters, as_at, code, dict(sorted(inputs.items())), sorted(warnings), rows, reasons)

@@ -1,0 +1,151 @@
+"""The steps of the NDM demand models."""
+
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows
+from aug_pipeline.assets.common.audit import edition_of
+from aug_pipeline.assets.common.feed_tables import feed_table
+from aug_pipeline.assets.methods import Method
+from aug_pipeline.demand import analysis, derived, peak, sample, weather
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import FILES, SUMMARY
+from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.work import Work
+from aug_pipeline.feeds.models import demand as models
+from aug_pipeline.feeds.models.catalogue import DEMAND
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.reports import demand as reports
+from aug_pipeline.terms import counted_in, formula_year
+
+GROUP, YEARS_SMOOTHED = "demand_models", 3
+sample_demand = feed_table(models.SAMPLE_DEMAND)
+euc_demand = feed_table(models.EUC_DEMAND)
+cwv = feed_table(models.CWV)
+portal_export = feed_table(models.PORTAL_EXPORT)
+previous_models = feed_table(models.DEMAND_MODELS, "previous_models")
+
+
+@step(GROUP, needs=(sample_demand, euc_demand), parameters=("demand", "bands"))
+def validated_sample(work: Work) -> None:
+    """Each sample site, valid or rejected in each year, with its WAR band; and the valid sites' daily demand added up
+    by LDZ and EUC."""
+    series, sites = sample.demand_series(work.read(sample_demand), work.read(euc_demand), work.parameters)
+    work.save(series)
+    work.save(sites, "sites")
+    work.figures(site_years=sites.height, rejected=dict(sites["rejection"].drop_nulls().value_counts().iter_rows()))
+
+
+@step(GROUP, By.LDZ, needs=(cwv, portal_export))
+def ldz_weather(work: Work) -> None:
+    """The LDZ's actual and seasonal normal composite weather variable, from the CWV feed or a portal export."""
+    exported = weather.latest_values(work.read(portal_export), models.PORTAL_EXPORT.name)
+    days = weather.weather_by_ldz(work.read(cwv), exported).filter(ldz=work.ldz).sort("gas_day")
+    if not days["cwv"].count():
+        cause = f"has no weather for LDZ {work.ldz}. Add it, or take it out of `ldzs`."
+        unnamed = f" A PORTAL_EXPORT item counts only if it names the LDZ, as in LDZ({work.ldz})." * bool(
+            exported.height
+        )
+        raise InputError(Problem(cause + unnamed, "CWV"))
+    work.save(days)
+    work.figures(days=days["cwv"].count(), highest_cwv=days["cwv"].max())
+
+
+@step(GROUP, By.LDZ, needs=(validated_sample, ldz_weather, previous_models), parameters=("demand",))
+def euc_models(work: Work) -> None:
+    """Each EUC's single-year models and the smoothed one or, in the fall-back position, last year's smoothed one."""
+    rules, series = work.parameters.demand, work.rows_in_scope(validated_sample)
+    assert rules.gas_year is not None
+    if rules.fall_back:
+        fitted = analysis.fall_back(work.rows_in_scope(previous_models), work.ldz, rules.gas_year)
+    else:
+        fitted = analysis.fit_models(series, work.read(ldz_weather), work.ldz, rules)
+    work.save(fitted)
+    work.save(
+        analysis.observed_days(series.filter(formula_year=rules.years[-1]), work.read(ldz_weather), rules.years[-1]),
+        "days",
+    )
+    work.figures(eucs=fitted["profile"].n_unique(), fall_back=rules.fall_back)
+
+
+@step(GROUP, By.LDZ, needs=(euc_models, ldz_weather, previous_models), parameters=("demand",))
+def derived_factors(work: Work) -> None:
+    """Each EUC's ALP, DAF and peak load factor for the coming gas year, and FACTORS rows for the days with weather."""
+    rules, smoothed = work.parameters.demand, analysis.smoothed_models(work.read(euc_models))
+    assert rules.gas_year is not None
+    daily = weather.every_day(work.read(ldz_weather), rules.longest_weather_gap)
+    days = derived.normal_days(daily, rules.gas_year, work.ldz)
+    profiles, history = derived.load_profiles(smoothed, days, rules), peak.weather_years(daily, days.height)
+    if not (enough := history.shape[1] >= rules.fewest_weather_years):
+        message = (
+            f"{work.ldz} has {history.shape[1]} whole gas years of CWV, and {rules.fewest_weather_years} are needed"
+        )
+        notice("no_load_factors", f"{message} for a peak day. Its load factors are blank.")
+    peaks = [
+        peak.peak_day_demand(model, days, history, rules.peak_seed) if enough else None for model in smoothed.values()
+    ]
+    last_year = work.rows_in_scope(previous_models).filter(gas_year=rules.gas_year - 1, parameter="load_factor")
+    work.save(
+        profiles.group_by("profile", maintain_order=True)
+        .agg(mean_kwh=pl.mean("snd"))
+        .with_columns(peak_kwh=pl.Series(peaks, dtype=pl.Float64))
+        .with_columns(load_factor=pl.col("mean_kwh") / pl.col("peak_kwh"))
+        .join(last_year.select("profile", last_years_load_factor="value"), "profile", "left", maintain_order="left")
+    )
+    work.save(profiles, "profiles")
+    work.save(derived.factors_feed(smoothed, daily, work.ldz, rules), "factors")
+    work.figures(gas_year=rules.gas_year, weather_years=history.shape[1])
+
+
+@step(
+    GROUP,
+    needs=(derived_factors,),
+    parameters=("demand", "bands", "ldzs", "synthetic"),
+    audit=True,
+    checks=ROWS_CHECK,
+)
+def demand_analysis(work: Work) -> None:
+    """The demand models' published files, among them a FACTORS feed."""
+    results = reports.Analysis(
+        **vars(edition_of(work, (), *account_for_rows(work))),
+        models=work.read(euc_models),
+        days=work.read(euc_models, "days"),
+        load_factors=work.read(derived_factors),
+        profiles=work.read(derived_factors, "profiles"),
+        factors=work.read(derived_factors, "factors"),
+        sites=work.read(validated_sample, "sites"),
+    )
+    (work.folder / SUMMARY).write_text(reports.write_files(results, work.folder / FILES), encoding="utf-8")
+    work.figures(eucs=results.load_factors.height, factors_rows=results.factors.height)
+
+
+def _scope(pipeline: Pipeline) -> dict[str, Any]:
+    """Unless they are set: the LDZs that have demand, the last three whole years of it, and the next gas year."""
+    rules = pipeline.parameters.demand
+    held = pl.concat(
+        pipeline.ensure(f, Partition()).scan().select("ldz", "gas_day") for f in (sample_demand, euc_demand)
+    )
+    ldzs = set(held.select(counted_in(pl.col("ldz")).unique()).collect().to_series())
+    counts = (
+        held.select(pl.col("gas_day").unique())
+        .group_by(year=formula_year(pl.col("gas_day")))
+        .agg(days=pl.len(), reaches_march=(pl.col("gas_day").dt.month() == 3).any())
+    )
+    whole = counts.filter("reaches_march", pl.col("days") >= rules.fewest_days).collect()["year"].sort().to_list()
+    years = list(rules.years) or whole[-YEARS_SMOOTHED:]
+    gas_year = rules.gas_year or (years[-1] + 1 if years else None)
+    if rules.fall_back:
+        previous = pipeline.ensure(previous_models, Partition()).read()
+        if previous.is_empty():
+            raise InputError(Problem("is needed for the fall-back. Add last year's file.", models.DEMAND_MODELS.name))
+        ldzs, gas_year = set(previous["ldz"]), rules.gas_year or previous.select(pl.max("gas_year")).item() + 1
+        years = years or [gas_year - 1]
+    elif not ldzs or not years:
+        raise InputError("Neither SAMPLE_DEMAND nor EUC_DEMAND holds a year of daily demand, April to March. Add one.")
+    pooled = ldzs.union(*(group for group in rules.ldz_groups if ldzs & set(group)))
+    chosen = {} if "ldzs" in pipeline.parameters.model_fields_set else {"ldzs": sorted(pooled)}
+    return {"demand.years": years, "demand.gas_year": gas_year, **chosen}
+
+
+METHOD = Method(DEMAND, demand_analysis, _scope)

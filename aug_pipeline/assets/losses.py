@@ -1,0 +1,97 @@
+"""The steps of the electricity method."""
+
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows
+from aug_pipeline.assets.common.audit import edition_of
+from aug_pipeline.assets.common.feed_tables import feed_table
+from aug_pipeline.assets.methods import Method
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import FILES, SUMMARY
+from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.work import Work
+from aug_pipeline.feeds.models import losses as models
+from aug_pipeline.feeds.models.catalogue import LOSSES
+from aug_pipeline.losses import adjustments, reporting, volumes
+from aug_pipeline.losses.volumes import DATE, FEED, YEAR
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.reports import losses as reports
+from aug_pipeline.terms import days_in, year_name
+
+GROUP, RULES = "electricity_losses", ("losses",)
+settlement_volumes = feed_table(models.SETTLEMENT_VOLUMES)
+settlement_calendar = feed_table(models.SETTLEMENT_CALENDAR)
+
+
+@step(GROUP, By.GSP_GROUP, needs=(settlement_volumes,), parameters=RULES)
+def natural_variation(work: Work) -> None:
+    """How NHH energy normally moves between settlement runs, by calendar month, measured in the stable period; and
+    the reference years' average percentage losses."""
+    group, rules, every = str(work.partition.zone), work.parameters.losses, work.read(settlement_volumes)
+    own = every.filter(gsp_group=group)
+    first, last = every.select(first=DATE.min(), last=DATE.max()).row(0)
+    volumes.check_days(own, group, first, last, rules)
+    runs = volumes.runs_counted(own, rules)
+    work.save(adjustments.natural_variations(runs, rules))
+    work.save(runs, "runs")
+    work.figures(apl_percent=adjustments.average_percentage_losses(adjustments.positions(runs), rules, group))
+
+
+@step(GROUP, By.GSP_GROUP_AND_YEAR, needs=(natural_variation,), parameters=RULES)
+def abnormal_adjustment(work: Work) -> None:
+    """The year's abnormal variation from SF to each day's latest run, the error in its SF position, their total, and
+    the losses before and after."""
+    group, rules, natural = str(work.partition.zone), work.parameters.losses, work.read(natural_variation)
+    runs = work.read(natural_variation, "runs").filter(YEAR.eq(work.year))
+    if runs.is_empty():
+        raise InputError(Problem(f"{group} has no day of {year_name(work.year)}.", FEED))
+    latest, successive = (adjustments.abnormal_variations(runs, natural, w, group) for w in ("latest", "successive"))
+    apl = work.result(natural_variation).provenance.figures["apl_percent"]
+    totals = adjustments.total_adjustments(adjustments.positions(runs), latest, apl, rules)
+    if (days := totals["days"].item()) < days_in(work.year):
+        notice("part_year", f"{year_name(work.year)} has only {days} settlement days so far.")
+    work.save(reporting.with_successive(totals, successive))
+    work.save(reporting.by_run(totals, successive, rules), "by_run")
+    sums = pl.sum("observed_mwh", "natural_mwh", "av_mwh")
+    work.save(latest.group_by(month=DATE.dt.month_start()).agg(sums).sort("month"), "months")
+    work.figures(**totals.select("av_mwh", "sfi_mwh", "taa_mwh").row(0, named=True))
+
+
+@step(GROUP, By.GSP_GROUP, needs=(abnormal_adjustment, settlement_calendar), parameters=RULES)
+def reported_adjustment(work: Work) -> None:
+    """The group's adjustments by the year of the settlement day, of the run date and of the accounting date."""
+    totals, runs = work.read(abnormal_adjustment), work.read(abnormal_adjustment, "by_run")
+    bases = reporting.reporting_bases(totals, runs, work.read(settlement_calendar), work.parameters.losses)
+    work.save(bases)
+    work.figures(taa_mwh=dict(bases.group_by("basis", maintain_order=True).agg(pl.sum("taa_mwh")).iter_rows()))
+
+
+@step(GROUP, needs=(reported_adjustment,), parameters=(*RULES, "synthetic"), audit=True, checks=ROWS_CHECK)
+def losses_report(work: Work) -> None:
+    """The electricity method's published files."""
+    results = reports.Adjustments(
+        **vars(edition_of(work, (), *account_for_rows(work))),
+        totals=work.read(abnormal_adjustment),
+        months=work.read(abnormal_adjustment, "months"),
+        natural=work.read(natural_variation),
+        bases=work.read(reported_adjustment),
+    )
+    (work.folder / SUMMARY).write_text(reports.write_files(results, work.folder / FILES), encoding="utf-8")
+    work.figures(taa_mwh=results.totals["taa_mwh"].sum())
+
+
+def _scope(pipeline: Pipeline) -> dict[str, Any]:
+    """Every regulatory year of the feed and, unless they are set, every GSP group."""
+    rules = pipeline.parameters.losses
+    adjustments.check_stable_period(rules)
+    held = pipeline.ensure(settlement_volumes, Partition()).scan().select("gsp_group", YEAR).unique().collect()
+    groups, years = (sorted(set(keys)) for keys in held)
+    if rules.years and list(rules.years) != years:
+        cause = "losses.years must be all of the feed's, because one year's runs fall in the next. Remove it."
+        raise InputError(Problem(cause, "parameters.toml"))
+    return {"losses.gsp_groups": list(rules.gsp_groups) or groups, "losses.years": years}
+
+
+METHOD = Method(LOSSES, losses_report, _scope)

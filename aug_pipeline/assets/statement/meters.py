@@ -1,0 +1,56 @@
+"""The step that calculates each meter point's year. It is apart because it is the costly one to redo."""
+
+from functools import partial
+
+import polars as pl
+
+from aug_pipeline.assets.common import feed_tables as feeds
+from aug_pipeline.assets.common.preparation import load_profiles, prepared_meters, profiles
+from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.work import Work
+from aug_pipeline.feeds.models import statement as models
+from aug_pipeline.method import scale_up
+from aug_pipeline.method.consumption import ConsumptionCalculator, found_meter_results
+from aug_pipeline.method.hints import small_meters_with_large_eucs
+from aug_pipeline.method.preparation import PreparedMeters
+from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED
+from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.terms import KWH_PER_GWH, year_name
+
+
+@step(
+    "consumption",
+    By.LDZ_AND_YEAR,
+    needs=(prepared_meters, profiles, feeds.subs, feeds.found_meters),
+    parameters=("bands", "metering", "consumption"),
+    historic=True,
+)
+def meter_consumption(work: Work) -> None:
+    """Each meter point's consumption in the year, calculated from the two reads that best bound it, or the reason
+    why it could not be. A prime's is net of its subs."""
+    prepared, weather = work.result(prepared_meters), load_profiles(work)
+
+    def index_meters(batch: int) -> ConsumptionCalculator:
+        meters = PreparedMeters(*(prepared.read(f"{name}/{batch}") for name in PreparedMeters._fields))
+        return ConsumptionCalculator(meters, work.read(feeds.subs), weather, work.parameters)
+
+    batches = range(prepared.provenance.figures["batches"])
+    calculated = [work.shared(partial(index_meters, batch), batch).results(work.year) for batch in batches]
+    found = found_meter_results(work.rows_in_scope(feeds.found_meters), weather, work.year, work.parameters)
+    results = pl.concat(
+        [pl.concat(calculated).sort("mpr_id") if len(batches) > 1 else calculated[0], found], how="diagonal"
+    )
+    if results.is_empty():
+        cause = f"LDZ {work.ldz} has no meter point that was live and NDM in {year_name(work.year)}."
+        raise InputError(Problem(cause, models.ANNUAL_QUANTITY.name))
+    work.save(results)
+    work.save(scale_up.summarise_sample(results, work.parameters), "sample")
+    work.save(results.filter(status=AQ_CHECK), "review")
+    work.save(small_meters_with_large_eucs(results, work.parameters.bands), "large_eucs")
+    statuses = dict(results["status"].value_counts().sort("status").iter_rows())
+    work.figures(
+        rows=results.height,
+        share_calculated=statuses.get(CALCULATED, 0) / results.height,
+        calculated_gwh=float(results["consumption_kwh"].sum()) / KWH_PER_GWH,
+        reasons=statuses,
+    )

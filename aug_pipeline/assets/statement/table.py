@@ -1,0 +1,58 @@
+"""The steps that make the AUG table, and charge it to shippers."""
+
+import math
+
+import polars as pl
+
+from aug_pipeline.assets.common.feed_tables import daily_sap, shipper_aq
+from aug_pipeline.assets.statement.components import DIRECT_COMPONENTS, balancing_factor, read_components
+from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption
+from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.work import Work
+from aug_pipeline.method import balancing, charges
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
+
+CLOSING_TOLERANCE = 1e-9
+
+
+@step(
+    "statement",
+    By.FORECAST_YEAR,
+    needs=(balancing_factor, *DIRECT_COMPONENTS, ndm_consumption, csep_consumption),
+    spans_years=True,
+    checks={"account_closes": "Consumption, the components and the table's balancing factor add up to the allocation."},
+)
+def aug_table(work: Work) -> None:
+    """The AUG table: the forecast year's permanent components and the balancing factor, by market sector, for each
+    LDZ and nationally."""
+    components, balance = read_components(work), work.read(balancing_factor, "balance")
+    forecast = pl.col("formula_year") == work.year
+    consumption, cseps, past = work.read(ndm_consumption), work.read(csep_consumption), components.filter(~forecast)
+    throughput = balancing.throughput(consumption, cseps, past)
+    share = balancing.lsp_share(throughput)
+    table = balancing.aug_table(components.filter(forecast), work.read(balancing_factor).filter(forecast), share)
+    work.save(table)
+    for name, frame in {"components": components, "balance": balance, "throughput": throughput}.items():
+        work.save(frame, name)
+
+    # Back up from the finished table to the allocation, by another route than the one that came down.
+    national = table.filter(ldz=NATIONAL)
+    sectors = national.filter(source=balancing_factor.name).select(pl.exclude("ldz", "source", "total_gwh")).row(0)
+    energies = (consumption["consumption_kwh"], cseps["csep_kwh"], past["permanent_kwh"], past["temporary_kwh"])
+    accounted = sum(sectors) * KWH_PER_GWH * balance["formula_year"].n_unique() + sum(float(e.sum()) for e in energies)
+    allocated = float((balance["allocation_kwh"] + balance["correction_kwh"]).sum())
+    closes = math.isclose(accounted, allocated, rel_tol=CLOSING_TOLERANCE)
+    work.check("account_closes", closes, f"{accounted:,.0f} kWh accounted for, of {allocated:,.0f} kWh allocated")
+    work.figures(**national.filter(source=TOTAL).drop("ldz", "source").row(0, named=True), lsp_share=share)
+
+
+@step("statement", By.FORECAST_YEAR, needs=(aug_table, shipper_aq, daily_sap))
+def shipper_charges(work: Work) -> None:
+    """Each shipper's monthly charge or credit, on our reading of UNC E10.5. Each month's sum to zero. There are none
+    unless SHIPPER_AQ and DAILY_SAP are supplied."""
+    table, aqs, prices = map(work.read, work.step.needs)
+    months = charges.monthly_amounts(balancing.unc_form(table), aqs, prices, work.year)
+    shared = charges.shipper_charges(months, aqs)
+    work.save(shared)
+    work.save(months, "months")
+    work.figures(months=months.height, shippers=shared["shipper"].n_unique())

@@ -1,0 +1,159 @@
+"""Finding a step's result in the store, or making it.
+
+A result's key is a digest of all that it is made from: the code, its parameters, its files and its upstream
+results. An out-of-date result is therefore never found, and so cannot be used by mistake.
+"""
+
+import time
+from collections.abc import Callable, Mapping
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from aug_pipeline.engine.code import code_behind
+from aug_pipeline.engine.folder_state import folder_state
+from aug_pipeline.engine.step import Partition, Step
+from aug_pipeline.engine.work import WHOLE, Lineage, Work, Workplace
+from aug_pipeline.feeds.reading.parameter_file import read_parameters
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.declaring import settings
+from aug_pipeline.problems import InputError, Problem, collected_notices
+from aug_pipeline.store.digests import digest_of
+from aug_pipeline.store.results import Provenance, Result
+
+Node = tuple[Step, Partition]
+PENDING = "not yet made"
+
+
+class Pipeline(Workplace):
+    """One view of an input folder and a store. Make another to see later changes to the folder."""
+
+    def __init__(
+        self,
+        input_folder: Path,
+        home: Path,
+        changes: Mapping[str, Any] = {},
+        as_at: date | None = None,
+        for_statement: bool = True,
+    ) -> None:
+        """`changes` replace the values of `parameters.toml`, under dotted keys."""
+        super().__init__(input_folder, home, as_at)
+        self.state = folder_state(self.folder)
+        self.use(read_parameters(input_folder, changes, for_statement))
+        self.on_made: Callable[[Step, Partition, Result], None] = lambda step, partition, result: None
+
+    def use(self, parameters: Parameters) -> None:
+        self.parameters = parameters
+        self._settings = list(settings(parameters))
+        self._made_from: dict[Node, dict[str, str]] = {}
+        self._keys: dict[Node, str] = {}
+        self._results: dict[Node, Result] = {}
+
+    def made_from(self, step: Step, partition: Partition) -> dict[str, str]:
+        """All that the result would be made from now. An upstream version is PENDING until that is known."""
+        if known := self._made_from.get((step, partition)):
+            return known
+        found = dict(code_behind(step.compute.__module__, __name__))
+        for setting in self._settings:
+            if setting.key.partition(".")[0] in step.parameters:
+                found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
+        found |= self._file_hashes(step)
+        for need, part in step.upstream(partition, self.parameters):
+            found[f"asset {need.name} {part}"] = self._version(need, part, partition.zone)
+        if step.audit:
+            found["as at"] = str(self.as_at)
+            found["ignored files"] = digest_of(self.folder.ignored)
+            keys = [self.key(*node) for node in self._ancestors(step, partition)]
+            found["lineage"] = digest_of(keys) if all(keys) else PENDING
+        if PENDING not in found.values():
+            self._made_from[step, partition] = found
+        return found
+
+    def _file_hashes(self, step: Step) -> dict[str, str]:
+        try:
+            files = self.files(step)
+            hashes = self.store.hashes.of_all([file.path for file in files])
+            return {f"file {file.name}": digest for file, digest in zip(files, hashes, strict=True)}
+        except OSError as error:
+            if any(error.filename == str(file.path) for file in self.files(step)):
+                raise InputError(Problem(f"cannot be opened: {error.strerror}.", error.filename)) from None
+            raise
+
+    def _version(self, step: Step, partition: Partition, ldz: str | None) -> str:
+        if not step.judged_by_content:
+            return self.key(step, partition) or PENDING
+        result = self.find(step, partition)
+        if result is None:
+            return PENDING
+        contents = result.provenance.contents
+        return contents.get(ldz or WHOLE) or contents.get(WHOLE) or digest_of(contents)
+
+    def key(self, step: Step, partition: Partition) -> str | None:
+        if (step, partition) not in self._keys:
+            made_from = self.made_from(step, partition)
+            self._keys[step, partition] = (
+                PENDING if PENDING in made_from.values() else digest_of([step.name, str(partition), made_from])
+            )
+        key = self._keys[step, partition]
+        return None if key == PENDING else key
+
+    def find(self, step: Step, partition: Partition) -> Result | None:
+        """The up-to-date result, if the store has it."""
+        if (step, partition) not in self._results:
+            key = self.key(step, partition)
+            result = self.store.find(step.name, str(partition), key) if key else None
+            if result is None:
+                return None
+            self._results[step, partition] = result
+            if step.judged_by_content:
+                self.look_again()
+        return self._results[step, partition]
+
+    def look_again(self) -> None:
+        """Forget which keys could not be worked out, because results have since been made."""
+        self._keys = {node: key for node, key in self._keys.items() if key != PENDING}
+
+    def _ancestors(self, step: Step, partition: Partition) -> list[Node]:
+        found: dict[Node, None] = {}
+        waiting = [(step, partition)]
+        while waiting:
+            current, part = waiting.pop()
+            new = [node for node in current.upstream(part, self.parameters) if node not in found]
+            found.update(dict.fromkeys(new))
+            waiting += new
+        return sorted(found, key=lambda node: (node[0].name, str(node[1])))
+
+    def ensure(self, step: Step, partition: Partition) -> Result:
+        """The up-to-date result, made now if need be, after any upstream result that is missing or out of date."""
+        if result := self.find(step, partition):
+            return result
+        if "ldz" in step.by.axes and partition.zone not in self.parameters.ldzs:
+            raise InputError(f"{step.name} {partition}: {partition.zone} is not among the `ldzs` of parameters.toml.")
+        inputs: Lineage = {}
+        for need, part in step.upstream(partition, self.parameters):
+            inputs.setdefault(need, {})[part] = self.ensure(need, part)
+        for need, part in self._ancestors(step, partition) if step.audit else ():
+            inputs.setdefault(need, {})[part] = self.ensure(need, part)
+        self.look_again()
+        with self.store.lock(f"{step.name}.{partition}"):
+            return self.find(step, partition) or self._make(step, partition, inputs)
+
+    def _make(self, step: Step, partition: Partition, inputs: Lineage) -> Result:
+        key, made_from = self.key(step, partition), self.made_from(step, partition)
+        assert key, f"{step.name} {partition} has an upstream result that was not made"
+        record = Provenance(step.name, str(partition), key, made_from, datetime.now(UTC).isoformat())
+        if any(name != step.name for name, _ in self._remembered):
+            self._remembered.clear()
+        started = time.perf_counter()
+        with self.store.writing(record) as folder, collected_notices() as notices:
+            step.compute(Work(self, self.parameters, step, partition, inputs, folder, record))
+            for name, digest in self._file_hashes(step).items():
+                if made_from[name] != digest:
+                    cause = "changed while it was being read. Run again when the copy has finished."
+                    raise InputError(Problem(cause, name.removeprefix("file ")))
+            record.notices = [list(found) for found in dict.fromkeys(notice.args for notice in notices)]
+            record.seconds = time.perf_counter() - started
+        result = self.find(step, partition)
+        assert result is not None
+        self.on_made(step, partition, result)
+        return result

@@ -1,0 +1,1 @@
+"""What each file holds: one model for each feed."""

@@ -1,0 +1,73 @@
+"""The feeds that only the AQ review reads. Its source gives no file layouts, so these are our own."""
+
+import pandera.polars as pa
+import polars as pl
+
+from aug_pipeline.feeds.models import columns as c
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.terms import APPEAL_KINDS, DECISIONS, NEW_BUSINESS, RECALCULATE
+
+
+class DmReads(pa.DataFrameModel):
+    """Daily metered sites' reads. Each marks the end of the day before."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    read_date: pl.Date = c.day("Day of the read")
+    energy_index: pl.Float64 = c.quantity("Running total of corrected energy", "kWh")
+
+
+class AqDecisions(pa.DataFrameModel):
+    """The outcomes of the manual review."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    gas_year: pl.Int64 = c.count("Year in which the AQ takes effect, such as 2014")
+    decision: pl.String = c.code("What the analyst decided", DECISIONS)
+    start_read_date: pl.Date = c.day("For RECALCULATE: the date of a held read", blank=True)
+    end_read_date: pl.Date = c.day("For RECALCULATE: the date of a later one", blank=True)
+
+    @pa.dataframe_check(title="decision", error="RECALCULATE needs both read dates")
+    def has_its_reads(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        dated = pl.all_horizontal(pl.col("start_read_date", "end_read_date").is_not_null())
+        return data.lazyframe.select((pl.col("decision") != RECALCULATE) | dated)
+
+
+class SupplyPoints(pa.DataFrameModel):
+    """Who owned each meter point, from when. Only those of supply points with an amendment or appeal are needed."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    supply_point_id: pl.Int64 = c.identifier("Supply point")
+    shipper: pl.String = c.text("Registered user")
+    confirmation_date: pl.Date = c.day("First day of this ownership")
+
+
+class _Challenge(pa.DataFrameModel):
+    reference: pl.String = c.reference("The shipper's own reference")
+    mpr_id: pl.Int64 = c.identifier()
+    shipper: pl.String = c.text("Who submitted it")
+    submitted_date: pl.Date = c.day("Day of receipt")
+    requested_aq: pl.Float64 = c.annual_quantity("AQ asked for at this meter point")
+    start_read_date: pl.Date = c.day("Day of the first read", blank=True)
+    start_read: pl.Float64 = c.quantity("Its index; for a DM site, the energy index", "read units", blank=True)
+    end_read_date: pl.Date = c.day("Day of the second read", blank=True)
+    end_read: pl.Float64 = c.quantity("Its index", "read units", blank=True)
+    imp_ind: pl.Boolean = c.flag("Imperial meter; metric if blank", blank=True)
+    units: pl.Float64 = c.measure("Volume of one unit; the usual if blank", "m³ or ft³", 0.001, 1e6, blank=True)
+    correction_factor: pl.Float64 = c.measure("The standard one if blank", "factor", 0.1, 100, blank=True)
+
+
+class AqAmendments(_Challenge):
+    """Shippers' challenges to proposed AQs, with the reads and the meter behind each."""
+
+
+class AqAppeals(_Challenge):
+    """Appeals against a supply point's AQ: a row for each meter point whose AQ would change."""
+
+    supply_point_id: pl.Int64 = c.identifier("Supply point")
+    kind: pl.String = c.code("A new business appeal needs no reads", APPEAL_KINDS, spellings={"NBA": NEW_BUSINESS})
+
+
+DM_READS = Feed("DM_READS", DmReads, ("mpr_id", "read_date"), optional=True, extra=True)
+AQ_DECISIONS = Feed("AQ_DECISIONS", AqDecisions, ("mpr_id", "gas_year"), optional=True, extra=True)
+SUPPLY_POINTS = Feed("SUPPLY_POINTS", SupplyPoints, ("mpr_id", "confirmation_date"), optional=True, extra=True)
+AQ_AMENDMENTS = Feed("AQ_AMENDMENTS", AqAmendments, ("shipper", "reference"), optional=True, extra=True)
+AQ_APPEALS = Feed("AQ_APPEALS", AqAppeals, ("shipper", "reference", "mpr_id"), optional=True, extra=True)

@@ -1,0 +1,26 @@
+"""Every feed, and the methods that read it."""
+
+from types import ModuleType
+
+from aug_pipeline.feeds.models import aq as aq_models
+from aug_pipeline.feeds.models import demand as demand_models
+from aug_pipeline.feeds.models import losses as losses_models
+from aug_pipeline.feeds.models import statement as models
+from aug_pipeline.feeds.models.feed import Feed
+
+STATEMENT, AQ, DEMAND, LOSSES = "statement", "aq", "demand", "losses"
+
+
+def _declared_in(module: ModuleType) -> tuple[Feed, ...]:
+    return tuple(feed for feed in vars(module).values() if isinstance(feed, Feed))
+
+
+_METERS = (models.ANNUAL_QUANTITY, models.FACTORS, models.METER_READS, models.METER_INFO)
+_REGISTERS = (models.NEW_LOST_SITES, models.PRIMES, models.SUBS)
+FEEDS_OF = {
+    STATEMENT: _declared_in(models),
+    AQ: (*_METERS, *_REGISTERS, *_declared_in(aq_models)),
+    DEMAND: _declared_in(demand_models),
+    LOSSES: _declared_in(losses_models),
+}
+FEEDS = {feed.name: feed for feeds in (*FEEDS_OF.values(), demand_models.PLAIN_SERIES) for feed in feeds}

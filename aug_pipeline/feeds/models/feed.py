@@ -1,0 +1,63 @@
+"""What the reader needs to know about a feed beyond its columns."""
+
+import inspect
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import pandera.polars as pa
+import polars as pl
+
+from aug_pipeline.feeds.models.columns import Reading
+
+
+class Column(NamedTuple):
+    name: str
+    dtype: pl.DataType
+    reading: Reading
+    may_be_blank: bool
+    meaning: str
+
+    @property
+    def header(self) -> str:
+        return self.reading.headers[0] if self.reading.headers else self.name.upper()
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """`key`: rows that share it must agree. A `large` feed is never held whole, and the method settles its keys.
+    An `extra` feed adds a result and changes no other, so its absence is not worth a warning."""
+
+    name: str
+    model: type[pa.DataFrameModel]
+    key: tuple[str, ...] = ()
+    optional: bool = False
+    extra: bool = False
+    may_be_empty: bool = False
+    large: bool = False
+    snapshot: bool = False
+
+    @cached_property
+    def schema(self) -> pa.DataFrameSchema:
+        return self.model.to_schema()
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return {
+            name: Column(name, column.dtype.type, column.metadata["reading"], column.nullable, column.description)
+            for name, column in self.schema.columns.items()
+        }
+
+    @property
+    def description(self) -> str:
+        return " ".join((inspect.getdoc(self.model) or "").split())
+
+    @property
+    def has_profile(self) -> bool:
+        """Whether the reader splits the feed's EUC into `ldz` and `profile`."""
+        return "euc" in self.columns and not self.columns["euc"].may_be_blank
+
+    def empty(self) -> pl.DataFrame:
+        """No rows, with the columns that the reader gives."""
+        schema = {column.name: column.dtype for column in self.columns.values()}
+        return pl.DataFrame(schema=schema | ({"profile": pl.String()} if self.has_profile else {}))

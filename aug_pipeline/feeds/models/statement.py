@@ -1,0 +1,301 @@
+"""The feeds of the statement. Names in Xoserve's extracts are those of the statement's appendix A."""
+
+import pandera.polars as pa
+import polars as pl
+
+from aug_pipeline.feeds.models import columns as c
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.terms import CATEGORIES, SECTOR_NAMES, SECTORS, UNKNOWN_LDZ
+
+LDZ_OF_BARE_PROFILE = "Needed only if EUC holds a bare profile"
+MOST_TURNS_BACK = -9
+
+
+class Allocations(pa.DataFrameModel):
+    """The energy allocated to each NDM end user category on each gas day, CSEPs included."""
+
+    gas_day: pl.Date = c.day("Gas day")
+    ldz: pl.String = c.zone()
+    euc: pl.String = c.end_user_category()
+    allocated_energy: pl.Float64 = c.quantity("Final allocation", "kWh")
+
+
+class AnnualQuantity(pa.DataFrameModel):
+    """Every AQ that each meter point has had. It defines the population, and each meter point's LDZ."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    aq_effective_date: pl.Date = c.day("First day of this AQ")
+    euc: pl.String = c.end_user_category()
+    aq: pl.Float64 = c.annual_quantity()
+    site_type_flag: pl.String = c.site_type()
+    ldz: pl.String = c.zone(LDZ_OF_BARE_PROFILE, blank=True)
+
+
+class Cseps(pa.DataFrameModel):
+    """Supply points and AQ inside connected system exit points, at the start of each formula year."""
+
+    formula_year: pl.Int64 = c.year("Formula year")
+    euc: pl.String = c.end_user_category()
+    total_aq: pl.Float64 = c.annual_quantity("Aggregate AQ")
+    count_of_supply_points: pl.Int64 = c.count("Supply points")
+    ldz: pl.String = c.zone(LDZ_OF_BARE_PROFILE, blank=True)
+
+
+class Factors(pa.DataFrameModel):
+    """Each profile's daily load factors, with the day's weather correction and calorific value."""
+
+    ldz: pl.String = c.zone()
+    euc: pl.String = c.end_user_category()
+    gas_day: pl.Date = c.day("Gas day")
+    alp: pl.Float64 = c.measure("Annual load profile", "factor", 1e-6, 100)
+    daf: pl.Float64 = c.measure("Daily adjustment factor", "factor", -100, 100)
+    ewcf: pl.Float64 = c.measure("Estimated weather correction factor", "factor", -100, 100)
+    cv: pl.Float64 = c.measure("Calorific value", "MJ/m³", 30, 50)
+
+
+class MeterReads(pa.DataFrameModel):
+    """Every meter read, in any order."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    start_read_date: pl.Date = c.day("Start of the period that METERED_VOL covers", blank=True)
+    meter_read_date: pl.Date = c.day("Day of the read")
+    imp_ind: pl.Boolean = c.flag("Imperial meter")
+    meter_read_val: pl.Float64 = c.quantity("The index", "read units")
+    metered_vol: pl.Float64 = c.signed("Corrected volume since the previous read", "m³ or ft³", blank=True)
+    round_the_clock_ind: pl.Int64 = c.count("Times that the index passed zero", blank=True, lowest=MOST_TURNS_BACK)
+    aq: pl.Float64 = c.annual_quantity("AQ at the time; changes no figure", blank=True)
+    meter_read_freq: pl.String = c.text("A annual, 6 six-monthly, M monthly; only the AQ review uses it", blank=True)
+    ssp_lsp: pl.String = c.supply_point_size(blank=True)
+    euc: pl.String = c.end_user_category(blank=True)
+    read_type_code: pl.String = c.text("Kind of read; ranks reads of one date", blank=True)
+
+
+class MeterInfo(pa.DataFrameModel):
+    """The meters fitted at each meter point."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    ldz: pl.String = c.zone("Changes no figure: the AQ record gives the LDZ", blank=True)
+    num_dials: pl.Int64 = c.count("Dials; changes no figure", blank=True)
+    imp_ind: pl.Boolean = c.flag("Imperial meter")
+    meter_fitted_date: pl.Date = c.day("Day on which the meter was fitted")
+    units: pl.Float64 = c.signed("Volume of one unit of the index", "m³ or ft³", blank=True)
+    correction_factor: pl.Float64 = c.signed("For pressure and temperature", "factor", blank=True, fractional=True)
+    status_update_date: pl.Date = c.day("Date of this record", blank=True)
+    meter_status: pl.String = c.text("Such as Live; changes no figure", blank=True)
+
+
+class NewLostSites(pa.DataFrameModel):
+    """The days on which meter points entered and left allocation."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    start_date: pl.Date = c.day("First day live", blank=True)
+    end_date: pl.Date = c.day("First day not live", blank=True, open_ended=True)
+
+
+class Primes(pa.DataFrameModel):
+    """Prime meter points, whose gas includes that of their subs."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    ldz: pl.String = c.zone()
+
+
+class Subs(pa.DataFrameModel):
+    """Sub meter points, each with its prime."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    prime_mpr_id: pl.Int64 = c.identifier("The prime's reference")
+
+    @pa.dataframe_check(title="prime_mpr_id", error="a meter point cannot be its own prime")
+    def not_its_own_prime(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("mpr_id") != pl.col("prime_mpr_id"))
+
+
+class Mmsps(pa.DataFrameModel):
+    """Meter points in multi-meter supply points. They explain a small meter with a large EUC, and change no figure."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    supply_point_id: pl.Int64 = c.identifier("Supply point reference")
+    ldz: pl.String = c.zone()
+    conf_effective_date: pl.Date = c.day("Start of the confirmation")
+    conf_end_date: pl.Date = c.day("End of the confirmation", blank=True, open_ended=True)
+
+
+class Sites(pa.DataFrameModel):
+    """A bi-monthly list of every Unregistered and Shipperless site."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    ldz: pl.String = c.zone()
+    category: pl.String = c.code("Category", CATEGORIES, spellings={"Created <12 Months": "Unregistered <12 Months"})
+    aq: pl.Float64 = c.annual_quantity()
+    has_meter: pl.Boolean = c.flag("A meter is fitted; blank is N", blank=True)
+    mprn_creation_date: pl.Date = c.day("Day on which the reference was created", blank=True)
+    isolation_date: pl.Date = c.day("Day on which the site was isolated", blank=True)
+    meter_install_date: pl.Date = c.day("Day on which a new meter was installed", blank=True)
+    site_type_flag: pl.String = c.site_type(blank=True)
+
+
+class UnknownProjects(pa.DataFrameModel):
+    """A bi-monthly summary of CSEPs that are not on Xoserve's systems, as the statement's table 4 prints it."""
+
+    year: pl.Int64 = c.year("Year in which Xoserve learnt of the projects", headers=("Year",))
+    ldz: pl.String = c.code("Blank or Unknown if not known", (*c.ZONES, UNKNOWN_LDZ), blank=True)
+    projects: pl.Int64 = c.count("Projects", headers=("Count of Unknown Projects",))
+    aq: pl.Float64 = c.annual_quantity("Their AQ", headers=("Sum Of AQ (kWh)", "Sum Of AQ"))
+    supply_points: pl.Int64 = c.count("Their supply points", headers=("Count of Supply Points",))
+
+
+class EnergyOverPeriod(pa.DataFrameModel):
+    start_date: pl.Date = c.day("First day")
+    end_date: pl.Date = c.day("Last day")
+    energy_kwh: pl.Float64 = c.quantity("Energy over the whole period", "kWh")
+
+    @pa.dataframe_check(title="end_date", error="the end is before START_DATE")
+    def ends_after_it_starts(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("end_date") >= pl.col("start_date"))
+
+
+class MeterErrors(EnergyOverPeriod):
+    """Known errors of LDZ, DM and unique-site meters, and Mod 0429 claims. They correct the allocation."""
+
+    ldz: pl.String = c.zone()
+    meter_type: pl.String = c.code("Whose meter", ("LDZ", "DM", "UNIQUE"))
+    direction: pl.String = c.code("The meter under-read or over-read", ("UNDER", "OVER"))
+    source: pl.String = c.code("How it was settled", ("RECONCILIATION", "MOD0429"), blank=True)
+
+    @pa.dataframe_check(title="source", error="a Mod 0429 claim cannot be for an LDZ meter")
+    def claims_are_for_sites(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("source").ne_missing("MOD0429") | (pl.col("meter_type") != "LDZ"))
+
+
+class Theft(EnergyOverPeriod):
+    """Reported thefts of gas."""
+
+    theft_id: pl.String = c.reference("Reference")
+    ldz: pl.String = c.zone()
+    ssp_lsp: pl.String = c.supply_point_size()
+    status: pl.String = c.code("Only detected theft counts", ("DETECTED", "ALLEGED"))
+
+
+class SizedSite(pa.DataFrameModel):
+    mpr_id: pl.Int64 = c.identifier()
+    ldz: pl.String = c.zone()
+    aq: pl.Float64 = c.annual_quantity()
+
+
+class MeterCapacity(SizedSite):
+    """Each meter's capacity beside its AQ, from which consumer meter errors are estimated."""
+
+    capacity_m3h: pl.Float64 = c.signed("A row with no positive capacity is skipped", "m³/h", blank=True)
+    site_type_flag: pl.String = c.site_type()
+
+
+class GsrVisits(SizedSite):
+    """Gas safety visits to isolated sites that were found able to flow gas."""
+
+    visit_date: pl.Date = c.day("Day of the visit")
+    site_type_flag: pl.String = c.site_type(blank=True)
+
+
+class FoundMeters(SizedSite):
+    """Meter points found by portfolio reconciliation (Mod 0431). One that has an AQ record is ignored."""
+
+    site_type_flag: pl.String = c.site_type()
+    start_date: pl.Date = c.day("First day that it took gas; blank is always", blank=True)
+
+
+class KnownCseps(pa.DataFrameModel):
+    """Registered and unregistered supply points on known CSEPs: one set of rows for each date."""
+
+    as_at_date: pl.Date = c.day("Date of the set")
+    ldz: pl.String = c.zone()
+    euc: pl.String = c.end_user_category()
+    status: pl.String = c.code("Registration", ("REGISTERED", "UNREGISTERED"))
+    count_of_supply_points: pl.Int64 = c.count("Supply points or, if unregistered, notifications")
+    total_aq: pl.Float64 = c.annual_quantity("Aggregate AQ")
+
+
+class SncwvFactors(pa.DataFrameModel):
+    """Factors that move 2009's CSEP AQs to the revised seasonal normal. Where there is no row the factor is 1."""
+
+    ldz: pl.String = c.zone()
+    euc: pl.String = c.end_user_category()
+    factor: pl.Float64 = c.measure("Multiplies the AQ", "factor", 0.1, 10)
+
+
+class OrphanConnections(pa.DataFrameModel):
+    """Orphaned sites that were later registered: whether they had flowed gas, and could be backbilled."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    mprn_creation_date: pl.Date = c.day("Day on which the reference was created")
+    asset_read: pl.Float64 = c.quantity("The index when the meter was fitted", "read units")
+    opening_read: pl.Float64 = c.quantity("The index at registration", "read units")
+    same_shipper: pl.Boolean = c.flag("The confirming shipper is the one that fitted the meter")
+
+
+class ConfirmedSites(pa.DataFrameModel):
+    """Sites from the snapshots that a shipper has since confirmed."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    confirmation_date: pl.Date = c.day("Day of confirmation")
+
+
+class AqCorrections(pa.DataFrameModel):
+    """Confirmed AQs of snapshot sites that were queried."""
+
+    mpr_id: pl.Int64 = c.identifier()
+    confirmed_aq: pl.Float64 = c.annual_quantity("Replaces the AQ in every snapshot")
+
+
+class ReconciledSites(pa.DataFrameModel):
+    """Snapshot sites that portfolio reconciliation (Mod 0431) showed to have a shipper."""
+
+    mpr_id: pl.Int64 = c.identifier()
+
+
+class ShipperAq(pa.DataFrameModel):
+    """Each shipper's aggregate AQ by market sector and month. With DAILY_SAP, it gives the shipper charges."""
+
+    shipper: pl.String = c.reference("Name or short code")
+    month: pl.Date = c.month("Month to be charged")
+    sector: pl.String = c.code("Market sector", SECTORS, spellings={name: code for code, name in SECTOR_NAMES.items()})
+    aq: pl.Float64 = c.annual_quantity("Aggregate AQ")
+
+    @pa.dataframe_check(title="month", error="a month is given by its first day")
+    def is_a_first_day(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("month").dt.day() == 1)
+
+
+class DailySap(pa.DataFrameModel):
+    """The System Average Price of each gas day, which prices the shipper charges."""
+
+    gas_day: pl.Date = c.day("Gas day")
+    sap: pl.Float64 = c.measure("System Average Price; not in pence per therm", "p/kWh", 0.1, 25)
+
+
+MPR_ID = ("mpr_id",)
+
+ALLOCATIONS = Feed("ALLOCATIONS", Allocations, ("gas_day", "ldz", "profile"))
+ANNUAL_QUANTITY = Feed("ANNUAL_QUANTITY", AnnualQuantity, large=True)
+CSEPS = Feed("CSEPS", Cseps, ("formula_year", "ldz", "profile"), may_be_empty=True)
+FACTORS = Feed("FACTORS", Factors, ("ldz", "profile", "gas_day"))
+METER_READS = Feed("METER_READS", MeterReads, large=True)
+METER_INFO = Feed("METER_INFO", MeterInfo, large=True)
+NEW_LOST_SITES = Feed("NEW_LOST_SITES", NewLostSites, optional=True)
+PRIMES = Feed("PRIMES", Primes, MPR_ID, optional=True)
+SUBS = Feed("SUBS", Subs, MPR_ID, optional=True)
+MMSPS = Feed("MMSPS", Mmsps, optional=True)
+SITES = Feed("SITES", Sites, MPR_ID, snapshot=True)
+UNKNOWN_PROJECTS = Feed("UNKNOWN_PROJECTS", UnknownProjects, ("year", "ldz"), snapshot=True)
+METER_ERRORS = Feed("METER_ERRORS", MeterErrors, optional=True)
+THEFT = Feed("THEFT", Theft, ("theft_id",), optional=True)
+METER_CAPACITY = Feed("METER_CAPACITY", MeterCapacity, MPR_ID, optional=True)
+KNOWN_CSEPS = Feed("KNOWN_CSEPS", KnownCseps, ("as_at_date", "ldz", "profile", "status"))
+SNCWV_FACTORS = Feed("SNCWV_FACTORS", SncwvFactors, ("ldz", "profile"), optional=True)
+ORPHAN_CONNECTIONS = Feed("ORPHAN_CONNECTIONS", OrphanConnections, MPR_ID)
+CONFIRMED_SITES = Feed("CONFIRMED_SITES", ConfirmedSites, may_be_empty=True)
+GSR_VISITS = Feed("GSR_VISITS", GsrVisits, ("mpr_id", "visit_date"), optional=True)
+AQ_CORRECTIONS = Feed("AQ_CORRECTIONS", AqCorrections, MPR_ID, optional=True)
+RECONCILED_SITES = Feed("RECONCILED_SITES", ReconciledSites, optional=True)
+FOUND_METERS = Feed("FOUND_METERS", FoundMeters, MPR_ID, optional=True)
+SHIPPER_AQ = Feed("SHIPPER_AQ", ShipperAq, ("shipper", "month", "sector"), optional=True, extra=True)
+DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True)

@@ -1,0 +1,85 @@
+"""Bytes of any usual encoding and line ending, as blocks of whole UTF-8 lines."""
+
+import codecs
+from collections.abc import Iterator
+from typing import Protocol
+
+from aug_pipeline.feeds.reading import limits
+from aug_pipeline.problems import InputError, Problem
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+NOT_TEXT = {
+    b"\xd0\xcf\x11\xe0": "is an old Excel workbook, or one with a password. Save it as xlsx or CSV.",
+    b"%PDF": "is a PDF. Export the table as CSV.",
+    b"PK\x03\x04": "is an archive or a workbook inside an archive. Unpack it.",
+    b"\x1f\x8b": "is an archive inside an archive. Unpack it.",
+    b"PAR1": "is Parquet inside an archive. Unpack it.",
+}
+FIRST_READ_BYTES = 1 << 20
+END_OF_FILE_MARK = b"\x1a"
+
+
+class Stream(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    first = start[:4]
+    if len(first) == 4 and first.count(0) == 2:  # UTF-16 without a mark: every other byte of plain text is zero
+        return "utf-16-le" if first[1] == first[3] == 0 else "utf-16-be"
+    return None
+
+
+def _chunks(source: str, stream: Stream, most_bytes: int | None) -> Iterator[bytes]:
+    chunk, total = stream.read(FIRST_READ_BYTES), 0
+    for start, cause in NOT_TEXT.items():
+        if chunk.startswith(start):
+            raise InputError(Problem(cause, source))
+    wide = _wide_encoding(chunk)
+    decoder = codecs.getincrementaldecoder(wide)() if wide else None
+    while chunk:
+        total += len(chunk)
+        if most_bytes is not None and total > most_bytes:
+            raise InputError(Problem(limits.EXPANDS_TOO_FAR, source))
+        yield decoder.decode(chunk).encode() if decoder else chunk
+        chunk = stream.read(limits.BLOCK_BYTES)
+    if decoder:
+        decoder.decode(b"", final=True)
+
+
+def _tidy(source: str, lines: bytes) -> bytes:
+    if b"\0" in lines:
+        raise InputError(Problem("holds zero bytes, so it is damaged or is not text. Export it again.", source))
+    if not lines.isascii():
+        lines = lines.replace(codecs.BOM_UTF8, b"")  # also where files were joined
+        try:
+            lines.decode()
+        except UnicodeDecodeError:
+            lines = lines.decode("cp1252", errors="replace").encode()
+    if b"\r" in lines:
+        lines = lines.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return lines
+
+
+def line_blocks(source: str, stream: Stream, most_bytes: int | None) -> Iterator[bytes]:
+    """Each block ends with a line feed, except a last one that holds what follows the last line feed."""
+    rest = b""
+    for chunk in _chunks(source, stream, most_bytes):
+        # A carriage return at the very end may be half of a pair.
+        end = chunk.rfind(b"\n") + 1 or chunk.rstrip(b"\r").rfind(b"\r") + 1
+        if end:
+            yield _tidy(source, b"".join((rest, memoryview(chunk)[:end])))
+            rest = b""
+        rest += chunk[end:]
+        if len(rest) > limits.LONGEST_LINE_BYTES:
+            break  # the caller refuses it, and knows its row
+    if last := _tidy(source, rest.rstrip(END_OF_FILE_MARK)):
+        yield last

@@ -1,0 +1,162 @@
+"""Splitting delimited text into cells. A block in which every line has the header's shape goes straight to Polars."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading import limits
+from aug_pipeline.feeds.reading.decoding import Stream, line_blocks
+from aug_pipeline.feeds.reading.header import Block, Header, columns_named, find_header, frame_of
+from aug_pipeline.problems import InputError, Problem, notice
+
+SEPARATORS = ",;\t|"
+SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?[,;]*$', re.IGNORECASE)
+OPEN_QUOTE = "has a quotation mark that is not closed. Close or remove it."
+
+
+def _count(data: bytes, character: str) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def text_blocks(feed: Feed, source: str, stream: Stream, most_bytes: int | None = None) -> Iterator[Block]:
+    pieces = line_blocks(source, stream, most_bytes)
+    first = next(pieces, b"")
+    if first.count(b"\n") < limits.HEADER_WITHIN_ROWS:
+        first += next(pieces, b"")
+    _refuse_long_lines(source, first, 1)
+    header = _header(feed, source, first)
+    row, carried = header.row + 1, b""
+    for piece in chain([b"".join(first.split(b"\n", header.row)[header.row :])], pieces):
+        data = carried + piece
+        _refuse_long_lines(source, data, row)
+        cut_short = bool(data[data.rfind(b"\n") + 1 :].strip())
+        data += b"\n" * (bool(data) and not data.endswith(b"\n"))
+        lines = _count(data, "\n")
+        misshapen: dict[int, str] = {}
+        cells, carried = _regular(data, lines, row, header), b""
+        if cells is None:
+            cells, misshapen, carried = _line_by_line(source, data, row, header)
+        yield Block(source, header, cells, misshapen, partial(_lines_at, data, row), cut_short and not carried)
+        row += lines - carried.count(b"\n")
+    if carried:
+        raise InputError(Problem(f"{OPEN_QUOTE} If the file was truncated, copy it again.", source, row))
+    if row - 1 == limits.EXCEL_ROWS:
+        notice("excel_row_limit", f"{source} has exactly as many rows as Excel can hold, so Excel may have cut it.")
+
+
+def _lines_at(data: bytes, first_row: int, rows: list[int]) -> list[str]:
+    lines = data.split(b"\n")
+    return [lines[row - first_row].decode() for row in rows]
+
+
+def _refuse_long_lines(source: str, data: bytes, first_row: int) -> None:
+    start = 0
+    while len(data) - start > limits.LONGEST_LINE_BYTES:
+        end = data.rfind(b"\n", start, start + limits.LONGEST_LINE_BYTES + 1)
+        if end < 0:
+            cause = f"is longer than {limits.LONGEST_LINE_BYTES:,} bytes. Check that it is the right file."
+            raise InputError(Problem(cause, source, first_row + data.count(b"\n", 0, start)))
+        start = end + 1
+
+
+def _header(feed: Feed, source: str, data: bytes) -> Header:
+    lines = [line.decode() for line in data.split(b"\n", limits.HEADER_WITHIN_ROWS)[: limits.HEADER_WITHIN_ROWS]]
+
+    def fit(separator: str) -> tuple[int, int]:
+        return max(
+            (len(columns_named(feed, cells)), len(cells)) for cells in (_split(line, separator) for line in lines)
+        )
+
+    declared = SEPARATOR_LINE.match(lines[0])
+    separator = declared[1] if declared and declared[1] not in ' "' else max(SEPARATORS, key=fit)
+    return find_header(feed, source, [_split(line, separator) for line in lines], separator)
+
+
+def _read(data: bytes, header: Header) -> pl.DataFrame:
+    schema = {str(place): pl.String for place in range(len(header.cells))}
+    if not data:
+        return pl.DataFrame(schema=schema)
+    return pl.read_csv(data, has_header=False, separator=header.separator, schema=schema, truncate_ragged_lines=False)
+
+
+def _regular(data: bytes, lines: int, first_row: int, header: Header) -> pl.DataFrame | None:
+    """Polars refuses a line with too many cells. If the separators then add up, no line has too few."""
+    if b'"' not in data and _count(data, header.separator) == lines * (len(header.cells) - 1):
+        with suppress(pl.exceptions.PolarsError):
+            cells = _read(data, header)
+            if cells.height == lines:
+                return cells.with_row_index("row", first_row)
+    return None
+
+
+def _line_by_line(
+    source: str, data: bytes, first_row: int, header: Header
+) -> tuple[pl.DataFrame, dict[int, str], bytes]:
+    """The cells, the misshapen rows, and any last lines whose quoted cell goes on in the next block."""
+    text = pl.read_csv(b"line\n" + data, separator="\0", quote_char=None, infer_schema=False)["line"].fill_null("")
+    between = f"\\x{ord(header.separator):02x}"
+    cell = f'(?:"(?:[^"]|"")*"|[^"{between}]*)'
+    regular = text.str.contains(f"^{cell}(?:{between}{cell}){{{len(header.cells) - 1}}}$") & (text != "")
+    others = (~regular & (text != "")).arg_true()
+    if len(others) > limits.MOST_IRREGULAR_LINES:
+        cause = f"and most lines after it do not have the header's {len(header.cells)} cells. Export the file again."
+        raise InputError(Problem(cause, source, first_row + others[0]))
+    rows, misshapen, done, end = [], {}, 0, len(text)
+    for index in others:
+        if index < done:
+            continue
+        record = _record(text, regular, index, header.separator)
+        if record is None:
+            end = index
+            break
+        cells, done, fault = record
+        rows.append((first_row + index, cells))
+        if fault or len(cells) < header.width or any(map(str.strip, cells[header.width :])):
+            counts = f"has {len(cells)} cells, and the header has {header.width}."
+            advice = "Mend the row, and quote any value that holds a separator."
+            misshapen[first_row + index] = fault or f"{counts} {advice}"
+    carried = "".join(f"{line}\n" for line in text[end:]).encode()
+    if len(carried) > limits.LONGEST_LINE_BYTES:
+        raise InputError(Problem(OPEN_QUOTE, source, first_row + end))
+    sound = text[:end].filter(regular[:end])
+    frame = _read((sound + "\n").str.join().item().encode(), header)
+    numbered = frame.insert_column(0, (regular[:end].arg_true() + first_row).alias("row"))
+    return pl.concat([numbered, frame_of(rows, len(header.cells))]).sort("row"), misshapen, carried
+
+
+def _record(
+    text: pl.Series, regular: pl.Series, index: int, separator: str
+) -> tuple[list[str], int, str | None] | None:
+    """One record's cells, the line after it, and what is wrong with it. None if it runs past the block's end.
+
+    A quoted cell may hold line breaks, but may not swallow a line that is a whole row in itself.
+    """
+    end, swallows_a_row = index, False
+
+    def lines() -> Iterator[str]:
+        nonlocal end, swallows_a_row
+        while end < len(text) and not (swallows_a_row := end > index and regular[end]):
+            end += 1
+            yield text[end - 1] + "\n"
+
+    try:
+        return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True)), end, None
+    except csv.Error as error:
+        if "end of data" in str(error) and not swallows_a_row:
+            return None
+        spaces_after_quotes = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text[index])
+        with suppress(csv.Error):
+            cells = next(csv.reader([spaces_after_quotes], delimiter=separator, skipinitialspace=True, strict=True))
+            return cells, index + 1, None
+        return text[index].split(separator), index + 1, OPEN_QUOTE

@@ -1,0 +1,107 @@
+"""Which file in an input folder belongs to which feed."""
+
+import difflib
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from aug_pipeline.feeds.models.catalogue import FEEDS
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading.dates import month_named
+from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.terms import MONTHS_PER_YEAR
+
+PARAMETERS_FILE = "parameters.toml"
+SNAPSHOTS_FOLDER = "snapshots"
+NOT_INPUT = {PARAMETERS_FILE, "truth", "readme.md"}
+TEXT_ENDINGS = (".csv", ".tsv", ".psv", ".txt", ".dat")
+# The last two are refused with advice, which is safer than passing over a feed.
+ENDINGS = (*TEXT_ENDINGS, ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
+MONTH_IN_A_NAME = (
+    r"(?<!\d)(?P<year>20\d\d)[-_. ]?(?P<month>\d\d)(?:\d\d)?(?!\d)",
+    r"(?<![A-Z])(?P<month>[A-Z]{3,9})[-_. ]*(?P<year>20\d\d)(?!\d)",
+    r"(?<!\d)(?P<year>20\d\d)[-_. ]+(?P<month>\d|[A-Z]{3,9})(?![A-Z\d])",
+    r"(?<!\d)(?<!\d[-_. ])(?P<month>\d\d?)[-_. ](?P<year>20\d\d)(?!\d)",
+)
+
+
+@dataclass(frozen=True)
+class FeedFile:
+    """`name` is how messages refer to the file. `month` is a snapshot's date."""
+
+    path: Path
+    name: str
+    month: date | None = None
+
+
+def feed_named_by(name: str) -> Feed | None:
+    """The feed whose name a file's or folder's name starts with."""
+    words = re.sub(r"[^A-Z]+", "_", name.upper()) + "_"
+    return next((FEEDS[feed] for feed in sorted(FEEDS, key=len, reverse=True) if words.startswith(f"{feed}_")), None)
+
+
+def snapshot_month(name: str) -> date | None:
+    """The month that a name gives, as in 2014-05, 201405, 05-2014 or May 2014. None unless it gives just one."""
+    months = set()
+    for found in (found for pattern in MONTH_IN_A_NAME for found in re.finditer(pattern, name.upper())):
+        month = int(found["month"]) if found["month"].isdigit() else month_named(found["month"])
+        if month and month <= MONTHS_PER_YEAR:
+            months.add(date(int(found["year"]), month, 1))
+    return months.pop() if len(months) == 1 else None
+
+
+def is_hidden(name: str) -> bool:
+    """Lock files, and what operating systems leave about."""
+    return name.startswith((".", "~")) or name.lower() in ("thumbs.db", "desktop.ini", "__macosx")
+
+
+class InputFolder:
+    """The feeds' files in a folder, as they were when it was listed."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.is_dir():
+            raise InputError(Problem("there is no such folder. Give the folder of feeds with --input.", str(path)))
+        self.path = path
+        self.ignored: list[str] = []
+        self._files: dict[Feed, list[FeedFile]] = defaultdict(list)
+        self._list(path, None)
+
+    def _list(self, folder: Path, owner: Feed | None) -> None:
+        for entry in sorted(folder.iterdir()):
+            if is_hidden(entry.name) or entry.name.lower() in NOT_INPUT:
+                continue
+            feed, name = owner or feed_named_by(entry.name), entry.relative_to(self.path).as_posix()
+            if entry.is_dir() and (feed or entry.name.lower() == SNAPSHOTS_FOLDER):
+                self._list(entry, feed)
+            elif feed and entry.name.lower().endswith(ENDINGS):
+                self._files[feed].append(FeedFile(entry, name, snapshot_month(entry.name) if feed.snapshot else None))
+            else:
+                nearest = difflib.get_close_matches(entry.name.split(".")[0].upper(), FEEDS, n=1, cutoff=0)[0]
+                self.ignored.append(f"{name} is not a feed's file, and is ignored. The nearest feed is {nearest}.")
+
+    @property
+    def has_feeds(self) -> bool:
+        return any(self._files.values())
+
+    def files(self, feed: Feed, as_at: date | None = None) -> list[FeedFile]:
+        """The feed's files, without the snapshots that are later than `as_at`."""
+        return [file for file in self._files[feed] if not (as_at and file.month and file.month > as_at)]
+
+
+def check_files(feed: Feed, files: list[FeedFile]) -> None:
+    """Stop if a required feed has no file, or its snapshots are not one to a month."""
+    example = f"{SNAPSHOTS_FOLDER}/{feed.name}_2014-05.csv" if feed.snapshot else f"{feed.name}.csv"
+    problems = []
+    if not files and not feed.optional:
+        kind = "snapshot" if feed.snapshot else "file"
+        problems.append(Problem(f"no {kind} of this required feed was found. Add one such as {example}.", feed.name))
+    first_of_month: dict[date, FeedFile] = {}
+    for file in files if feed.snapshot else ():
+        if file.month is None:
+            problems.append(Problem(f"the name gives no month. Name it like {example}.", file.name))
+        elif (first := first_of_month.setdefault(file.month, file)) is not file:
+            problems.append(Problem(f"{first.name} is also the snapshot of {file.month:%Y-%m}. Remove one.", file.name))
+    if problems:
+        raise InputError(*problems)

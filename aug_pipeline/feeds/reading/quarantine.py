@@ -1,0 +1,69 @@
+"""A feed's bad rows. A few among millions are set aside as typed; any more stop the run."""
+
+import polars as pl
+
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading.header import Block
+from aug_pipeline.problems import Problem
+
+BAD_VALUE = "quarantined for a bad value"
+MOST_PROBLEMS_SHOWN = 20
+ROWS_BEFORE_GIVING_UP, TIMES_OVER_THE_SHARE = 50_000, 10
+SCHEMA = pl.Schema(
+    {"feed": pl.String, "file": pl.String, "row": pl.UInt32}
+    | dict.fromkeys(("column", "value", "reason", "as_typed"), pl.String)
+)
+
+
+def too_many(feed: str, bad_rows: int, rows_read: int, share: float) -> Problem | None:
+    if bad_rows <= share * rows_read:
+        return None
+    counts = f"{bad_rows:,} of {rows_read:,} rows are bad, which is above the {share * 100:g}% that may be quarantined."
+    return Problem(f"{counts} Correct them, or raise quarantine.maximum_share.", feed)
+
+
+class Quarantine:
+    def __init__(self, feed: Feed, share: float) -> None:
+        self.feed, self.share = feed, share
+        self.rows_read = self.bad_rows = 0
+        self._faults = [SCHEMA.to_frame()]
+
+    def add(self, block: Block, faults: pl.DataFrame, rows_read: int) -> None:
+        self.rows_read += rows_read
+        if faults.is_empty():
+            return
+        bad = block.cells.filter(pl.col("row").is_in(faults["row"].implode()))
+        joined = pl.concat_str(pl.exclude("row").fill_null(""), separator=block.header.separator)
+        typed = bad.select(
+            "row", as_typed=pl.Series(block.as_typed(bad["row"].to_list())) if block.as_typed else joined
+        )
+        self.bad_rows += bad.height
+        self._faults.append(
+            faults.join(typed, on="row", maintain_order="left")
+            .with_columns(feed=pl.lit(self.feed.name), file=pl.lit(block.source), reason="cause")
+            .select(SCHEMA.names())
+        )
+
+    @property
+    def faults(self) -> pl.DataFrame:
+        """One for each bad cell."""
+        return pl.concat(self._faults)
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.bad_rows > max(ROWS_BEFORE_GIVING_UP, TIMES_OVER_THE_SHARE * self.share * self.rows_read)
+
+    def examples(self) -> list[Problem]:
+        """Each file's first faults."""
+        shown = self.faults.filter(pl.int_range(pl.len()).over("file") < MOST_PROBLEMS_SHOWN)
+        return [Problem(*fault) for fault in shown.select("reason", "file", "row", "column", "value").iter_rows()]
+
+    def problems(self) -> list[Problem]:
+        """None, if the bad rows are few enough to set aside."""
+        excess = too_many(self.feed.name, self.bad_rows, self.rows_read, self.share)
+        if excess is None:
+            return []
+        shown = self.examples()
+        unshown = self.faults.height - len(shown)
+        more = [Problem(f"and {unshown:,} more faults.", self.feed.name)] * bool(unshown)
+        return [*shown, *([excess] if self.feed.large else more)]

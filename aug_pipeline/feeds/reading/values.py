@@ -1,0 +1,150 @@
+"""Turning a column's text into values. What cannot be read becomes null, and the reader reports it."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+
+import polars as pl
+
+from aug_pipeline.feeds.models.columns import ZONES
+from aug_pipeline.feeds.models.feed import Column
+from aug_pipeline.feeds.reading import conventions as kinds
+from aug_pipeline.feeds.reading import dates, numbers
+from aug_pipeline.feeds.reading.conventions import Conventions, Sighting
+from aug_pipeline.terms import APRIL, PROFILES
+
+TEXT = pl.col("text")
+EUC = rf"^(?:({'|'.join(ZONES)}):E\d\d)?({'|'.join(PROFILES)})$"
+BLANKS = ["", "NULL", "(NULL)", "\\N", "N/A", "#N/A", "NA", "NAN", "NONE", "-"]
+FLAGS = dict.fromkeys(("Y", "YES", "TRUE", "1"), True) | dict.fromkeys(("N", "NO", "FALSE", "0"), False)
+SPACING = r"[\s_-]"
+WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0)?$"
+
+
+def by_distinct(text: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """Convert each distinct value once. Dates and codes repeat so often that this is the fast way."""
+    distinct = text.drop_nulls().unique()
+    converted = convert(distinct)
+    if converted.dtype == pl.String and converted.equals(distinct):
+        return text
+    return converted.gather(text.cast(pl.Enum(distinct)).to_physical()).alias(text.name)
+
+
+def trimmed(text: pl.Series) -> pl.Series:
+    """Without spaces around it, or the marks that keep a spreadsheet cell as text: ="007" and '007."""
+    return text.str.strip_chars().str.replace(r"""^(?:="(.*)"|'([0-9=+@-].*))$""", "${1}${2}")
+
+
+def evaluate(text: pl.Series, *expressions: pl.Expr, **named: pl.Expr) -> pl.DataFrame:
+    return trimmed(text).str.to_uppercase().to_frame("text").select(*expressions, **named)
+
+
+def is_blank(text: pl.Series) -> pl.Series:
+    return evaluate(text, TEXT.is_in(BLANKS).fill_null(True)).to_series()
+
+
+class Parser:
+    """Reads one column of one block, and notes what its values prove about the file's conventions."""
+
+    def __init__(self, column: Column, text: pl.Series, rows: pl.Series, conventions: Conventions) -> None:
+        self.column, self.text, self.rows, self.conventions = column, text, rows, conventions
+
+    @cached_property
+    def values(self) -> pl.Series:
+        if self.column.reading.form in ("id", "whole", "number"):
+            return self._numbers()
+        if self.column.reading.form == "moment":
+            return by_distinct(self.text, self._moments)
+        is_dated = self.column.reading.form in ("date", "month", "year")
+        return by_distinct(self.text, self._dates if is_dated else self._words)
+
+    def _note(self, kind: str, examples: pl.Series) -> None:
+        if len(examples) and kind not in self.conventions.seen:
+            place = self.text.is_in(examples.implode()).arg_true()[0]
+            self.conventions.seen[kind] = Sighting(self.rows[place], self.column.header, self.text[place])
+
+    def _words(self, text: pl.Series) -> pl.Series:
+        reading = self.column.reading
+        match reading.form:
+            case "flag":
+                word = TEXT.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
+            case "code":
+                codes = {re.sub(SPACING, "", spelling.upper()): code for spelling, code in reading.spellings.items()}
+                word = TEXT.str.replace_all(SPACING, "").replace_strict(codes, default=None, return_dtype=pl.String)
+            case "euc":
+                word = pl.when(TEXT.str.contains(EUC)).then(TEXT)
+            case _:
+                as_typed = pl.lit(trimmed(text)) if reading.form == "reference" else TEXT.str.replace_all(r"\s+", " ")
+                usable = ~TEXT.is_in(BLANKS) & ~numbers.stops_short_of_units(TEXT)
+                word = pl.when(usable).then(as_typed.str.replace(WHOLE_WITH_A_POINT, "${1}"))
+        return evaluate(text, word).to_series()
+
+    def _dates(self, text: pl.Series) -> pl.Series:
+        no_time = pl.when(~TEXT.str.contains(dates.LATE_IN_UTC)).then(TEXT.str.replace(dates.TIME, ""))
+        days = evaluate(text, no_time).to_series()
+        for bare, first_day in dates.BARE_MONTHS.items() if self.column.reading.form == "month" else ():
+            days = days.str.replace(bare, first_day)
+
+        def both_ways(distinct: pl.Series) -> pl.Series:
+            found = [dates.readings(day) for day in distinct.to_list()]
+            return pl.DataFrame(found, schema={"day": pl.Date, "month": pl.Date}, orient="row").to_struct()
+
+        day_first, month_first = by_distinct(days, both_ways).struct.unnest()
+        proves_month_first = month_first.is_not_null() & day_first.is_null()
+        self._note(kinds.DAY_FIRST, text.filter(day_first.is_not_null() & month_first.is_null()))
+        self._note(kinds.MONTH_FIRST, text.filter(proves_month_first))
+        self._note(kinds.EITHER_ORDER, text.filter(day_first != month_first))
+        self.conventions.month_first_proofs.update(days.filter(proves_month_first).unique().head(2))
+        day = month_first if self.conventions.month_first else day_first
+        if self.column.reading.form != "year":
+            return day
+        of_first_april = pl.when((day.dt.month() == APRIL) & (day.dt.day() == 1)).then(day.dt.year())
+        year = TEXT.str.extract(r"^([0-9]{4})(?:[.,]0+)?$").cast(pl.Int64)
+        return evaluate(text, pl.coalesce(year, of_first_april)).to_series()
+
+    def _moments(self, text: pl.Series) -> pl.Series:
+        """On a 24-hour clock with no time zone. A bare date is its midnight."""
+        parts = evaluate(text, TEXT.str.extract_groups(dates.CLOCK).struct.unnest())
+        seconds = pl.format("{}:{}", "time", pl.col("seconds").fill_null("00")).str.to_time("%H:%M:%S", strict=False)
+        bare = pl.when(~pl.lit(text).str.contains(":", literal=True)).then(pl.time(0))
+        return parts.select(pl.lit(self._dates(text)).dt.combine(pl.coalesce(seconds, bare))).to_series()
+
+    def _numbers(self) -> pl.Series:
+        """Plain digits are cast at once. Only the cells that are left go through the rules."""
+        text, dtype = self.text, self.column.dtype
+        values = text.cast(pl.Int64, strict=False).cast(dtype)
+        if values.null_count() == text.null_count():
+            return values
+        if dtype == pl.Float64 and not self.conventions.semicolons:
+            plain = ~text.str.contains_any(["e", "E", "n", "N"])  # no exponent, inf or nan
+            values = pl.select(pl.when(plain).then(text.cast(dtype, strict=False))).to_series().alias(text.name)
+        left = (values.is_null() & text.is_not_null()).arg_true()
+        return values.scatter(left, by_distinct(text.gather(left), self._written_numbers)) if len(left) else values
+
+    def _written_numbers(self, text: pl.Series) -> pl.Series:
+        reading = self.column.reading
+        written = TEXT if reading.form == "number" else TEXT.str.replace(WHOLE_WITH_A_POINT, "${1}")
+        point, comma, rounded, short = evaluate(
+            text,
+            point=numbers.with_decimal_mark(written, "."),
+            comma=numbers.with_decimal_mark(written, ","),
+            rounded=numbers.was_rounded(TEXT, is_reference=reading.form == "id"),
+            short=numbers.stops_short_of_units(TEXT),
+        )
+        if self.conventions.semicolons:
+            self._note(kinds.DECIMAL_POINT, text.filter(point.is_not_null() & comma.is_null()))
+            self._note(kinds.DECIMAL_COMMA, text.filter(comma.is_not_null() & point.is_null()))
+            # 1,025 for a factor is plainly a decimal, but for an AQ it could be either.
+            doubtful = (point != comma) & ~(text.str.contains(",", literal=True) & reading.fractional)
+            self._note(kinds.EITHER_MARK, text.filter(doubtful))
+        self._note(kinds.ROUNDED, text.filter(short & ~rounded))
+        value = comma if self.conventions.decimal_comma else point
+        exact = ~rounded if reading.form == "number" else ~rounded & (value == value.floor())
+        return pl.select(pl.when(exact).then(value.cast(self.column.dtype, strict=False))).to_series()
+
+
+def split_euc(euc: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The LDZ, if the code has one, and the profile."""
+    distinct = euc.drop_nulls().unique()
+    places, parts = euc.cast(pl.Enum(distinct)).to_physical(), distinct.str.extract_groups(EUC).struct
+    return parts[0].gather(places), parts[1].gather(places)

@@ -1,0 +1,94 @@
+"""The statement from Python: `aug_pipeline.run` and `aug_pipeline.load`."""
+
+import html
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.engine.publishing import FILES
+from aug_pipeline.feeds.models.catalogue import STATEMENT
+from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT, reproduction_folder
+from aug_pipeline.parameters.declaring import dotted
+from aug_pipeline.problems import InputError, Notice
+from aug_pipeline.queries.explanation import explain_meter
+from aug_pipeline.queries.statements import PublishedStatement
+from aug_pipeline.reports.statement.explanation import in_words
+from aug_pipeline.reports.statement.summary import summary
+
+Folder = str | os.PathLike[str] | None
+
+
+class Text(str):
+    """Text that a prompt shows as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Statement:
+    """`table`, `components` and `balance` have the columns of the result files."""
+
+    def __init__(self, stored: PublishedStatement) -> None:
+        self._stored, self._files, self.parameters = stored, stored.folder / FILES, stored.parameters
+        self.table, self.components, self.balance = map(self._read, ("aug_table", "components", "balance"))
+        self.warnings = [Notice(*each) for each in stored.provenance.notices]
+
+    def _read(self, name: str) -> pl.DataFrame:
+        return pl.read_csv(self._files / f"{name}.csv", infer_schema_length=None, glob=False)
+
+    def meters(self, ldz: str | None = None, year: int | None = None) -> pl.LazyFrame:
+        """The rows of `aug meters`. They are read from the store when collected."""
+        return self._stored.meters(ldz, year)
+
+    def explain(self, mpr_id: int, year: int) -> str:
+        """One meter point's calculation, step by step."""
+        return Text(in_words(explain_meter(self._stored, int(mpr_id), year)))
+
+    def __repr__(self) -> str:
+        return f"{summary(self._files)}\n\nWarnings: {len(self.warnings)}, in `.warnings`."
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<li>{html.escape(str(each))}</li>" for each in self.warnings)
+        listed = f"<details><summary>Warnings: {len(self.warnings)}</summary><ul>{warnings}</ul></details>"
+        return f"<pre>{html.escape(summary(self._files))}</pre>{listed}"
+
+
+def _folder(given: Folder, variable: str, default: Path) -> Path:
+    return Path(given or os.environ.get(variable) or default).expanduser()
+
+
+def run(
+    input: Folder = None,
+    home: Folder = None,
+    out: Folder = None,
+    *,
+    parameters: Mapping[str, Any] = {},
+    forecast_year: int | None = None,
+    as_at: str | None = None,
+) -> Statement:
+    """Do what `aug run` does, with the same defaults. Bad input raises `InputError`.
+
+    `parameters` replace values of `parameters.toml`, as in `{"csep.recalculation_rate": 0.7}`. With those,
+    `forecast_year` or `as_at` (YYYY-MM), the home's current statement is left alone, and `out` defaults to a folder
+    of its own beside the usual one.
+    """
+    from aug_pipeline.orchestration.running import run_method  # `load` need not wait for Dagster
+
+    if as_at is not None and not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", str(as_at)):
+        raise InputError(f"as_at is {as_at!r}. Give a month such as '2014-05'.")
+    feeds, store = _folder(input, "AUG_INPUT", DEFAULT_INPUT), _folder(home, "AUG_HOME", DEFAULT_HOME)
+    files = _folder(out, "AUG_OUT", DEFAULT_OUT)
+    files = files if out else reproduction_folder(files, forecast_year, as_at, bool(parameters))
+    changes = json.dumps(dict(dotted(parameters)), default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    result = run_method(STATEMENT, feeds, store, files, forecast_year=forecast_year, as_at=as_at, changes=changes)
+    return Statement(PublishedStatement(store, result.provenance))
+
+
+def load(home: Folder = None) -> Statement:
+    """The home's current statement, as it was published. Nothing is calculated."""
+    return Statement(PublishedStatement(_folder(home, "AUG_HOME", DEFAULT_HOME)))

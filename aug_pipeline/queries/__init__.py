@@ -1,0 +1,1 @@
+"""Questions put to a store, which change nothing that is published."""

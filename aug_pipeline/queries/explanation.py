@@ -1,0 +1,76 @@
+"""One meter point's year, worked again by the real calculation from the stored reads, with nothing dropped."""
+
+import math
+
+import polars as pl
+
+from aug_pipeline.assets.common import feed_tables
+from aug_pipeline.assets.common.meter_feeds import meter_register
+from aug_pipeline.assets.common.preparation import prepared_meters, profiles
+from aug_pipeline.assets.statement.consumption import ndm_consumption
+from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.engine.step import Partition
+from aug_pipeline.method.consumption import ConsumptionCalculator
+from aug_pipeline.method.preparation import PreparedMeters
+from aug_pipeline.method.primes import families
+from aug_pipeline.method.profiles import Profiles
+from aug_pipeline.method.scale_up import aq_is_one, estimate_failures
+from aug_pipeline.method.statuses import CALCULATED, FOUND_METER
+from aug_pipeline.problems import InputError
+from aug_pipeline.queries.statements import PublishedStatement
+from aug_pipeline.reports.statement.explanation import Explanation
+from aug_pipeline.terms import counted_in, year_name
+
+
+def _ldz_of(statement: PublishedStatement, mpr_id: int) -> str:
+    for listing in (meter_register, feed_tables.found_meters):
+        found = statement.result(listing, Partition()).scan().filter(mpr_id=mpr_id)
+        for ldz in found.select(counted_in(pl.col("ldz").cast(pl.String))).collect().to_series():
+            if ldz not in statement.parameters.ldzs:
+                raise InputError(f"MPR_ID {mpr_id} is in {ldz}, which is not among the statement's LDZs.")
+            return str(ldz)
+    raise InputError(f"MPR_ID {mpr_id} has no AQ record, and is not in FOUND_METERS.")
+
+
+def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Explanation:
+    ldz, parameters = _ldz_of(statement, mpr_id), statement.parameters
+    (partition,) = statement.partitions(ldz, year)
+    stored = statement.result(meter_consumption, partition).scan().filter(mpr_id=mpr_id).collect()
+    if stored.is_empty():
+        raise InputError(f"MPR_ID {mpr_id} was not live and NDM on any day of {year_name(year)}, so it has no result.")
+    statistics = statement.result(ndm_consumption, partition).read("statistics")
+    result = estimate_failures(stored, statistics, parameters).row(0, named=True)
+    basis = statistics.join(stored.select("band", aq_is_one(parameters)), on=["band", "aq_is_one"]).row(0, named=True)
+
+    subs = statement.result(feed_tables.subs, Partition()).read()
+    related = families(subs)
+    family = related.join(related.filter(mpr_id=mpr_id), on="family", how="semi")["mpr_id"].to_list() or [mpr_id]
+    prepared = statement.result(prepared_meters, Partition(ldz))
+
+    def rows(table: str) -> pl.DataFrame:
+        ids = pl.col("mpr_id")
+        return prepared.scan(table).filter(pl.any_horizontal(ids == member for member in family)).collect()
+
+    meters = PreparedMeters(*map(rows, PreparedMeters._fields))
+    own_subs = subs.filter(prime_mpr_id=mpr_id).select("mpr_id")
+    workings = None
+    if result["status"] != FOUND_METER:
+        weather = Profiles(ldz, statement.result(profiles, Partition(ldz)).read())
+        worked = ConsumptionCalculator(meters, subs, weather, parameters).workings(year)
+        workings = worked.filter(mpr_id=mpr_id).row(0, named=True)
+        own_subs = own_subs.join(worked.select("mpr_id", "status", "gross_kwh"), on="mpr_id", how="left")
+        if workings["status"] != result["status"] or (
+            result["status"] == CALCULATED and not math.isclose(workings["consumption_kwh"], result["consumption_kwh"])
+        ):
+            raise InputError("This release works the meter out otherwise than the stored statement. Run `aug run`.")
+    return Explanation(
+        ldz,
+        year,
+        parameters,
+        result,
+        basis,
+        workings,
+        PreparedMeters(*(frame.filter(mpr_id=mpr_id) for frame in meters)),
+        rows("reads_set_aside").filter(mpr_id=mpr_id),
+        own_subs.sort("mpr_id"),
+    )

@@ -1,0 +1,45 @@
+"""One speculative calculation, on an input folder's profiles."""
+
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from aug_pipeline.aq.calculator import speculative_aqs
+from aug_pipeline.aq.outcomes import REJECTIONS
+from aug_pipeline.assets.common.preparation import profiles
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.step import Partition
+from aug_pipeline.method.profiles import Profiles
+from aug_pipeline.problems import InputError
+from aug_pipeline.terms import DAYS_PER_YEAR, PROFILES
+
+
+class Request(NamedTuple):
+    profile: str
+    start_read_date: date
+    start_read: float
+    end_read_date: date
+    end_read: float
+    imp_ind: bool
+    units: float | None
+    correction_factor: float | None
+    daily_metered: bool
+
+
+def speculate(input_folder: Path, home: Path, ldz: str, request: Request) -> str:
+    """The AQ, with its workings."""
+    if request.profile not in PROFILES:
+        raise InputError(f"{request.profile} is not a profile. Give one such as 01B or 03W02.")
+    pipeline = Pipeline(input_folder, home, for_statement=False)
+    weather = Profiles(ldz, pipeline.ensure(profiles, Partition(ldz)).read())
+    asked = pl.DataFrame([request._asdict()]).cast({pl.Null: pl.Float64}).fill_nan(None)
+    found = speculative_aqs(asked, weather, pipeline.parameters).row(0, named=True)
+    if found["refusal"]:
+        raise InputError(f"{REJECTIONS[found['refusal']]}.")
+    lines = [f"Metered energy: {found['energy_kwh']:,.2f} kWh"]
+    if not request.daily_metered:
+        lines = [f"Corrected volume: {found['volume_m3']:,.2f} m3", *lines, f"Sum of WAALP: {found['waalp']:,.4f}"]
+        lines.append(f"AQ = energy x {DAYS_PER_YEAR} / that sum")
+    return "\n".join([*lines, f"AQ: {found['speculative_aq']:,.0f} kWh"])

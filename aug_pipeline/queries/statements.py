@@ -1,0 +1,94 @@
+"""A home's statements, and the results behind one."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from aug_pipeline.assets.statement.consumption import ndm_consumption
+from aug_pipeline.assets.statement.files import LINEAGE, aug_statement
+from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.engine.publishing import FILES, REPRODUCED, Pointer, read_pointer
+from aug_pipeline.engine.step import Partition, Step
+from aug_pipeline.method.scale_up import estimate_failures
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.reports.edition import MANIFEST
+from aug_pipeline.store.atomic import read_json
+from aug_pipeline.store.results import Provenance, Result, Store
+from aug_pipeline.terms import year_name
+
+
+def _latest_pointer(home: Path) -> Pointer:
+    pointer = read_pointer(home) or read_pointer(home, REPRODUCED)
+    if pointer is None:
+        raise InputError(Problem("holds no statement yet. Run `aug run` or `aug demo` with this --home.", str(home)))
+    return pointer
+
+
+class KeptStatement(NamedTuple):
+    made_at: datetime
+    year: str
+    as_at: str | None
+    total_gwh: float
+    folder: Path
+
+
+def kept_statements(home: Path) -> list[KeptStatement]:
+    """Newest first. None is ever discarded."""
+    _latest_pointer(home)
+    return [
+        KeptStatement(
+            datetime.fromisoformat(result.provenance.made_at),
+            year_name(int(result.provenance.partition)),
+            read_json(result.folder / FILES / MANIFEST)["as_at"],
+            result.provenance.figures["total_gwh"],
+            result.folder / FILES,
+        )
+        for result in Store(home).versions(aug_statement.name)
+    ]
+
+
+class PublishedStatement:
+    """The one that was `made`, or else the home's current one or, failing that, the last one reproduced there."""
+
+    def __init__(self, home: Path, made: Provenance | None = None) -> None:
+        which = made or _latest_pointer(home)
+        self.store = Store(home.resolve())
+        self._keys = {(aug_statement.name, which.partition): which.key}
+        files = self.result(aug_statement, Partition(year=int(which.partition)))
+        self.folder, self.provenance = files.folder, files.provenance
+        lineage = read_json(self.folder / LINEAGE)
+        self.parameters = Parameters.model_validate(lineage["parameters"])
+        self._keys |= {(asset, partition): key for asset, partition, key in lineage["results"]}
+
+    def result(self, step: Step, partition: Partition) -> Result:
+        result = self.store.find(step.name, str(partition), self._keys[step.name, str(partition)])
+        if result is None:
+            raise InputError(f"{step.name} {partition} is no longer in the store. Run `aug run` to make it again.")
+        return result
+
+    def partitions(self, ldz: str | None = None, year: int | None = None) -> list[Partition]:
+        """The statement's LDZs and training years, or those of them that are asked for."""
+        for wanted, held in ((ldz, self.parameters.ldzs), (year, self.parameters.training_years)):
+            if wanted is not None and wanted not in held:
+                raise InputError(
+                    f"The statement has no meter results for {wanted}: choose from {', '.join(map(str, held))}."
+                )
+        every = meter_consumption.partitions(self.parameters)
+        return [part for part in every if ldz in (None, part.zone) and year in (None, part.year)]
+
+    def meters(self, ldz: str | None = None, year: int | None = None) -> pl.LazyFrame:
+        """Per-meter results, with its estimate on each row that was not calculated."""
+        return pl.concat(map(self._meters, self.partitions(ldz, year)), parallel=False)
+
+    def _meters(self, partition: Partition) -> pl.LazyFrame:
+        result, statistics = self.result(meter_consumption, partition), self.result(ndm_consumption, partition)
+        return estimate_failures(result.scan(), statistics.scan("statistics"), self.parameters).select(
+            "mpr_id",
+            pl.lit(partition.zone).alias("ldz"),
+            pl.lit(partition.year).alias("formula_year"),
+            pl.exclude("mpr_id", "cwaalp"),
+            calc_timestamp=pl.lit(result.provenance.made_at),
+        )

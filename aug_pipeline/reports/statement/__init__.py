@@ -1,0 +1,1 @@
+"""The statement's files, and what the commands that challenge it print."""

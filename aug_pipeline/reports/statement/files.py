@@ -1,0 +1,22 @@
+"""The files of a published statement."""
+
+from pathlib import Path
+
+from aug_pipeline.reports.edition import MANIFEST, write_csv, write_manifest
+from aug_pipeline.reports.statement.contents import Statement
+from aug_pipeline.reports.statement.lists import CHARGES, QUARANTINE, long_lists
+from aug_pipeline.reports.statement.page import write_page
+from aug_pipeline.reports.statement.workbook import write_workbook
+
+WORKBOOK, REPORT = "aug_statement.xlsx", "report.html"
+TABLE, BALANCE = "aug_table.csv", "balance.csv"
+
+
+def write_files(statement: Statement, folder: Path) -> None:
+    folder.mkdir()
+    results = {TABLE: statement.table, "components.csv": statement.components, BALANCE: statement.balance}
+    for name, frame in (results | long_lists(statement)).items():
+        write_csv(statement, [frame], folder / name, typed_by_users=name in (CHARGES, QUARANTINE))
+    write_workbook(statement, folder / WORKBOOK)
+    write_page(statement, folder / REPORT)
+    write_manifest(statement, folder / MANIFEST)

@@ -1,0 +1,30 @@
+"""A published statement, as the terminal shows it."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+
+from aug_pipeline.method.balancing import cost_in_pounds
+from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
+from aug_pipeline.reports.statement.contents import REFINED
+from aug_pipeline.reports.statement.files import TABLE
+from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
+
+
+def summary(files: Path) -> str:
+    """The statement whose files are in `files`."""
+    manifest = json.loads((files / MANIFEST).read_text(encoding="utf-8"))
+    parameters = manifest["parameters"]
+    table = pl.read_csv(files / TABLE, infer_schema_length=None, glob=False).filter(ldz=NATIONAL)
+    lines = [f"Unidentified Gas for {year_name(parameters['forecast_year'])}, GWh, in {len(parameters['ldzs'])} LDZs"]
+    lines += [SYNTHETIC] * manifest["synthetic"]
+    lines += [warning["message"] for warning in manifest["warnings"] if warning["code"] == REFINED]
+    lines += ["", " " * 34 + "".join(f"{name:>12}" for name in ("Aggregate", *SECTOR_NAMES.values()))]
+    for source, *quantities in table.select("source", "^.*_gwh$").iter_rows():
+        label = "  " * (source in SITE_SOURCES) + TABLE_ROWS[source]
+        lines.append(f"{label:<34}" + "".join(f"{gwh:>12,.3f}" for gwh in quantities))
+    if sap := parameters["sap_pence_per_kwh"]:
+        cost = table.filter(source=TOTAL).select(cost_in_pounds(pl.col("total_gwh"), sap)).item()
+        lines += ["", f"Cost at {sap:g} p/kWh: GBP {cost:,.0f}"]
+    return "\n".join(lines)

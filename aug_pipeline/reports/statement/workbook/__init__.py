@@ -1,0 +1,28 @@
+"""`aug_statement.xlsx`.
+
+Figures flow from Components and Bridge by LDZ, through Balancing factor and LDZs, to the table, its cost and the
+charges. Every formula stores the pipeline's own figure as its result.
+"""
+
+from pathlib import Path
+
+from aug_pipeline.reports.audit_sheets import write_audit
+from aug_pipeline.reports.sheets.book import Book
+from aug_pipeline.reports.statement.contents import Statement
+from aug_pipeline.reports.statement.lists import long_lists
+from aug_pipeline.reports.statement.workbook import balance, charges, cover, meters, quality, tables, workings
+
+
+def write_workbook(statement: Statement, path: Path) -> None:
+    lists = long_lists(statement)
+    with Book(path, statement.title, statement.status) as book:
+        front = book.sheet("Cover", statement.title, cover.ABOUT)
+        results = tables.add_sheets(book)
+        national, unc = tables.fill(results, statement, balance.write(book, statement))
+        meters.write(book, statement)
+        workings.write(book, statement)
+        charges.write(book, statement, unc)
+        quality.write_lists(book, lists)
+        write_audit(book, statement)
+        quality.write_rulings(book)
+        cover.fill(front, statement, national)

@@ -1,0 +1,172 @@
+"""The live workings behind the table: the components, the bridge, and the balancing factor with its split."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from aug_pipeline.method.balancing import PLACE, lsp_share
+from aug_pipeline.reports.sheets.book import Book, Sheet
+from aug_pipeline.reports.sheets.style import GWH, WHOLE, Heading
+from aug_pipeline.reports.sheets.table import Table
+from aug_pipeline.reports.statement.contents import Statement
+from aug_pipeline.reports.statement.workbook.headings import IN_GWH, PER_GWH, headed, in_words
+from aug_pipeline.terms import BALANCING_FACTOR, KWH_PER_GWH, NATIONAL, NDM_LSP, SECTOR_NAMES, SSP, year_name
+
+KINDS = ("permanent", "temporary")
+SPLIT_SECTORS = (NDM_LSP, SSP)
+BRIDGE = {
+    "allocation": "NDM allocation",
+    "reconciliation": "Plus known meter errors",
+    "mod_0429": "Plus Mod 0429 claims",
+    "found_dm": "Plus DM sites found under Mod 0431",
+    "corrected": "Corrected allocation",
+    "calculated": "Less calculated consumption",
+    "estimated": "Less estimated consumption",
+    "csep": "Less CSEP consumption",
+    "total_ug": "Total UG",
+    "direct_permanent": "Less permanent direct components",
+    "direct_temporary": "Less temporary direct components",
+    "balancing_factor": "Balancing factor",
+}
+SUBTOTALS = {
+    "corrected": "{allocation}+{reconciliation}+{mod_0429}+{found_dm}",
+    "total_ug": "{corrected}-{calculated}-{estimated}-{csep}",
+    "balancing_factor": "{total_ug}-{direct_permanent}-{direct_temporary}",
+}
+PARTS_OF_UG = {
+    "direct_permanent": "Permanent direct components",
+    "direct_temporary": "Temporary direct components",
+    "balancing_factor": BRIDGE["balancing_factor"],
+}
+
+
+class Balance(NamedTuple):
+    """What the LDZs' tables are made from."""
+
+    components: Table
+    factors: Table
+
+
+def write(book: Book, statement: Statement) -> Balance:
+    factor = book.sheet(
+        "Balancing factor",
+        "The balancing factor, and its split by throughput",
+        "Each LDZ's factor is the mean of its training years. All are split by the same national shares of NDM "
+        "throughput, summed over the training years at seasonal normal weather (6.8, 6.9).",
+    )
+    national = book.sheet(
+        "Bridge",
+        "From allocation to balancing factor, for each training year",
+        "The sum of the LDZs on the next sheet. Total UG is what was allocated and not consumed. The balancing factor "
+        "is what the direct components of the same year leave unexplained.",
+    )
+    by_ldz = book.sheet("Bridge by LDZ", "The bridge for each LDZ and year", "In GWh. Blue figures flow to the table.")
+    components = _components(book, statement)
+    bridge = _bridge_by_ldz(by_ldz, statement, components)
+    _national_bridge(national, bridge)
+    return Balance(components, _factors(factor, statement, components, bridge))
+
+
+def _components(book: Book, statement: Statement) -> Table:
+    sheet = book.sheet(
+        "Components",
+        "The directly measured components, by LDZ, year and sector",
+        "Blue figures flow to the table: the forecast year's permanent ones directly, and all of the training years' "
+        "through the balancing factor. Temporary gas is billed later.",
+    )
+    columns = {(kind, sector): f"{kind}_{sector}" for kind in KINDS for sector in SECTOR_NAMES}
+    frame = statement.components.group_by(*PLACE, "source", maintain_order=True).agg(
+        pl.col(f"{kind}_kwh").filter(sector=sector).sum().alias(name) for (kind, sector), name in columns.items()
+    )
+    frame = frame.sort(-pl.col("formula_year"), "ldz", maintain_order=True)
+    energies = {
+        name: Heading(f"{kind.capitalize()}: {SECTOR_NAMES[sector]}, kWh", WHOLE, 16, is_input=True)
+        for (kind, sector), name in columns.items()
+    }
+    return sheet.listing(in_words(frame), headed(["ldz", "year", "source"]) | energies)
+
+
+def _bridge_by_ldz(sheet: Sheet, statement: Statement, components: Table) -> Table:
+    frame = (
+        statement.balance.join(statement.corrections, on=PLACE, maintain_order="left")
+        .with_columns(corrected_kwh=pl.col("allocation_kwh") + pl.col("correction_kwh"))
+        .select(*PLACE, **{line: pl.col(f"{line}_kwh") / KWH_PER_GWH for line in BRIDGE})
+    )
+    direct = {
+        f"direct_{kind}": "+".join(
+            components.where("SUMIFS", f"{kind}_{sector}", ldz="{ldz}", year="{year}") for sector in SECTOR_NAMES
+        )
+        for kind in KINDS
+    }
+    live = SUBTOTALS | {line: f"({kwh})/{PER_GWH}" for line, kwh in direct.items()}
+    lines = {line: Heading(label, GWH, 13, is_input=line not in live) for line, label in BRIDGE.items()}
+    table = sheet.listing(in_words(frame), headed(["ldz", "year"]) | lines)
+    table.formulas(**live)
+    return table
+
+
+def _national_bridge(sheet: Sheet, bridge: Table) -> None:
+    by_year = bridge.frame.group_by("year").agg(pl.sum(*BRIDGE)).sort("year")
+    years = by_year["year"].to_list()
+    frame = by_year.transpose(column_names="year").with_columns(
+        line=pl.Series(BRIDGE.values()), mean=pl.mean_horizontal(years)
+    )
+    headings = {"line": Heading("Step", width=36), **{year: Heading(year, GWH) for year in years}}
+    rows = {line: row for row, line in enumerate(BRIDGE)}
+    bold = [rows[line] for line in SUBTOTALS]
+    table = sheet.table("All LDZs of the run, GWh", frame, headings | {"mean": Heading("Mean", GWH)}, bold=bold)
+    for line, row in rows.items():
+        for year in years:
+            above = {each: table.cell(place, year) for each, place in rows.items()}
+            summed = bridge.where("SUMIFS", line, year=table.cell(-1, year))
+            table.formula(row, year, SUBTOTALS[line].format_map(above) if line in SUBTOTALS else summed)
+        table.formula(row, "mean", f"AVERAGE({table.span((row, years[0]), (row, years[-1]))})")
+    series = table.across("line", (rows[line] for line in PARTS_OF_UG), years)
+    named = [each | {"name": name} for each, name in zip(series, PARTS_OF_UG.values(), strict=True)]
+    sheet.chart("column", "What total UG is made of", named, IN_GWH)
+
+
+def _factors(sheet: Sheet, statement: Statement, components: Table, bridge: Table) -> Table:
+    frame = statement.table.filter(pl.col("ldz") != NATIONAL, source=BALANCING_FACTOR)
+    split = {f"{sector}_gwh": Heading(f"{SECTOR_NAMES[sector]}, GWh", GWH) for sector in SPLIT_SECTORS}
+    mean = {"total_gwh": Heading("Mean of the training years, GWh", GWH, 16)}
+    table = sheet.table("The balancing factor", frame, headed(["ldz"]) | mean | split, sums=[*mean, *split])
+    shares = _throughput(sheet, statement, components)
+    table.formulas(
+        total_gwh=bridge.where("AVERAGEIFS", "balancing_factor", ldz="{ldz}"),
+        **{name: f"{{total_gwh}}*{shares.cell(row, 'share')}" for row, name in enumerate(split)},
+    )
+    return table
+
+
+def _throughput(sheet: Sheet, statement: Statement, components: Table) -> Table:
+    """The national shares, in the order of SPLIT_SECTORS."""
+    year = statement.parameters.forecast_year
+    parts = {
+        "metered": (statement.consumption, "throughput_kwh"),
+        "csep": (statement.cseps, "csep_kwh"),
+        "direct": (statement.components.filter(pl.col("formula_year") != year), "permanent_kwh"),
+        "throughput": (statement.throughput, "throughput_kwh"),
+    }
+    share = lsp_share(statement.throughput)
+    frame = pl.DataFrame(
+        {"sector": SPLIT_SECTORS, "share": [share, 1 - share]}
+        | {
+            name: [float(rows.filter(sector=sector)[column].sum()) / KWH_PER_GWH for sector in SPLIT_SECTORS]
+            for name, (rows, column) in parts.items()
+        }
+    )
+    figures = {
+        "metered": Heading("Meter points, GWh", GWH, 16, is_input=True),
+        "csep": Heading("CSEPs, GWh", GWH, 16, is_input=True),
+        "direct": Heading("Permanent direct components, GWh", GWH, 18),
+        "throughput": Heading("Throughput, GWh", GWH, 18),
+        "share": Heading("Share", "0.000%"),
+    }
+    table = sheet.table("Throughput", in_words(frame), headed(["sector"]) | figures, sums=figures)
+    for row, sector in enumerate(SPLIT_SECTORS):
+        past = components.where("SUMIFS", f"permanent_{sector}", year=f'"<>{year_name(year)}"')
+        table.formula(row, "direct", f"{past}/{PER_GWH}")
+    total = table.cell(len(table.rows), "throughput")
+    table.formulas(throughput="{metered}+{csep}+{direct}", share=f"{{throughput}}/{total}")
+    return table

@@ -1,0 +1,38 @@
+import io
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from aug_pipeline.assets.common.preparation import prepared_meters
+from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.engine import batches
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.step import Partition
+from aug_pipeline.method.primes import families
+from aug_pipeline.problems import InputError
+from aug_pipeline_tests.markets import append, assert_same_results, build
+
+
+def test_an_ldz_worked_in_batches_gives_the_same_rows(work, tmp_path, monkeypatch):
+    ids = pl.read_csv(work.input / "ANNUAL_QUANTITY_EA.csv").select(pl.col("MPR_ID").unique().sort()).to_series()
+    (work.input / "SUBS.csv").write_text("MPR_ID,PRIME_MPR_ID\n")
+    append(work.input / "SUBS.csv", *(f"{ids[n]},{ids[n + 1]}" for n in range(90) if n % 3))  # chains of three
+    whole = build(work.input, work.home)
+    monkeypatch.setenv(batches.BUDGET_VARIABLE, "1")
+    monkeypatch.setattr(batches, "BYTES_PER_READ", 1000)
+    assert_same_results(build(work.input, tmp_path), whole)
+    one, many = (Pipeline(work.input, home) for home in (work.home, tmp_path))
+    assert many.find(prepared_meters, Partition("EA")).provenance.figures["batches"] > 3
+    assert_frame_equal(*(each.find(meter_consumption, Partition("EA", 2012)).read() for each in (one, many)))
+
+
+def test_nested_primes_and_loops_are_one_family():
+    subs = pl.read_csv(io.StringIO("mpr_id,prime_mpr_id\n9,8\n8,7\n3,7\n20,21\n21,20\n"))
+    assert dict(families(subs).iter_rows()) == {3: 3, 7: 3, 8: 3, 9: 3, 20: 20, 21: 20}
+
+
+def test_a_budget_that_is_not_a_number_is_explained(monkeypatch):
+    monkeypatch.setenv(batches.BUDGET_VARIABLE, "4G")
+    with pytest.raises(InputError, match="whole number of MiB"):
+        batches.batches_needed(1)
