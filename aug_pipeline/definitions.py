@@ -9,7 +9,6 @@ from aug_pipeline.orchestration.due_checks import DUE_CHECKS, check_snapshots_du
 from aug_pipeline.orchestration.refresh_job import refresh_statement
 from aug_pipeline.orchestration.schedules import SCHEDULES
 from aug_pipeline.orchestration.sensors import SENSORS
-from aug_pipeline.orchestration.stages import jobs_of
 from aug_pipeline.orchestration.webhook import failure_webhook
 from aug_pipeline.orchestration.workspace import Workspace
 
@@ -18,7 +17,7 @@ METHODS = [method_named(name) for name in FEEDS_OF]
 defs = dg.Definitions(
     assets=assets_of(*METHODS),
     asset_checks=DUE_CHECKS,
-    jobs=[refresh_statement, check_snapshots_due, *(job for method in METHODS for job in jobs_of(method))],
+    jobs=[refresh_statement, check_snapshots_due],
     sensors=[*SENSORS, failure_webhook],
     schedules=SCHEDULES,
     resources={"workspace": Workspace.from_environment()},

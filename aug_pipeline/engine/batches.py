@@ -2,14 +2,18 @@
 
 import math
 import os
-from collections.abc import Iterator
+import pickle
+import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Generic, Self, TypeVar
 
 import polars as pl
 
 from aug_pipeline.problems import InputError
 from aug_pipeline.store.shelves import Shelves
 
+T = TypeVar("T")
 BUDGET_VARIABLE = "AUG_MEMORY_BUDGET_MIB"
 DEFAULT_BUDGET_MIB = 6144
 BYTES_PER_READ = 160  # at the peak of preparation, with the AQ records and assets that go with it
@@ -34,3 +38,29 @@ def in_batches(parts: list[Path], count: int, family: pl.DataFrame, scratch: Pat
     shelves.close()
     for name in shelves.rows:
         yield shelves.take(name)
+
+
+class Spool(Generic[T]):
+    """Things that a step goes through several times. They wait in `scratch` if they would not fit in memory."""
+
+    def __init__(self, scratch: Path, on_disk: bool) -> None:
+        self._scratch, self._on_disk = scratch, on_disk
+        self._held: list[T | Path] = []
+
+    def extend(self, things: Iterable[T]) -> None:
+        for thing in things:
+            path = self._scratch / str(len(self._held))
+            if self._on_disk:
+                self._scratch.mkdir(exist_ok=True)
+                path.write_bytes(pickle.dumps(thing, pickle.HIGHEST_PROTOCOL))
+            self._held.append(path if self._on_disk else thing)
+
+    def __iter__(self) -> Iterator[T]:
+        return (pickle.loads(each.read_bytes()) if isinstance(each, Path) else each for each in self._held)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.clear()
+        shutil.rmtree(self._scratch, ignore_errors=True)

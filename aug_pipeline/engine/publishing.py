@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,14 +35,25 @@ def is_published(statement: Result, out: Path) -> bool:
     return all((out / file.name).is_file() and sha256(out / file.name) == sha256(file) for file in _files(statement))
 
 
+def _outputs_listed(manifest: Path) -> set[str]:
+    """The files beside a manifest that are still as it describes them."""
+    with suppress(ValueError, LookupError, TypeError):
+        listed = read_json(manifest)["outputs"]
+        return {f.name for f in manifest.parent.iterdir() if f.name in listed and sha256(f) == listed[f.name]}
+    return set()
+
+
 def copy_files(result: Result, out: Path) -> None:
     """Write every file beside its place first, and only then rename them all. The caller holds the `publish` lock."""
     out.mkdir(parents=True, exist_ok=True)
     staged = {} if is_published(result, out) else {file: partial_beside(out / file.name) for file in _files(result)}
+    outdated = _outputs_listed(out / _files(result)[-1].name) - {file.name for file in _files(result)}
     try:
         for file, partial in staged.items():
             shutil.copyfile(file, partial)
             flush_to_disk(partial)
+        for name in outdated:  # such as reconciled.csv, once that estimate is switched off
+            (out / name).unlink()
         for file, partial in staged.items():
             partial.replace(out / file.name)
     finally:

@@ -57,7 +57,8 @@ class Step:
     `parameters` names the top-level settings that it may read. A `historic` step rests on reads or allocations,
     so it has no forecast-year result. `spans_years` gives a forecast-year partition every year's upstream results.
     What follows a step that is `judged_by_content` is redone only if that step's rows changed. An `audit` step
-    reports on its whole lineage, and is redone if anything in it was.
+    reports on its whole lineage, and is redone if anything in it was. A step has no partitions unless
+    `when` holds.
     """
 
     name: str
@@ -72,6 +73,7 @@ class Step:
     spans_years: bool = False
     judged_by_content: bool = False
     audit: bool = False
+    when: Callable[[Parameters], bool] = lambda parameters: True
     checks: dict[str, str] = field(default_factory=dict)
 
     def partitions(self, parameters: Parameters) -> list[Partition]:
@@ -88,6 +90,8 @@ class Step:
         def keys(axis: str | None, bound: object) -> Sequence[Any]:
             return [None] if axis is None else AXES[axis](parameters) if bound is None else [bound]
 
+        if not self.when(parameters):
+            return []
         zones, years = map(keys, self.by.value, bounds)
         metered = [year for year in years if not (self.historic and year == parameters.forecast_year)]
         return [Partition(zone, year) for zone in zones for year in metered]

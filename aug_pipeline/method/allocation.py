@@ -1,11 +1,15 @@
 """The NDM allocation, its corrections (6.2, 4.3, 4.4) and total Unidentified Gas (6.3.3)."""
 
+from datetime import date
+
 import polars as pl
 
 from aug_pipeline.method.read_choice import days_between
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import NDM_FLAG, counted_in, days_in, first_day, last_day
+from aug_pipeline.terms import DAYS_PER_YEAR, NDM_FLAG, counted_in, days_in, first_day, last_day
+
+_SIGN = pl.when((pl.col("meter_type") == "LDZ") == (pl.col("direction") == "UNDER")).then(1).otherwise(-1)
 
 
 def days_in_year(start: pl.Expr, end: pl.Expr, year: int) -> pl.Expr:
@@ -39,8 +43,7 @@ def corrected_allocation(
     allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, ldz: str, year: int
 ) -> pl.DataFrame:
     """An LDZ meter that under-read, or a DM or unique site that over-read, left the allocation too small."""
-    adds = (pl.col("meter_type") == "LDZ") == (pl.col("direction") == "UNDER")
-    signed = pl.when(adds).then(1).otherwise(-1) * energy_in_year(year)
+    signed = _SIGN * energy_in_year(year)
     claim = pl.col("source").eq_missing("MOD0429")
     found_days = days_in_year(pl.col("start_date").fill_null(first_day(year)), pl.lit(last_day(year)), year)
     found_dm = found_meters.filter(pl.col("ldz") == ldz, pl.col("site_type_flag") != NDM_FLAG)
@@ -54,6 +57,23 @@ def corrected_allocation(
         )
         .with_columns(correction_kwh=pl.sum_horizontal("reconciliation_kwh", "mod_0429_kwh", "found_dm_kwh"))
     )
+
+
+def daily_corrections(errors: pl.DataFrame, found_meters: pl.DataFrame, ldz: str, days: pl.Series) -> pl.Series:
+    """The same correction, on each of some days."""
+    day, start, end = pl.col("day"), pl.col("start_date"), pl.col("end_date")
+    found = found_meters.filter(pl.col("site_type_flag") != NDM_FLAG, ldz=ldz)
+    rates = pl.concat(
+        [
+            errors.filter(ldz=ldz).select(
+                start, end, kwh=_SIGN * pl.col("energy_kwh") / (days_between(start, end) + 1)
+            ),
+            found.select(start.fill_null(date.min), end_date=date.max, kwh=-pl.col("aq") / DAYS_PER_YEAR),
+        ]
+    )
+    every = days.alias("day").to_frame()
+    sums = every.join_where(rates, day >= start, day <= end).group_by(day).agg(pl.col("kwh").sort().sum())
+    return every.join(sums, on="day", how="left", maintain_order="left")["kwh"].fill_null(0)
 
 
 def total_ug(allocation: pl.DataFrame, consumption: pl.DataFrame, cseps: pl.DataFrame) -> pl.DataFrame:

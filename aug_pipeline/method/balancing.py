@@ -22,6 +22,7 @@ from aug_pipeline.terms import (
 
 PERMANENT, TEMPORARY = pl.col("permanent_kwh"), pl.col("temporary_kwh")
 PLACE = ["ldz", "formula_year"]
+ADJUSTMENT = "reconciled_adjustment_kwh"
 PENCE_PER_POUND = 100
 
 # The rows of the table that are sums, and the rows that each one adds up.
@@ -42,12 +43,17 @@ def in_every_sector(component: pl.DataFrame) -> pl.DataFrame:
 
 
 def balancing_factors(total_ug: pl.DataFrame, components: pl.DataFrame) -> pl.DataFrame:
-    """What is left of each year's total UG after that same year's direct components, permanent and temporary."""
+    """What is left of each year's total UG after that same year's direct components, permanent and temporary.
+
+    A total UG that has a `reconciled_adjustment_kwh` is taken with it.
+    """
     direct = components.group_by(PLACE).agg(direct_permanent_kwh=PERMANENT.sum(), direct_temporary_kwh=TEMPORARY.sum())
     left = pl.col("total_ug_kwh") - pl.col("direct_permanent_kwh") - pl.col("direct_temporary_kwh")
+    if adjustment := [name for name in total_ug.columns if name == ADJUSTMENT]:
+        left += pl.col(ADJUSTMENT)
     return (
         total_ug.join(direct, on=PLACE, how="left")
-        .select(*total_ug.columns, left.alias("balancing_factor_kwh"), "direct_permanent_kwh", "direct_temporary_kwh")
+        .select(*total_ug.drop(adjustment).columns, left.alias("balancing_factor_kwh"), "^direct_.*$", *adjustment)
         .sort(PLACE)
     )
 

@@ -71,6 +71,13 @@ def adjust_to_weather(estimate: pl.DataFrame, factors: pl.DataFrame) -> pl.DataF
     )
 
 
+def in_the_years_weather(estimate: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
+    """By `factors`, in place of any that the refinement has used."""
+    if "seasonal_normal_kwh" in estimate.columns:
+        estimate = estimate.with_columns(csep_kwh="seasonal_normal_kwh").drop("weather_factor")
+    return adjust_to_weather(estimate, factors)
+
+
 def new_domestic_aq(totals: pl.DataFrame, ldz: str, rules: Csep) -> float:
     """The AQ that a gained 01B meter starts with: the base year's mean, or the nearest thing to it."""
     domestic = totals.filter(pl.col("profile") == DOMESTIC_PROFILE, pl.col("points") > 0)

@@ -1,5 +1,6 @@
 """Several records of one meter point on one date: which stands, and why the others do not."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -27,8 +28,11 @@ class Sifted(NamedTuple):
         return Sifted(self.kept.filter(~unwanted), pl.concat([self.set_aside, removed]))
 
 
-def one_per_day(records: pl.DataFrame, day: str, precedence: list[pl.Expr]) -> Sifted:
-    """Sort the records, and keep the one that ranks highest on each date. If different rows tie, none is kept."""
+def one_per_day(records: pl.DataFrame, day: str, precedence: list[pl.Expr], undisputed: Sequence[str] = ()) -> Sifted:
+    """Sort the records, and keep the one that ranks highest on each date. If different rows tie, none is kept.
+
+    Rows that differ only in an `undisputed` column count as the same, and its highest value stands.
+    """
     records = in_date_order(records, day)
     repeats = same_meter() & (pl.col(day) == pl.col(day).shift())
     shared = records.select(repeats | repeats.shift(-1, fill_value=False)).to_series()
@@ -37,9 +41,11 @@ def one_per_day(records: pl.DataFrame, day: str, precedence: list[pl.Expr]) -> S
     rivals = (
         records.filter(shared)
         .with_columns(*(rank.alias(name) for rank, name in zip(precedence, ranks, strict=True)), row=shared.arg_true())
-        .sort(*key, *ranks, descending=[False, False] + [True] * len(ranks), nulls_last=True)
+        .sort(
+            *key, *ranks, *undisputed, descending=[False, False] + [True] * len([*ranks, *undisputed]), nulls_last=True
+        )
         .with_columns(
-            distinct=pl.struct(records.columns).is_first_distinct(),
+            distinct=pl.struct(records.drop(undisputed).columns).is_first_distinct(),
             best=pl.all_horizontal(pl.col(rank).eq_missing(pl.col(rank).first().over(key)) for rank in ranks),
         )
         .with_columns(

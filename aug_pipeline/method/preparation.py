@@ -17,6 +17,7 @@ REPLACEMENT_READ = r"^(?:R\d*|AR\d+|XR[O0]?\d+)$"
 OUTSIDE_FACTORS = "dated outside the LDZ's FACTORS"
 NOT_NDM = "taken while the meter point was not NDM"
 MOST_DIALS = 18
+_FOR_RECONCILING = ("read_type_code", "round_the_clock_ind", "imp_ind")
 
 DAY, VALUE = pl.col("meter_read_date"), pl.col("meter_read_val")
 
@@ -48,7 +49,9 @@ def prepare_meters(
     """`aq_records` have been through `sift_aq_records`; the other frames are as the feeds give them."""
     profiles.require([DOMESTIC_PROFILE])
     aq_records = in_date_order(aq_records, "aq_effective_date")
-    fitted = one_per_day(meter_info, "meter_fitted_date", [pl.col("status_update_date")])
+    if "num_dials" not in meter_info.columns:
+        meter_info = meter_info.with_columns(num_dials=pl.lit(None, pl.Int64))
+    fitted = one_per_day(meter_info, "meter_fitted_date", [pl.col("status_update_date")], ["num_dials"])
     assets = Timeline(fitted.kept.with_columns(correction_factor(metering)), "meter_fitted_date")
     # Each form of the reads takes the place of the last, so that there are never more than two in memory.
     reads = in_date_order(reads, "meter_read_date")
@@ -58,7 +61,9 @@ def prepare_meters(
     meters = PreparedMeters(
         aq_records,
         live_spells(aq_records, new_lost_sites),
-        reads.select("mpr_id", DAY, VALUE, "metered_vol", "advance", "gap", bad_read=bad_reads()),
+        reads.select(
+            "mpr_id", DAY, VALUE, "metered_vol", "advance", "gap", bad_reads().alias("bad_read"), *_FOR_RECONCILING
+        ),
         assets_with_units(reads, assets, metering),
     )
     return Preparation(meters, set_aside, fitted.set_aside, meter_hints(reads, assets, meters.assets))
@@ -174,6 +179,7 @@ def assets_with_units(reads: pl.DataFrame, assets: Timeline, metering: Metering)
             "read_imp_ind",
             "correction_factor",
             "inferred_units",
+            "num_dials",
             stand_in=pl.col("asset").is_null(),
             stated_units=stated,
             units=pl.coalesce("inferred_units", pl.when(power_of_ten).then(stated), usual),

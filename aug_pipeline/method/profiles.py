@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
 from aug_pipeline.parameters.statement import Metering
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.terms import (
+    BANDS,
     DOMESTIC_PROFILE,
     LARGER,
     PROFILE,
@@ -53,7 +55,9 @@ class Profiles:
         missing = grid.filter(pl.col("alp").is_null(), pl.col("gas_day") >= self.first_day)
         self._first_missing_day = dict(missing.group_by("asked").agg(pl.min("gas_day")).iter_rows())
         # The zeros are never used as figures: `require` refuses a profile with a hole in it.
-        self._running = grid.select(pl.col("alp", "waalp", "vol_waalp").fill_null(0).cum_sum().over("asked"))
+        self._grid = grid.select("asked", pl.col("alp", "waalp", "vol_waalp").fill_null(0))
+        self._running = self._grid.select(pl.exclude("asked").cum_sum().over("asked"))
+        self._by_day: dict[str, np.ndarray] = {}
 
     def require(self, profiles: Iterable[str], year: int | None = None) -> None:
         """Stop unless each profile has every day that the LDZ has, and every day of `year`."""
@@ -85,6 +89,21 @@ class Profiles:
     def over_year(self, measure: str, profile: pl.Expr, year: int) -> pl.Expr:
         """CWAALP, for `waalp`."""
         return self.between(measure, profile, pl.lit(last_day(year - 1)), pl.lit(last_day(year)))
+
+    def by_day(self, measure: str) -> np.ndarray:
+        """A row for each of PROFILES, and a column for each day from the eve of the first, which is zero.
+
+        One that is absent or has a hole takes its band's B profile or, failing that, the nearest below.
+        """
+        if measure not in self._by_day:
+            self.require([DOMESTIC_PROFILE])
+            whole = [name for name in PROFILES if name not in self._first_missing_day]
+            nearest = (max(b for b in BANDS if b in whole and b[:2] <= name[:2]) for name in PROFILES)
+            rows = [
+                PROFILES.index(name if name in whole else band) for name, band in zip(PROFILES, nearest, strict=True)
+            ]
+            self._by_day[measure] = self._grid[measure].to_numpy().reshape(len(PROFILES), -1)[rows]
+        return self._by_day[measure]
 
     def month_weights(self) -> pl.DataFrame:
         """The share of ALP in each calendar month, over the complete formula years (6.4 step 9)."""

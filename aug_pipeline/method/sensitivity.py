@@ -7,7 +7,7 @@ import polars as pl
 
 from aug_pipeline.method import balancing, churn, decay
 from aug_pipeline.method.balancing import PLACE
-from aug_pipeline.method.csep_consumption import adjust_to_weather, csep_consumption
+from aug_pipeline.method.csep_consumption import adjust_to_weather, csep_consumption, in_the_years_weather
 from aug_pipeline.method.errors_and_theft import consumer_meter_errors
 from aug_pipeline.method.scenarios import Reading, Scenario
 from aug_pipeline.method.site_components import site_component
@@ -38,6 +38,7 @@ class Workings:
     month_weights: pl.DataFrame
     parameters: Parameters
     _made: dict[Hashable, pl.DataFrame] = field(default_factory=dict)
+    csep_weather: pl.DataFrame | None = None  # on the reconciled basis, where `total_ug` is the reconciled one
 
     def table(self, parameters: Parameters, reading: Reading | None = None) -> pl.DataFrame:
         """What a run with these parameters would publish."""
@@ -47,7 +48,8 @@ class Workings:
         past, forecast = components.filter(trained), components.filter(formula_year=parameters.forecast_year)
 
         before = self.total_ug.select(*PLACE, total_ug_kwh=pl.col("total_ug_kwh") + pl.col("csep_kwh"))
-        after = pl.concat([before, cseps.select(*PLACE, total_ug_kwh=-pl.col("csep_kwh"))])
+        burnt = cseps if self.csep_weather is None else in_the_years_weather(cseps, self.csep_weather)
+        after = pl.concat([before, burnt.select(*PLACE, total_ug_kwh=-pl.col("csep_kwh"))])
         total_ug = after.filter(trained).group_by(PLACE).sum()
         deducted = past
         if reading is Reading.FORECAST_COMPONENTS:

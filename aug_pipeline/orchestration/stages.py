@@ -7,14 +7,13 @@ import json
 import uuid
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dagster as dg
 from filelock import Timeout
 
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.assets.statement import STEPS
-from aug_pipeline.assets.statement.consumption import national_sample
 from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.assets.statement.meters import meter_consumption
 from aug_pipeline.engine.pipeline import Pipeline
@@ -40,47 +39,39 @@ class Stage(NamedTuple):
     steps: list[Step]
 
 
-def _steps(group: str, by: By) -> list[Step]:
-    return [step for step in STEPS if step.group == group and step.by is by and step is not meter_consumption]
+@cache
+def stages_of(name: str) -> tuple[Stage, ...]:
+    """The feeds come first. Each later stage takes all that is ready with the partitions of the first such step."""
+    waiting, stages = method_named(name).steps, []
+    while waiting:
+        taken: list[Step] = []
+        for step in waiting:
+            is_ready = all(need in taken or need not in waiting for need in step.needs)
+            if is_ready and (step.group == "feeds" if not stages else step.by is (taken or [step])[0].by):
+                taken.append(step)
+        waiting = [step for step in waiting if step not in taken]
+        stages.append(Stage(f"make_{taken[-1].name}" if stages else "read_feeds", taken))
+    return tuple(stages)
 
 
-READ_FEEDS = Stage("read_feeds", _steps("feeds", By.NOTHING))
-LDZ_STAGES = Stage("prepare_meters", _steps("preparation", By.LDZ)), Stage("calculate_meters", [meter_consumption])
-STAGES = (
-    READ_FEEDS,
-    LDZ_STAGES[0],
-    Stage("model_snapshots", _steps("pooled", By.NOTHING)),
-    LDZ_STAGES[1],
-    Stage("pool_samples", [national_sample]),
-    Stage("total_consumption", _steps("consumption", By.LDZ_AND_YEAR)),
-    Stage("calculate_components", _steps("components", By.LDZ_AND_YEAR)),
-    Stage("account_for_rows", _steps("statement", By.NOTHING)),
-    Stage("publish_statement", _steps("statement", By.FORECAST_YEAR)),
+READ_FEEDS = stages_of(STATEMENT)[0]
+# What can be made for one LDZ without the others, and is worth a worker.
+LDZ_STAGES = (
+    Stage("prepare_meters", [step for step in STEPS if step.by is By.LDZ]),
+    Stage("calculate_meters", [meter_consumption]),
 )
 
 
-def stages_of(method: Method) -> tuple[Stage, ...]:
-    """The feeds come first. After them, each step of a companion method is a stage."""
-    if method.name == STATEMENT:
-        return STAGES
-    feeds = [step for step in method.steps if step.group == "feeds"]
-    others = (Stage(f"{method.name}_make_{step.name}", [step]) for step in method.steps if step not in feeds)
-    return Stage(f"{method.name}_read_feeds", feeds), *others
-
-
-def jobs_of(method: Method) -> list[Any]:
-    return [dg.define_asset_job(stage.name, [step.name for step in stage.steps]) for stage in stages_of(method)]
-
-
 @cache
-def _repository(name: str) -> dg.RepositoryDefinition:
+def _job(name: str, stage: str, steps: tuple[Step, ...]) -> dg.JobDefinition:
+    """Made for the run, and not listed in the web UI, where an operator would have no use for it."""
     return dg.Definitions(
         assets=assets_of(method_named(name)),
         asset_checks=DUE_CHECKS if name == STATEMENT else None,
-        jobs=jobs_of(method_named(name)),
+        jobs=[dg.define_asset_job(stage, [step.name for step in steps])],
         resources={"workspace": Workspace.from_environment()},
         executor=dg.in_process_executor,
-    ).get_repository_def()
+    ).resolve_job_def(stage)
 
 
 def stale_partitions(stage: Stage, workspace: Workspace, ldz: str | None = None) -> list[tuple[Step, Partition]]:
@@ -100,7 +91,7 @@ def run_stage(
     stale = stale_partitions(stage, workspace, ldz)
     if not stale:
         return 0
-    job = _repository(workspace.method).get_job(stage.name)
+    job = _job(workspace.method, stage.name, tuple(stage.steps))
     selection = [dg.AssetKey(name) for name in {step.name for step, _ in stale}]
     config = {**QUIET, "resources": {"workspace": {"config": workspace.model_dump(exclude_none=True)}}}
     for span in covering_ranges(stage.steps[0].by, {partition for _, partition in stale}, instance):
@@ -156,7 +147,7 @@ def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = Non
     try:
         workspace = begin(workspace, instance)
         method = method_named(workspace.method)
-        feeds, *others = stages_of(method)
+        feeds, *others = stages_of(method.name)
         stale = run_stage(feeds, workspace, instance, tags=tags)
         scope = settle(method, workspace.open(), instance)
         workspace = workspace.changed(changes=json.dumps(json.loads(workspace.changes) | scope))

@@ -1,6 +1,6 @@
 """All that `parameters.toml` can set."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -8,6 +8,7 @@ from aug_pipeline.parameters.aq import AqReview
 from aug_pipeline.parameters.declaring import CHOICE, UNPUBLISHED, Section, Year, setting, with_values
 from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.parameters.losses import Losses
+from aug_pipeline.parameters.reconciled import Reconciled
 from aug_pipeline.parameters.statement import (
     Bands,
     Checks,
@@ -23,6 +24,7 @@ from aug_pipeline.parameters.statement import (
     Shipperless,
     Sites,
     Unregistered,
+    not_published,
 )
 from aug_pipeline.terms import LDZS
 
@@ -39,6 +41,9 @@ class Parameters(Section):
     ldzs: tuple[str, ...] = setting(LDZS, "", "6.9", "The LDZs of the run", CHOICE, min_length=1)
     sap_pence_per_kwh: float | None = setting(None, "p/kWh", "7", "System Average Price", UNPUBLISHED, gt=0)
     synthetic: bool = setting(False, "", "", "Marks every output as made from simulated data", CHOICE)
+    basis: Literal["published", "reconciled"] = setting(
+        "published", "", "6.9", "The total UG from which the balancing factor is made: published or reconciled"
+    )
     bands: Bands = Bands()
     metering: Metering = Metering()
     consumption: Consumption = Consumption()
@@ -56,6 +61,7 @@ class Parameters(Section):
     aq: AqReview = AqReview()
     demand: Demand = Demand()
     losses: Losses = Losses()
+    reconciled: Reconciled = Reconciled()
 
     @field_validator("ldzs")
     @classmethod
@@ -75,6 +81,19 @@ class Parameters(Section):
             raise ValueError(f"training_years must list at least one year, all before {self.forecast_year}")
         self.__dict__["training_years"] = tuple(years)
         return self
+
+    @model_validator(mode="after")
+    def _basis_is_made(self) -> Self:
+        if self.basis == "reconciled" and not self.reconciled.enabled:
+            raise ValueError('basis = "reconciled" needs the estimate that reconciled.enabled = false leaves out')
+        return self
+
+    @property
+    def warning(self) -> str | None:
+        """What a statement must say if it is not made by the published method."""
+        used = [f"refinements.{name}" for name, on in vars(self).get("refinements", ()) if on]
+        used += ['basis = "reconciled"'] * (vars(self).get("basis") == "reconciled")
+        return not_published(used)
 
     @property
     def years(self) -> tuple[int, ...]:

@@ -23,6 +23,10 @@ def unpublished_factor(meaning: str) -> Any:
     return setting(1.0, "factor", "6.4 step 13", meaning, UNPUBLISHED, gt=0, le=10)
 
 
+def not_published(used: list[str]) -> str | None:
+    return f"NOT THE PUBLISHED METHOD: made with {' and '.join(used)}." if used else None
+
+
 class Bands(Section):
     upper_limits: tuple[float, ...] = setting(
         (73_200.0, 293_000.0, 732_000.0, 2_196_000.0, 5_860_000.0, 14_650_000.0, 29_300_000.0, 58_600_000.0),
@@ -93,8 +97,7 @@ class Refinements(Section):
     @property
     def warning(self) -> str | None:
         """What a statement must say if any is on."""
-        used = " and ".join(f"refinements.{name}" for name, on in self if on)
-        return f"NOT THE PUBLISHED METHOD: made with {used}." if used else None
+        return not_published([f"refinements.{name}" for name, on in self if on])
 
 
 class Sites(Section):

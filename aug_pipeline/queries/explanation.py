@@ -9,6 +9,8 @@ from aug_pipeline.assets.common.meter_feeds import meter_register
 from aug_pipeline.assets.common.preparation import prepared_meters, profiles
 from aug_pipeline.assets.statement.consumption import ndm_consumption
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.reconciled_totals import reconciled_meters
+from aug_pipeline.assets.statement.reconciliation import fill_ratios, reconciled_reads
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.consumption import ConsumptionCalculator
 from aug_pipeline.method.preparation import PreparedMeters
@@ -18,8 +20,15 @@ from aug_pipeline.method.scale_up import aq_is_one, estimate_failures
 from aug_pipeline.method.statuses import CALCULATED, FOUND_METER
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.statements import PublishedStatement
-from aug_pipeline.reports.statement.explanation import Explanation
+from aug_pipeline.reconciliation import accounts
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.fills import Rates
+from aug_pipeline.reconciliation.primes import Families, deductions
+from aug_pipeline.reconciliation.spans import spans_of
+from aug_pipeline.reports.statement.explanation import Explanation, ReconciledMeter
 from aug_pipeline.terms import counted_in, year_name
+
+OTHERWISE = "This release works the meter out otherwise than the stored statement. Run `aug run`."
 
 
 def _ldz_of(statement: PublishedStatement, mpr_id: int) -> str:
@@ -30,6 +39,49 @@ def _ldz_of(statement: PublishedStatement, mpr_id: int) -> str:
                 raise InputError(f"MPR_ID {mpr_id} is in {ldz}, which is not among the statement's LDZs.")
             return str(ldz)
     raise InputError(f"MPR_ID {mpr_id} has no AQ record, and is not in FOUND_METERS.")
+
+
+def _reconciled(
+    statement: PublishedStatement,
+    mpr_id: int,
+    year: int,
+    family: PreparedMeters,
+    set_aside: pl.DataFrame,
+    subs: pl.DataFrame,
+    weather: Profiles,
+) -> ReconciledMeter:
+    parameters, plain = statement.parameters, Calendar(weather)
+    stored, ratios = (
+        statement.result(reconciled_reads, Partition(weather.ldz)),
+        statement.result(fill_ratios, Partition()).read(),
+    )
+    if mpr_id not in family.aq_records["mpr_id"]:
+        found = statement.result(feed_tables.found_meters, Partition()).read().filter(mpr_id=mpr_id)
+        family, subs = accounts.as_unread_meters(found, family, plain, parameters), subs.clear()
+    spans, advances = spans_of(family, set_aside, Families(subs, family), plain, parameters)
+    calendar = plain.with_factor(stored.read("factor")["factor"].to_numpy())
+    linked = accounts.pieces_of(Rates(spans, calendar, parameters), spans.ids)
+    pieces = pl.concat([linked.with_columns(of_subs=False), deductions(linked, subs).with_columns(of_subs=True)])
+    cut = (
+        accounts.by_year(pieces.filter(mpr_id=mpr_id), calendar)
+        .filter(formula_year=year)
+        .join(ratios, on="kind", how="left")
+    )
+    days = {
+        name: calendar.dates(cut[end].to_numpy() + (end == "after"))
+        for name, end in (("first", "after"), ("last", "through"))
+    }
+    cut = cut.with_columns(pl.col("kwh") * pl.col("ratio").fill_null(1), **days).sort("of_subs", "after")
+    kept = reconciled_meters(stored, ratios, year).filter(mpr_id=mpr_id).collect()
+    if not math.isclose(
+        cut["kwh"].sum(), kept["between_reads_kwh"][0] + kept["filled_kwh"][0], rel_tol=1e-7, abs_tol=1e-3
+    ):
+        raise InputError(OTHERWISE)
+    key = ["mpr_id", "meter_read_date"]
+    unused = accounts.unused_reads(family.reads, advances).filter(mpr_id=mpr_id)
+    own = advances.reads.filter(mpr_id=mpr_id)
+    gauged = own.hstack(advances.runs.drop("meter")[own["run"]])
+    return ReconciledMeter(gauged.join(unused.unique(key), on=key, how="left", maintain_order="left"), unused, cut)
 
 
 def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Explanation:
@@ -53,16 +105,15 @@ def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Expl
 
     meters = PreparedMeters(*map(rows, PreparedMeters._fields))
     own_subs = subs.filter(prime_mpr_id=mpr_id).select("mpr_id")
-    workings = None
+    workings, weather = None, Profiles(ldz, statement.result(profiles, Partition(ldz)).read())
     if result["status"] != FOUND_METER:
-        weather = Profiles(ldz, statement.result(profiles, Partition(ldz)).read())
         worked = ConsumptionCalculator(meters, subs, weather, parameters).workings(year)
         workings = worked.filter(mpr_id=mpr_id).row(0, named=True)
         own_subs = own_subs.join(worked.select("mpr_id", "status", "gross_kwh"), on="mpr_id", how="left")
         if workings["status"] != result["status"] or (
             result["status"] == CALCULATED and not math.isclose(workings["consumption_kwh"], result["consumption_kwh"])
         ):
-            raise InputError("This release works the meter out otherwise than the stored statement. Run `aug run`.")
+            raise InputError(OTHERWISE)
     return Explanation(
         ldz,
         year,
@@ -73,4 +124,7 @@ def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Expl
         PreparedMeters(*(frame.filter(mpr_id=mpr_id) for frame in meters)),
         rows("reads_set_aside").filter(mpr_id=mpr_id),
         own_subs.sort("mpr_id"),
+        _reconciled(statement, mpr_id, year, meters, rows("reads_set_aside"), subs, weather)
+        if statement.is_reconciled
+        else None,
     )

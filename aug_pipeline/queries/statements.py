@@ -9,6 +9,8 @@ import polars as pl
 from aug_pipeline.assets.statement.consumption import ndm_consumption
 from aug_pipeline.assets.statement.files import LINEAGE, aug_statement
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.reconciled_totals import reconciled_meters
+from aug_pipeline.assets.statement.reconciliation import fill_ratios, reconciled_reads
 from aug_pipeline.engine.publishing import FILES, REPRODUCED, Pointer, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.method.scale_up import estimate_failures
@@ -62,6 +64,7 @@ class PublishedStatement:
         lineage = read_json(self.folder / LINEAGE)
         self.parameters = Parameters.model_validate(lineage["parameters"])
         self._keys |= {(asset, partition): key for asset, partition, key in lineage["results"]}
+        self.is_reconciled = (fill_ratios.name, str(Partition())) in self._keys
 
     def result(self, step: Step, partition: Partition) -> Result:
         result = self.store.find(step.name, str(partition), self._keys[step.name, str(partition)])
@@ -85,10 +88,21 @@ class PublishedStatement:
 
     def _meters(self, partition: Partition) -> pl.LazyFrame:
         result, statistics = self.result(meter_consumption, partition), self.result(ndm_consumption, partition)
-        return estimate_failures(result.scan(), statistics.scan("statistics"), self.parameters).select(
+        rows = estimate_failures(result.scan(), statistics.scan("statistics"), self.parameters).select(
             "mpr_id",
             pl.lit(partition.zone).alias("ldz"),
             pl.lit(partition.year).alias("formula_year"),
             pl.exclude("mpr_id", "cwaalp"),
             calc_timestamp=pl.lit(result.provenance.made_at),
         )
+        if not self.is_reconciled:
+            blank = pl.lit(None, pl.Float64)
+            return rows.with_columns(reconciled_kwh=blank, share_between_reads=blank)
+        reads, ratios = self.result(reconciled_reads, Partition(partition.zone)), self.result(fill_ratios, Partition())
+        between, total = pl.col("between_reads_kwh"), pl.col("between_reads_kwh") + pl.col("filled_kwh")
+        ours = reconciled_meters(reads, ratios.read(), partition.year or 0).select(
+            "mpr_id",
+            reconciled_kwh=total,
+            share_between_reads=pl.when(filled_kwh=0).then(1.0).otherwise(between / total),
+        )
+        return rows.join(ours, on="mpr_id", how="left", maintain_order="left")

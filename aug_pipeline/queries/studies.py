@@ -9,6 +9,8 @@ from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.preparation import month_weights
 from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption, total_ug
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.reconciled_totals import reconciled_ug
+from aug_pipeline.assets.statement.reconciliation import reconciled_reads
 from aug_pipeline.assets.statement.snapshots import cleaned_sites, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.table import aug_table
 from aug_pipeline.engine.step import Partition, Step
@@ -52,8 +54,10 @@ def workings(find: Find, parameters: Parameters) -> Workings:
     def in_scope(feed: Step) -> pl.DataFrame:
         return read(feed).with_columns(counted_in(pl.col("ldz"))).filter(pl.col("ldz").is_in(parameters.ldzs))
 
+    reconciled = parameters.basis == "reconciled"
     return Workings(
-        total_ug=read(total_ug),
+        total_ug=read(reconciled_ug if reconciled else total_ug),
+        csep_weather=read(reconciled_reads, "weather") if reconciled else None,
         consumption=read(ndm_consumption),
         components=read(aug_table, "components"),
         csep_estimates=read(csep_consumption),

@@ -41,8 +41,7 @@ class Edition:
 
 def status_of(parameters: Parameters) -> str | None:
     """What every page must say about the figures, if anything."""
-    refinements = vars(parameters).get("refinements")
-    return " ".join(filter(None, (SYNTHETIC * parameters.synthetic, refinements and refinements.warning))) or None
+    return " ".join(filter(None, (SYNTHETIC * parameters.synthetic, parameters.warning))) or None
 
 
 def marked(rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:

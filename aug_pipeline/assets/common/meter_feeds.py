@@ -160,6 +160,6 @@ meter_reads = _split_by_ldz(
 )
 meter_info = _split_by_ldz(
     models.METER_INFO,
-    ("mpr_id", "imp_ind", "meter_fitted_date", "units", "correction_factor", "status_update_date"),
+    ("mpr_id", "imp_ind", "meter_fitted_date", "units", "correction_factor", "status_update_date", "num_dials"),
 )
 METER_FEEDS = annual_quantity, meter_reads, meter_info

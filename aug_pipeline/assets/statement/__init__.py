@@ -1,4 +1,5 @@
-"""The statement's steps: `meters`, `consumption`, `snapshots`, `components`, `table`, `data_quality`, `files`."""
+"""The statement's steps: `meters`, `consumption`, `reconciliation`, `reconciled_totals`, `snapshots`, `components`,
+`table`, `data_quality` and `files`."""
 
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.statement.files import aug_statement

@@ -6,6 +6,7 @@ from aug_pipeline import terms
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.preparation import month_weights
 from aug_pipeline.assets.statement.consumption import total_ug
+from aug_pipeline.assets.statement.reconciled_totals import reconciled_ug
 from aug_pipeline.assets.statement.snapshots import csep_trend, load_coefficients, shipperless_decay, site_coefficients
 from aug_pipeline.engine.step import By, Step, step
 from aug_pipeline.engine.work import Work, in_gwh
@@ -92,14 +93,20 @@ def read_components(work: Work) -> pl.DataFrame:
 @step(
     "components",
     By.LDZ_AND_YEAR,
-    needs=(total_ug, *DIRECT_COMPONENTS),
+    needs=(total_ug, reconciled_ug, *DIRECT_COMPONENTS),
+    parameters=("basis",),
     spans_years=True,
     checks={"balancing_factor_is_not_negative": "No LDZ's forecast balancing factor is below zero."},
 )
 def balancing_factor(work: Work) -> None:
     """Total UG less every directly measured component: mostly undetected theft. The forecast year's is the mean
     of the training years'."""
-    balance = balancing.balancing_factors(work.read(total_ug), read_components(work))
+    totals = work.read(total_ug)
+    if work.parameters.basis == "reconciled":
+        adjustment = pl.col("total_ug_kwh") - pl.col("published_ug_kwh")
+        adjusted = work.read(reconciled_ug).select(*balancing.PLACE, adjustment.alias(balancing.ADJUSTMENT))
+        totals = totals.join(adjusted, on=balancing.PLACE)
+    balance = balancing.balancing_factors(totals, read_components(work))
     is_forecast = work.year not in balance["formula_year"]
     factor = balancing.forecast_balancing_factors(balance) if is_forecast else balance
     work.save(factor.select("balancing_factor_kwh"))

@@ -7,6 +7,8 @@ from aug_pipeline.assets.statement.components import igt_cseps
 from aug_pipeline.assets.statement.consumption import corrected_allocation, csep_consumption, ndm_consumption
 from aug_pipeline.assets.statement.data_quality import data_quality
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
+from aug_pipeline.assets.statement.reconciliation import fill_ratios
 from aug_pipeline.assets.statement.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.table import aug_table, shipper_charges
 from aug_pipeline.engine.publishing import FILES
@@ -14,7 +16,7 @@ from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.parameters import OF_THE_STATEMENT, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
-from aug_pipeline.reports.statement.contents import REFINED, Statement
+from aug_pipeline.reports.statement.contents import REFINED, Reconciliation, Statement
 from aug_pipeline.reports.statement.files import write_files
 from aug_pipeline.store.atomic import write_json
 
@@ -25,14 +27,19 @@ def _doubts(parameters: Parameters) -> Iterator[tuple[str, str]]:
     for setting in settings(parameters):
         if setting.origin == UNPUBLISHED and setting.default == 1 and not setting.given:
             yield "unpublished_factor", f"{setting.key} was never published and is not set, so 1 is assumed."
-    if refined := parameters.refinements.warning:
+    if refined := parameters.warning:
         yield REFINED, refined
+
+
+def _reconciled(work: Work) -> Reconciliation:
+    estimate = work.result(reconciled_estimate)
+    return Reconciliation(estimate.read(), estimate.read("bridge"), estimate.read("unread"), work.read(fill_ratios))
 
 
 @step(
     "statement",
     By.FORECAST_YEAR,
-    needs=(aug_table, shipper_charges, data_quality),
+    needs=(aug_table, shipper_charges, data_quality, reconciled_estimate),
     parameters=OF_THE_STATEMENT,
     audit=True,
 )
@@ -68,6 +75,7 @@ def aug_statement(work: Work) -> None:
         quarantine=work.read(data_quality, "quarantine"),
         hints=work.read(data_quality, "hints"),
         unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
+        reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
     )
     write_files(statement, work.folder / FILES)
     lineage = [[record.asset, record.partition, record.key] for record in records_behind(work)]

@@ -41,6 +41,7 @@ def aug_table(work: Work) -> None:
     energies = (consumption["consumption_kwh"], cseps["csep_kwh"], past["permanent_kwh"], past["temporary_kwh"])
     accounted = sum(sectors) * KWH_PER_GWH * balance["formula_year"].n_unique() + sum(float(e.sum()) for e in energies)
     allocated = float((balance["allocation_kwh"] + balance["correction_kwh"]).sum())
+    allocated += float(balance.get_column(balancing.ADJUSTMENT, default=pl.Series([0.0])).sum())
     closes = math.isclose(accounted, allocated, rel_tol=CLOSING_TOLERANCE)
     work.check("account_closes", closes, f"{accounted:,.0f} kWh accounted for, of {allocated:,.0f} kWh allocated")
     work.figures(**national.filter(source=TOTAL).drop("ldz", "source").row(0, named=True), lsp_share=share)

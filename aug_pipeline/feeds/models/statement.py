@@ -67,7 +67,7 @@ class MeterReads(pa.DataFrameModel):
     meter_read_freq: pl.String = c.text("A annual, 6 six-monthly, M monthly; only the AQ review uses it", blank=True)
     ssp_lsp: pl.String = c.supply_point_size(blank=True)
     euc: pl.String = c.end_user_category(blank=True)
-    read_type_code: pl.String = c.text("Kind of read; ranks reads of one date", blank=True)
+    read_type_code: pl.String = c.text("Kind of read: ranks reads of one date, and marks estimates", blank=True)
 
 
 class MeterInfo(pa.DataFrameModel):
@@ -75,7 +75,7 @@ class MeterInfo(pa.DataFrameModel):
 
     mpr_id: pl.Int64 = c.identifier()
     ldz: pl.String = c.zone("Changes no figure: the AQ record gives the LDZ", blank=True)
-    num_dials: pl.Int64 = c.count("Dials; changes no figure", blank=True)
+    num_dials: pl.Int64 = c.count("Dials; changes no figure of the published method", blank=True)
     imp_ind: pl.Boolean = c.flag("Imperial meter")
     meter_fitted_date: pl.Date = c.day("Day on which the meter was fitted")
     units: pl.Float64 = c.signed("Volume of one unit of the index", "m³ or ft³", blank=True)

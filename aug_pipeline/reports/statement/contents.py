@@ -1,13 +1,29 @@
 """Everything that the reports show."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
+from aug_pipeline.reconciliation.ranges import MEAN
 from aug_pipeline.reports.edition import Edition
-from aug_pipeline.terms import year_name
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, year_name
 
 REFINED = "refinement_on"  # the code of the warning
+LEFT_OUT = "The range leaves out errors in LDZ metering and in shrinkage."
+
+
+class Reconciliation(NamedTuple):
+    estimate: pl.DataFrame
+    bridge: pl.DataFrame
+    unread: pl.DataFrame
+    ratios: pl.DataFrame
+
+
+def headline_of(estimate: pl.DataFrame) -> dict[str, float]:
+    """The national mean of `reconciled.csv`, in GWh, under its columns' names without `_kwh`."""
+    mean = estimate.filter(ldz=NATIONAL, formula_year=MEAN).select(pl.col("^.*_kwh$") / KWH_PER_GWH)
+    return {name.removesuffix("_kwh"): gwh for name, gwh in mean.row(0, named=True).items()}
 
 
 @dataclass(frozen=True)
@@ -38,6 +54,7 @@ class Statement(Edition):
     quarantine: pl.DataFrame
     hints: pl.DataFrame
     unexplained_eucs: pl.DataFrame
+    reconciled: Reconciliation | None
 
     @property
     def title(self) -> str:

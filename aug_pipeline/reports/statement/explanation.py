@@ -1,9 +1,10 @@
 """One meter point's calculation in words, in the order of the statement's appendix C. It computes nothing."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -13,10 +14,20 @@ from aug_pipeline.method.read_choice import BOUNDS
 from aug_pipeline.method.statuses import CALCULATED, MEANINGS
 from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation.accounts import ESTIMATE, REASONS
+from aug_pipeline.reconciliation.fills import SOURCE_NAMES
 from aug_pipeline.reports.edition import SYNTHETIC
 from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP, year_name
 
 Row = dict[str, Any]
+
+
+class ReconciledMeter(NamedTuple):
+    """Its actual reads with their runs' units, its reads that give no advance, and the year's spans and fills."""
+
+    reads: pl.DataFrame
+    unused: pl.DataFrame
+    pieces: pl.DataFrame
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,7 @@ class Explanation:
     meter: PreparedMeters
     reads_set_aside: pl.DataFrame
     subs: pl.DataFrame
+    reconciled: ReconciledMeter | None
 
 
 def _show(value: object) -> str:
@@ -186,6 +198,37 @@ def _outcome(case: Explanation) -> Iterator[str]:
     yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}"
 
 
+def _reconciled_reads(meter: ReconciledMeter) -> Iterator[str]:
+    yield "The reconciled estimate, which is ours: each advance between actual reads of one meter"
+    rows, run = [], None
+    for read in meter.reads.iter_rows(named=True):
+        units = f"{_show(read['units'])} {'ft3' if read['imperial'] else 'm3'} x {_show(read['factor'])}"
+        opens = f"opens a run, in units of {units} and with {math.log10(read['turn']):.0f} dials" * (read["run"] != run)
+        note = "; ".join(filter(None, (opens, REASONS.get(read["reason"]))))
+        rows.append((read["meter_read_date"], read["meter_read_val"], _rounded(read["volume_m3"]), note))
+        run = read["run"]
+    rows += [(day, None, None, REASONS[ESTIMATE]) for day in meter.unused.filter(reason=ESTIMATE)["meter_read_date"]]
+    yield from (
+        _table(("Date", "Read", "m3 since", ""), sorted(rows, key=lambda row: row[0])) if rows else ["It has no reads"]
+    )
+
+
+def _rounded(value: float | None) -> float | None:
+    return value and round(value, 2)
+
+
+def _reconciled_year(meter: ReconciledMeter) -> Iterator[str]:
+    yield "The year's days, each weighed by the profile and the LDZ's daily factor"
+    rows = []
+    for piece in meter.pieces.iter_rows(named=True):
+        how = "between reads"
+        if piece["kind"] is not None:
+            how = f"filled from {SOURCE_NAMES[piece['source']]}, x {piece['ratio']:.3f} for such gaps at {piece['size']} sites"
+        rows.append((piece["first"], piece["last"], _rounded(piece["kwh"]), "a sub's gas, " * piece["of_subs"] + how))
+    yield from _table(("From", "To", "kWh", ""), rows)
+    yield f"Reconciled consumption: {meter.pieces['kwh'].sum():,.2f} kWh"
+
+
 def in_words(case: Explanation) -> str:
     sections = []
     if w := case.workings:
@@ -194,6 +237,7 @@ def in_words(case: Explanation) -> str:
         sections = [list(step(case, w)) for step in steps]
     lines = [f"MPR_ID {case.result['mpr_id']}, LDZ {case.ldz}, formula year {year_name(case.year)}"]
     lines += [SYNTHETIC] * case.parameters.synthetic
-    for number, (heading, *body) in enumerate([*sections, list(_outcome(case))], 1):
+    ours = [list(step(case.reconciled)) for step in (_reconciled_reads, _reconciled_year)] if case.reconciled else []
+    for number, (heading, *body) in enumerate([*sections, list(_outcome(case)), *ours], 1):
         lines += ["", f"{number}. {heading}", *(f"   {line}" for line in body)]
     return "\n".join(lines)

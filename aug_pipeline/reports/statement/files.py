@@ -9,12 +9,14 @@ from aug_pipeline.reports.statement.page import write_page
 from aug_pipeline.reports.statement.workbook import write_workbook
 
 WORKBOOK, REPORT = "aug_statement.xlsx", "report.html"
-TABLE, BALANCE = "aug_table.csv", "balance.csv"
+TABLE, BALANCE, RECONCILED = "aug_table.csv", "balance.csv", "reconciled.csv"
 
 
 def write_files(statement: Statement, folder: Path) -> None:
     folder.mkdir()
     results = {TABLE: statement.table, "components.csv": statement.components, BALANCE: statement.balance}
+    if ours := statement.reconciled:
+        results |= {RECONCILED: ours.estimate, "reconciled_bridge.csv": ours.bridge, "unread_meters.csv": ours.unread}
     for name, frame in (results | long_lists(statement)).items():
         write_csv(statement, [frame], folder / name, typed_by_users=name in (CHARGES, QUARANTINE))
     write_workbook(statement, folder / WORKBOOK)

@@ -13,7 +13,7 @@ from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reports.figures import as_svg
 from aug_pipeline.reports.sheets import style
 from aug_pipeline.reports.statement import plots
-from aug_pipeline.reports.statement.contents import Statement
+from aug_pipeline.reports.statement.contents import LEFT_OUT, Statement, headline_of
 from aug_pipeline.terms import BALANCING_FACTOR, NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
 
 MOST_WARNINGS_OF_A_KIND = 5
@@ -30,12 +30,16 @@ def write_page(statement: Statement, path: Path) -> None:
         "churn": plots.churn_fits(statement.churn, statement.churn_lines, parameters),
         "cseps": plots.csep_trends(statement.projects, statement.project_trends, parameters),
     }
+    if ours := statement.reconciled:
+        figures["reconciled"] = plots.two_estimates(ours.estimate, ours.bridge)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = templates.get_template("page.html.jinja").render(
         statement=statement,
         style=style,
+        mean=ours and headline_of(ours.estimate),
+        left_out=LEFT_OUT,
         version=__version__,
         training_years=", ".join(map(year_name, parameters.training_years)),
         sectors=SECTOR_NAMES,

@@ -1,14 +1,17 @@
 """The statement's plots."""
 
+import textwrap
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from aug_pipeline.method.balancing import ADJUSTMENT
 from aug_pipeline.method.churn import share_remaining
 from aug_pipeline.method.lines import on_line
 from aug_pipeline.method.site_components import decayed_legacy
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation.bridge import CAUSES
 from aug_pipeline.reports.figures import FONT_POINTS, label, legend, panels
 from aug_pipeline.reports.sheets.style import GREY, NAVY, PALE, SERIES_COLOURS
 from aug_pipeline.terms import (
@@ -26,6 +29,7 @@ from aug_pipeline.terms import (
     first_day,
     last_day,
     month_numbers,
+    year_name,
 )
 
 if TYPE_CHECKING:
@@ -66,6 +70,7 @@ def waterfall(balance: pl.DataFrame, table: pl.DataFrame) -> "Figure":
     }
     forecasting = {
         "Total UG": mean["total_ug_kwh"],
+        **({"To the\nreconciled\nestimate": mean[ADJUSTMENT]} if ADJUSTMENT in mean else {}),
         "Temporary:\nbilled later": -mean["direct_temporary_kwh"],
         "Direct:\ntraining\nyears": -mean["direct_permanent_kwh"],
         "Direct:\nforecast\nyear": forecast[TOTAL_DIRECT],
@@ -75,6 +80,26 @@ def waterfall(balance: pl.DataFrame, table: pl.DataFrame) -> "Figure":
     _waterfall(right, forecasting)
     label(left, "Mean of the training years", GWH_A_YEAR)
     label(right, "From there to the forecast, on a larger scale")
+    return figure
+
+
+def two_estimates(estimate: pl.DataFrame, causes: pl.DataFrame) -> "Figure":
+    figure, (left, right) = panels(2, 3.8, width_ratios=(2, 3), wspace=0.14)
+    years = estimate.filter(ldz=NATIONAL).with_columns(pl.col("^.*_kwh$") / KWH_PER_GWH)
+    names = [year_name(int(year)) if year.isdecimal() else "Mean" for year in years["formula_year"]]
+    ours, half = years["total_ug_kwh"], years["high_kwh"] - years["total_ug_kwh"]
+    left.errorbar(names, ours, half, fmt="o", color=NAVY, capsize=4, label="Reconciled, with its 95% range")
+    left.plot(names, years["published_ug_kwh"], "D", color=ORANGE, label="Published method")
+    left.axhline(0, color=GREY, linewidth=0.6)
+    steps = {
+        "\n".join(textwrap.wrap(text, 12)): float(causes[f"{name}_kwh"].sum()) / (years.height - 1) / KWH_PER_GWH
+        for name, text in CAUSES.items()
+    }
+    _waterfall(right, {"Published": years["published_ug_kwh"][-1], **steps, "Reconciled": ours[-1]})
+    right.tick_params(axis="x", labelsize=FONT_POINTS - 1)
+    label(left, "Total UG, temporary included", GWH_A_YEAR)
+    label(right, "Why the two means differ")
+    legend(figure, [left])
     return figure
 
 

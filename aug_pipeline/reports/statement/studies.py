@@ -102,5 +102,7 @@ def backtest_text(results: pl.DataFrame, parameters: Parameters) -> str:
     )
     lines += ["", *textwrap.wrap(finding, TEXT_WIDTH), "", "This is not a range for the true figure. It leaves out:"]
     lines += [textwrap.fill(item, TEXT_WIDTH, initial_indent="  - ", subsequent_indent="    ") for item in LEFT_OUT]
-    lines.append("On simulated markets those outweighed it, and it seldom held the truth: see docs/analysis.md.")
+    lines.append(
+        "On simulated markets those outweighed it, and it seldom held the truth: the reconciled range is for that."
+    )
     return "\n".join(lines)

@@ -7,8 +7,8 @@ import polars as pl
 
 from aug_pipeline.method.balancing import cost_in_pounds
 from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
-from aug_pipeline.reports.statement.contents import REFINED
-from aug_pipeline.reports.statement.files import TABLE
+from aug_pipeline.reports.statement.contents import REFINED, headline_of
+from aug_pipeline.reports.statement.files import RECONCILED, TABLE
 from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
 
 
@@ -27,4 +27,13 @@ def summary(files: Path) -> str:
     if sap := parameters["sap_pence_per_kwh"]:
         cost = table.filter(source=TOTAL).select(cost_in_pounds(pl.col("total_gwh"), sap)).item()
         lines += ["", f"Cost at {sap:g} p/kWh: GBP {cost:,.0f}"]
+    if (files / RECONCILED).exists():
+        mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
+        lines += [
+            "",
+            "Total UG in the mean training year, temporary included, GWh",
+            f"  {'By the published method':<32}{mean['published_ug']:>12,.1f}",
+            f"  {'By our reconciled estimate':<32}{mean['total_ug']:>12,.1f}"
+            f"   95% range {mean['low']:,.1f} to {mean['high']:,.1f}",
+        ]
     return "\n".join(lines)

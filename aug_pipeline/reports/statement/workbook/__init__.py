@@ -10,7 +10,16 @@ from aug_pipeline.reports.audit_sheets import write_audit
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.lists import long_lists
-from aug_pipeline.reports.statement.workbook import balance, charges, cover, meters, quality, tables, workings
+from aug_pipeline.reports.statement.workbook import (
+    balance,
+    charges,
+    cover,
+    meters,
+    quality,
+    reconciled,
+    tables,
+    workings,
+)
 
 
 def write_workbook(statement: Statement, path: Path) -> None:
@@ -19,6 +28,8 @@ def write_workbook(statement: Statement, path: Path) -> None:
         front = book.sheet("Cover", statement.title, cover.ABOUT)
         results = tables.add_sheets(book)
         national, unc = tables.fill(results, statement, balance.write(book, statement))
+        if statement.reconciled:
+            reconciled.write(book, statement.reconciled)
         meters.write(book, statement)
         workings.write(book, statement)
         charges.write(book, statement, unc)

@@ -12,6 +12,7 @@ from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.workbook.headings import IN_GWH, PER_GWH, headed, in_words
 from aug_pipeline.terms import BALANCING_FACTOR, KWH_PER_GWH, NATIONAL, NDM_LSP, SECTOR_NAMES, SSP, year_name
 
+ADJUSTED = "reconciled_adjustment"
 KINDS = ("permanent", "temporary")
 SPLIT_SECTORS = (NDM_LSP, SSP)
 BRIDGE = {
@@ -24,6 +25,7 @@ BRIDGE = {
     "estimated": "Less estimated consumption",
     "csep": "Less CSEP consumption",
     "total_ug": "Total UG",
+    "reconciled_adjustment": "Plus the move to the reconciled estimate",
     "direct_permanent": "Less permanent direct components",
     "direct_temporary": "Less temporary direct components",
     "balancing_factor": "Balancing factor",
@@ -38,6 +40,13 @@ PARTS_OF_UG = {
     "direct_temporary": "Temporary direct components",
     "balancing_factor": BRIDGE["balancing_factor"],
 }
+
+
+def _lines(columns: list[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The bridge's lines and subtotals. Only a statement on the reconciled basis has the adjustment."""
+    if any(name.startswith(ADJUSTED) for name in columns):
+        return BRIDGE, SUBTOTALS | {"balancing_factor": f"{SUBTOTALS['balancing_factor']}+{{{ADJUSTED}}}"}
+    return {line: label for line, label in BRIDGE.items() if line != ADJUSTED}, SUBTOTALS
 
 
 class Balance(NamedTuple):
@@ -87,10 +96,11 @@ def _components(book: Book, statement: Statement) -> Table:
 
 
 def _bridge_by_ldz(sheet: Sheet, statement: Statement, components: Table) -> Table:
+    labels, subtotals = _lines(statement.balance.columns)
     frame = (
         statement.balance.join(statement.corrections, on=PLACE, maintain_order="left")
         .with_columns(corrected_kwh=pl.col("allocation_kwh") + pl.col("correction_kwh"))
-        .select(*PLACE, **{line: pl.col(f"{line}_kwh") / KWH_PER_GWH for line in BRIDGE})
+        .select(*PLACE, **{line: pl.col(f"{line}_kwh") / KWH_PER_GWH for line in labels})
     )
     direct = {
         f"direct_{kind}": "+".join(
@@ -98,28 +108,29 @@ def _bridge_by_ldz(sheet: Sheet, statement: Statement, components: Table) -> Tab
         )
         for kind in KINDS
     }
-    live = SUBTOTALS | {line: f"({kwh})/{PER_GWH}" for line, kwh in direct.items()}
-    lines = {line: Heading(label, GWH, 13, is_input=line not in live) for line, label in BRIDGE.items()}
+    live = subtotals | {line: f"({kwh})/{PER_GWH}" for line, kwh in direct.items()}
+    lines = {line: Heading(label, GWH, 13, is_input=line not in live) for line, label in labels.items()}
     table = sheet.listing(in_words(frame), headed(["ldz", "year"]) | lines)
     table.formulas(**live)
     return table
 
 
 def _national_bridge(sheet: Sheet, bridge: Table) -> None:
-    by_year = bridge.frame.group_by("year").agg(pl.sum(*BRIDGE)).sort("year")
+    labels, subtotals = _lines(bridge.frame.columns)
+    by_year = bridge.frame.group_by("year").agg(pl.sum(*labels)).sort("year")
     years = by_year["year"].to_list()
     frame = by_year.transpose(column_names="year").with_columns(
-        line=pl.Series(BRIDGE.values()), mean=pl.mean_horizontal(years)
+        line=pl.Series(labels.values()), mean=pl.mean_horizontal(years)
     )
     headings = {"line": Heading("Step", width=36), **{year: Heading(year, GWH) for year in years}}
-    rows = {line: row for row, line in enumerate(BRIDGE)}
-    bold = [rows[line] for line in SUBTOTALS]
+    rows = {line: row for row, line in enumerate(labels)}
+    bold = [rows[line] for line in subtotals]
     table = sheet.table("All LDZs of the run, GWh", frame, headings | {"mean": Heading("Mean", GWH)}, bold=bold)
     for line, row in rows.items():
         for year in years:
             above = {each: table.cell(place, year) for each, place in rows.items()}
             summed = bridge.where("SUMIFS", line, year=table.cell(-1, year))
-            table.formula(row, year, SUBTOTALS[line].format_map(above) if line in SUBTOTALS else summed)
+            table.formula(row, year, subtotals[line].format_map(above) if line in subtotals else summed)
         table.formula(row, "mean", f"AVERAGE({table.span((row, years[0]), (row, years[-1]))})")
     series = table.across("line", (rows[line] for line in PARTS_OF_UG), years)
     named = [each | {"name": name} for each, name in zip(series, PARTS_OF_UG.values(), strict=True)]

@@ -7,7 +7,7 @@ from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.reports.sheets.book import Sheet
 from aug_pipeline.reports.sheets.style import GWH, Heading
 from aug_pipeline.reports.sheets.table import Table
-from aug_pipeline.reports.statement.contents import Statement
+from aug_pipeline.reports.statement.contents import Statement, headline_of
 from aug_pipeline.reports.statement.workbook.tables import ROWS
 from aug_pipeline.terms import LDZS, TOTAL, year_name
 
@@ -15,6 +15,12 @@ ABOUT = (
     "Unidentified Gas (UG) is gas that was allocated and that no meter accounts for. The method is that of DNV GL's "
     "2014 Allocation of Unidentified Gas Statement for 2015/16, and clause numbers are that document's."
 )
+BOTH = {
+    "published_ug": "By the published method",
+    "total_ug": "By our reconciled estimate",
+    "low": "Its 95% range, from",
+    "high": "to",
+}
 HOW_TO_USE = (
     "Totals, the balancing factor, its split, the cost and the charges are formulas. Change a blue figure, or the "
     "price on the AUG table sheet, and they follow. Figures are stored unrounded, so those shown may not add up."
@@ -32,6 +38,11 @@ def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     headline.formula(now, "gwh", national.cell(ROWS[TOTAL], "total_gwh"))
     headline.formula(change, "gwh", f"{headline.cell(now, 'gwh')}-{headline.cell(published, 'gwh')}")
     sheet.note(HOW_TO_USE)
+    if statement.reconciled:
+        mean = headline_of(statement.reconciled.estimate)
+        frame = pl.DataFrame({"line": list(BOTH.values()), "gwh": [mean[name] for name in BOTH]})
+        headings["line"] = Heading("Total UG, temporary included", width=34)
+        sheet.table("The mean training year, by two methods", frame, headings)
     facts = {
         "Forecast year": year_name(parameters.forecast_year),
         "Training years": ", ".join(map(year_name, parameters.training_years)),

@@ -1,0 +1,103 @@
+"""The steps from reconciled reads to total UG with its range."""
+
+import polars as pl
+
+from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption, total_ug
+from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.reconciliation import GROUP, fill_ratios, is_enabled, reconciled_reads
+from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.work import Work, in_gwh, labelled
+from aug_pipeline.method.csep_consumption import in_the_years_weather
+from aug_pipeline.method.scale_up import estimate_failures
+from aug_pipeline.reconciliation import accounts, bridge, ranges
+from aug_pipeline.store.results import Result
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
+
+
+def reconciled_meters(reads: Result, ratios: pl.DataFrame, year: int) -> pl.LazyFrame:
+    between, taken = (reads.scan(table).select("mpr_id", kwh=str(year)) for table in ("result", "taken"))
+    return accounts.meters_in_year(between, taken, reads.scan("fills").filter(formula_year=year), ratios)
+
+
+@step(
+    GROUP,
+    By.LDZ_AND_YEAR,
+    needs=(reconciled_reads, fill_ratios, total_ug, csep_consumption, meter_consumption, ndm_consumption),
+    parameters=("consumption", "refinements"),
+    historic=True,
+    when=is_enabled,
+)
+def reconciled_ug(work: Work) -> None:
+    """Total UG by our own estimate: the corrected allocation, less the gas between reads, the fills and CSEP
+    consumption in the year's weather. It also gives the bridge from the published figure."""
+    reads, published, cseps = work.result(reconciled_reads), work.read(total_ug), work.read(csep_consumption)
+    meters = reconciled_meters(reads, work.read(fill_ratios), work.year).collect()
+    weather = work.read(reconciled_reads, "weather").filter(formula_year=work.year)
+    burnt = in_the_years_weather(cseps, weather)["csep_kwh"].sum()
+    consumed = pl.sum_horizontal("between_reads_kwh", "filled_kwh", "csep_kwh")
+    total = (
+        published.select(
+            "allocation_kwh", "correction_kwh", published_ug_kwh="total_ug_kwh", csep_kwh=pl.lit(burnt, pl.Float64)
+        )
+        .hstack(meters.select(pl.sum("between_reads_kwh", "filled_kwh")))
+        .with_columns(total_ug_kwh=pl.col("allocation_kwh") + pl.col("correction_kwh") - consumed)
+    )
+    columns = "mpr_id", "band", "status", "old_aq", "cwaalp", "year_fraction", "consumption_kwh", *bridge.BOUNDING
+    calculated = work.result(meter_consumption).scan().select(columns).collect()
+    estimated = estimate_failures(
+        calculated, work.read(ndm_consumption, "statistics").drop(ranges.PLACE), work.parameters
+    )
+    causes = bridge.meter_causes(estimated, meters, reads.read("unused"), reads.read("regauged")["mpr_id"])
+    work.save(total)
+    work.save(causes.with_columns(csep_weather_kwh=published["csep_kwh"] - total["csep_kwh"]), "bridge")
+    work.save(reads.scan("fills").filter(formula_year=work.year).group_by("kind").agg(pl.sum("kwh")).collect(), "fills")
+    work.save(meters.filter(pl.col("fill_error_kwh") > 0).drop("between_reads_kwh"), "filled")
+    between, filled = total.select("between_reads_kwh", "filled_kwh").row(0)
+    work.figures(**in_gwh(total), share_between_reads=between / ((between + filled) or 1))
+
+
+@step(
+    GROUP,
+    By.FORECAST_YEAR,
+    needs=(reconciled_ug, reconciled_reads, fill_ratios),
+    parameters=("reconciled", "training_years", "ldzs"),
+    spans_years=True,
+    when=is_enabled,
+    checks={
+        "published_ug_is_in_the_reconciled_range": "The published mean total UG is inside the reconciled 95% range.",
+        "bridge_adds_up": "The five causes lead from the published total UG to the reconciled one.",
+    },
+)
+def reconciled_estimate(work: Work) -> None:
+    """Total UG by our own estimate, for each LDZ, training year and mean, and nationally, with a 95% range; and the
+    unread meters that widen that range most."""
+    parameters, variances, widest = work.parameters, [], []
+    years, most = parameters.training_years, parameters.reconciled.meters_listed
+    for ldz in parameters.ldzs:
+        parts = (Partition(ldz, year) for year in years)
+        filled = pl.concat(labelled(work.inputs[reconciled_ug][part].read("filled"), part) for part in parts)
+        variance, means = ranges.fill_variances(filled, len(years))
+        variances.append(labelled(variance, Partition(ldz)))
+        widest.append(labelled(means.top_k(most, by=["fill_error_kwh", "mpr_id"]), Partition(ldz)))
+    doubts = ranges.Doubts(
+        work.read(reconciled_ug, "fills"), work.read(reconciled_reads, "edges"), pl.concat(variances)
+    )
+    estimate = ranges.with_ranges(work.read(reconciled_ug), doubts, work.read(fill_ratios), parameters)
+    causes = work.read(reconciled_ug, "bridge")
+    listed = pl.concat(widest).sort("fill_error_kwh", "mpr_id", descending=True).head(most)
+    work.save(estimate)
+    work.save(causes, "bridge")
+    work.save(listed.select("mpr_id", "ldz", "filled_kwh", margin_kwh=ranges.Z * pl.col("fill_error_kwh")), "unread")
+
+    mean = in_gwh(estimate.filter(ldz=NATIONAL, formula_year=ranges.MEAN).select(pl.exclude("^margin_.*$")))
+    low, high, ours, theirs = (mean[f"{name}_gwh"] for name in ("low", "high", "total_ug", "published_ug"))
+    side = "inside" if low <= theirs <= high else "outside"
+    finding = (
+        f"The published method's total UG, {theirs:,.1f} GWh a year, is {side} "
+        f"the reconciled estimate's 95% range of {low:,.1f} to {high:,.1f}"
+    )
+    work.check("published_ug_is_in_the_reconciled_range", low <= theirs <= high, finding)
+    left = theirs + sum(in_gwh(causes).values()) / len(years) - ours
+    closes = abs(left) <= 1e-9 * abs(mean["allocation_gwh"])
+    work.check("bridge_adds_up", closes, f"The bridge leaves {left * KWH_PER_GWH:z,.0f} kWh a year unexplained")
+    work.figures(**mean)

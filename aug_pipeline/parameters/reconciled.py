@@ -1,0 +1,59 @@
+"""The reconciled estimate's thresholds and allowances. All are ours: clauses are the steps of docs/reconciled.md."""
+
+from typing import Any
+
+from pydantic import field_validator
+
+from aug_pipeline.parameters.declaring import CHOICE, Section, setting
+
+
+def ours(default: Any, unit: str, step: int, meaning: str, **limits: Any) -> Any:
+    return setting(default, unit, f"reconciled, step {step}", meaning, CHOICE, **limits)
+
+
+def allowance(default: float, meaning: str) -> Any:
+    return ours(default, "share", 7, meaning, ge=0, le=1)
+
+
+class Allowances(Section):
+    """Each is half the width of a 95% range, for an error that all LDZs share."""
+
+    short_gaps: float = allowance(0.01, "Of the gas filled over a gap of ordinary length")
+    long_gaps: float = allowance(0.05, "Of the gas filled over a long gap")
+    never_read: float = allowance(0.1, "Of the gas filled from an AQ")
+    correction: float = allowance(0.5, "Of what the learnt ratios add to the fills, or take from them")
+    cseps: float = allowance(0.02, "Of CSEP consumption, for growth and lagging AQs")
+    year_edges: float = allowance(0.005, "Of the gas that spreading places on one side of a year's edge or the other")
+    reads: float = allowance(0.0002, "Of the gas between reads, for misreads and wrong units that pass")
+
+
+class Reconciled(Section):
+    enabled: bool = setting(True, "", "reconciled", "Make the reconciled estimate", CHOICE)
+    exchange_days: int = ours(7, "days", 1, "A final or opening read may be this far out from the fitted date", ge=0)
+    units_tolerance: float = ours(0.02, "log10", 2, "Metered volumes this near a power of ten imply units", gt=0)
+    aq_spread: float = ours(0.35, "log", 2, "How far a meter's use commonly is from its AQ", gt=0)
+    use_spread: float = ours(0.35, "share", 3, "How far one advance commonly is from the meter's usual rate", gt=0)
+    home_kwh: float = ours(12_000.0, "kWh", 3, "Any site, however idle, may start to use this much a year", gt=0)
+    absurd_multiple: float = ours(3.0, "times", 3, "Of the usual rate, for a run's end pair or a rollover", gt=1)
+    absurd_inner_multiple: float = ours(6.0, "times", 3, "Of the usual rate, for any other pair", gt=1)
+    absurd_slack_days: int = ours(30, "days", 3, "Added to a pair's length before those multiples", ge=0)
+    iterations: int = ours(2, "times", 4, "Rounds of levels and daily factor", ge=0, le=10)
+    factor_limit: float = ours(3.0, "times", 4, "A day's factor stays within this of the median", ge=1)
+    basis_days: int = ours(365, "days", 5, "A fill takes the rate of at least this long beside it", ge=1)
+    aq_days: int = ours(10, "days", 5, "The AQ counts in that rate as this many days of reads", ge=1)
+    idle_share: float = ours(0.25, "share", 5, "A meter below this share of its AQ is idle", ge=0, lt=1)
+    aq_lag_days: int = ours(180, "days", 5, "An AQ describes the year that ended this long before it", ge=0)
+    gap_classes: tuple[int, ...] = ours(
+        (200, 300, 400, 500, 600, 730, 900, 1100, 1400), "days", 5, "Limits of the classes of gap, and of AQ age"
+    )
+    long_gap_days: int = ours(400, "days", 7, "A gap of at least this is long", ge=1)
+    sample_meters: int = ours(100_000, "meters", 7, "About this many of an LDZ's small meters have reads hidden", ge=1)
+    meters_listed: int = ours(50, "meters", 7, "How many of those that widen the range are listed", ge=0)
+    allowances: Allowances = Allowances()
+
+    @field_validator("gap_classes")
+    @classmethod
+    def _rising(cls, limits: tuple[int, ...]) -> tuple[int, ...]:
+        if list(limits) != sorted(set(limits)) or len(limits) > 20:
+            raise ValueError("give up to 20 limits, each above the one before")
+        return limits

@@ -1,0 +1,159 @@
+"""Each meter point's gas in each formula year: what lies between reads, and what is filled."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.method.bands import band_of
+from aug_pipeline.method.preparation import PreparedMeters
+from aug_pipeline.method.timeline import BEGINNING, END
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation.advances import Advances
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.fills import Rates
+from aug_pipeline.reconciliation.primes import deductions
+from aug_pipeline.reconciliation.register import ends
+from aug_pipeline.reconciliation.runs import IS_ESTIMATE
+from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans
+from aug_pipeline.terms import NDM_FLAG
+
+ESTIMATE, MISREAD, ABSURD, ALONE = "estimate", "misread", "absurd", "alone"
+REASONS = {
+    ESTIMATE: "an estimate, which says nothing new",
+    MISREAD: "a misread: the run is clearly more plausible without it",
+    ABSURD: "its advance cannot be believed, so those days are filled",
+    ALONE: "the only actual read of its meter",
+}
+REASON = pl.Enum(list(REASONS))
+
+
+class Account(NamedTuple):
+    """`between` has a column of kWh for each year. `fills` are by `kind`, before their ratios."""
+
+    between: pl.DataFrame
+    fills: pl.DataFrame
+
+
+def in_parts(meters: PreparedMeters, most_reads: int) -> Iterator[PreparedMeters]:
+    """Whole meter points, a few at a time, so that the work stays in the processor's cache."""
+    cuts = meters.reads["mpr_id"].gather_every(most_reads, most_reads).unique(maintain_order=True)
+    places = [[0, *frame["mpr_id"].search_sorted(cuts, "left"), frame.height] for frame in meters]
+    for part in range(len(cuts) + 1):
+        some = PreparedMeters(*(f[at[part] : at[part + 1]] for f, at in zip(meters, places, strict=True)))
+        if some.aq_records.height:
+            yield some
+
+
+def as_unread_meters(
+    found: pl.DataFrame, like: PreparedMeters, calendar: Calendar, parameters: Parameters
+) -> PreparedMeters:
+    """NDM meters found under Mod 0431, each with a present AQ and no read."""
+    found = found.filter(site_type_flag=NDM_FLAG).sort("mpr_id")
+    profile = band_of(pl.col("aq"), parameters.bands).cast(pl.String)
+    records = found.select(
+        "mpr_id", "aq", "site_type_flag", profile=profile, aq_effective_date=calendar.profiles.last_day
+    )
+    spells = found.select("mpr_id", start=pl.col("start_date").fill_null(BEGINNING), until=END, ndm=True)
+    return PreparedMeters(records, spells, like.reads.clear(), like.assets.clear())
+
+
+def unused_reads(reads: pl.DataFrame, advances: Advances) -> pl.DataFrame:
+    """Each prepared read that gives no advance, with its `reason`. A run's first read opens one, and so is used."""
+    run, key = pl.col("run"), ["mpr_id", "meter_read_date"]
+    alone = run.ne_missing(run.shift()) & run.ne_missing(run.shift(-1))
+    reason = pl.coalesce(
+        pl.when(found).then(pl.lit(name, REASON))
+        for name, found in {MISREAD: pl.col("misread"), ABSURD: pl.col("absurd"), ALONE: alone}.items()
+    )
+    estimates = reads.filter(IS_ESTIMATE).select(*key, reason=pl.lit(ESTIMATE, REASON))
+    return pl.concat([estimates, advances.reads.select(*key, reason=reason).drop_nulls()])
+
+
+def _pieces(spans: Spans, part: Covered | Gaps, rows: np.ndarray | slice, **columns: np.ndarray) -> pl.DataFrame:
+    meter, columns = part.meter[rows], {"after": part.after, "through": part.through, **columns}
+    own = {"mpr_id": spans.ids[meter], "profile": spans.profile[meter]}
+    return pl.DataFrame(own | {name: values[rows] for name, values in columns.items()})
+
+
+def _gap_pieces(rates: Rates, rows: np.ndarray | slice) -> pl.DataFrame:
+    gaps, (level, kind) = rates.spans.gaps, rates.of(rates.spans.gaps)
+    return _pieces(rates.spans, gaps, rows, level=level, kind=kind.astype(np.uint32), gross=gaps.source != AQ)
+
+
+def pieces_of(rates: Rates, mpr_ids: np.ndarray) -> pl.DataFrame:
+    """Some meter points' covered spans, whose `kind` is null, and their gaps."""
+    spans, wanted = rates.spans, np.isin(rates.spans.ids, mpr_ids)
+    covered = _pieces(spans, spans.covered, wanted[spans.covered.meter], level=rates.covered).with_columns(gross=True)
+    return pl.concat([_gap_pieces(rates, wanted[spans.gaps.meter]), covered], how="diagonal")
+
+
+def by_year(pieces: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """The pieces cut at the edges of the calendar's years, each with its `formula_year` and `kwh`."""
+    parts = calendar.cut_at_years(pieces["after"].to_numpy(), pieces["through"].to_numpy())
+    cut = pieces[parts.span].with_columns(after=parts.after, through=parts.through, year=parts.year)
+    kwh = cut["level"] * calendar.energy(cut["profile"].to_numpy(), parts.after, parts.through)
+    inside = pl.col("year").is_between(0, len(calendar.years) - 1)
+    return (
+        cut.with_columns(kwh=kwh, formula_year=pl.col("year") + (calendar.years or [0])[0]).filter(inside).drop("year")
+    )
+
+
+def fills_of(cut: pl.DataFrame) -> pl.DataFrame:
+    return cut.drop_nulls("kind").select("mpr_id", "formula_year", "kind", "kwh")
+
+
+def account_of(rates: Rates) -> tuple[Account, pl.DataFrame]:
+    """Also, for each edge between years, the gas whose side of it rests on spreading: its sum and its sum of squares.
+
+    A span that lies across an edge, with a kWh before it and b after, puts ab / (a + b) in doubt.
+    """
+    spans, calendar, years = rates.spans, rates.calendar, len(rates.calendar.years)
+    parts = calendar.cut_at_years(spans.covered.after, spans.covered.through)
+    meter = spans.covered.meter[parts.span].astype(np.int64)
+    kwh = rates.covered[parts.span] * calendar.energy(spans.profile[meter], parts.after, parts.through)
+    cells = np.bincount(meter * (years + 2) + parts.year + 1, kwh, len(spans.ids) * (years + 2)).reshape(-1, years + 2)
+    between = {str(year): cells[:, place + 1].astype(float) for place, year in enumerate(calendar.years)}
+
+    crosses = np.flatnonzero(~ends(parts.span))
+    span, total = parts.span[crosses], (rates.covered * rates.weight)[parts.span[crosses]]
+    before = rates.covered[span] * calendar.energy(
+        spans.profile[meter[crosses]], spans.covered.after[span], parts.through[crosses]
+    )
+    doubt = before * (1 - np.divide(before, total, out=np.ones_like(total), where=total > 0))
+    sums = {
+        name: np.bincount(parts.year[crosses] + 1, doubt**power, years + 1)[: years + 1]
+        for name, power in (("kwh", 1), ("squares", 2))
+    }
+    edges = pl.DataFrame({"opens_year": np.arange(years + 1) + (calendar.years or [0])[0], **sums}).cast(
+        {"kwh": float, "squares": float}
+    )
+
+    gaps = _gap_pieces(rates, slice(None))
+    return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills_of(by_year(gaps, calendar))), edges
+
+
+def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:
+    """What the subs among the `linked` pieces take from their primes. Its figures are negative."""
+    cut = by_year(deductions(linked, subs), calendar)
+    years = {str(year): pl.col("kwh").filter(formula_year=year).sum() for year in calendar.years}
+    between = cut.filter(pl.col("kind").is_null()).group_by("mpr_id", maintain_order=True).agg(**years)
+    return Account(between, fills_of(cut))
+
+
+def meters_in_year(
+    between: pl.LazyFrame, taken: pl.LazyFrame, fills: pl.LazyFrame, ratios: pl.DataFrame
+) -> pl.LazyFrame:
+    """Each meter point's `between_reads_kwh` and `filled_kwh`, and the standard deviation of that `fill_error_kwh`.
+
+    `between` and `taken`, the primes' deductions, have `mpr_id` and `kwh`. `fills` are the same year's.
+    """
+    ratio, scatter = (pl.lit(ratios[name]).gather(pl.col("kind")) for name in ("ratio", "scatter"))
+    filled = fills.select("mpr_id", filled_kwh=pl.col("kwh") * ratio, fill_error_kwh=pl.col("kwh").abs() * scatter)
+    added = pl.concat([filled, taken.select("mpr_id", taken="kwh")], how="diagonal").group_by("mpr_id").sum()
+    return between.join(added, on="mpr_id", how="left", maintain_order="left").select(
+        "mpr_id",
+        (pl.col("kwh") + pl.col("taken").fill_null(0)).alias("between_reads_kwh"),
+        pl.col("filled_kwh", "fill_error_kwh").fill_null(0),  # it has no gap in the year
+    )

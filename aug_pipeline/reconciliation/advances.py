@@ -1,0 +1,150 @@
+"""Steps 2 and 3: each pair of reads' advance, with every turn of the dials, and the reads that are misreads.
+
+A charge is a log of odds against an advance, given the meter's usual rate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.method.preparation import PreparedMeters
+from aug_pipeline.method.timeline import Timeline
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.reconciled import Reconciled
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.register import Register, ends, starts
+from aug_pipeline.reconciliation.runs import runs_of
+from aug_pipeline.reconciliation.units import gauge_runs
+from aug_pipeline.terms import DAYS_PER_YEAR
+
+MOST_FOR_LOW_USE, MOST_FOR_HIGH_USE, ABSURD = 2.0, 8.0, 10.0
+DROPPED_READ, TURN_NOT_NOTED, EXTRA_TURN = 3.5, 2.0, 1.5
+TAIL_DEGREES = 4  # of Student's t: real use has heavy tails
+NOISE_DAYS = 15  # even the shortest advance may be out by this many average days' gas
+ROUNDS = 3
+
+
+def likeliest_advance(
+    difference: np.ndarray, turn: np.ndarray, noted: np.ndarray, expected: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The difference plus whole turns, and its charge. `noted` is ROUND_THE_CLOCK_IND's count, or NaN."""
+    fewest = np.ceil(-difference / turn).clip(0)
+    turns = np.stack([fewest, np.fmax(noted, fewest), np.maximum(np.rint((expected - difference) / turn), fewest)])
+    advances = difference + turns * turn
+    gap = (advances - expected) / spread
+    surprise = (TAIL_DEGREES + 1) / 2 * np.log1p(gap**2 / TAIL_DEGREES)
+    charges = np.minimum(surprise, np.where(gap < 0, MOST_FOR_LOW_USE, MOST_FOR_HIGH_USE))
+    charges += TURN_NOT_NOTED * (np.isfinite(noted) & (turns != noted)) + EXTRA_TURN * (turns > np.fmax(noted, fewest))
+    best = np.argmin(charges, axis=0)[None]
+    return np.take_along_axis(advances, best, 0)[0], np.take_along_axis(charges, best, 0)[0]
+
+
+class _Pairs:
+    """Judges the advance between any two reads of a run, which are given by their rows."""
+
+    def __init__(self, reads: pl.DataFrame, runs: pl.DataFrame, register: Register, a_day: float, rules: Reconciled):
+        self.run, self.value, self.expected, self.noted, self.notes = (
+            reads[name].to_numpy() for name in ("run", "meter_read_val", "expected", "turns_noted", "notes_turns")
+        )
+        meter, step, self.turn = (runs[name].to_numpy() for name in ("meter", "step", "turn"))
+        by_aq = (register.usual_aq + register.behind)[meter] / DAYS_PER_YEAR
+        own = runs["level"].to_numpy()
+        # A meter that was idle for most of the run is judged as if it might start again.
+        usual = np.where(own >= rules.idle_share * by_aq, own, by_aq)
+        highest = np.maximum(
+            np.maximum(usual, by_aq), np.maximum(register.first_aq[meter], rules.home_kwh) / DAYS_PER_YEAR
+        )
+        self.usual, self.highest, self.a_day, self.rules = usual / step, highest / step, a_day, rules
+
+    def look_ordinary(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """A quick test that spares most pairs the full one: no turn is possible, and nothing is high."""
+        run, difference = self.run[last], self.value[last] - self.value[first]
+        expected = self.usual[run] * (self.expected[last] - self.expected[first] + NOISE_DAYS * self.a_day)
+        high = min(2, self.rules.absurd_multiple) * expected
+        return (
+            (difference >= 0) & (difference <= high) & (high < self.turn[run]) & (self.noted[last] == self.noted[first])
+        )
+
+    def judge(self, first: np.ndarray, last: np.ndarray, inner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The advance and its charge, which is ABSURD if it cannot be believed."""
+        rules, run = self.rules, self.run[last]
+        difference, weight = self.value[last] - self.value[first], self.expected[last] - self.expected[first]
+        noted = np.where(self.notes[last], self.noted[last] - self.noted[first], np.nan)
+        spread = self.usual[run] * (rules.use_spread * weight + NOISE_DAYS * self.a_day) + 1
+        advance, charge = likeliest_advance(difference, self.turn[run], noted, self.usual[run] * weight, spread)
+        multiple = np.where(inner & (advance == difference), rules.absurd_inner_multiple, rules.absurd_multiple)
+        # An index that goes back is believed to have gone round only at the meter's own rate, or where that is noted.
+        rate = np.where((difference < 0) & ~(noted > 0), self.usual[run], self.highest[run])
+        ceiling = multiple * rate * (weight + rules.absurd_slack_days * self.a_day) + 1
+        return advance, np.where(advance > ceiling, ABSURD, np.minimum(charge, ABSURD - 1))
+
+
+def _misreads(pairs: _Pairs, kept: np.ndarray) -> np.ndarray:
+    """Places in `kept` of reads without which the run is clearly more plausible.
+
+    Each doubtful pair is weighed with its neighbours: as it is, without either read, and without both. Only an inner
+    read is dropped, so no gas is lost, and a high misread goes exactly as a low one does.
+    """
+    run = pairs.run[kept]
+    is_first, is_last = starts(run), ends(run)
+    left = np.flatnonzero(~is_last)
+    left = left[~pairs.look_ordinary(kept[left], kept[left + 1])]
+    right = left + 1
+    before, after = left - ~is_first[left], right + ~is_last[right]
+
+    def charge(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        return pairs.judge(kept[first], kept[last], ~is_first[first] & ~is_last[last])[1] * (first != last)
+
+    up_to, onward = charge(before, left), charge(right, after)
+    no_left, no_right = (np.where(at_end, np.inf, DROPPED_READ) for at_end in (before == left, after == right))
+    choice = np.argmin(
+        [
+            up_to + charge(left, right) + onward,
+            no_left + charge(before, right) + onward,
+            no_right + up_to + charge(left, after),
+            no_left + no_right + charge(before, after),
+        ],
+        axis=0,
+    )
+    return np.union1d(left[(choice == 1) | (choice == 3)], right[choice >= 2])
+
+
+class Advances(NamedTuple):
+    """`reads` are the actual ones. Each has `misread`, and the `volume_m3` since `since`, the day of the last sound
+    read of its run. That is null for a run's first read, a misread, and a read that closes an `absurd` pair."""
+
+    reads: pl.DataFrame
+    runs: pl.DataFrame
+
+
+def advances_of(
+    meters: PreparedMeters, set_aside: pl.DataFrame, register: Register, calendar: Calendar, parameters: Parameters
+) -> Advances:
+    assets, rules = Timeline(meters.assets, "meter_fitted_date"), parameters.reconciled
+    reads = runs_of(meters.reads, set_aside, assets, rules)
+    run, day = reads["run"].to_numpy(), calendar.numbers(reads["meter_read_date"])
+    meter = register.meters(reads["mpr_id"].filter(starts(run)))[run]
+    reads = reads.with_columns(meter=meter, day=day, expected=calendar.volume_up_to(register.profile[meter], day))
+    runs = gauge_runs(reads, assets, register, parameters)
+    pairs = _Pairs(reads, runs, register, calendar.volume_a_day, rules)
+
+    sound, doubted = np.ones(len(run), bool), np.ones(runs.height, bool)
+    for _ in range(ROUNDS):
+        kept = np.flatnonzero(sound & doubted[run])
+        dropped = kept[_misreads(pairs, kept)]
+        sound[dropped], doubted[:] = False, False
+        doubted[run[dropped]] = True
+
+    kept = np.flatnonzero(sound)
+    is_first, is_last = starts(run[kept]), ends(run[kept])
+    places = np.flatnonzero(~is_first)
+    first, last = kept[places - 1], kept[places]
+    advance, since, absurd = np.full(len(run), np.nan), np.zeros(len(run), np.int64), np.zeros(len(run), bool)
+    advance[last], since[last] = pairs.value[last] - pairs.value[first], day[first]
+    odd = ~pairs.look_ordinary(first, last)
+    judged, charge = pairs.judge(first[odd], last[odd], ~is_first[places[odd] - 1] & ~is_last[places[odd]])
+    advance[last[odd]], absurd[last[odd]] = np.where(charge == ABSURD, np.nan, judged), charge == ABSURD
+    volume = pl.Series(advance * runs["step"].to_numpy()[run], nan_to_null=True)
+    columns = "mpr_id", "meter_read_date", "meter_read_val", "meter", "run", "day"
+    return Advances(reads.select(*columns, since=since, volume_m3=volume, misread=~sound, absurd=absurd), runs)

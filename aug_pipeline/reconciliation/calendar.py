@@ -1,0 +1,98 @@
+"""Days as numbers, and sums of a profile between two of them.
+
+Day 0 is the eve of the LDZ's FACTORS. Like a metered period, a span runs from the day after `after` to `through`.
+"""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.method.profiles import ONE_DAY, Profiles
+from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILE, MJ_PER_KWH, PROFILES, last_day
+
+HOMES = PROFILES.index(DOMESTIC_PROFILE)
+NOTHING = 1e-12  # keeps a division by a profile that is all zeros finite
+
+
+class YearParts(NamedTuple):
+    """Spans cut at the years' edges. `span` is each part's row, and `year` its place in `Calendar.years`."""
+
+    span: np.ndarray
+    year: np.ndarray
+    after: np.ndarray
+    through: np.ndarray
+
+
+def counting_within(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's number, `counts` times over, and 0, 1, 2 … within each row."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+
+
+def running(values: np.ndarray) -> np.ndarray:
+    """The sum of all that come before each place, with one place more than `values`."""
+    return np.concatenate([[0], np.cumsum(values)])
+
+
+class Calendar:
+    """One LDZ's profiles, times a daily `factor`. `years` are the formula years that FACTORS cover whole."""
+
+    def __init__(self, profiles: Profiles, factor: np.ndarray | None = None) -> None:
+        self.profiles, self.eve = profiles, profiles.first_day - ONE_DAY
+        self.last = (profiles.last_day - self.eve).days
+        self.factor = np.ones(self.last + 1) if factor is None else factor
+        self.waalp = profiles.by_day("waalp")
+        self._energy = np.cumsum(self.waalp * self.factor, axis=1).ravel()
+        self._volume = np.cumsum(profiles.by_day("vol_waalp") * self.factor * MJ_PER_KWH, axis=1).ravel()
+        ends = {year: (last_day(year) - self.eve).days for year in range(self.eve.year - 1, profiles.last_day.year + 1)}
+        inside = {year: day for year, day in ends.items() if 0 <= day <= self.last}
+        self.years, self.edges = list(inside)[1:], np.array(list(inside.values()), np.int64)
+        self._bounds = np.concatenate([[0], self.edges, [self.last]])
+        self._year_of = np.searchsorted(self.edges, np.arange(self.last + 2))
+
+    def with_factor(self, factor: np.ndarray) -> "Calendar":
+        return Calendar(self.profiles, factor)
+
+    def numbers(self, days: pl.Series) -> np.ndarray:
+        return days.to_physical().to_numpy().astype(np.int64) - (self.eve - date(1970, 1, 1)).days
+
+    def dates(self, numbers: np.ndarray) -> pl.Series:
+        return pl.Series(numbers + (self.eve - date(1970, 1, 1)).days, dtype=pl.Int32).cast(pl.Date)
+
+    def place(self, profile: np.ndarray, day: np.ndarray) -> np.ndarray:
+        """A position in any flattened table of profiles by days."""
+        return profile.astype(np.int64) * (self.last + 1) + day
+
+    def energy(self, profile: np.ndarray, after: np.ndarray, through: np.ndarray) -> np.ndarray:
+        """The kWh used at a level of 1 kWh on an average day."""
+        start = self.place(profile, after)
+        return self._energy[start + (through - after)] - self._energy[start]
+
+    def volume(self, profile: np.ndarray, after: np.ndarray, through: np.ndarray) -> np.ndarray:
+        """The same in cubic metres."""
+        start = self.place(profile, after)
+        return np.maximum(self._volume[start + (through - after)] - self._volume[start], NOTHING)
+
+    def volume_up_to(self, profile: np.ndarray, day: np.ndarray) -> np.ndarray:
+        return self._volume[self.place(profile, day)]
+
+    @property
+    def volume_a_day(self) -> float:
+        return float(self._volume[(HOMES + 1) * (self.last + 1) - 1] / self.last)
+
+    def factor_in_year_to(self, day: np.ndarray) -> np.ndarray:
+        """The mean factor of homes in the year that ends on each day, or in the nearest year that there is."""
+        through = day.clip(min(DAYS_PER_YEAR, self.last), self.last)
+        after, plain = (through - DAYS_PER_YEAR).clip(0), np.cumsum(self.waalp[HOMES])
+        weighted = self._energy[HOMES * (self.last + 1) :]
+        return (weighted[through] - weighted[after] + NOTHING) / (plain[through] - plain[after] + NOTHING)
+
+    def cut_at_years(self, after: np.ndarray, through: np.ndarray) -> YearParts:
+        """Days outside `years` make parts too, with a `year` of −1 or `len(years)`."""
+        first = self._year_of[after + 1]
+        span, onward = counting_within(np.maximum(self._year_of[through] - first + 1, 1))
+        year = first[span] + onward
+        lowest, highest = self._bounds[year], self._bounds[year + 1]
+        return YearParts(span, year - 1, np.maximum(after[span], lowest), np.minimum(through[span], highest))

@@ -1,0 +1,94 @@
+"""Step 4: the day's allocation over what the profiles say that all live meters used.
+
+The allocation is measured daily, so the factor mends the profiles' errors in weather, trend and response to prices.
+Only its shape is used: each span's volume is fixed by its reads, so the factor's scale cancels.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.method.allocation import daily_corrections
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
+from aug_pipeline.reconciliation.fills import PRIOR_RATIOS, SIZES, Rates, kinds
+from aug_pipeline.reconciliation.spans import Covered, Gaps, Spans
+from aug_pipeline.terms import DAYS_PER_YEAR, counted_in
+
+
+def allocated_by_day(
+    allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, calendar: Calendar
+) -> np.ndarray:
+    """With the known corrections. A day is NaN if it has no allocation, or lacks EUCs that the days around it have."""
+    ldz, days = calendar.profiles.ldz, calendar.dates(np.arange(calendar.last + 1)).alias("gas_day")
+    own = allocations.filter(counted_in(pl.col("ldz")) == ldz).sort("gas_day", "allocated_energy")
+    totals = own.group_by("gas_day").agg(pl.sum("allocated_energy"), rows=pl.len())
+    by_day = days.to_frame().join(totals, on="gas_day", how="left", maintain_order="left")
+    rows, energy = pl.col("rows"), pl.col("allocated_energy")
+    is_whole = (rows >= rows.rolling_median(DAYS_PER_YEAR // 12, min_samples=1, center=True)) & (energy > 0)
+    allocated = by_day.select(pl.when(is_whole).then(energy)).to_series().to_numpy()
+    return allocated + daily_corrections(errors, found_meters, ldz, days).to_numpy()
+
+
+def _steady_levels(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+    """One level for each meter throughout, so that the first factor takes up any trend that all meters share."""
+    meter, after, through, volume = spans.covered
+    read, weight = (
+        np.bincount(meter, each, len(spans.ids))
+        for each in (volume, calendar.volume(spans.profile[meter], after, through))
+    )
+    helped = DAYS_PER_YEAR // 12 * calendar.volume_a_day
+    level = (read + helped * spans.usual_aq / DAYS_PER_YEAR) / (weight + helped)
+    return level[meter], level[spans.gaps.meter]
+
+
+def _own_levels(spans: Spans, calendar: Calendar, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+    rates = Rates(spans, calendar, parameters)
+    level, kind = rates.of(spans.gaps)
+    ratios = kinds(parameters)["size"].replace_strict(SIZES, PRIOR_RATIOS).to_numpy()
+    return rates.covered, level * ratios[kind]
+
+
+def _profiled_use(spans: Spans, levels: tuple[np.ndarray, np.ndarray], calendar: Calendar) -> np.ndarray:
+    """By day, from where each level starts and stops: no meter is expanded by days."""
+    steps = np.zeros(calendar.waalp.size)
+    parts: list[Covered | Gaps] = [spans.covered, spans.gaps]
+    for part, level in zip(parts, levels, strict=True):
+        start = calendar.place(spans.profile[part.meter], part.after)
+        steps += np.bincount(start, level, steps.size) - np.bincount(
+            start + (part.through - part.after), level, steps.size
+        )
+    live = np.cumsum(steps.reshape(calendar.waalp.shape), axis=1)[:, :-1]
+    return np.concatenate([[0], (live * calendar.waalp[:, 1:]).sum(axis=0)])
+
+
+def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: float) -> np.ndarray:
+    """With a mean of 1. A day that cannot be judged takes the mean of the nearest year of days that can."""
+    known = np.flatnonzero((allocated > 0) & (used > used.max() * 1e-6))
+    if not len(known):
+        return np.ones(len(used))
+    ratio = allocated[known] / used[known]
+    ratio = ratio.clip(np.median(ratio) / limit, np.median(ratio) * limit)
+    weight, window = calendar.waalp[HOMES, known] + NOTHING, min(DAYS_PER_YEAR, len(known))
+    means = np.convolve(ratio * weight, np.ones(window), "valid") / np.convolve(weight, np.ones(window), "valid")
+    factor = means[(np.searchsorted(known, np.arange(len(used))) - window // 2).clip(0, len(means) - 1)]
+    factor[known] = ratio
+    return factor / np.average(ratio, weights=weight)
+
+
+def reconciled_calendar(
+    every_span: Callable[[], Iterable[Spans]], allocated: np.ndarray, plain: Calendar, parameters: Parameters
+) -> Calendar:
+    """`every_span` gives all of the LDZ's spans, once for each round."""
+    limit = parameters.reconciled.factor_limit
+    used = sum(
+        (_profiled_use(each, _steady_levels(each, plain), plain) for each in every_span()), np.zeros(len(allocated))
+    )
+    calendar = plain.with_factor(_factor(allocated, used, plain, limit))
+    for _ in range(parameters.reconciled.iterations):
+        used[:] = 0
+        for each in every_span():
+            used += _profiled_use(each, _own_levels(each, calendar, parameters), plain)
+        calendar = plain.with_factor(_factor(allocated, used, plain, limit))
+    return calendar

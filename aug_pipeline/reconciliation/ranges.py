@@ -1,0 +1,125 @@
+"""Step 7: total UG for each LDZ, year and mean, and nationally, with a 95% range.
+
+Chance errors are independent between meters, and so average away. Allowances, and errors in the learnt ratios, are
+shared by all LDZs, and do not. Errors in LDZ metering and in shrinkage are left out.
+"""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import polars as pl
+
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation.spans import AQ, EARLIER
+from aug_pipeline.terms import NATIONAL
+
+MEAN = "mean"
+Z = NormalDist().inv_cdf(0.975)
+ENERGIES = ("allocation_kwh", "correction_kwh", "between_reads_kwh", "filled_kwh", "csep_kwh", "total_ug_kwh")
+CAUSES = {
+    "fills": "Chance in the fills",
+    "ratios": "Chance in the learnt ratios",
+    "edges": "Chance in spreading across the years' edges",
+    "unread": "Allowance: how unread meters differ",
+    "cseps": "Allowance: CSEP growth and lagging AQs",
+    "year_edges": "Allowance: the years' edges",
+    "reads": "Allowance: misreads and wrong units that pass",
+}
+PLACE = ["ldz", "formula_year"]
+
+
+class Doubts(NamedTuple):
+    """By LDZ. `fills` has each year's plain `kwh` by kind, `edges` the gas in doubt at each, and `variances` that of
+    the fills in each year and in their MEAN."""
+
+    fills: pl.DataFrame
+    edges: pl.DataFrame
+    variances: pl.DataFrame
+
+
+def _everywhere(rows: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([rows.with_columns(ldz=pl.lit(NATIONAL)), rows])
+
+
+def _with_means(rows: pl.DataFrame, years: int, *keys: str) -> pl.DataFrame:
+    """Sums of the kWh columns, for each LDZ and nationally, in each year and as a mean."""
+    energies = pl.col("^(.*_)?kwh$")
+    yearly = _everywhere(rows).with_columns(pl.col("formula_year").cast(pl.String))
+    means = yearly.with_columns(energies / years, formula_year=pl.lit(MEAN))
+    return pl.concat([yearly, means]).group_by(*PLACE, *keys).agg(energies.sum())
+
+
+def _from_fills(fills: pl.DataFrame, ratios: pl.DataFrame, years: int, parameters: Parameters) -> pl.DataFrame:
+    rules, kwh, ratio = parameters.reconciled, pl.col("kwh"), pl.col("ratio")
+    by_gap = pl.when(pl.col("least_days") >= rules.long_gap_days).then(rules.allowances.long_gaps)
+    share = (
+        pl.when(source=AQ).then(rules.allowances.never_read).otherwise(by_gap.otherwise(rules.allowances.short_gaps))
+    )
+    moved = (kwh * (ratio - 1)).filter(pl.col("size") != "idle").sum() * rules.allowances.correction
+    groups = (
+        _with_means(fills, years, "kind")
+        .join(ratios, on="kind")
+        .group_by(*PLACE, "size", "source")  # the classes of one size and source learn from the same spans
+        .agg(error=(kwh * pl.col("error")).sum(), allowed=(kwh * ratio * share).sum(), moved=moved)
+    )
+    unread = (pl.sum("allowed") ** 2 + pl.sum("moved") ** 2).sqrt()
+    return groups.group_by(PLACE).agg(ratios=Z * (pl.col("error") ** 2).sum().sqrt(), unread=unread)
+
+
+def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Gas that crosses an edge between two training years stays in their mean."""
+    years = parameters.training_years
+    outer = {*years} ^ {year + 1 for year in years}
+    weights = [(str(year), edge, 1.0) for year in years for edge in (year, year + 1)]
+    weights += [(MEAN, edge, 1 / len(years)) for edge in outer]
+    scatter = ratios.filter(source=EARLIER, least_days=0, size="medium")["scatter"].item()
+    weight = pl.col("weight")
+    return (
+        _everywhere(edges)
+        .group_by("ldz", "opens_year")
+        .agg(pl.sum("kwh", "squares"))
+        .join(pl.DataFrame(weights, ["formula_year", "opens_year", "weight"], orient="row"), on="opens_year")
+        .group_by(PLACE)
+        .agg(
+            edges=Z * scatter * (pl.col("squares") * weight**2).sum().sqrt(),
+            year_edges=parameters.reconciled.allowances.year_edges * ((pl.col("kwh") * weight) ** 2).sum().sqrt(),
+        )
+    )
+
+
+def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """The rows of `reconciled.csv`. After `published_ug_kwh` comes each of CAUSES' own half of the range's width."""
+    years, allowances = len(parameters.training_years), parameters.reconciled.allowances
+    fills = _everywhere(doubts.variances).group_by(PLACE).agg(fills=Z * pl.sum("variance").sqrt())
+    half = pl.sum_horizontal(pl.col(cause) ** 2 for cause in CAUSES).sqrt()
+    return (
+        _with_means(totals.select(*PLACE, *ENERGIES, "published_ug_kwh"), years)
+        .join(fills, on=PLACE, how="left")
+        .join(_from_fills(doubts.fills, ratios, years, parameters), on=PLACE, how="left")
+        .join(_from_edges(doubts.edges, ratios, parameters), on=PLACE, how="left")
+        .with_columns(
+            pl.col("ratios", "unread").fill_null(0),  # nothing was filled
+            cseps=pl.col("csep_kwh") * allowances.cseps,
+            reads=pl.col("between_reads_kwh").abs() * allowances.reads,
+        )
+        .select(
+            *PLACE,
+            *ENERGIES,
+            (pl.col("total_ug_kwh") - half).alias("low_kwh"),
+            (pl.col("total_ug_kwh") + half).alias("high_kwh"),
+            "published_ug_kwh",
+            pl.col(list(CAUSES)).name.map(lambda cause: f"margin_{cause}_kwh"),
+        )
+        .sort(pl.col("ldz") != NATIONAL, *PLACE)
+    )
+
+
+def fill_variances(filled: pl.DataFrame, years: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """From one LDZ's filled meters in each `formula_year`: the variances, and each meter's mean year.
+
+    A meter's errors in successive years are taken to be the same one.
+    """
+    error = pl.col("fill_error_kwh")
+    means = filled.group_by("mpr_id").agg(pl.sum("filled_kwh", "fill_error_kwh") / years)
+    yearly = filled.group_by(pl.col("formula_year").cast(pl.String)).agg(variance=(error**2).sum())
+    return pl.concat([yearly, means.select(formula_year=pl.lit(MEAN), variance=(error**2).sum())]), means
