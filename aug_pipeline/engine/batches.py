@@ -4,7 +4,7 @@ import math
 import os
 import pickle
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
@@ -47,13 +47,12 @@ class Spool(Generic[T]):
         self._scratch, self._on_disk = scratch, on_disk
         self._held: list[T | Path] = []
 
-    def extend(self, things: Iterable[T]) -> None:
-        for thing in things:
-            path = self._scratch / str(len(self._held))
-            if self._on_disk:
-                self._scratch.mkdir(exist_ok=True)
-                path.write_bytes(pickle.dumps(thing, pickle.HIGHEST_PROTOCOL))
-            self._held.append(path if self._on_disk else thing)
+    def add(self, thing: T) -> None:
+        path = self._scratch / str(len(self._held))
+        if self._on_disk:
+            self._scratch.mkdir(exist_ok=True)
+            path.write_bytes(pickle.dumps(thing, pickle.HIGHEST_PROTOCOL))
+        self._held.append(path if self._on_disk else thing)
 
     def __iter__(self) -> Iterator[T]:
         return (pickle.loads(each.read_bytes()) if isinstance(each, Path) else each for each in self._held)

@@ -32,4 +32,5 @@ def bridge_movements(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
         yearly = pl.col("^.*_kwh$").sum() / pl.col("formula_year").n_unique() / KWH_PER_GWH
         return balance.select(yearly.name.replace("_kwh", "")).unpivot(variable_name="line", value_name=name)
 
-    return means(old, "old_gwh").join(means(new, "new_gwh"), on="line", maintain_order="left").with_columns(CHANGE)
+    both = means(old, "old_gwh").join(means(new, "new_gwh"), "line", "full", coalesce=True, maintain_order="left_right")
+    return both.fill_null(0).with_columns(CHANGE)  # a statement on the published basis has no adjustment

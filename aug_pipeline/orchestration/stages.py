@@ -42,7 +42,8 @@ class Stage(NamedTuple):
 @cache
 def stages_of(name: str) -> tuple[Stage, ...]:
     """The feeds come first. Each later stage takes all that is ready with the partitions of the first such step."""
-    waiting, stages = method_named(name).steps, []
+    waiting = method_named(name).steps
+    stages: list[Stage] = []
     while waiting:
         taken: list[Step] = []
         for step in waiting:

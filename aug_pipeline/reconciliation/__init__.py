@@ -7,6 +7,6 @@ Like `method`, it is pure. Read in this order:
 - from reads to volumes: `runs`, `units`, `advances`;
 - from volumes to days: `spans`, `primes`, `daily_factor`;
 - what is uncovered: `fills`;
-- each year's gas: `accounts`, `cseps`;
+- each year's gas: `accounts`, `cseps`, and `ldz`, which calls all that comes before;
 - the answer: `ranges`, `bridge`.
 """

@@ -11,10 +11,9 @@ from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.advances import Advances
-from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.primes import deductions
-from aug_pipeline.reconciliation.register import ends
 from aug_pipeline.reconciliation.runs import IS_ESTIMATE
 from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans
 from aug_pipeline.terms import NDM_FLAG
@@ -104,34 +103,29 @@ def fills_of(cut: pl.DataFrame) -> pl.DataFrame:
     return cut.drop_nulls("kind").select("mpr_id", "formula_year", "kind", "kwh")
 
 
-def account_of(rates: Rates) -> tuple[Account, pl.DataFrame]:
-    """Also, for each edge between years, the gas whose side of it rests on spreading: its sum and its sum of squares.
-
-    A span that lies across an edge, with a kWh before it and b after, puts ab / (a + b) in doubt.
-    """
-    spans, calendar, years = rates.spans, rates.calendar, len(rates.calendar.years)
+def account_of(rates: Rates) -> Account:
+    spans, calendar, width = rates.spans, rates.calendar, len(rates.calendar.years) + 2
     parts = calendar.cut_at_years(spans.covered.after, spans.covered.through)
     meter = spans.covered.meter[parts.span].astype(np.int64)
     kwh = rates.covered[parts.span] * calendar.energy(spans.profile[meter], parts.after, parts.through)
-    cells = np.bincount(meter * (years + 2) + parts.year + 1, kwh, len(spans.ids) * (years + 2)).reshape(-1, years + 2)
-    between = {str(year): cells[:, place + 1].astype(float) for place, year in enumerate(calendar.years)}
+    cells = np.bincount(meter * width + parts.year + 1, kwh, len(spans.ids) * width).reshape(-1, width)
+    between = {str(year): cells[:, place].astype(float) for place, year in enumerate(calendar.years, 1)}
+    fills = fills_of(by_year(_gap_pieces(rates, slice(None)), calendar))
+    return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills)
 
-    crosses = np.flatnonzero(~ends(parts.span))
-    span, total = parts.span[crosses], (rates.covered * rates.weight)[parts.span[crosses]]
-    before = rates.covered[span] * calendar.energy(
-        spans.profile[meter[crosses]], spans.covered.after[span], parts.through[crosses]
-    )
-    doubt = before * (1 - np.divide(before, total, out=np.ones_like(total), where=total > 0))
-    sums = {
-        name: np.bincount(parts.year[crosses] + 1, doubt**power, years + 1)[: years + 1]
-        for name, power in (("kwh", 1), ("squares", 2))
-    }
-    edges = pl.DataFrame({"opens_year": np.arange(years + 1) + (calendar.years or [0])[0], **sums}).cast(
-        {"kwh": float, "squares": float}
-    )
 
-    gaps = _gap_pieces(rates, slice(None))
-    return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills_of(by_year(gaps, calendar))), edges
+def gas_at_edges(rates: Rates) -> pl.DataFrame:
+    """For each edge between years, the gas whose side of it rests on spreading: its sum, and its sum of squares.
+
+    A span that lies across an edge, with a kWh before it and b after, puts ab / (a + b) in doubt.
+    """
+    covered, calendar, rows = rates.spans.covered, rates.calendar, []
+    for year, edge in enumerate(calendar.edges, (calendar.years or [0])[0]):
+        span = np.flatnonzero((covered.after < edge) & (covered.through > edge))
+        before = calendar.energy(rates.spans.profile[covered.meter[span]], covered.after[span], edge)
+        doubt = rates.covered[span] * before * (1 - before / (rates.weight[span] + NOTHING))
+        rows.append((year, doubt.sum(), (doubt**2).sum()))
+    return pl.DataFrame(rows, {"opens_year": pl.Int64, "kwh": pl.Float64, "squares": pl.Float64}, orient="row")
 
 
 def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:

@@ -3,6 +3,7 @@
 A charge is a log of odds against an advance, given the meter's usual rate.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ MOST_FOR_LOW_USE, MOST_FOR_HIGH_USE, ABSURD = 2.0, 8.0, 10.0
 DROPPED_READ, TURN_NOT_NOTED, EXTRA_TURN = 3.5, 2.0, 1.5
 TAIL_DEGREES = 4  # of Student's t: real use has heavy tails
 NOISE_DAYS = 15  # even the shortest advance may be out by this many average days' gas
+ABSURD_AT_AN_END = 5.0  # there, one misread is enough to explain it
+SUSPECTS = ((0, 0), (1, 1), (0, 1), (-1, 0), (1, 2))  # the first and last read dropped, counted from a pair's first
 ROUNDS = 3
 
 
@@ -83,31 +86,33 @@ class _Pairs:
 def _misreads(pairs: _Pairs, kept: np.ndarray) -> np.ndarray:
     """Places in `kept` of reads without which the run is clearly more plausible.
 
-    Each doubtful pair is weighed with its neighbours: as it is, without either read, and without both. Only an inner
-    read is dropped, so no gas is lost, and a high misread goes exactly as a low one does.
+    Each doubtful pair is weighed as it is, and without each of SUSPECTS. Only an inner read is dropped, so no gas is
+    lost, and a high misread goes exactly as a low one does.
     """
     run = pairs.run[kept]
     is_first, is_last = starts(run), ends(run)
     left = np.flatnonzero(~is_last)
     left = left[~pairs.look_ordinary(kept[left], kept[left + 1])]
-    right = left + 1
-    before, after = left - ~is_first[left], right + ~is_last[right]
 
-    def charge(first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return pairs.judge(kept[first], kept[last], ~is_first[first] & ~is_last[last])[1] * (first != last)
+    @cache
+    def charge(start: int, end: int) -> np.ndarray:
+        """Between two reads, counted from the pair's first. It is NaN if the run has no such reads."""
+        first, last = left + start, left + end
+        real = (first >= 0) & (last < len(kept))
+        real[real] = run[first[real]] == run[last[real]]
+        first, last, found = first[real], last[real], np.full(len(left), np.nan)
+        inner = ~is_first[first] & ~is_last[last]
+        charges = pairs.judge(kept[first], kept[last], inner)[1]
+        found[real] = np.where((charges == ABSURD) & ~inner, ABSURD_AT_AN_END, charges)
+        return found
 
-    up_to, onward = charge(before, left), charge(right, after)
-    no_left, no_right = (np.where(at_end, np.inf, DROPPED_READ) for at_end in (before == left, after == right))
-    choice = np.argmin(
-        [
-            up_to + charge(left, right) + onward,
-            no_left + charge(before, right) + onward,
-            no_right + up_to + charge(left, after),
-            no_left + no_right + charge(before, after),
-        ],
-        axis=0,
-    )
-    return np.union1d(left[(choice == 1) | (choice == 3)], right[choice >= 2])
+    def saving(first: int, last: int) -> np.ndarray:
+        as_it_is = sum(charge(place, place + 1) for place in range(first - 1, last + 1))
+        return np.nan_to_num(as_it_is - charge(first - 1, last + 1) - DROPPED_READ * (last - first + 1))
+
+    savings = np.stack([saving(*suspects) for suspects in SUSPECTS])
+    clear = savings.max(axis=0) > 0
+    return np.unique(left[clear, None] + np.array(SUSPECTS)[savings.argmax(axis=0)[clear]])
 
 
 class Advances(NamedTuple):

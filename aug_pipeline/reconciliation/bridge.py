@@ -25,14 +25,10 @@ def meter_causes(
     """
     own = reconciled.select("mpr_id", reconciled=pl.col("between_reads_kwh") + pl.col("filled_kwh"))
     meters = published.join(own, on="mpr_id", how="left")
+    read_faults = unused.group_by("mpr_id", "meter_read_date").max()
     for end in BOUNDING:
-        meters = meters.join(
-            unused.select("mpr_id", **{end: "meter_read_date", f"{end}_fault": "reason"}).unique(
-                ["mpr_id", end], keep="first"
-            ),
-            on=["mpr_id", end],
-            how="left",
-        )
+        named = read_faults.rename({"meter_read_date": end, "reason": f"{end}_fault"})
+        meters = meters.join(named, on=["mpr_id", end], how="left")
     faults = [pl.col(f"{end}_fault") for end in BOUNDING]
     misread = pl.any_horizontal(
         *((fault != ESTIMATE).fill_null(False) for fault in faults), pl.col("mpr_id").is_in(regauged.implode())

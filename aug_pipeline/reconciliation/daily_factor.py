@@ -4,7 +4,7 @@ The allocation is measured daily, so the factor mends the profiles' errors in we
 Only its shape is used: each span's volume is fixed by its reads, so the factor's scale cancels.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
@@ -78,17 +78,17 @@ def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: 
 
 
 def reconciled_calendar(
-    every_span: Callable[[], Iterable[Spans]], allocated: np.ndarray, plain: Calendar, parameters: Parameters
+    every_span: Iterable[Spans], allocated: np.ndarray, plain: Calendar, parameters: Parameters
 ) -> Calendar:
-    """`every_span` gives all of the LDZ's spans, once for each round."""
+    """`every_span` is all of the LDZ's spans, and is gone through once for each round."""
     limit = parameters.reconciled.factor_limit
     used = sum(
-        (_profiled_use(each, _steady_levels(each, plain), plain) for each in every_span()), np.zeros(len(allocated))
+        (_profiled_use(each, _steady_levels(each, plain), plain) for each in every_span), np.zeros(len(allocated))
     )
     calendar = plain.with_factor(_factor(allocated, used, plain, limit))
     for _ in range(parameters.reconciled.iterations):
         used[:] = 0
-        for each in every_span():
+        for each in every_span:
             used += _profiled_use(each, _own_levels(each, calendar, parameters), plain)
         calendar = plain.with_factor(_factor(allocated, used, plain, limit))
     return calendar

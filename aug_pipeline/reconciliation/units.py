@@ -14,7 +14,7 @@ from aug_pipeline.terms import DAYS_PER_YEAR
 
 AGAINST_VOLUMES, AGAINST_STATED_UNITS, AGAINST_READS_FLAG, AGAINST_ASSET_FLAG = 2.5, 1.5, 1.5, 1.0
 AGAINST_ALL_RECORDS = 4.0  # they are often copied from each other, so together they prove little more
-UNUSUAL_UNITS = 0.6  # for each power of ten from the usual ones
+UNUSUAL_UNITS, UNSUPPORTED_UNITS = 0.6, 1.2  # the second is added if no record gives them
 # Use far below the AQ is an empty home, but far above it is rare. Outside all of several revised AQs, both are rare.
 MOST_BELOW_AQ, MOST_ABOVE_AQ, MOST_OUTSIDE_AQS = 1.2, 3.0, 4.0
 FEWEST_REVISIONS, FEWEST_PAIRS, FEWEST_DIALS = 2, 2, 3
@@ -86,8 +86,8 @@ def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) 
     )
     usual = np.log10(np.where(imperial, metering.imperial_units, metering.metric_units))
     step = 10.0**power * np.where(imperial, metering.cubic_metres_per_cubic_foot, 1) * factor
-    unusual = UNUSUAL_UNITS * np.minimum(np.abs(power - usual), 1.5) * (against_records > 0)
-    charges = np.minimum(against_records, AGAINST_ALL_RECORDS) + unusual + 1e-3 * np.abs(power - usual)
+    unusual = (power != usual) * (UNUSUAL_UNITS + UNSUPPORTED_UNITS * ((power != implied) & (power != stated)))
+    charges = np.minimum(against_records, AGAINST_ALL_RECORDS) + unusual
     best = np.argmin(charges + _charges_from_aqs(runs, step, register, parameters.reconciled.aq_spread), axis=0)
     return imperial[best, 0], 10.0 ** power[best, 0]
 

@@ -40,6 +40,7 @@ class Asset(NamedTuple):
     units: float | None = None
     factor: float | None = None
     updated: str | None = None
+    dials: int | None = None
 
 
 class Meter(NamedTuple):
@@ -89,6 +90,7 @@ def feeds(*meters: Meter) -> list[pl.DataFrame]:
             units=float,
             correction_factor=float,
             status_update_date=date,
+            num_dials=int,
         ),
         frame([(n, *spell) for n, meter in ids for spell in meter.live], mpr_id=int, start_date=date, end_date=date),
     ]

@@ -15,7 +15,7 @@ from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
 
 
 def reconciled_meters(reads: Result, ratios: pl.DataFrame, year: int) -> pl.LazyFrame:
-    between, taken = (reads.scan(table).select("mpr_id", kwh=str(year)) for table in ("result", "taken"))
+    between, taken = (reads.scan(table).select("mpr_id", kwh=str(year)) for table in ("between", "taken"))
     return accounts.meters_in_year(between, taken, reads.scan("fills").filter(formula_year=year), ratios)
 
 

@@ -223,7 +223,8 @@ def _reconciled_year(meter: ReconciledMeter) -> Iterator[str]:
     for piece in meter.pieces.iter_rows(named=True):
         how = "between reads"
         if piece["kind"] is not None:
-            how = f"filled from {SOURCE_NAMES[piece['source']]}, x {piece['ratio']:.3f} for such gaps at {piece['size']} sites"
+            how = f"filled from {SOURCE_NAMES[piece['source']]}"
+            how += f", x {piece['ratio']:.3f} for such gaps at {piece['size']} sites"
         rows.append((piece["first"], piece["last"], _rounded(piece["kwh"]), "a sub's gas, " * piece["of_subs"] + how))
     yield from _table(("From", "To", "kWh", ""), rows)
     yield f"Reconciled consumption: {meter.pieces['kwh'].sum():,.2f} kWh"

@@ -1,0 +1,79 @@
+"""One LDZ, from its prepared meter points to each one's gas in each year."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.method.preparation import PreparedMeters
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation import accounts
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.daily_factor import reconciled_calendar
+from aug_pipeline.reconciliation.fills import Rates
+from aug_pipeline.reconciliation.primes import Families
+from aug_pipeline.reconciliation.spans import Spans, spans_of
+
+READS_AT_ONCE = 500_000
+
+
+class Part(NamedTuple):
+    """Some meter points' spans, their reads that give no advance, and those of them whose units were changed."""
+
+    spans: Spans
+    unused: pl.DataFrame
+    regauged: pl.DataFrame
+
+
+def cut_into_spans(
+    meters: PreparedMeters,
+    set_aside: pl.DataFrame,
+    subs: pl.DataFrame,
+    plain: Calendar,
+    parameters: Parameters,
+    hide_one_in: int = 1,
+) -> Iterator[Part]:
+    """Steps 1 to 3. A prime and its subs must be among the same `meters`."""
+    families = Families(subs, meters)
+    for some in accounts.in_parts(meters, READS_AT_ONCE):
+        ids = some.aq_records["mpr_id"]
+        aside = set_aside.filter(pl.col("mpr_id").is_between(ids[0], ids[-1]))
+        spans, advances = spans_of(some, aside, families, plain, parameters, hide_one_in)
+        regauged = np.unique(spans.ids[advances.runs.filter("regauged")["meter"].to_numpy()])
+        yield Part(spans, accounts.unused_reads(some.reads, advances), pl.DataFrame({"mpr_id": regauged}))
+
+
+class Tables(NamedTuple):
+    """`between` and the primes' deductions, `taken`, have a column of kWh for each year."""
+
+    between: pl.DataFrame
+    taken: pl.DataFrame
+    fills: pl.DataFrame
+    edges: pl.DataFrame
+    evidence: pl.DataFrame
+    factor: pl.DataFrame
+
+
+def account_for(
+    every_span: Iterable[Spans], allocated: np.ndarray, subs: pl.DataFrame, plain: Calendar, parameters: Parameters
+) -> Tables:
+    """Steps 4 to 6, before the fills' ratios. `every_span` is gone through several times."""
+    calendar = reconciled_calendar(every_span, allocated, plain, parameters)
+    related = np.union1d(subs["mpr_id"].to_numpy(), subs["prime_mpr_id"].to_numpy())
+    found, edges, evidence, linked = [], [], [], []
+    for spans in every_span:
+        rates = Rates(spans, calendar, parameters)
+        found.append(accounts.account_of(rates))
+        edges.append(accounts.gas_at_edges(rates))
+        evidence.append(rates.evidence())
+        linked.append(accounts.pieces_of(rates, related))
+    taken = accounts.deducted(pl.concat(linked), subs, calendar)
+    return Tables(
+        pl.concat(each.between for each in found),
+        taken.between,
+        pl.concat(each.fills for each in (*found, taken)),
+        pl.concat(edges).group_by("opens_year").sum().sort("opens_year"),
+        pl.concat(evidence).group_by("kind").sum().sort("kind"),
+        pl.DataFrame({"gas_day": calendar.dates(np.arange(calendar.last + 1)), "factor": calendar.factor}),
+    )
