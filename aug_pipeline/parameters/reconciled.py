@@ -19,7 +19,7 @@ class Allowances(Section):
     """Each is half the width of a 95% range, for an error that all LDZs share."""
 
     short_gaps: float = allowance(0.01, "Of the gas filled over a gap of ordinary length")
-    long_gaps: float = allowance(0.05, "Of the gas filled over a long gap")
+    long_gaps: float = allowance(0.02, "Of the gas filled over a long gap")
     never_read: float = allowance(0.1, "Of the gas filled from an AQ")
     correction: float = allowance(0.5, "Of what the learnt ratios add to the fills, or take from them")
     cseps: float = allowance(0.02, "Of CSEP consumption, for growth and lagging AQs")
@@ -34,7 +34,8 @@ class Reconciled(Section):
     aq_spread: float = ours(0.35, "log", 2, "How far a meter's use commonly is from its AQ", gt=0)
     use_spread: float = ours(0.35, "share", 3, "How far one advance commonly is from the meter's usual rate", gt=0)
     home_kwh: float = ours(12_000.0, "kWh", 3, "Any site, however idle, may start to use this much a year", gt=0)
-    absurd_multiple: float = ours(3.0, "times", 3, "Of the usual rate, for a run's end pair or a rollover", gt=1)
+    absurd_multiple: float = ours(2.5, "times", 3, "Of the usual rate, for a run's end pair or a rollover", gt=1)
+    unnoted_turn_multiple: float = ours(1.7, "times", 3, "For a rollover that no read notes", gt=1)
     absurd_inner_multiple: float = ours(6.0, "times", 3, "Of the usual rate, for any other pair", gt=1)
     absurd_slack_days: int = ours(30, "days", 3, "Added to a pair's length before those multiples", ge=0)
     iterations: int = ours(2, "times", 4, "Rounds of levels and daily factor", ge=0, le=10)

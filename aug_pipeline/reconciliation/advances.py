@@ -25,7 +25,7 @@ TAIL_DEGREES = 4  # of Student's t: real use has heavy tails
 NOISE_DAYS = 15  # even the shortest advance may be out by this many average days' gas
 ABSURD_AT_AN_END = 5.0  # there, one misread is enough to explain it
 SUSPECTS = ((0, 0), (1, 1), (0, 1), (-1, 0), (1, 2))  # the first and last read dropped, counted from a pair's first
-ROUNDS = 3
+ROUNDS, PAIRS_THAT_PROVE_A_RATE = 3, 5
 
 
 def likeliest_advance(
@@ -52,13 +52,15 @@ class _Pairs:
         )
         meter, step, self.turn = (runs[name].to_numpy() for name in ("meter", "step", "turn"))
         by_aq = (register.usual_aq + register.behind)[meter] / DAYS_PER_YEAR
+        highest_aq = np.maximum((register.highest_aq + register.behind)[meter], rules.home_kwh) / DAYS_PER_YEAR
         own = runs["level"].to_numpy()
-        # A meter that was idle for most of the run is judged as if it might start again.
-        usual = np.where(own >= rules.idle_share * by_aq, own, by_aq)
-        highest = np.maximum(
-            np.maximum(usual, by_aq), np.maximum(register.first_aq[meter], rules.home_kwh) / DAYS_PER_YEAR
-        )
-        self.usual, self.highest, self.a_day, self.rules = usual / step, highest / step, a_day, rules
+        # A few pairs may all be misreads. A meter that was idle for most of the run may start again, as any home.
+        doubtful = (runs["pairs"].to_numpy() < PAIRS_THAT_PROVE_A_RATE) & (own > rules.absurd_multiple * highest_aq)
+        known = (own >= rules.idle_share * np.maximum(by_aq, rules.home_kwh / DAYS_PER_YEAR)) & ~doubtful
+        usual = np.where((own >= rules.idle_share * by_aq) & ~doubtful, own, by_aq)
+        first = np.maximum(register.first_aq[meter], rules.home_kwh * ~known) / DAYS_PER_YEAR
+        self.usual, self.highest = usual / step, np.maximum(np.maximum(usual, by_aq), first) / step
+        self.a_day, self.rules = a_day, rules
 
     def look_ordinary(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         """A quick test that spares most pairs the full one: no turn is possible, and nothing is high."""
@@ -77,9 +79,9 @@ class _Pairs:
         spread = self.usual[run] * (rules.use_spread * weight + NOISE_DAYS * self.a_day) + 1
         advance, charge = likeliest_advance(difference, self.turn[run], noted, self.usual[run] * weight, spread)
         multiple = np.where(inner & (advance == difference), rules.absurd_inner_multiple, rules.absurd_multiple)
-        # An index that goes back is believed to have gone round only at the meter's own rate, or where that is noted.
-        rate = np.where((difference < 0) & ~(noted > 0), self.usual[run], self.highest[run])
-        ceiling = multiple * rate * (weight + rules.absurd_slack_days * self.a_day) + 1
+        unnoted_turn = (difference < 0) & ~(noted > 0)
+        rate = np.where(unnoted_turn, rules.unnoted_turn_multiple * self.usual[run], multiple * self.highest[run])
+        ceiling = rate * (weight + rules.absurd_slack_days * self.a_day) + 1
         return advance, np.where(advance > ceiling, ABSURD, np.minimum(charge, ABSURD - 1))
 
 

@@ -62,7 +62,10 @@ def _from_fills(fills: pl.DataFrame, ratios: pl.DataFrame, years: int, parameter
         .group_by(*PLACE, "size", "source")  # the classes of one size and source learn from the same spans
         .agg(error=(kwh * pl.col("error")).sum(), allowed=(kwh * ratio * share).sum(), moved=moved)
     )
-    unread = (pl.sum("allowed") ** 2 + pl.sum("moved") ** 2).sqrt()
+    by_aq, by_reads = (
+        pl.col("allowed").filter(kind).sum() for kind in (pl.col("source") == AQ, pl.col("source") != AQ)
+    )
+    unread = (by_aq**2 + by_reads**2 + pl.sum("moved") ** 2).sqrt()
     return groups.group_by(PLACE).agg(ratios=Z * (pl.col("error") ** 2).sum().sqrt(), unread=unread)
 
 

@@ -122,6 +122,7 @@ def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parame
     )
     return runs.with_columns(imperial=imperial, units=units).select(
         "meter",
+        "pairs",
         "imperial",
         "units",
         "factor",

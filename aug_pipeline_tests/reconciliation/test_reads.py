@@ -33,12 +33,17 @@ def test_two_misreads_together_both_go():
     assert reconcile(meter(reads)).reasons == {876: "misread", 1022: "misread"}
 
 
-@pytest.mark.parametrize(("error", "kept"), [(-900, False), (-400, True), (1100, True), (1400, False), (50_000, False)])
+@pytest.mark.parametrize(("error", "kept"), [(-900, False), (-400, True), (880, True), (890, False), (50_000, False)])
 def test_an_end_pair_that_is_absurd_is_left_to_be_filled(error, kept):
     reads = steady(range(0, 1169, 146))
     found = reconcile(meter(changed(reads, -1, value=reads[-1].value + error)))
     assert found.reasons == ({} if kept else {1168: "absurd"})
     assert kept or found.units()[0] == approx(YEAR, rel=0.01)
+
+
+def test_a_short_run_of_misreads_does_not_set_its_own_usual_rate():
+    reads = [Read(on(day), value) for day, value in ((821, 0), (824, 900), (974, 50_459), (1186, 1095), (1300, 1437))]
+    assert reconcile(meter(reads)).units() == ALL_READ
 
 
 def test_a_restart_after_years_empty_is_not_absurd():
