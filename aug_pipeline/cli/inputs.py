@@ -10,13 +10,16 @@ import click
 from aug_pipeline.cli import options
 
 FEWEST_METERS = 200
+# The keys of aug_pipeline.synthetic.SCENARIOS, which is too slow an import for --help.
+SCENARIO_NAMES = ("ordinary", "price-shock", "dirty-reads", "sparse-reads", "empty-homes", "unread-large-sites")
 
 
-def generate_market(meters: int, seed: int, out: Path, **layout: Any) -> None:
+def generate_market(meters: int, seed: int, out: Path, scenario: str = SCENARIO_NAMES[0], **layout: Any) -> None:
     from aug_pipeline.synthetic import Market, generate
 
     try:
-        generate(Market(meters, seed, **layout), out, logging.getLogger("aug_pipeline.progress").info)
+        market = Market.of_scenario(scenario, meters, seed, **layout)
+        generate(market, out, logging.getLogger("aug_pipeline.progress").info)
     except FileExistsError as error:
         raise click.UsageError(str(error)) from None
 
@@ -25,11 +28,18 @@ def generate_market(meters: int, seed: int, out: Path, **layout: Any) -> None:
 @click.option("--meters", type=click.IntRange(FEWEST_METERS), default=100_000, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
 @click.option("--out", type=options.FOLDER, required=True, help="A new or empty folder, or an earlier market.")
+@click.option(
+    "--scenario",
+    type=click.Choice(SCENARIO_NAMES),
+    default=SCENARIO_NAMES[0],
+    show_default=True,
+    help="The way in which the market is hard to measure.",
+)
 @click.option("--one-file", is_flag=True, help="Write each meter-level feed as one file, and not one per LDZ.")
 @click.option("--statement-only", is_flag=True, help="Leave out the inputs of `aug aq`, `aug demand` and `aug losses`.")
-def generate(meters: int, seed: int, out: Path, one_file: bool, statement_only: bool) -> None:
+def generate(meters: int, seed: int, out: Path, scenario: str, one_file: bool, statement_only: bool) -> None:
     """Write a synthetic input folder, with its truth in truth/."""
-    generate_market(meters, seed, out, one_file=one_file, companions=not statement_only)
+    generate_market(meters, seed, out, scenario, one_file=one_file, companions=not statement_only)
     click.echo(f"A synthetic market of {meters:,} meters is in {out}")
 
 

@@ -2,5 +2,6 @@
 
 from aug_pipeline.synthetic.generator import generate
 from aug_pipeline.synthetic.market import Market
+from aug_pipeline.synthetic.scenarios import SCENARIOS
 
-__all__ = ["Market", "generate"]
+__all__ = ["SCENARIOS", "Market", "generate"]

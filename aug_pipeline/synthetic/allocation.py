@@ -70,6 +70,7 @@ def found_meters_feed(
 
     use = size[:, None] * within_years(weather.typical_use(DOMESTIC), start, np.full(count, WORLD_END))
     np.add.at(ledger.metered, profile_of(size[~daily_metered]), use[~daily_metered])
+    ledger.burn(weather.typical_use(DOMESTIC), size * ~daily_metered, start, np.full(count, WORLD_END))
     ledger.daily_correction -= np.cumsum(np.bincount(start, size * daily_metered / YEAR, WORLD_END))
     return pl.select(
         MPR_ID=ids.take(count),
@@ -81,7 +82,10 @@ def found_meters_feed(
 
 
 def allocations_feed(weather: Weather, ledger: Ledger) -> pl.DataFrame:
-    """Share each year's gas between days and EUCs as the factors would, in whole kWh that add up to the ledger's."""
+    """Each day's true gas less its correction, in whole kWh that add up to the ledger's years.
+
+    The factors share a day between EUCs. They also spread any gas that the ledger holds by year alone.
+    """
     balance = ledger.balance()
     year = YEAR_OF_DAY[:EXTRACT_END]
     demand = ledger.metered + ledger.csep
@@ -89,10 +93,12 @@ def allocations_feed(weather: Weather, ledger: Ledger) -> pl.DataFrame:
     per_waalp = demand / np.diff(weather.waalp_sum[:, YEAR_EDGES])
     deemed = (per_waalp[:, year] * weather.waalp[:, :EXTRACT_END])[profiles]
 
-    scaling = (balance["allocation_kwh"] + balance["correction_kwh"]) / demand.sum(axis=0)
-    daily = (deemed.sum(axis=0) * scaling[year] - ledger.daily_correction[:EXTRACT_END]).clip(0)
+    burnt, profiled = ledger.daily_use[:EXTRACT_END], deemed.sum(axis=0)
+    undated = (balance["allocation_kwh"] + balance["correction_kwh"])[year] - np.bincount(year, burnt)[year]
+    burnt = burnt + undated * profiled / np.bincount(year, profiled)[year]
+    daily = (burnt - ledger.daily_correction[:EXTRACT_END]).clip(0)
     daily *= balance["allocation_kwh"][year] / np.bincount(year, daily)[year]
-    energy = np.diff(whole(np.cumsum((deemed / deemed.sum(axis=0) * daily).T)), prepend=0)
+    energy = np.diff(whole(np.cumsum((deemed / profiled * daily).T)), prepend=0)
     day, position = np.divmod(np.arange(energy.size), profiles.size)
     return pl.select(
         GAS_DAY=dates(day),

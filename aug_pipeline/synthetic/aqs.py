@@ -1,4 +1,4 @@
-"""The yearly AQ review, which turns each site's recorded use into the ANNUAL_QUANTITY feed."""
+"""The yearly AQ review, which turns each site's reads into the ANNUAL_QUANTITY feed."""
 
 from dataclasses import dataclass
 
@@ -7,19 +7,31 @@ import polars as pl
 from numpy.random import Generator
 
 from aug_pipeline.synthetic.columns import labels, whole
-from aug_pipeline.synthetic.draws import scatter
+from aug_pipeline.synthetic.draws import SMALL_MEAN, scatter
 from aug_pipeline.synthetic.eucs import SMALL_BUSINESS, SMALL_LIMIT, euc_codes, profile_of
 from aug_pipeline.synthetic.market import Market
+from aug_pipeline.synthetic.readings import Readings
 from aug_pipeline.synthetic.sites import Episode, Sites
-from aug_pipeline.synthetic.timeline import FIRST_YEAR, GAS_YEAR_STARTS, GAS_YEARS, YEAR, dates, gas_year_index
+from aug_pipeline.synthetic.timeline import (
+    FIRST_YEAR,
+    GAS_YEAR_STARTS,
+    GAS_YEARS,
+    YEAR,
+    YEAR_EDGES,
+    dates,
+    gas_year_index,
+)
 from aug_pipeline.synthetic.usage import YearlyUse
+from aug_pipeline.synthetic.visits import DAY_BITS
 from aug_pipeline.synthetic.weather import Weather
 
 OPENING_AQ_SPREAD, REVIEW_SPREAD = 0.15, 0.03
 FEWEST_REVIEW_DAYS = 180
 LARGE_REVIEW_SHARE = 0.95
 UNIQUE_SITE_LIMIT = 120_000_000
-# The October review looks back at the formula year that ended in March. The first ones precede the simulation.
+REVIEW_LEAD_DAYS = 45  # a review uses the reads taken up to this long before its AQs take effect
+LARGEST_RISE = 5  # a review rejects an AQ above this many times the site's highest so far, or a typical home's
+# The first reviews rest on reads from before the simulation.
 EARLY_REVIEWS = GAS_YEARS.index(FIRST_YEAR + 1)
 
 
@@ -32,16 +44,73 @@ class AqHistory:
     recorded: np.ndarray
 
 
-def review_aqs(
-    rng: Generator, market: Market, sites: Sites, use: YearlyUse, weather: Weather, gap: tuple[np.ndarray, np.ndarray]
+def _profiles(sites: Sites, aq: np.ndarray) -> np.ndarray:
+    profile = profile_of(aq, sites.winter_class[:, None])
+    profile[sites.mmsp] = np.maximum(profile[sites.mmsp], SMALL_BUSINESS)
+    return profile
+
+
+def _read_pairs(key: np.ndarray, asset: np.ndarray, count: int, cut_off: int) -> tuple[np.ndarray, np.ndarray]:
+    """Among actual reads with sorted site and day `key`s, the positions of each site's pair, where it has one.
+
+    The pair ends with the latest read of the year before `cut_off`. It starts on the same meter, with the latest read
+    that is a year older, or failing that the earliest.
+    """
+    site = np.arange(count)
+    since, until = (np.searchsorted(key, site << DAY_BITS | max(day, 0)) for day in (cut_off - YEAR, cut_off))
+    last = until[until > since] - 1
+    first_on_meter = np.maximum.accumulate(np.arange(key.size) * (np.diff(asset, prepend=-1) != 0))
+    first = np.maximum(np.searchsorted(key, key[last] - YEAR, side="right") - 1, first_on_meter[last])
+    enough = key[last] - key[first] >= FEWEST_REVIEW_DAYS
+    return first[enough], last[enough]
+
+
+def _review_from_reads(
+    sites: Sites, weather: Weather, readings: Readings, candidate: np.ndarray, due: np.ndarray, given: np.ndarray
 ) -> AqHistory:
-    """A review that fails, or falls in the site's long `gap` between reads, rolls the last AQ forward."""
+    """Review by review. Where an AQ is `given` it is the `candidate`; where one is `due` the reads must support it."""
+    actual = np.flatnonzero(~readings.estimated)
+    key, asset = readings.site[actual] << DAY_BITS | readings.day[actual], readings.asset[actual]
+    aq, recorded = whole(candidate).clip(1), given.copy()
+    opening = aq[np.arange(sites.count), gas_year_index(sites.start)]
+    aq = np.where(given, aq, opening[:, None])
+    for year in range(1, len(GAS_YEARS)):
+        aq[:, year] = np.where(given[:, year], aq[:, year], aq[:, year - 1])
+        if year < EARLY_REVIEWS:
+            continue
+        cut_off = GAS_YEAR_STARTS[year] - REVIEW_LEAD_DAYS
+        first, last = (actual[each] for each in _read_pairs(key, asset, sites.count, cut_off))
+        site = readings.site[last]
+        profile = _profiles(sites, aq[:, year - 1, None])[site, 0]
+        volume = (readings.index[last] - readings.index[first]) * readings.step[last]
+        found = volume / weather.deemed_volume(profile, readings.day[first], readings.day[last])
+        found -= sites.total_of_subs(aq[:, year - 1], site)
+        credible = (found >= 0) & (found <= LARGEST_RISE * aq[site, :year].max(axis=1).clip(SMALL_MEAN))
+        accepted = credible & due[site, year] & ~given[site, year]
+        aq[site[accepted], year], recorded[site[accepted], year] = whole(found[accepted]).clip(1), True
+    return AqHistory(aq, _profiles(sites, aq), recorded)
+
+
+def review_aqs(
+    rng: Generator,
+    market: Market,
+    sites: Sites,
+    use: YearlyUse,
+    weather: Weather,
+    gap: tuple[np.ndarray, np.ndarray],
+    readings: Readings | None = None,
+) -> AqHistory:
+    """A review that fails, or has no new pair of actual `readings`, rolls the last AQ forward.
+
+    Without `readings`, a review outside the site's long `gap` sees what the meter recorded in the last formula year.
+    """
     shape, seen = (sites.count, len(GAS_YEARS)), len(GAS_YEARS) - EARLY_REVIEWS
     edges = use.edges[:, : seen + 1]
     enough = np.diff(edges) >= FEWEST_REVIEW_DAYS
     normal_years = np.diff(weather.waalp_sum[sites.profile[:, None], edges]) / YEAR
     # With too few NDM days behind it (a new or a DM site), an AQ comes from the site's usual level.
-    measured = np.divide(use.recorded[:, :seen], normal_years, out=sites.level[:, :seen].copy(), where=enough)
+    usual = sites.level[:, :seen] * weather.price_response[YEAR_EDGES[:seen]]
+    measured = np.divide(use.recorded[:, :seen], normal_years, out=usual, where=enough)
     under_way = (sites.episode != Episode.NONE) & (sites.episode_start == 0) & (sites.episode_end > 0)
     opening = sites.level[:, 0] * (1 - under_way * sites.episode_share)
     early = opening[:, None] * scatter(rng, OPENING_AQ_SPREAD, (sites.count, EARLY_REVIEWS))
@@ -50,15 +119,23 @@ def review_aqs(
     success = np.where(sites.size > SMALL_LIMIT, LARGE_REVIEW_SHARE, market.aq_review_share)
     unread = (gap[0][:, None] + YEAR < GAS_YEAR_STARTS) & (gap[1][:, None] > GAS_YEAR_STARTS)
     live = (sites.start[:, None] < GAS_YEAR_STARTS) & (sites.end[:, None] > GAS_YEAR_STARTS)
-    recorded = live & ~unread & (rng.random(shape) < success[:, None])
-    recorded |= sites.dm_from[:, None] == GAS_YEAR_STARTS
-    recorded[np.arange(sites.count), gas_year_index(sites.start)] = True
+    due = live & (rng.random(shape) < success[:, None])
+    given = sites.dm_from[:, None] == GAS_YEAR_STARTS
+    first_record = np.arange(sites.count), gas_year_index(sites.start)
+    given[first_record] = True
+    if readings is not None:
+        # A new site's first AQ is a guess. A DM site's come from its daily reads.
+        candidate[first_record] *= np.where(sites.start > 0, scatter(rng, OPENING_AQ_SPREAD, sites.count), 1)
+        early_review = np.arange(len(GAS_YEARS)) < EARLY_REVIEWS
+        given |= due & (
+            (sites.dm_from[:, None] < GAS_YEAR_STARTS) | (early_review & ~unread & (sites.start == 0)[:, None])
+        )
+        return _review_from_reads(sites, weather, readings, candidate, due, given)
 
+    recorded = given | (due & ~unread)
     latest = np.maximum.accumulate(recorded * np.arange(len(GAS_YEARS)), axis=1)
     aq = np.take_along_axis(whole(candidate).clip(1), latest, axis=1)
-    profile = profile_of(aq, sites.winter_class[:, None])
-    profile[sites.mmsp] = np.maximum(profile[sites.mmsp], SMALL_BUSINESS)
-    return AqHistory(aq, profile, recorded)
+    return AqHistory(aq, _profiles(sites, aq), recorded)
 
 
 def site_type_flags(sites: Sites, site: np.ndarray, day: np.ndarray | int) -> pl.Series:

@@ -1,6 +1,7 @@
 """The meters on the wall: units, dials and exchanges, and the METER_INFO feed that describes them."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 import polars as pl
@@ -23,11 +24,23 @@ FEWEST_YEARS_PER_TURN = 4
 LARGE_EXCHANGE_FACTOR, LARGEST_EXCHANGE_FACTOR = 0.6, 0.1  # on the small sites' rate
 WRONG_UNITS_SHARE, BLANK_FIELD_SHARE, NO_RECORD_SHARE = 0.004, 0.01, 0.003
 LONGEST_PAPERWORK = 20  # days
+WRONG_UNITS_FACTOR, WRONG_CORRECTION_FACTOR = 10, 1.1
+
+
+class Fault(IntEnum):
+    """What the records have wrong about a meter."""
+
+    NONE = 0
+    UNITS = 1
+    IMPERIAL_FLAG = 2  # in the asset register
+    IMPERIAL_FLAG_ON_READS = 3
+    DIALS = 4
+    CORRECTION = 5
 
 
 @dataclass(frozen=True)
 class Assets:
-    """Apart from `exchange`, each array has two rows: the site's first meter, and the one that replaces it."""
+    """All but `exchange` and `same_day` have two rows: the site's first meter, and the one that replaces it."""
 
     exchange: np.ndarray  # the day the second meter is fitted, or WORLD_END
     fitted: np.ndarray
@@ -37,6 +50,13 @@ class Assets:
     step: np.ndarray  # standard cubic metres per step of the index
     dials: np.ndarray
     first_index: np.ndarray
+    same_day: np.ndarray | bool = False  # the first meter runs to the end of the day of the exchange
+    fault: np.ndarray | None = None
+
+    @property
+    def last_old_day(self) -> np.ndarray:
+        """The first meter's last day, and so the date of its final read."""
+        return self.exchange - 1 + self.same_day
 
 
 def _exchanges(rng: Generator, market: Market, sites: Sites) -> np.ndarray:
@@ -66,26 +86,31 @@ def simulate_assets(rng: Generator, market: Market, sites: Sites) -> Assets:
     needed = np.ceil(np.log10(FEWEST_YEARS_PER_TURN * load * MJ_PER_KWH / MEAN_CV / step)).astype(np.int64)
     dials = np.maximum(needed, FEWEST_DIALS + pick(rng, ~imperial, FIVE_DIAL_SHARE))
     first_index = old * rng.random(shape) * 10**dials
-    return Assets(exchange, np.stack([first_fitted, exchange]), imperial, units, correction, step, dials, first_index)
+    fitted = np.stack([first_fitted, exchange])
+    same_day = pick(rng, exchange < WORLD_END, market.same_day_exchange_share)
+    fault = pick(rng, np.broadcast_to(~large, shape), market.wrong_asset_share) * rng.integers(1, len(Fault), shape)
+    return Assets(exchange, fitted, imperial, units, correction, step, dials, first_index, same_day, fault)
 
 
 def meter_info_feed(rng: Generator, ldz: str, sites: Sites, assets: Assets) -> pl.DataFrame:
-    """The asset register, with a few missing records, blank fields and wrong units among the small sites."""
+    """The asset register, with its faults, and a few missing records and blank fields among the small sites."""
     small = np.broadcast_to(sites.size <= SMALL_LIMIT, assets.fitted.shape)
     on_record = (assets.fitted < WORLD_END) & ~pick(rng, small, NO_RECORD_SHARE)
     meter, site = np.nonzero(on_record)
     small, fitted = small[on_record], assets.fitted[on_record]
     removed = (meter == 0) & (assets.exchange[site] < WORLD_END)
     updated = np.where(removed, assets.exchange[site], fitted) + rng.integers(0, LONGEST_PAPERWORK, site.size)
-    units = assets.units[on_record] * np.where(pick(rng, small, WRONG_UNITS_SHARE), 10, 1)
+    fault = pick(rng, small, WRONG_UNITS_SHARE) * Fault.UNITS if assets.fault is None else assets.fault[on_record]
+    units = assets.units[on_record] * np.where(fault == Fault.UNITS, WRONG_UNITS_FACTOR, 1)
+    correction = assets.correction[on_record] * np.where(fault == Fault.CORRECTION, WRONG_CORRECTION_FACTOR, 1)
     return pl.select(
         MPR_ID=sites.mpr_id[site],
         LDZ=pl.lit(ldz),
-        NUM_DIALS=assets.dials[on_record],
-        IMP_IND=yes_no(assets.imperial[on_record]),
+        NUM_DIALS=assets.dials[on_record] + (fault == Fault.DIALS) * rng.choice((-1, 1), site.size),
+        IMP_IND=yes_no(assets.imperial[on_record] ^ (fault == Fault.IMPERIAL_FLAG)),
         METER_FITTED_DATE=dates(fitted),
         UNITS=blank_unless(units, ~pick(rng, small, BLANK_FIELD_SHARE)),
-        CORRECTION_FACTOR=blank_unless(assets.correction[on_record], ~pick(rng, small, BLANK_FIELD_SHARE)),
+        CORRECTION_FACTOR=blank_unless(correction.round(5), ~pick(rng, small, BLANK_FIELD_SHARE)),
         STATUS_UPDATE_DATE=dates(updated),
         METER_STATUS=labels(("Live", "Removed"), removed),
     )

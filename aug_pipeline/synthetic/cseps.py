@@ -18,6 +18,7 @@ from aug_pipeline.synthetic.timeline import (
     WORLD_END,
     YEAR,
     YEAR_EDGES,
+    YEAR_OF_DAY,
     calendar_year,
     dates,
     day_of,
@@ -55,6 +56,13 @@ def _aggregate_aqs(market: Market, count: np.ndarray, use: np.ndarray) -> np.nda
     return aq
 
 
+def _gained_by_day(daily: np.ndarray) -> np.ndarray:
+    """The daily use of a year's new points, which connect steadily and burn GAINED_YEAR_SHARE of a year's gas."""
+    year = YEAR_OF_DAY[:WORLD_END]
+    rising = daily * (np.arange(WORLD_END) - YEAR_EDGES[year])
+    return GAINED_YEAR_SHARE * rising * (np.bincount(year, daily) / np.bincount(year, rising))[year]
+
+
 def csep_feeds(
     rng: Generator, market: Market, meters: int, weather: Weather, ledger: Ledger
 ) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -67,13 +75,16 @@ def csep_feeds(
             continue
         trend = (1 - market.yearly_decline) ** (CSEP_YEARS - CSEP_YEARS[0])
         use = first_use * trend * scatter(rng, USE_SPREAD, CSEP_YEARS.size)
-        aq = _aggregate_aqs(market, count, use)
+        aq = _aggregate_aqs(market, count, use * weather.price_response[APRILS.clip(0, WORLD_END - 1)])
         unregistered = whole(count * market.csep_unregistered_share * scatter(rng, UNREGISTERED_SPREAD, count.size))
 
         per_point = use[1:-1] * np.diff(weather.typical_use(profile)[YEAR_EDGES])
         ledger.csep[profile] += (count[1:-1] + GAINED_YEAR_SHARE * np.diff(count)[1:]) * per_point
         lost = OCCUPIED_SHARE * unregistered[1:-1] * per_point
         ledger.lose("igt_cseps", SSP if profile == DOMESTIC else NDM_LSP, profile != DOMESTIC, lost[None])
+        daily, year = np.diff(weather.typical_use(profile)), YEAR_OF_DAY[:WORLD_END] + 1
+        all_year = (count + OCCUPIED_SHARE * unregistered)[year]
+        ledger.daily_use += use[year] * (all_year * daily + np.diff(count)[year] * _gained_by_day(daily))
 
         sncwv = round(rng.uniform(*SNCWV_RANGE), 4)
         euc = euc_codes(ledger.ldz, gas_year_index(APRILS), np.full(APRILS.size, profile))
@@ -113,6 +124,7 @@ def simulate_projects(
     aq = whole(points * np.where(business, POINTS["02B"][1], SMALL_MEAN) * scatter(rng, PROJECT_AQ_SPREAD, count))
     burnt = OCCUPIED_SHARE * aq[:, None] * within_years(weather.typical_use(DOMESTIC), start, end)
     ledger.lose("igt_cseps", np.where(business, NDM_LSP, SSP), business, burnt)
+    ledger.burn(weather.typical_use(DOMESTIC), OCCUPIED_SHARE * aq, start, end)
     ldz = labels((ledger.ldz, UNKNOWN_LDZ), unplaced)
     return pl.select(Year=calendar_year(start), LDZ=ldz, start=start, end=end, aq=aq, points=points)
 

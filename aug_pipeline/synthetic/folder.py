@@ -18,6 +18,7 @@ METER_LEVEL_FEEDS = ("METER_READS", "METER_INFO", "ANNUAL_QUANTITY")
 NOT_ALWAYS_WRITTEN = (
     *("DM_READS", "SUPPLY_POINTS", "AQ_AMENDMENTS", "AQ_APPEALS", "AQ_DECISIONS", "CWV", "SAMPLE_DEMAND"),
     *("SETTLEMENT_VOLUMES", "SETTLEMENT_CALENDAR", "truth/abnormal_adjustments", "truth/meters"),
+    "truth/normal_use",
 )
 SETTINGS, PARAMETERS = "truth/market.json", "parameters.toml"
 SAP_PENCE_PER_KWH = 2.0

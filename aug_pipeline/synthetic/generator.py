@@ -15,8 +15,9 @@ from aug_pipeline.synthetic.cseps import csep_feeds, simulate_projects, unknown_
 from aug_pipeline.synthetic.demand_sample import cwv_feed, sample_feed
 from aug_pipeline.synthetic.draws import FIRST_SAMPLE_ID, MeterPointIds, stream
 from aug_pipeline.synthetic.folder import Folder
-from aug_pipeline.synthetic.ledger import Ledger, true_balance, true_components, true_meters
+from aug_pipeline.synthetic.ledger import Ledger, true_balance, true_components, true_meters, true_normal_use
 from aug_pipeline.synthetic.market import Market
+from aug_pipeline.synthetic.readings import take_readings
 from aug_pipeline.synthetic.reads import meter_reads_feed
 from aug_pipeline.synthetic.registers import register_feeds
 from aug_pipeline.synthetic.settlement import settlement_feeds
@@ -39,13 +40,15 @@ def _registered_chunk(
     energy, volume = Usage(sites, weather.true_energy), Usage(sites, weather.true_volume)
     use = YearlyUse(sites, energy)
     ledger.book_sites(sites, use)
+    ledger.daily_use += energy.burnt_by_day()
 
     assets = simulate_assets(rng, market, sites)
     visits = schedule_visits(rng, market, sites, assets)
-    aqs = review_aqs(rng, market, sites, use, weather, visits.gap)
+    readings = take_readings(rng, market, sites, assets, volume, visits)
+    aqs = review_aqs(rng, market, sites, use, weather, visits.gap, readings)
     yield "METER_INFO", meter_info_feed(rng, ledger.ldz, sites, assets)
     yield "ANNUAL_QUANTITY", annual_quantity_feed(ledger.ldz, sites, aqs)
-    reads = meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs)
+    reads = meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs, readings, weather)
     yield "METER_READS", reads
     yield from register_feeds(rng, ledger.ldz, sites, aqs, energy)
     if market.companions:
@@ -53,6 +56,8 @@ def _registered_chunk(
         yield from challenge_feeds(ledger.ldz, sites, assets, reads, weather) if first else ()
     if market.meter_truth:
         yield "truth/meters", true_meters(sites, use)
+    if market.meter_truth and weather.normal_energy is not None:
+        yield "truth/normal_use", true_normal_use(sites, Usage(sites, weather.normal_energy))
 
 
 def _ldz_feeds(
@@ -82,7 +87,8 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
     for number, (ldz, meters) in enumerate(meters_by_ldz.items(), start=1):
         if progress:
             progress(f"Simulating {ldz} ({number} of {len(meters_by_ldz)}): {meters:,} meters")
-        weather, ledger, showcase = simulate_weather(seed, ldz), Ledger(ldz), ldz == largest
+        weather = simulate_weather(seed, ldz, market.winter_swing, market.price_shock)
+        ledger, showcase = Ledger(ldz), ldz == largest
         rng = stream(seed, "unregistered", ldz)
         unregistered.append(simulate_unregistered(rng, market, meters, ids, weather, ledger, showcase))
         projects.append(simulate_projects(stream(seed, "projects", ldz), market, meters, weather, ledger, showcase))

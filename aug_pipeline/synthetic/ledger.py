@@ -8,8 +8,8 @@ import polars as pl
 from aug_pipeline.synthetic.columns import whole
 from aug_pipeline.synthetic.eucs import DOMESTIC, PROFILES
 from aug_pipeline.synthetic.sites import Episode, Sites
-from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS, WORLD_END, YEAR_EDGES, YEARS
-from aug_pipeline.synthetic.usage import YearlyUse
+from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS, WORLD_END, YEAR_EDGES, YEARS, daily_total
+from aug_pipeline.synthetic.usage import Usage, YearlyUse
 
 SOURCES = (
     "igt_cseps",
@@ -35,6 +35,7 @@ class Ledger:
         self.metered = np.zeros((len(PROFILES), len(YEARS)))
         self.csep = np.zeros((len(PROFILES), len(YEARS)))
         self.daily_correction = np.zeros(WORLD_END)  # what the allocation lacks, through LDZ and DM metering
+        self.daily_use = np.zeros(WORLD_END)  # the metered, CSEP and lost gas again, by the day it was burnt
         self._lost = np.zeros((len(SOURCES), len(SECTORS), 2, len(YEARS)))  # third axis: permanent, temporary
 
     def lose(self, source: str, sector: np.ndarray | int, temporary: np.ndarray | bool, kwh: np.ndarray) -> None:
@@ -42,6 +43,10 @@ class Ledger:
         rows = len(kwh)
         cell = np.broadcast_to(sector, rows), np.broadcast_to(temporary, rows).astype(int)
         np.add.at(self._lost[SOURCES.index(source)], cell, kwh)
+
+    def burn(self, curve: np.ndarray, size: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
+        """Book the days on which sites burn their gas. `curve` is their running use per kWh of `size`."""
+        self.daily_use += np.diff(curve) * daily_total(size, start, end)
 
     def book_sites(self, sites: Sites, use: YearlyUse) -> None:
         for year in range(len(YEARS)):
@@ -88,6 +93,17 @@ def true_meters(sites: Sites, use: YearlyUse) -> pl.DataFrame:
     return pl.concat(
         pl.DataFrame({"mpr_id": sites.mpr_id, "formula_year": year, "metered_kwh": use.recorded[:, YEARS.index(year)]})
         for year in TRAINING_YEARS
+    )
+
+
+def true_normal_use(sites: Sites, normal_energy: Usage) -> pl.DataFrame:
+    """The same at seasonal normal weather, as a full-year rate, for each year in which the meter has NDM days."""
+    use, everyone = YearlyUse(sites, normal_energy), np.arange(sites.count)[:, None]
+    whole_year, live = (np.diff(normal_energy.usual(everyone, edges)) for edges in (YEAR_EDGES, use.edges))
+    site, year = np.nonzero((live > 0) & np.isin(YEARS, TRAINING_YEARS))
+    kwh = (use.recorded * whole_year)[site, year] / live[site, year]
+    return pl.DataFrame(
+        {"mpr_id": sites.mpr_id[site], "formula_year": np.array(YEARS)[year], "normal_kwh": kwh.clip(0)}
     )
 
 

@@ -1,8 +1,11 @@
 """The settings of a simulated market: its size, its seed and the rates of its physical world."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+
+from aug_pipeline.synthetic.scenarios import SCENARIOS
 
 # Each LDZ's share of national demand, per cent (National Grid).
 LDZ_WEIGHTS = {
@@ -22,7 +25,7 @@ class Market:
     one_file: bool = False  # one file per meter-level feed, not one part per LDZ
     companions: bool = False  # also write the inputs of the AQ review, the demand models and the electricity method
     sample_scale: int = 1  # times the usual 69 sample sites in each LDZ
-    meter_truth: bool = False  # also write what each meter truly recorded
+    meter_truth: bool = False  # also write what each meter truly recorded, and would have at normal weather
 
     # Sites
     large_share: float = 0.0113  # sites above 73,200 kWh (BEIS, 2015)
@@ -46,7 +49,7 @@ class Market:
     missed_read_share: float = 0.1  # scheduled visits that get no read
     long_gap_share: float = 0.03  # occupied small sites that go unread for years
     vacant_gap_share: float = 0.3  # vacant homes that nobody can get into
-    large_gap_share: float = 0.0  # larger sites that go unread for years
+    large_gap_share: float = 0.03  # larger sites that go unread for years
     estimated_read_share: float = 0.06
     misread_share: float = 0.001  # reads with a wrong digit that nobody corrects
     replaced_read_share: float = 0.004  # reads that come twice: wrong, then replaced
@@ -66,6 +69,26 @@ class Market:
     csep_unregistered_share: float = 0.01  # unregistered points, per registered one
     unknown_project_rate: float = 0.00005  # new unknown projects, per meter and year
 
+    # Demand
+    winter_swing: float = 0.15  # how much colder the hardest winter is than normal, and how much milder the mildest
+    price_shock: float = 0.03  # fall in everyone's use from the third training year
+
+    # Gaps and faults in the records
+    never_read_share: float = 0.005  # sites up to 293,000 kWh with no read at all
+    yearly_read_share: float = 0.0  # sites not read monthly that are moved from their usual schedule to a yearly one
+    no_final_read_share: float = 0.25  # exchanges and disconnections
+    no_opening_read_share: float = 0.15  # exchanges and connections
+    same_day_exchange_share: float = 0.3  # exchanges whose final and opening reads have one date
+    wrong_asset_share: float = 0.004  # meters up to 732,000 kWh with a wrong flag, units, dials or correction factor
+
+    @classmethod
+    def of_scenario(cls, name: str, meters: int, seed: int, **fields: Any) -> "Market":
+        """One of SCENARIOS. Any `fields` override the scenario's own."""
+        if name not in SCENARIOS:
+            raise ValueError(f"scenario must be one of {', '.join(SCENARIOS)}; got {name!r}")
+        settings: dict[str, Any] = SCENARIOS[name] | fields
+        return cls(meters, seed, **settings)
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "ldzs", tuple(self.ldzs))
         if not self.ldzs or len(set(self.ldzs)) < len(self.ldzs) or not set(self.ldzs) <= set(LDZ_WEIGHTS):
@@ -74,8 +97,9 @@ class Market:
             raise ValueError(f"meters must be at least {fewest} ({FEWEST_METERS_PER_LDZ} per LDZ); got {self.meters}")
         if self.seed < 0:
             raise ValueError(f"seed must not be negative; got {self.seed}")
-        if self.yearly_decline == 1:
-            raise ValueError("yearly_decline must be below 1")
+        for name in ("yearly_decline", "price_shock"):
+            if getattr(self, name) == 1:
+                raise ValueError(f"{name} must be below 1")
         for field in fields(self):
             if field.type is float and not 0 <= (value := getattr(self, field.name)) <= 1:
                 raise ValueError(f"{field.name} must be between 0 and 1; got {value}")

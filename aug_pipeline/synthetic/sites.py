@@ -10,7 +10,7 @@ from aug_pipeline.synthetic import eucs
 from aug_pipeline.synthetic.draws import pick, scatter, site_sizes
 from aug_pipeline.synthetic.market import Market
 from aug_pipeline.synthetic.timeline import EXTRACT_END, FORECAST_YEAR, GAS_YEAR_STARTS, WORLD_END, YEAR, YEARS
-from aug_pipeline.synthetic.weather import MEAN_CV, MJ_PER_KWH
+from aug_pipeline.synthetic.weather import BASE_TEMPERATURES, MEAN_CV, MJ_PER_KWH
 
 
 class Episode(IntEnum):
@@ -37,6 +37,7 @@ SECOND_SUB_SHARE = 0.5
 LATE_DM_SHARE = 0.25  # elective DM sites that start as NDM
 WINTER_CLASS_SHARES = (0.6, 0.2, 0.2)
 HEATING_SHARE_SPREAD, MOST_HEATING = 0.07, 0.97
+BASE_TEMPERATURE_SHARES = (0.36, 0.08, 0.24, 0.24, 0.08)
 SMALL_YEARLY_SPREAD, LARGE_YEARLY_SPREAD = 0.1, 0.05
 SHORTEST_LIFE = YEAR // 2
 
@@ -68,6 +69,7 @@ class Sites:
     episode_share: np.ndarray  # of the usual gas, the part that misses the meter
     capacity: np.ndarray
     unrecorded_share: np.ndarray  # from a meter of the wrong size; negative if it over-records
+    base_temperature: np.ndarray | int = 0  # a position in BASE_TEMPERATURES
 
     @property
     def count(self) -> int:
@@ -76,6 +78,13 @@ class Sites:
     @property
     def ndm_end(self) -> np.ndarray:
         return np.maximum(np.minimum(self.end, self.dm_from), self.start)
+
+    def total_of_subs(self, values: np.ndarray, site: np.ndarray) -> np.ndarray:
+        """For each `site`, the sum of its subs' elements, or rows, of `values`."""
+        total = np.zeros((site.size, *values.shape[1:]))
+        for subs in self.subs[:, site]:
+            total[subs != NO_SUB] += values[subs[subs != NO_SUB]]
+        return total
 
 
 def _dm_from(rng: Generator, market: Market, size: np.ndarray) -> np.ndarray:
@@ -185,4 +194,5 @@ def simulate_sites(rng: Generator, market: Market, mpr_id: np.ndarray, showcase:
         episode_share=np.where(theft, rng.uniform(*STOLEN_SHARE_RANGE, count), episode != Episode.NONE),
         capacity=capacity,
         unrecorded_share=unrecorded_share,
+        base_temperature=rng.choice(BASE_TEMPERATURES.size, count, p=BASE_TEMPERATURE_SHARES),
     )

@@ -62,6 +62,12 @@ def within_years(cumulative: np.ndarray, start: np.ndarray, end: np.ndarray) -> 
     return np.diff(cumulative[np.clip(edges, 0, WORLD_END)], axis=1)
 
 
+def daily_total(size: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """By day, the sum of `size` over the spans that include the day."""
+    start, end = np.clip(start, 0, WORLD_END), np.clip(np.maximum(start, end), 0, WORLD_END)
+    return np.cumsum(np.bincount(start, size, WORLD_END + 1) - np.bincount(end, size, WORLD_END + 1))[:-1]
+
+
 def running_sum(daily: np.ndarray) -> np.ndarray:
     """Along the last axis, the sum of all days before each day."""
     return np.concatenate([np.zeros((*daily.shape[:-1], 1)), np.cumsum(daily, axis=-1)], axis=-1)

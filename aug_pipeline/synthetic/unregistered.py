@@ -103,9 +103,8 @@ def _book(rng: Generator, market: Market, sites: pl.DataFrame, weather: Weather,
         burning[name].to_numpy()
         for name in ("kind", "start", "end", "aq", "resumes", "undated", "other_shipper", "daily_metered")
     )
-    use = (aq * scatter(rng, USE_SPREAD, aq.size))[:, None]
-    first_year = use * within_years(weather.typical_use(DOMESTIC), resumes, np.minimum(start + YEAR, end))
-    later = use * within_years(weather.typical_use(DOMESTIC), start + YEAR, end)
+    use, curve = aq * scatter(rng, USE_SPREAD, aq.size), weather.typical_use(DOMESTIC)
+    first_year, later = (resumes, np.minimum(start + YEAR, end)), (start + YEAR, end)
     sector = np.select([daily_metered, aq > SMALL_LIMIT], [DM, NDM_LSP], SSP)
     backbilled = np.select(
         [kind == Kind.PTS, kind == Kind.SSRP],
@@ -113,15 +112,17 @@ def _book(rng: Generator, market: Market, sites: pl.DataFrame, weather: Weather,
         ~other_shipper | daily_metered,
     )
     review = market.review_factor
-    for source, rows, kwh in (
-        ("unregistered_under_12m", kind < Kind.PTS, first_year * review * market.under_12m_confirmation),
-        ("shipper_activity", kind == Kind.SHIPPER_ACTIVITY, later * review * market.shipper_activity_confirmation),
-        ("orphaned", kind == Kind.ORPHANED, later * review * market.orphaned_confirmation),
-        ("shipperless_under_12m", kind >= Kind.PTS, first_year),
-        ("shipperless_pts", kind == Kind.PTS, later),
-        ("shipperless_ssrp", kind == Kind.SSRP, later),
+    for source, rows, (since, until), share in (
+        ("unregistered_under_12m", kind < Kind.PTS, first_year, review * market.under_12m_confirmation),
+        ("shipper_activity", kind == Kind.SHIPPER_ACTIVITY, later, review * market.shipper_activity_confirmation),
+        ("orphaned", kind == Kind.ORPHANED, later, review * market.orphaned_confirmation),
+        ("shipperless_under_12m", kind >= Kind.PTS, first_year, 1),
+        ("shipperless_pts", kind == Kind.PTS, later, 1),
+        ("shipperless_ssrp", kind == Kind.SSRP, later, 1),
     ):
-        ledger.lose(source, sector[rows], backbilled[rows], kwh[rows])
+        size, span = use[rows] * share, (since[rows], until[rows])
+        ledger.lose(source, sector[rows], backbilled[rows], size[:, None] * within_years(curve, *span))
+        ledger.burn(curve, size, *span)
 
 
 def simulate_unregistered(

@@ -6,6 +6,8 @@ from aug_pipeline.synthetic.eucs import DOMESTIC
 from aug_pipeline.synthetic.sites import NO_SUB, Episode, Sites
 from aug_pipeline.synthetic.timeline import WORLD_END, YEAR_EDGES, YEAR_OF_DAY, YEARS, running_sum
 
+KINDS_PER_BASE_TEMPERATURE = 2  # homes and businesses
+
 
 class Usage:
     """Running totals of a chunk's gas, in the units of the curves given: energy or volume.
@@ -17,7 +19,8 @@ class Usage:
         self._sites = sites
         self._base = curves[0].ravel()
         self._extra_for_heating = (curves[1] - curves[0]).ravel()
-        self._curve_start = (sites.profile != DOMESTIC) * (WORLD_END + 1)
+        kind = sites.base_temperature * KINDS_PER_BASE_TEMPERATURE + (sites.profile != DOMESTIC)
+        self._curve_start = kind * (WORLD_END + 1)
         at_edges = self._shape(np.arange(sites.count)[:, None], YEAR_EDGES)
         before_year = running_sum(sites.level * np.diff(at_edges))[:, :-1]
         self._offset = (before_year - sites.level * at_edges[:, :-1]).ravel()
@@ -51,6 +54,23 @@ class Usage:
             rows = primes[subs[site[primes]] != NO_SUB]
             total[rows] += self.recorded(subs[site[rows]], day[rows])
         return total
+
+    def _daily_usual(self, site: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """A site's level joins its curve's weight when its span starts, changes each April, and leaves at the end."""
+        edges = self._curve_start[site, None] + np.clip(YEAR_EDGES, start[:, None], np.maximum(start, end)[:, None])
+        change = np.diff(self._sites.level[site], prepend=0, append=0)
+        total = np.zeros(WORLD_END)
+        for curves, share in ((self._base, 1), (self._extra_for_heating, self._sites.heating_share[site, None])):
+            changes = np.bincount(edges.ravel(), (change * share).ravel(), curves.size).reshape(-1, WORLD_END + 1)
+            total += (changes.cumsum(axis=1)[:, :-1] * np.diff(curves.reshape(changes.shape))).sum(axis=0)
+        return total
+
+    def burnt_by_day(self) -> np.ndarray:
+        """All the gas that the sites burn on their NDM days, whether or not it is recorded."""
+        sites = self._sites
+        empty = np.flatnonzero(sites.episode == Episode.VACANT)
+        unburnt = self._daily_usual(empty, sites.episode_start[empty], sites.episode_end[empty])
+        return self._daily_usual(np.arange(sites.count), sites.start, sites.ndm_end) - unburnt
 
 
 class YearlyUse:

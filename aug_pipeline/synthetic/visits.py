@@ -24,12 +24,13 @@ DAY_BITS = WORLD_END.bit_length()
 
 @dataclass(frozen=True)
 class Visits:
-    """`site` and `day` list every read, by site and then day. The rest have one element per site."""
+    """`site`, `day` and `second_meter` list every read, by site and then day. The rest are by site."""
 
     site: np.ndarray
     day: np.ndarray
     interval: np.ndarray
     gap: tuple[np.ndarray, np.ndarray]
+    second_meter: np.ndarray | None = None  # by default, the reads from the day of the exchange
 
 
 def _long_gaps(rng: Generator, market: Market, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
@@ -42,11 +43,18 @@ def _long_gaps(rng: Generator, market: Market, sites: Sites) -> tuple[np.ndarray
     return np.where(locked, sites.episode_start, start), np.where(locked, sites.episode_end, end)
 
 
+def _keys(site: np.ndarray, day: np.ndarray, second_meter: np.ndarray) -> np.ndarray:
+    """One integer per read, which sorts by site, day and meter."""
+    return (site << DAY_BITS | day) << 1 | second_meter
+
+
 def schedule_visits(rng: Generator, market: Market, sites: Sites, assets: Assets) -> Visits:
     monthly = (sites.size > MONTHLY_READ_LIMIT) | pick(rng, sites.size > SMALL_LIMIT, MONTHLY_SMALL_BUSINESS_SHARE)
     usual = rng.choice(list(INTERVAL_SHARES), sites.count, p=list(INTERVAL_SHARES.values()))
-    interval = np.where(monthly, MONTHLY, usual)
+    interval = np.where(monthly, MONTHLY, np.where(pick(rng, ~monthly, market.yearly_read_share), YEARLY, usual))
     gap_start, gap_end = _long_gaps(rng, market, sites)
+    never = pick(rng, sites.size <= MONTHLY_READ_LIMIT, market.never_read_share)
+    gap_start[never], gap_end[never] = -YEAR, WORLD_END
     first, stop = sites.start, np.minimum(sites.ndm_end, EXTRACT_END)
 
     phase = first + rng.integers(0, interval)
@@ -58,16 +66,20 @@ def schedule_visits(rng: Generator, market: Market, sites: Sites, assets: Assets
     kept = (rng.random(site.size) >= missed[site]) & (day < stop[site])
     kept &= (day < gap_start[site]) | (day >= gap_end[site])
 
-    # Connections, disconnections and both sides of an exchange are read whatever the schedule says.
-    keys = [site[kept] << DAY_BITS | day[kept]]
+    site, day = site[kept], day[kept]
+    keys = [_keys(site, day, day >= assets.exchange[site])]
+
+    # Most connections, disconnections and sides of an exchange are read whatever the schedule says.
     exchanged = assets.exchange < WORLD_END
-    for happens, on in (
-        (first > 0, first),
-        ((stop > first) & (stop < EXTRACT_END), stop - 1),
-        (exchanged, assets.exchange - 1),
-        (exchanged, assets.exchange),
+    for happens, on, second_meter, unread_share in (
+        (first > 0, first, np.zeros_like(exchanged), market.no_opening_read_share),
+        ((stop > first) & (stop < EXTRACT_END), stop - 1, exchanged, market.no_final_read_share),
+        (exchanged, assets.last_old_day, np.zeros_like(exchanged), market.no_final_read_share),
+        (exchanged, assets.exchange, exchanged, market.no_opening_read_share),
     ):
-        keys.append(np.flatnonzero(happens) << DAY_BITS | on[happens])
+        read = np.flatnonzero(pick(rng, happens & ~never, 1 - unread_share))
+        keys.append(_keys(read, on[read], second_meter[read]))
     key = np.sort(np.concatenate(keys))
     key = key[np.diff(key, prepend=-1) > 0]
-    return Visits(key >> DAY_BITS, key & ((1 << DAY_BITS) - 1), interval, (gap_start, gap_end))
+    site, day = key >> DAY_BITS + 1, key >> 1 & (1 << DAY_BITS) - 1
+    return Visits(site, day, interval, (gap_start, gap_end), (key & 1).astype(bool))

@@ -1,6 +1,6 @@
 """Daily weather, the demand that it drives, and the published factors that approximate that demand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ from aug_pipeline.synthetic.eucs import DOMESTIC, HEATING_SHARE, PROFILES, euc_c
 from aug_pipeline.synthetic.timeline import (
     EPOCH,
     EXTRACT_END,
+    TRAINING_YEARS,
     WORLD_END,
     YEAR,
     dates,
@@ -31,11 +32,17 @@ TRUE_COLD_RESPONSE = 1.06  # true heating is this power of the cold; the factors
 SATURDAY, WEEK = 5, 7
 WEEKEND_USE = np.array([1.03, 0.8])  # homes, businesses
 AGGREGATE_HEATING_SHARE = 0.75
+BASE_TEMPERATURES = HEATING_STOPS + np.array([0, -3, -1.5, 1.5, 3])  # where a site's own heating ends; typical first
+MIDSUMMER = day_of(2008, 7, 22)  # where one winter gives way to the next
+PRICE_SHOCK_DAY = day_of(TRAINING_YEARS[2], 4)
 
 
 @dataclass(frozen=True)
 class Weather:
-    """One LDZ's days. The true curves are running sums by (base or heating, home or business, day)."""
+    """One LDZ's days. The true curves are running sums by (base or heating, kind of site, day).
+
+    The kinds are a home and then a business, for each of BASE_TEMPERATURES in turn.
+    """
 
     ldz: str
     normal: np.ndarray  # degrees
@@ -48,11 +55,18 @@ class Weather:
     waalp_sum: np.ndarray
     true_energy: np.ndarray  # kWh, per kWh of normal yearly use
     true_volume: np.ndarray  # standard cubic metres, likewise
+    normal_energy: np.ndarray | None = None  # `true_energy` at seasonal normal weather
+    price_response: np.ndarray = field(default_factory=lambda: np.ones(WORLD_END))  # in the curves, not the factors
 
     def typical_use(self, profile: int) -> np.ndarray:
         """The running true use of a typical site of a profile, per kWh of normal yearly use."""
         base, heating = self.true_energy[:, int(profile != DOMESTIC)]
         return base + HEATING_SHARE[profile] * (heating - base)
+
+    def deemed_volume(self, profile: np.ndarray, after: np.ndarray, until: np.ndarray) -> np.ndarray:
+        """The standard cubic metres per kWh of AQ that the factors expect between the ends of two days."""
+        running = np.cumsum(self.waalp / self.cv, axis=1) * MJ_PER_KWH / YEAR
+        return running[profile, until] - running[profile, after]
 
 
 def spells(rng: Generator, days: int = WORLD_END) -> np.ndarray:
@@ -62,23 +76,40 @@ def spells(rng: Generator, days: int = WORLD_END) -> np.ndarray:
     return np.convolve(shocks, memory / np.linalg.norm(memory), mode="valid")
 
 
-def _cold(temperature: np.ndarray) -> np.ndarray:
-    return HEATING_FADE * np.logaddexp(0, (HEATING_STOPS - temperature) / HEATING_FADE)
+def _cold(temperature: np.ndarray, base: np.ndarray | float = HEATING_STOPS) -> np.ndarray:
+    return HEATING_FADE * np.logaddexp(0, (base - temperature) / HEATING_FADE)
 
 
-def simulate_weather(seed: int, ldz: str) -> Weather:
+def _winter_severity(seed: int) -> np.ndarray:
+    """By day, from -1 in the mildest winter to 1 in the hardest. The whole country has the same winters."""
+    winter = ((np.arange(WORLD_END) - MIDSUMMER) // SOLAR_YEAR).astype(int) + 1
+    return stream(seed, "winters").permutation(np.linspace(-1, 1, winter[-1] + 1))[winter]
+
+
+def _daily_use(temperature: np.ndarray, normal: np.ndarray, week: np.ndarray) -> np.ndarray:
+    """By (base or heating, kind of site, day), per kWh of normal yearly use."""
+    cold, normal_cold = (
+        _cold(each, BASE_TEMPERATURES[:, None]) ** TRUE_COLD_RESPONSE for each in (temperature, normal)
+    )
+    heating = np.repeat(cold / normal_cold.mean(axis=1, keepdims=True), len(week), axis=0)
+    week = np.tile(week, (BASE_TEMPERATURES.size, 1))
+    return np.stack([week, week * heating]) / YEAR
+
+
+def simulate_weather(seed: int, ldz: str, winter_swing: float = 0.0, price_shock: float = 0.0) -> Weather:
     rng = stream(seed, "weather", ldz)
     day = np.arange(WORLD_END)
     season = np.cos(2 * np.pi * (day - COLDEST_DAY) / SOLAR_YEAR)
     normal = NORMAL_MEAN + rng.normal(0, LDZ_CLIMATE_SPREAD) - NORMAL_SWING * season
     actual = normal + NATIONAL_SPREAD * spells(stream(seed, "weather")) + LOCAL_SPREAD * spells(rng)
+    actual -= winter_swing * _winter_severity(seed) * _cold(normal)
     normal_cold, cold = _cold(normal) / _cold(normal).mean(), _cold(actual) / _cold(normal).mean()
     cv = (MEAN_CV + CV_SPREAD * spells(rng)).round(1)
 
     week = np.where((day + EPOCH.weekday()) % WEEK >= SATURDAY, WEEKEND_USE[:, None], 1.0)
     week /= week.mean(axis=1, keepdims=True)
-    heating = cold**TRUE_COLD_RESPONSE / (normal_cold**TRUE_COLD_RESPONSE).mean()
-    true_daily = np.stack([week, week * heating]) / YEAR
+    price = 1 - price_shock * (day >= PRICE_SHOCK_DAY)
+    true_daily = _daily_use(actual, normal, week) * price
 
     share = HEATING_SHARE[:, None]
     normal_demand = 1 - share + share * normal_cold
@@ -88,9 +119,8 @@ def simulate_weather(seed: int, ldz: str) -> Weather:
     ewcf = (sensitivity * (cold - normal_cold)).round(8)
     waalp = alp * (1 + daf * ewcf)
     true_volume = running_sum(true_daily * MJ_PER_KWH / cv)
-    return Weather(
-        ldz, normal, actual, alp, daf, ewcf, cv, waalp, running_sum(waalp), running_sum(true_daily), true_volume
-    )
+    curves = running_sum(true_daily), true_volume, running_sum(_daily_use(normal, normal, week) * price)
+    return Weather(ldz, normal, actual, alp, daf, ewcf, cv, waalp, running_sum(waalp), *curves, price)
 
 
 def factors_feed(weather: Weather) -> pl.DataFrame:

@@ -34,6 +34,15 @@ def hamlet(tmp_path_factory):
     return Generated(Market(meters=200, seed=2, one_file=True), tmp_path_factory.mktemp("hamlet"))
 
 
+@pytest.fixture(scope="session")
+def tidy_town(tmp_path_factory):
+    """Its records are right, and every meter is read at both ends of its life."""
+    faults = ("never_read_share", "no_final_read_share", "no_opening_read_share", "same_day_exchange_share")
+    faults += ("large_gap_share", "wrong_asset_share", "misread_share")
+    market = Market(meters=20_000, seed=1, ldzs=("NW",), meter_truth=True, **dict.fromkeys(faults, 0))
+    return Generated(market, tmp_path_factory.mktemp("tidy_town"))
+
+
 @pytest.fixture(params=["town", "hamlet"])
 def any_size(request):
     return request.getfixturevalue(request.param)

@@ -22,7 +22,7 @@ def test_the_same_seed_gives_the_same_bytes_and_another_seed_does_not(tmp_path):
 
 
 def test_generating_over_an_earlier_market_leaves_nothing_of_it(tmp_path):
-    generate(replace(SMALL, ldzs=("EA",)), tmp_path / "reused")
+    generate(replace(SMALL, ldzs=("EA",), meter_truth=True), tmp_path / "reused")
     one_file = replace(SMALL, one_file=True)
     assert contents(one_file, tmp_path / "reused") == contents(one_file, tmp_path / "fresh")
 

@@ -63,16 +63,16 @@ def test_about_one_per_cent_is_lost_and_every_source_contributes(town):
     assert (sources["kwh"] != 0).all()
 
 
-def test_the_reads_carry_the_gas_that_the_truth_says_was_metered(town):
+def test_the_reads_carry_the_gas_that_the_truth_says_was_metered(tidy_town):
     """Spread each read's volume over its days by the domestic factors, with none of the method's rules."""
-    factors = town.feed("FACTORS").filter(pl.col("EUC").str.contains("^NW.*01B")).sort("GAS_DAY")
+    factors = tidy_town.feed("FACTORS").filter(pl.col("EUC").str.contains("^NW.*01B")).sort("GAS_DAY")
     waalp = pl.col("ALP") * (1 + pl.col("DAF") * pl.col("EWCF"))
     training = pl.col("GAS_DAY").is_between(date(2009, 4, 1), date(2013, 3, 31))
     running = factors.select("GAS_DAY", volume=(waalp / pl.col("CV")).cum_sum(), kwh=(waalp * training).cum_sum() / 3.6)
     reads = (
-        town.feed("METER_READS")
+        tidy_town.feed("METER_READS")
         .filter(pl.col("EUC").str.starts_with("NW"))
-        .join(town.feed("SUBS"), on="MPR_ID", how="anti")
+        .join(tidy_town.feed("SUBS"), on="MPR_ID", how="anti")
         .sort(pl.col("READ_TYPE_CODE").str.contains("R"))
         .unique(["MPR_ID", "METER_READ_DATE"], keep="last")
         .join(running, left_on="METER_READ_DATE", right_on="GAS_DAY")
@@ -80,7 +80,7 @@ def test_the_reads_carry_the_gas_that_the_truth_says_was_metered(town):
     )
     cubic_metres = pl.col("METERED_VOL") * pl.when(pl.col("IMP_IND") == "Y").then(0.0283168466).otherwise(1)
     per_cubic_metre = (pl.col("kwh") - pl.col("kwh_before")) / (pl.col("volume") - pl.col("volume_before"))
-    truth = town.feed("truth/balance").filter(ldz="NW")["metered_kwh"].sum()
+    truth = tidy_town.feed("truth/balance").filter(ldz="NW")["metered_kwh"].sum()
     assert reads.select((cubic_metres * per_cubic_metre).sum()).item() == pytest.approx(truth, rel=0.015)
 
 

@@ -1,0 +1,10 @@
+"""Named markets, each hard in one way: the `Market` fields in which it differs from the ordinary one."""
+
+SCENARIOS: dict[str, dict[str, float]] = {
+    "ordinary": {},
+    "price-shock": {"price_shock": 0.12},
+    "dirty-reads": {"misread_share": 0.02, "wrong_asset_share": 0.01},
+    "sparse-reads": {"yearly_read_share": 1.0, "estimated_read_share": 0.3},
+    "empty-homes": {"vacant_share": 0.05, "vacant_gap_share": 0.8},
+    "unread-large-sites": {"large_gap_share": 0.5},
+}
