@@ -40,6 +40,7 @@ def score(folder: Path, home: Path) -> pl.DataFrame:
             holds=true.is_between("low_kwh", "high_kwh"),
         )
         .join(causes, how="cross")
+        .sort("formula_year")
     )
 
 

@@ -24,6 +24,7 @@ class Allowances(Section):
     correction: float = allowance(0.5, "Of what the learnt ratios add to the fills, or take from them")
     cseps: float = allowance(0.02, "Of CSEP consumption, for growth and lagging AQs")
     year_edges: float = allowance(0.005, "Of the gas that spreading places on one side of a year's edge or the other")
+    daily_factor: float = allowance(0.15, "Of the gas that the daily factor moves across such an edge")
     reads: float = allowance(0.0002, "Of the gas between reads, for misreads and wrong units that pass")
 
 
@@ -36,10 +37,12 @@ class Reconciled(Section):
     home_kwh: float = ours(12_000.0, "kWh", 3, "Any site, however idle, may start to use this much a year", gt=0)
     absurd_multiple: float = ours(2.5, "times", 3, "Of the usual rate, for a run's end pair or a rollover", gt=1)
     unnoted_turn_multiple: float = ours(1.7, "times", 3, "For a rollover that no read notes", gt=1)
-    absurd_inner_multiple: float = ours(6.0, "times", 3, "Of the usual rate, for any other pair", gt=1)
+    absurd_inner_multiple: float = ours(
+        6.0, "times", 3, "Of the highest AQ, for any other pair that is not billed", gt=1
+    )
     absurd_slack_days: int = ours(30, "days", 3, "Added to a pair's length before those multiples", ge=0)
     iterations: int = ours(2, "times", 4, "Rounds of levels and daily factor", ge=0, le=10)
-    factor_limit: float = ours(3.0, "times", 4, "A day's factor stays within this of the median", ge=1)
+    factor_limit: float = ours(100.0, "times", 4, "A day's factor stays within this of the median", ge=1)
     basis_days: int = ours(365, "days", 5, "A fill takes the rate of at least this long beside it", ge=1)
     aq_days: int = ours(10, "days", 5, "The AQ counts in that rate as this many days of reads", ge=1)
     idle_share: float = ours(0.25, "share", 5, "A meter below this share of its AQ is idle", ge=0, lt=1)

@@ -11,7 +11,7 @@ from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.advances import Advances
-from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
+from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.primes import deductions
 from aug_pipeline.reconciliation.runs import IS_ESTIMATE
@@ -114,18 +114,24 @@ def account_of(rates: Rates) -> Account:
     return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills)
 
 
-def gas_at_edges(rates: Rates) -> pl.DataFrame:
-    """For each edge between years, the gas whose side of it rests on spreading: its sum, and its sum of squares.
+def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
+    """For each edge between years, the gas whose side of it rests on spreading: its sum, its sum of squares, and
+    what the daily factor `moved` across.
 
     A span that lies across an edge, with a kWh before it and b after, puts ab / (a + b) in doubt.
     """
     covered, calendar, rows = rates.spans.covered, rates.calendar, []
     for year, edge in enumerate(calendar.edges, (calendar.years or [0])[0]):
         span = np.flatnonzero((covered.after < edge) & (covered.through > edge))
-        before = calendar.energy(rates.spans.profile[covered.meter[span]], covered.after[span], edge)
-        doubt = rates.covered[span] * before * (1 - before / (rates.weight[span] + NOTHING))
-        rows.append((year, doubt.sum(), (doubt**2).sum()))
-    return pl.DataFrame(rows, {"opens_year": pl.Int64, "kwh": pl.Float64, "squares": pl.Float64}, orient="row")
+        profile, after = rates.spans.profile[covered.meter[span]], covered.after[span]
+        before, by_profile = (
+            each.volume(profile, after, edge) / each.volume(profile, after, covered.through[span])
+            for each in (calendar, plain)
+        )
+        kwh = rates.covered[span] * rates.weight[span]
+        doubt = kwh * before * (1 - before)
+        rows.append((year, doubt.sum(), (doubt**2).sum(), (kwh * (before - by_profile)).sum()))
+    return pl.DataFrame(rows, {"opens_year": int, "kwh": float, "squares": float, "moved": float}, orient="row")
 
 
 def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:

@@ -25,6 +25,7 @@ TAIL_DEGREES = 4  # of Student's t: real use has heavy tails
 NOISE_DAYS = 15  # even the shortest advance may be out by this many average days' gas
 ABSURD_AT_AN_END = 5.0  # there, one misread is enough to explain it
 SUSPECTS = ((0, 0), (1, 1), (0, 1), (-1, 0), (1, 2))  # the first and last read dropped, counted from a pair's first
+BILLED_WITHIN = 0.02
 ROUNDS, PAIRS_THAT_PROVE_A_RATE = 3, 5
 
 
@@ -60,7 +61,8 @@ class _Pairs:
         usual = np.where((own >= rules.idle_share * by_aq) & ~doubtful, own, by_aq)
         first = np.maximum(register.first_aq[meter], rules.home_kwh * ~known) / DAYS_PER_YEAR
         self.usual, self.highest = usual / step, np.maximum(np.maximum(usual, by_aq), first) / step
-        self.a_day, self.rules = a_day, rules
+        self.ever, self.a_day, self.rules = np.maximum(self.highest, highest_aq / step), a_day, rules
+        self.billed = reads["metered_vol"].to_numpy() / (runs["units"] * runs["factor"]).to_numpy()[self.run]
 
     def look_ordinary(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         """A quick test that spares most pairs the full one: no turn is possible, and nothing is high."""
@@ -78,11 +80,16 @@ class _Pairs:
         noted = np.where(self.notes[last], self.noted[last] - self.noted[first], np.nan)
         spread = self.usual[run] * (rules.use_spread * weight + NOISE_DAYS * self.a_day) + 1
         advance, charge = likeliest_advance(difference, self.turn[run], noted, self.usual[run] * weight, spread)
-        multiple = np.where(inner & (advance == difference), rules.absurd_inner_multiple, rules.absurd_multiple)
-        unnoted_turn = (difference < 0) & ~(noted > 0)
-        rate = np.where(unnoted_turn, rules.unnoted_turn_multiple * self.usual[run], multiple * self.highest[run])
-        ceiling = rate * (weight + rules.absurd_slack_days * self.a_day) + 1
-        return advance, np.where(advance > ceiling, ABSURD, np.minimum(charge, ABSURD - 1))
+        # A rise that later reads bear out is no misread. It may be an exchange that is not on record, unless billed.
+        lasting, unnoted_turn = inner & (advance == difference), (difference < 0) & ~(noted > 0)
+        rate = np.select(
+            [lasting, unnoted_turn],
+            [rules.absurd_inner_multiple * self.ever[run], rules.unnoted_turn_multiple * self.usual[run]],
+            rules.absurd_multiple * self.highest[run],
+        )
+        billed = lasting & (last == first + 1) & np.isclose(self.billed[last], difference, rtol=BILLED_WITHIN)
+        absurd = ~billed & (advance > rate * (weight + rules.absurd_slack_days * self.a_day) + 1)
+        return advance, np.where(absurd, ABSURD, np.minimum(charge, ABSURD - 1))
 
 
 def _misreads(pairs: _Pairs, kept: np.ndarray) -> np.ndarray:
@@ -105,7 +112,8 @@ def _misreads(pairs: _Pairs, kept: np.ndarray) -> np.ndarray:
         first, last, found = first[real], last[real], np.full(len(left), np.nan)
         inner = ~is_first[first] & ~is_last[last]
         charges = pairs.judge(kept[first], kept[last], inner)[1]
-        found[real] = np.where((charges == ABSURD) & ~inner, ABSURD_AT_AN_END, charges)
+        if_absurd = np.where(inner, ABSURD, ABSURD_AT_AN_END) if end - start == 1 else np.nan  # a drop must mend it
+        found[real] = np.where(charges == ABSURD, if_absurd, charges)
         return found
 
     def saving(first: int, last: int) -> np.ndarray:

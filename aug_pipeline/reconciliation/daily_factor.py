@@ -26,7 +26,7 @@ def allocated_by_day(
     totals = own.group_by("gas_day").agg(pl.sum("allocated_energy"), rows=pl.len())
     by_day = days.to_frame().join(totals, on="gas_day", how="left", maintain_order="left")
     rows, energy = pl.col("rows"), pl.col("allocated_energy")
-    is_whole = (rows >= rows.rolling_median(DAYS_PER_YEAR // 12, min_samples=1, center=True)) & (energy > 0)
+    is_whole = rows >= rows.rolling_median(DAYS_PER_YEAR // 12, min_samples=1, center=True)
     allocated = by_day.select(pl.when(is_whole).then(energy)).to_series().to_numpy()
     return allocated + daily_corrections(errors, found_meters, ldz, days).to_numpy()
 
@@ -65,8 +65,8 @@ def _profiled_use(spans: Spans, levels: tuple[np.ndarray, np.ndarray], calendar:
 
 def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: float) -> np.ndarray:
     """With a mean of 1. A day that cannot be judged takes the mean of the nearest year of days that can."""
-    known = np.flatnonzero((allocated > 0) & (used > used.max() * 1e-6))
-    if not len(known):
+    known = np.flatnonzero(np.isfinite(allocated) & (used > used.max() * 1e-6))
+    if not len(known) or np.median(allocated[known]) <= 0:
         return np.ones(len(used))
     ratio = allocated[known] / used[known]
     ratio = ratio.clip(np.median(ratio) / limit, np.median(ratio) * limit)

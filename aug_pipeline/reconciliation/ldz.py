@@ -65,7 +65,7 @@ def account_for(
     for spans in every_span:
         rates = Rates(spans, calendar, parameters)
         found.append(accounts.account_of(rates))
-        edges.append(accounts.gas_at_edges(rates))
+        edges.append(accounts.gas_at_edges(rates, plain))
         evidence.append(rates.evidence())
         linked.append(accounts.pieces_of(rates, related))
     taken = accounts.deducted(pl.concat(linked), subs, calendar)

@@ -76,16 +76,17 @@ def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameter
     weights = [(str(year), edge, 1.0) for year in years for edge in (year, year + 1)]
     weights += [(MEAN, edge, 1 / len(years)) for edge in outer]
     scatter = ratios.filter(source=EARLIER, least_days=0, size="medium")["scatter"].item()
-    weight = pl.col("weight")
+    weight, allowances = pl.col("weight"), parameters.reconciled.allowances
+    allowed = (pl.col("kwh") * allowances.year_edges) ** 2 + (pl.col("moved") * allowances.daily_factor) ** 2
     return (
         _everywhere(edges)
         .group_by("ldz", "opens_year")
-        .agg(pl.sum("kwh", "squares"))
+        .agg(pl.sum("kwh", "squares", "moved"))
         .join(pl.DataFrame(weights, ["formula_year", "opens_year", "weight"], orient="row"), on="opens_year")
         .group_by(PLACE)
         .agg(
             edges=Z * scatter * (pl.col("squares") * weight**2).sum().sqrt(),
-            year_edges=parameters.reconciled.allowances.year_edges * ((pl.col("kwh") * weight) ** 2).sum().sqrt(),
+            year_edges=(allowed * weight**2).sum().sqrt(),
         )
     )
 

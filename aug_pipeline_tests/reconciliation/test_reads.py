@@ -46,6 +46,12 @@ def test_a_short_run_of_misreads_does_not_set_its_own_usual_rate():
     assert reconcile(meter(reads)).units() == ALL_READ
 
 
+@pytest.mark.parametrize(("volume", "units"), [(20_901, YEAR + 20_000), (None, YEAR), (448, YEAR)])
+def test_a_great_rise_that_lasts_counts_only_if_it_was_billed(volume, units):
+    reads = [*steady(range(0, 900, 146)), *steady(range(1022, 2191, 146), first=21_000)]
+    assert reconcile(meter(changed(reads, 7, volume=volume))).units()[0] == approx(units, rel=0.02)
+
+
 def test_a_restart_after_years_empty_is_not_absurd():
     reads = [*steady(range(0, 822, 137), rate=0), Read(on(821), 1000), Read(on(1186), 2500)]
     found = reconcile(meter(reads, (Aq(1),)))
