@@ -53,7 +53,7 @@ class Market:
     estimated_read_share: float = 0.06
     misread_share: float = 0.001  # reads with a wrong digit that nobody corrects
     replaced_read_share: float = 0.004  # reads that come twice: wrong, then replaced
-    aq_review_share: float = 0.82  # yearly AQ reviews that give a new AQ
+    aq_review_share: float = 0.95  # yearly AQ reviews that give a new AQ, where the reads allow one
 
     # Sites with no shipper
     unregistered_rate: float = 0.004  # new unregistered sites, per meter and year
