@@ -13,7 +13,7 @@ from aug_pipeline.terms import KWH_PER_GWH
 
 
 @step(
-    "pooled",
+    "snapshots",
     needs=(feeds.sites, feeds.reconciled_sites, feeds.aq_corrections),
     parameters=("ldzs", "bands", "sites"),
     checks={"no_missing_snapshots": "The newest SITES snapshots form an unbroken, evenly spaced run."},
@@ -36,7 +36,7 @@ def cleaned_sites(work: Work) -> None:
     work.figures(snapshots=len(months), newest=f"{months[-1]:%Y-%m}", rows=cleaned.height, queries=queries.height)
 
 
-@step("pooled", needs=(cleaned_sites, feeds.orphan_connections, feeds.confirmed_sites), parameters=("modifications",))
+@step("snapshots", needs=(cleaned_sites, feeds.orphan_connections, feeds.confirmed_sites), parameters=("modifications",))
 def site_coefficients(work: Work) -> None:
     """National shares of sites: Unregistered ones that flow gas and cannot be backbilled, Shipperless ones that are
     reconfirmed, and SSrP ones with no meter install date."""
@@ -51,7 +51,7 @@ def load_coefficients(work: Work) -> site_rates.Coefficients:
 
 
 @step(
-    "pooled",
+    "snapshots",
     needs=(cleaned_sites, site_coefficients, month_weights, feeds.gsr_visits),
     parameters=("ldzs", "bands", "sites", "modifications", "unregistered", "churn", "shipperless"),
 )
@@ -78,7 +78,7 @@ def shipperless_decay(work: Work) -> None:
     )
 
 
-@step("pooled", needs=(feeds.unknown_projects, feeds.known_cseps), parameters=("ldzs",))
+@step("snapshots", needs=(feeds.unknown_projects, feeds.known_cseps), parameters=("ldzs",))
 def csep_trend(work: Work) -> None:
     """The AQ of Unknown Projects in each snapshot, by LDZ and sector, and the straight line through it."""
     projects, known = map(work.rows_in_scope, work.step.needs)
