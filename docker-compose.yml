@@ -25,6 +25,9 @@ x-aug: &aug
     AUG_WORKER_TIMEOUT_SECONDS: ${AUG_WORKER_TIMEOUT_SECONDS:-120}
     AUG_SETTLE_SECONDS: ${AUG_SETTLE_SECONDS:-20}
     AUG_WEBHOOK_URL: ${AUG_WEBHOOK_URL:-}
+    AUG_MEMORY_BUDGET_MIB: ${AUG_MEMORY_BUDGET_MIB:-}
+    AUG_HISTORY_DAYS: ${AUG_HISTORY_DAYS:-}
+    AUG_FILES_URL: http://127.0.0.1:${AUG_FILES_PORT:-3001}
   volumes:
     # Docker would create a missing folder as root, and the services could not write to it.
     - type: bind
@@ -80,6 +83,14 @@ services:
     healthcheck:
       <<: *health
       test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:${AUG_UI_PORT:-3000}/server_info')"
+
+  files:
+    <<: *aug
+    command: aug serve --host ${AUG_BIND:-0.0.0.0} --port ${AUG_FILES_PORT:-3001}
+    ports: ["127.0.0.1:${AUG_FILES_PORT:-3001}:${AUG_FILES_PORT:-3001}"]
+    healthcheck:
+      <<: *health
+      test: python -c "import socket; socket.create_connection(('127.0.0.1', ${AUG_FILES_PORT:-3001}))"
 
   daemon:
     <<: *aug

@@ -2,23 +2,21 @@
 
 import dagster as dg
 
-from aug_pipeline.assets.methods import method_named
-from aug_pipeline.feeds.models.catalogue import FEEDS_OF
+from aug_pipeline.assets.methods import every_method
 from aug_pipeline.orchestration.assets import assets_of
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS, check_snapshots_due
-from aug_pipeline.orchestration.refresh_job import refresh_statement
+from aug_pipeline.orchestration.judge_sensor import keep_pages_true
+from aug_pipeline.orchestration.refresh_job import COMPANION_JOBS, refresh_statement
 from aug_pipeline.orchestration.schedules import SCHEDULES
-from aug_pipeline.orchestration.sensors import SENSORS
+from aug_pipeline.orchestration.sensors import SENSORS, companion_feeds
 from aug_pipeline.orchestration.webhook import failure_webhook
 from aug_pipeline.orchestration.workspace import Workspace
 
-METHODS = [method_named(name) for name in FEEDS_OF]
-
 defs = dg.Definitions(
-    assets=assets_of(*METHODS),
+    assets=assets_of(*every_method()),
     asset_checks=DUE_CHECKS,
-    jobs=[refresh_statement, check_snapshots_due],
-    sensors=[*SENSORS, failure_webhook],
+    jobs=[refresh_statement, check_snapshots_due, *COMPANION_JOBS.values()],
+    sensors=[*SENSORS, keep_pages_true, companion_feeds, failure_webhook],
     schedules=SCHEDULES,
     resources={"workspace": Workspace.from_environment()},
     executor=dg.in_process_executor,

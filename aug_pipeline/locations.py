@@ -5,6 +5,7 @@ from pathlib import Path
 DEFAULT_INPUT = Path("data/input")
 DEFAULT_HOME = Path(".aug")
 DEFAULT_OUT = Path("out")
+DEFAULT_FILES_URL = "http://127.0.0.1:3001"
 
 
 def reproduction_folder(out: Path, forecast_year: int | None, as_at: str | None, changed: bool = False) -> Path:

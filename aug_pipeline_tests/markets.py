@@ -59,9 +59,8 @@ def small_market(folder, seed=3):
 
 
 def new_snapshot(folder, feed="SITES"):
-    """November 2014's snapshot: September's without its first row, unless it has only one."""
+    """November 2014's snapshot: September's without its first site."""
     rows = pl.read_csv(folder / f"snapshots/{feed}_2014-09.csv", infer_schema=False)
     path = folder / f"snapshots/{feed}_2014-11.csv"
-    rows = rows.filter(pl.col("LDZ").ne_missing("Total"))
-    rows.tail(max(rows.height - 1, 1)).write_csv(path)
+    (rows.slice(1) if feed == "SITES" else rows).write_csv(path)
     return path

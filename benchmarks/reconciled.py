@@ -20,7 +20,11 @@ def score(folder: Path, home: Path) -> pl.DataFrame:
     """For each year and the mean: both errors and half the range's width, as percentages of true UG."""
     pipeline = Pipeline(folder, home)
     result = pipeline.ensure(reconciled_estimate, *reconciled_estimate.partitions(pipeline.parameters))
-    years = pl.read_csv(folder / "truth/balance.csv").group_by("formula_year").agg(pl.sum("total_ug_kwh", "csep_kwh"))
+    years = (
+        pl.read_csv(folder / "truth/balance.csv")
+        .group_by("formula_year")
+        .agg(pl.sum("total_ug_kwh", "csep_kwh", "correction_kwh"))
+    )
     truth = pl.concat(
         [years.cast({"formula_year": str}), years.mean().with_columns(formula_year=pl.lit("mean"))],
         how="vertical_relaxed",
@@ -36,6 +40,7 @@ def score(folder: Path, home: Path) -> pl.DataFrame:
             published=(pl.col("published_ug_kwh") / true - 1) * 100,
             reconciled=(pl.col("total_ug_kwh") / true - 1) * 100,
             from_cseps=(pl.col("csep_kwh_true") - pl.col("csep_kwh")) / true * 100,
+            from_corrections=(pl.col("correction_kwh") - pl.col("correction_kwh_true")) / true * 100,
             half_width=(pl.col("high_kwh") - pl.col("total_ug_kwh")) / true * 100,
             holds=true.is_between("low_kwh", "high_kwh"),
         )
@@ -49,9 +54,7 @@ def summary(name: str, scores: pl.DataFrame) -> str:
     published, ours = (f"{c.mean():+.1f} ({c.min():+.1f} to {c.max():+.1f})" for c in means["published", "reconciled"])
     worst, width = years["reconciled"].abs().max(), means["half_width"]
     holds = f"{means['holds'].sum()} of {means.height} | {years['holds'].sum()} of {years.height}"
-    return (
-        f"| {name} | {published} | {ours} | {worst:.1f} | ±{width.mean():.1f} (at most {width.max():.1f}) | {holds} |"
-    )
+    return f"| {name} | {published} | {ours} | {(means['reconciled'].abs() <= 5).sum()} | {worst:.1f} | ±{width.mean():.1f} (at most {width.max():.1f}) | {holds} |"
 
 
 def write(name: str, meters: int, seed: int, folder: Path, real_data: Path | None) -> None:
@@ -75,7 +78,8 @@ if __name__ == "__main__":
     given = parser.parse_args()
     first, last = map(int, given.seeds.split("-"))
     print(
-        "| Market | Published | Reconciled | Worst year | Range | Holds the mean | Holds a year |\n|---|" + "--:|" * 6
+        "| Market | Published | Reconciled | Within 5% | Worst year | Range | Holds the mean | Holds a year |\n|---|"
+        + "--:|" * 7
     )
     bridges = {}
     for name in given.markets.split(",") if given.markets else [*SCENARIOS, *(REAL if given.real_data else ())]:
@@ -85,7 +89,7 @@ if __name__ == "__main__":
                 write(name, given.meters, seed, Path(scratch, "input"), given.real_data)
                 found.append(score(Path(scratch, "input"), Path(scratch, "home")))
         print(summary(name, pl.concat(found)), flush=True)
-        bridges[name] = pl.concat(found).filter(formula_year="mean").select("^.*_kwh$", "from_cseps").mean()
+        bridges[name] = pl.concat(found).filter(formula_year="mean").select("^.*_kwh$", "^from_.*$").mean()
     print("\n| Market |", " | ".join(next(iter(bridges.values())).columns).replace("_kwh", ""), "|")
     for name, causes in bridges.items():
         print(f"| {name} |", " | ".join(f"{cause:+.1f}" for cause in causes.row(0)), "|")

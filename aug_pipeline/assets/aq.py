@@ -207,4 +207,4 @@ def _scope(pipeline: Pipeline) -> dict[str, Any]:
     return {"ldzs": pipeline.ensure(annual_quantity, Partition()).read(LEDGER)["ldz"].drop_nulls().to_list()}
 
 
-METHOD = Method(AQ, aq_review, _scope)
+METHOD = Method(AQ, "The AQ review", "aug aq review", aq_review, _scope)

@@ -148,4 +148,4 @@ def _scope(pipeline: Pipeline) -> dict[str, Any]:
     return {"demand.years": years, "demand.gas_year": gas_year, **chosen}
 
 
-METHOD = Method(DEMAND, demand_analysis, _scope)
+METHOD = Method(DEMAND, "The demand analysis", "aug demand run", demand_analysis, _scope)

@@ -94,4 +94,4 @@ def _scope(pipeline: Pipeline) -> dict[str, Any]:
     return {"losses.gsp_groups": list(rules.gsp_groups) or groups, "losses.years": years}
 
 
-METHOD = Method(LOSSES, losses_report, _scope)
+METHOD = Method(LOSSES, "The losses report", "aug losses run", losses_report, _scope)

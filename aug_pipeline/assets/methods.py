@@ -7,6 +7,7 @@ from typing import Any
 
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Step, with_ancestors
+from aug_pipeline.feeds.models.catalogue import FEEDS_OF
 
 
 @dataclass(frozen=True)
@@ -15,12 +16,18 @@ class Method:
     there are, under dotted keys."""
 
     name: str
+    title: str
+    command: str
     last: Step
     scope: Callable[[Pipeline], dict[str, Any]] = lambda pipeline: {}
 
     @property
     def steps(self) -> list[Step]:
         return with_ancestors(self.last)
+
+
+def every_method() -> list[Method]:
+    return [method_named(name) for name in FEEDS_OF]
 
 
 def method_named(name: str) -> Method:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from aug_pipeline import __version__
-from aug_pipeline.cli import companions, inputs, results, running, studies
+from aug_pipeline.cli import companions, inputs, results, running, serving, studies
 from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
@@ -53,7 +53,8 @@ def main() -> None:
 for command in (
     running.demo,
     running.run,
-    running.ui,
+    serving.ui,
+    serving.serve,
     inputs.generate,
     inputs.check,
     results.meters,

@@ -27,10 +27,14 @@ def was_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
-def remembered(home: Path, folder: Path, which: Literal["input", "out"]) -> Path:
+def remembered(home: Path, folder: Path, which: Literal["input", "out"], method: str = "statement") -> Path:
     """The folder that the user named or, failing that, the one of the home's current statement."""
-    from aug_pipeline.engine.publishing import read_pointer
+    from aug_pipeline.engine.publishing import pointer_of, read_pointer
 
     source = click.get_current_context().get_parameter_source("input_folder" if which == "input" else which)
-    pointer = read_pointer(home) if source is click.core.ParameterSource.DEFAULT else None
+    pointer = (
+        read_pointer(home, pointer_of(method)) or read_pointer(home)
+        if source is click.core.ParameterSource.DEFAULT
+        else None
+    )
     return Path(getattr(pointer, which)) if pointer else folder

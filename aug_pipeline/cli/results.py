@@ -30,21 +30,38 @@ def meters(home: Path, ldz: str | None, year: int | None) -> None:
 def status(input_folder: Path, home: Path) -> None:
     """Say which assets are fresh, stale or missing, and why. It computes nothing.
 
-    Without --input it uses that of the home's current statement.
+    It covers the statement, backfilled years, and each companion method that has been run. Without --input it uses
+    the folder from which each was last published.
     """
-    from aug_pipeline.engine.pipeline import Pipeline
-    from aug_pipeline.queries.status import FRESH, Status, statuses
+    from aug_pipeline.assets.methods import every_method
+    from aug_pipeline.engine.publishing import pointer_of, read_pointer
+    from aug_pipeline.queries.status import FRESH, open_to_judge, own_steps, was_run
 
-    found = statuses(Pipeline(options.remembered(home, input_folder, "input"), home))
-    groups: dict[Status, list[str]] = {}
-    for each in found:
-        groups.setdefault(each._replace(partition=""), []).append(each.partition)
-    for group, partitions in groups.items():
-        count = f"{len(partitions)} partitions" if len(partitions) > MOST_PARTITIONS_NAMED else " ".join(partitions)
-        click.echo(f"{group.asset:<24}{group.state:<9}{count:<16}  {'; '.join(group.reasons)}".rstrip())
-    behind = sum(each.state != FRESH for each in found)
-    verdict = f"{behind} of {len(found)} partitions are not up to date: `aug run` makes them."
-    click.echo(f"\n{verdict if behind else 'The statement is up to date.'}")
+    methods = [method for method in every_method() if was_run(home, method)]
+    if not any(read_pointer(home, pointer_of(method.name)) for method in methods) or read_pointer(home):
+        methods = list(dict.fromkeys([every_method()[0], *methods]))
+    elif len(methods) > 1:  # the home has only run companion methods, some of whose steps are the statement's
+        methods = [method for method in methods if method is not every_method()[0]]
+    verdicts = []
+    for method in methods:
+        judge = open_to_judge(options.remembered(home, input_folder, "input", method.name), home, method)
+        found = [each for step in own_steps(method) for each in judge.of_step(step)]
+        groups: dict[tuple[str, str, tuple[str, ...], bool], list[str]] = {}
+        for each in found:
+            groups.setdefault((each.asset, each.state, each.reasons, each.needed), []).append(str(each.partition))
+        for (asset, state, reasons, needed), partitions in groups.items():
+            is_long = needed and len(partitions) > MOST_PARTITIONS_NAMED
+            count = f"{len(partitions)} partitions" if is_long else " ".join(partitions)
+            click.echo(f"{asset:<24}{state:<9}{count:<16}  {'; '.join(reasons)}".rstrip())
+        behind, others = (sum(each.state != FRESH and each.needed == kind for each in found) for kind in (True, False))
+        advice = f"{behind} of its {len(found)} partitions are stale or missing: `{method.command}` makes them"
+        verdicts.append(
+            f"{method.title} is up to date." if not behind else f"{method.title} is not up to date. {advice}."
+        )
+        verdicts += [
+            f"{others} partitions outside its years or zones are stale: materialise them in the web UI."
+        ] * bool(others)
+    click.echo("\n".join(["", *verdicts]))
 
 
 @click.command(epilog="Example: aug explain 1018915583 --year 2012 (`aug meters` lists the ids)")

@@ -1,7 +1,5 @@
 """The commands that run the pipeline."""
 
-import os
-import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,6 @@ import click
 
 from aug_pipeline.cli import options
 from aug_pipeline.locations import reproduction_folder
-from aug_pipeline.problems import InputError
 
 STATEMENT = "statement"
 DEMO_METERS, DEMO_SEED = 100_000, 1
@@ -58,30 +55,3 @@ def demo(home: Path, out: Path) -> None:
     input_folder = home / "demo-input"
     generate_market(DEMO_METERS, DEMO_SEED, input_folder)
     bring_up_to_date(STATEMENT, input_folder, home, out)
-
-
-@click.command(epilog="Example: aug ui --port 3000")
-@options.input_folder
-@options.home
-@options.out
-@click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
-def ui(input_folder: Path, home: Path, out: Path, port: int) -> None:
-    """Serve the web UI, with its daemon, on this machine only.
-
-    Without --input and --out it uses those of the home's current statement.
-    """
-    from aug_pipeline.feeds.reading.parameter_file import read_parameters
-    from aug_pipeline.orchestration.instance import instance_folder, open_instance
-    from aug_pipeline.orchestration.partitions import register_partitions
-
-    input_folder, out = options.remembered(home, input_folder, "input"), options.remembered(home, out, "out")
-    with open_instance(home) as instance:
-        try:
-            register_partitions(instance, read_parameters(input_folder))
-        except InputError as error:
-            click.echo(f"warning: {error}", err=True)
-    folders = {"AUG_INPUT": input_folder, "AUG_HOME": home, "AUG_OUT": out, "DAGSTER_HOME": instance_folder(home)}
-    environment = os.environ | {name: str(path.resolve()) for name, path in folders.items()}
-    click.echo(f"Reading {input_folder} and publishing to {out}. The web UI is at http://127.0.0.1:{port}", err=True)
-    serve = ["-m", "dagster", "dev", "-m", "aug_pipeline.definitions", "--host", "127.0.0.1", "--port", str(port)]
-    os.execve(sys.executable, [sys.executable, *serve], environment)

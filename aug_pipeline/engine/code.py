@@ -29,6 +29,11 @@ SOURCES = read_sources()
 CODE_VERSION = digest_of(SOURCES)
 
 
+def code_on_disk() -> str:
+    """What CODE_VERSION would be in a process that started now."""
+    return digest_of(read_sources())
+
+
 def _imports(statements: list[ast.stmt]) -> Iterator[str]:
     """Those inside functions too, but not those that only a type checker follows."""
     for node in statements:

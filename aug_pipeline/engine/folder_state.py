@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from aug_pipeline.engine.code import CODE_VERSION
 from aug_pipeline.feeds.models.catalogue import FEEDS
-from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, TEXT_ENDINGS, InputFolder
+from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, TEXT_ENDINGS, FeedFile, InputFolder
 from aug_pipeline.store.digests import digest_of, signature
 
 EVERYTHING_ELSE = "other"
@@ -13,22 +13,29 @@ PARTS = (*(name for name, feed in FEEDS.items() if feed.snapshot), EVERYTHING_EL
 
 
 class FolderState(NamedTuple):
+    """`parts` has a digest for each kind of snapshot, and one for the other feeds, the parameters and the code."""
+
     parts: dict[str, str]
+    files: dict[str, str]
+    code: str
 
     @property
     def digest(self) -> str:
-        return digest_of(self.parts)
+        return f"{digest_of(self.files)}.{self.code}"
+
+    def changed_since(self, files: dict[str, str]) -> list[str]:
+        return sorted(name for name in self.files | files if self.files.get(name) != files.get(name))
 
 
-def folder_state(folder: InputFolder) -> FolderState:
-    """A digest for each kind of snapshot, and one for the other feeds, the parameters and the code."""
-    parts: dict[str, list[object]] = {part: [] for part in PARTS}
-    files = [(feed.name, file.path) for feed in FEEDS.values() for file in folder.files(feed)]
-    for owner, path in [*files, (EVERYTHING_ELSE, folder.path / PARAMETERS_FILE)]:
+def folder_state(folder: InputFolder, code: str = CODE_VERSION) -> FolderState:
+    parts: dict[str, dict[str, str]] = {part: {} for part in PARTS}
+    files = [(feed.name, file) for feed in FEEDS.values() for file in folder.files(feed)]
+    for owner, file in [*files, (EVERYTHING_ELSE, FeedFile(folder.path / PARAMETERS_FILE, PARAMETERS_FILE))]:
         with suppress(FileNotFoundError):  # removed since the listing, so it is no longer part of the state
-            parts.get(owner, parts[EVERYTHING_ELSE]).append([path.name, signature(path)])
-    parts[EVERYTHING_ELSE] += [CODE_VERSION, folder.ignored]
-    return FolderState({part: digest_of(content) for part, content in parts.items()})
+            parts.get(owner, parts[EVERYTHING_ELSE])[file.name] = digest_of(signature(file.path))
+    parts[EVERYTHING_ELSE] |= {"ignored files": digest_of(folder.ignored)} if folder.ignored else {}
+    digests = {part: digest_of([own, code * (part == EVERYTHING_ELSE)]) for part, own in parts.items()}
+    return FolderState(digests, {name: digest for own in parts.values() for name, digest in own.items()}, code)
 
 
 def unfinished_files(folder: InputFolder, since: float) -> list[str]:

@@ -23,6 +23,11 @@ from aug_pipeline.store.results import Provenance, Result
 
 Node = tuple[Step, Partition]
 PENDING = "not yet made"
+REPRODUCED_MARK = "reproduced"  # an empty file in a result that was made for another statement than the current one
+
+
+class NotMade(LookupError):
+    """A pipeline that is only being read was asked for a result that the store lacks."""
 
 
 class Pipeline(Workplace):
@@ -38,6 +43,7 @@ class Pipeline(Workplace):
     ) -> None:
         """`changes` replace the values of `parameters.toml`, under dotted keys."""
         super().__init__(input_folder, home, as_at)
+        self.changes, self.is_read_only, self.is_reproduction = dict(changes), False, False
         self.state = folder_state(self.folder)
         self.use(read_parameters(input_folder, changes, for_statement))
         self.on_made: Callable[[Step, Partition, Result], None] = lambda step, partition, result: None
@@ -127,6 +133,8 @@ class Pipeline(Workplace):
         """The up-to-date result, made now if need be, after any upstream result that is missing or out of date."""
         if result := self.find(step, partition):
             return result
+        if self.is_read_only:
+            raise NotMade(f"{step.name} {partition}")
         if "ldz" in step.by.axes and partition.zone not in self.parameters.ldzs:
             raise InputError(f"{step.name} {partition}: {partition.zone} is not among the `ldzs` of parameters.toml.")
         inputs: Lineage = {}
@@ -151,6 +159,8 @@ class Pipeline(Workplace):
                 if made_from[name] != digest:
                     cause = "changed while it was being read. Run again when the copy has finished."
                     raise InputError(Problem(cause, name.removeprefix("file ")))
+            if self.is_reproduction:
+                (folder / REPRODUCED_MARK).touch()
             record.notices = [list(found) for found in dict.fromkeys(notice.args for notice in notices)]
             record.seconds = time.perf_counter() - started
         result = self.find(step, partition)

@@ -7,11 +7,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aug_pipeline.engine.pipeline import Pipeline
-from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, write_json
+from aug_pipeline.feeds.models.catalogue import STATEMENT
+from aug_pipeline.problems import RunFailed
+from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, write_json, write_text
 from aug_pipeline.store.digests import sha256
 from aug_pipeline.store.results import Result
 
 FILES, SUMMARY = "files", "summary.txt"  # where the last step of a method puts them
+INCOMPLETE = "INCOMPLETE.txt"
+MIXED = (
+    "Publishing was cut short, so the files here may be from two different runs. Run again, and this note will go.\n"
+)
 CURRENT, REPRODUCED = "current.json", "reproduced.json"
 
 
@@ -24,15 +30,22 @@ class Pointer(NamedTuple):
     out: str
     folder_state: dict[str, str]
     published_at: float
+    files: dict[str, str] = {}  # noqa: RUF012
+    previous: tuple[str, str] | None = None  # the partition and key of the one before
 
 
 def _files(statement: Result) -> list[Path]:
-    """The manifest comes last, so that it never describes files that are not there yet."""
-    return sorted((statement.folder / FILES).iterdir(), key=lambda path: path.name.endswith("manifest.json"))
+    """The workbook comes first, as the likeliest to be locked. The manifest comes last."""
+    return sorted(
+        (statement.folder / FILES).iterdir(),
+        key=lambda path: (path.name.endswith("manifest.json"), path.suffix != ".xlsx"),
+    )
 
 
 def is_published(statement: Result, out: Path) -> bool:
-    return all((out / file.name).is_file() and sha256(out / file.name) == sha256(file) for file in _files(statement))
+    return not (out / INCOMPLETE).exists() and all(
+        (out / file.name).is_file() and sha256(out / file.name) == sha256(file) for file in _files(statement)
+    )
 
 
 def _outputs_listed(manifest: Path) -> set[str]:
@@ -43,41 +56,66 @@ def _outputs_listed(manifest: Path) -> set[str]:
     return set()
 
 
+def _swap(staged: dict[Path, Path | None]) -> None:
+    """Put each staged file in its place, or remove the file there. If one will not go, put back those that did."""
+    done: dict[Path, Path | None] = {}
+    try:
+        for target, new in staged.items():
+            old = partial_beside(target) if target.exists() else None
+            if old:
+                shutil.copy2(target, old)
+            new.replace(target) if new else target.unlink()
+            done[target] = old
+    except OSError as error:
+        for placed, old in done.items():
+            old.replace(placed) if old else placed.unlink()
+        cause = f"{target} cannot be replaced ({error.strerror}), so nothing in its folder was changed."
+        raise RunFailed(f"{cause} If it is open in Excel or another program, close it and run again.") from None
+
+
 def copy_files(result: Result, out: Path) -> None:
     """Write every file beside its place first, and only then rename them all. The caller holds the `publish` lock."""
     out.mkdir(parents=True, exist_ok=True)
-    staged = {} if is_published(result, out) else {file: partial_beside(out / file.name) for file in _files(result)}
-    outdated = _outputs_listed(out / _files(result)[-1].name) - {file.name for file in _files(result)}
+    files, was_mixed = _files(result), (out / INCOMPLETE).exists()
     try:
-        for file, partial in staged.items():
+        if is_published(result, out):
+            return
+        staged = {out / file.name: partial_beside(out / file.name) for file in files}
+        for file, partial in zip(files, staged.values(), strict=True):
             shutil.copyfile(file, partial)
             flush_to_disk(partial)
-        for name in outdated:  # such as reconciled.csv, once that estimate is switched off
-            (out / name).unlink()
-        for file, partial in staged.items():
-            partial.replace(out / file.name)
+        # Such as reconciled.csv, once that estimate is switched off.
+        outdated = _outputs_listed(out / files[-1].name) - {file.name for file in files}
+        write_text(out / INCOMPLETE, MIXED)
+        try:
+            _swap({**{out / name: None for name in outdated}, **staged})
+        except RunFailed:
+            if not was_mixed:
+                (out / INCOMPLETE).unlink()
+            raise
+        (out / INCOMPLETE).unlink()
     finally:
         for leftover in out.glob(f".*{PARTIAL}"):
             leftover.unlink()
 
 
-def publish(pipeline: Pipeline, statement: Result, out: Path, pointer_name: str | None) -> None:
-    """Copy a method's files to `out` and, if a pointer is named, point it at them."""
+def publish(pipeline: Pipeline, result: Result, out: Path, pointer_name: str) -> None:
+    """Copy a method's files to `out`, and point the pointer at them."""
     with pipeline.store.lock("publish"):
-        copy_files(statement, out)
-        if pointer_name is None:
-            return
+        copy_files(result, out)
+        record, old = result.provenance, read_pointer(pipeline.home, pointer_name)
+        previous = old and (old.previous if old.key == record.key else (old.partition, old.key))
+        places, state = (str(path.resolve()) for path in (pipeline.folder.path, out)), pipeline.state
         pointer = Pointer(
-            statement.provenance.partition,
-            statement.provenance.key,
-            str(pipeline.folder.path.resolve()),
-            str(out.resolve()),
-            pipeline.state.parts,
-            time.time(),
+            record.partition, record.key, next(places), next(places), state.parts, time.time(), state.files, previous
         )
         write_json(pipeline.store.root / pointer_name, pointer._asdict())
 
 
+def pointer_of(method: str) -> str:
+    return CURRENT if method == STATEMENT else f"current-{method}.json"
+
+
 def read_pointer(home: Path, which: str = CURRENT) -> Pointer | None:
     found = read_json(home / "store" / which)
-    return Pointer(**{name: found[name] for name in Pointer._fields}) if found else None
+    return Pointer(**{name: found[name] for name in Pointer._fields if name in found}) if found else None

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.store.results import MAIN
 
 
 class Partition(NamedTuple):
@@ -58,7 +59,7 @@ class Step:
     so it has no forecast-year result. `spans_years` gives a forecast-year partition every year's upstream results.
     What follows a step that is `judged_by_content` is redone only if that step's rows changed. An `audit` step
     reports on its whole lineage, and is redone if anything in it was. A step has no partitions unless
-    `when` holds.
+    `when` holds. `shows` names the table that the web UI previews.
     """
 
     name: str
@@ -75,10 +76,17 @@ class Step:
     audit: bool = False
     when: Callable[[Parameters], bool] = lambda parameters: True
     checks: dict[str, str] = field(default_factory=dict)
+    shows: str = MAIN
 
     def partitions(self, parameters: Parameters) -> list[Partition]:
         """Those that a whole run needs."""
         return self._within(Partition(), parameters)
+
+    def partition_named(self, name: str) -> Partition:
+        """The reverse of `str`."""
+        parts = iter(name.split("-"))
+        zone, year = (axis and next(parts) for axis in self.by.value)
+        return Partition(zone, int(year) if year else None)
 
     def upstream(self, partition: Partition, parameters: Parameters) -> list[tuple["Step", Partition]]:
         """The results that one partition is made from: the same zone and year where it has them, else all."""

@@ -6,6 +6,7 @@ import polars as pl
 
 from aug_pipeline.feeds.checking import feed_called
 from aug_pipeline.feeds.reading.folder import InputFolder, check_files
+from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.feeds.reading.reader import read_table
 
 
@@ -14,4 +15,4 @@ def read_feed(folder: Path | str, name: str) -> pl.DataFrame:
     feed = feed_called(name)
     files = InputFolder(Path(folder)).files(feed)
     check_files(feed, files)
-    return read_table(feed, files).rows
+    return read_table(feed, files, read_parameters(Path(folder), for_statement=False).reading.whole_snapshots).rows

@@ -40,7 +40,7 @@ def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters) -> str
     if not files:
         return f"{feed.name}: not supplied"
     if not feed.large:
-        return f"{feed.name}: {read_table(feed, files).rows_read:,} rows read"
+        return f"{feed.name}: {read_table(feed, files, parameters.reading.whole_snapshots).rows_read:,} rows read"
     _, quarantine = read_batches(feed, files, partial(deque, maxlen=0), parameters.quarantine.maximum_share)
     for fault in quarantine.examples():
         notice("quarantined", f"would be quarantined: {fault}")

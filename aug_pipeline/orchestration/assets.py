@@ -12,22 +12,17 @@ import dagster as dg
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.statement import METHOD as STATEMENT_METHOD
 from aug_pipeline.assets.statement import STEPS
+from aug_pipeline.engine.publishing import pointer_of
 from aug_pipeline.engine.step import By, Step
 from aug_pipeline.feeds.models.catalogue import STATEMENT
-from aug_pipeline.orchestration.checks import check_results, rebuilt_checks
+from aug_pipeline.orchestration.checks import check_specs, verdicts_of
 from aug_pipeline.orchestration.materialising import Materialisation
 from aug_pipeline.orchestration.partitions import definition, mapping
 from aug_pipeline.orchestration.workspace import Workspace
-from aug_pipeline.problems import InputError
+from aug_pipeline.problems import InputError, RunFailed
+from aug_pipeline.queries.status import Judge, open_to_judge
 
 PROBLEMS = "problems"
-
-
-def _for_method(workspace: Workspace, method: Method) -> Workspace:
-    """In the web UI, a companion method publishes to a folder of its own inside the statement's."""
-    if method.name in (STATEMENT, workspace.method):
-        return workspace
-    return workspace.changed(method=method.name, out=str(Path(workspace.out, method.name)))
 
 
 @contextmanager
@@ -38,34 +33,67 @@ def as_failure() -> Iterator[None]:
     except InputError as error:
         problems = dg.MetadataValue.json([str(problem) for problem in error.problems])
         raise dg.Failure(str(error), {PROBLEMS: problems}, allow_retries=False) from None
+    except RunFailed as error:
+        raise dg.Failure(str(error), allow_retries=False) from None
+
+
+def _kinds(step: Step, method: Method) -> set[str]:
+    return {"excel", "csv"} if step is method.last else {"csv", "parquet"} if step.feed else {"polars", "parquet"}
+
+
+def _events(work: Materialisation) -> Iterator[Any]:
+    """Checks come after materialisations, because the web UI shows only a check that is newer than its asset."""
+    context, workspace = work.context, work.workspace
+    if work.is_passed_over():
+        return
+    work.run()
+    if work.problems:
+        work.keep_the_good()
+    else:
+        for key, shown in work.shown.items():
+            context.add_asset_metadata(shown, partition_key=key)
+        yield dg.MaterializeResult()
+        work.show_figures_last()
+    judge, pointer = Judge(workspace.pipeline), pointer_of(work.method.name)
+    for step in work.rebuilt:  # no later run would judge them, because they are fresh
+        yield from (verdict.as_evaluation() for verdict in verdicts_of(step, judge, context.instance, pointer))
+    if work.problems:
+        raise InputError(*work.problems)
+    asked = {key.name for key in context.selected_asset_check_keys}
+    yield from (v.as_result() for v in verdicts_of(work.step, judge, context.instance, pointer) if v.name in asked)
 
 
 @cache
 def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
-    @dg.asset(
-        name=step.name,
+    spec = dg.AssetSpec(
+        step.name,
         description=step.description,
         group_name=step.group if method.name == STATEMENT else method.last.group,
         deps=[dg.AssetDep(need.name, partition_mapping=mapping(step.by, need.by)) for need in step.needs],
         partitions_def=definition(step.by),
-        backfill_policy=None if step.by is By.NOTHING else dg.BackfillPolicy.single_run(),
-        check_specs=[dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in step.checks.items()],
+        kinds=_kinds(step, method),
+        skippable=True,
+    )
+    policy = None if step.by is By.NOTHING else dg.BackfillPolicy.single_run()
+
+    @dg.multi_asset(
+        name=step.name, specs=[spec], check_specs=check_specs(step), backfill_policy=policy, can_subset=True
     )
     def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[Any]:
-        workspace = _for_method(workspace, method)
-        materialisation = Materialisation(step, method, context, workspace)
-        try:
-            with as_failure():
-                materialisation.run()
-        finally:  # what was made before a failure is kept, so it is judged too
-            yield from rebuilt_checks(materialisation.rebuilt, workspace)
-        yield dg.MaterializeResult(check_results=list(check_results(step, workspace.pipeline)))
+        workspace = workspace.for_method(method.name)
+        with as_failure():
+            if context.selected_asset_keys:
+                yield from _events(Materialisation(step, method, context, workspace))
+            else:  # only its checks were asked for
+                judge = open_to_judge(Path(workspace.input), Path(workspace.home), method)
+                asked = {key.name for key in context.selected_asset_check_keys}
+                verdicts = verdicts_of(step, judge, context.instance, pointer_of(method.name))
+                yield from (verdict.as_result() for verdict in verdicts if verdict.name in asked)
 
     return asset
 
 
 def assets_of(*methods: Method) -> list[dg.AssetsDefinition]:
-    """A step that the statement shares with another method belongs to the statement."""
     owners = {step: STATEMENT_METHOD if step in STEPS else method for method in methods for step in method.steps}
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are marked as beta
         return [asset_of(step, owner) for step, owner in owners.items()]

@@ -1,41 +1,102 @@
-"""The verdicts that steps store, as Dagster's asset checks."""
+"""Dagster's asset checks: the verdicts that steps store, and the engine's verdict on what is up to date."""
 
 from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import dagster as dg
 
-from aug_pipeline.engine.pipeline import Pipeline
-from aug_pipeline.engine.step import Step
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.engine.publishing import FILES, is_published, read_pointer
+from aug_pipeline.engine.step import Partition, Step
+from aug_pipeline.orchestration.partitions import known_keys, to_key
+from aug_pipeline.queries.status import FRESH, Judge, Status
+from aug_pipeline.reports.findings import WORST, tier_of
 
-MOST_FINDINGS_SHOWN = 20
+UP_TO_DATE = "up_to_date"
+MOST_SHOWN = 12
 
 
-def check_results(step: Step, pipeline: Pipeline) -> Iterator[dg.AssetCheckResult]:
-    """Judge all of the statement's partitions that are up to date, so that one sound LDZ cannot hide another."""
-    judged = step.partitions(pipeline.parameters) if step.checks else ()
-    results = [result for part in judged if (result := pipeline.find(step, part))]
-    for name in step.checks:
-        verdicts = {r.provenance.partition: r.provenance.checks[name] for r in results if name in r.provenance.checks}
-        failures = [f"{place}: {verdict['finding']}" for place, verdict in verdicts.items() if not verdict["passed"]]
-        yield dg.AssetCheckResult(
-            check_name=name,
-            passed=not failures,
-            severity=dg.AssetCheckSeverity.WARN,
-            description="; ".join(failures[:MOST_FINDINGS_SHOWN]) or f"Holds in all {len(verdicts)} partitions judged.",
-            metadata={"partitions_judged": len(verdicts), "partitions_failing": len(failures)},
+class Verdict(NamedTuple):
+    asset: str
+    name: str
+    passed: bool
+    description: str
+
+    @property
+    def severity(self) -> dg.AssetCheckSeverity:
+        return (
+            dg.AssetCheckSeverity.ERROR
+            if self.name == UP_TO_DATE or tier_of(self.name) == WORST
+            else dg.AssetCheckSeverity.WARN
         )
 
+    def as_result(self) -> dg.AssetCheckResult:
+        return dg.AssetCheckResult(
+            passed=self.passed, check_name=self.name, severity=self.severity, description=self.description
+        )
 
-def rebuilt_checks(rebuilt: set[Step], workspace: Workspace) -> Iterator[dg.AssetCheckEvaluation]:
-    """The checks of upstream assets that were made on the way. No later run would judge them: they are fresh."""
-    for step in rebuilt:
-        for check in check_results(step, workspace.pipeline):
-            yield dg.AssetCheckEvaluation(
-                asset_key=dg.AssetKey(step.name),
-                check_name=str(check.check_name),
-                passed=check.passed,
-                severity=check.severity,
-                description=check.description,
-                metadata=check.metadata,
-            )
+    def as_evaluation(self) -> dg.AssetCheckEvaluation:
+        key, words = dg.AssetKey(self.asset), self.description
+        return dg.AssetCheckEvaluation(key, self.name, self.passed, severity=self.severity, description=words)
+
+
+def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
+    checks = {
+        UP_TO_DATE: "Every partition was made from the files, parameters and code as they are now.",
+        **step.checks,
+    }
+    return [dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in checks.items()]
+
+
+def _some(names: list[str], separator: str = ", ") -> str:
+    return separator.join(names[:MOST_SHOWN]) + f"{separator}and {len(names) - MOST_SHOWN} more" * (
+        len(names) > MOST_SHOWN
+    )
+
+
+def _up_to_date(step: Step, statuses: list[Status], blocked: str | None) -> Verdict:
+    behind = [each for each in statuses if each.state != FRESH]
+    if not behind:
+        finding = f"All {len(statuses)} partitions are up to date." if len(statuses) > 1 else "It is up to date."
+        return Verdict(step.name, UP_TO_DATE, bool(statuses), finding if statuses else "Nothing has been made.")
+    keys = [key for each in behind if (key := to_key(step.by, each.partition))]
+    causes = _some(list(dict.fromkeys(cause for each in behind for cause in each.causes)), "; ")
+    lines = [f"Out of date{f' in {_some(keys)}' * bool(keys)}, because {causes}."]
+    lines += ["Materialise a partition that the statement does not use, or delete it."] * any(
+        not s.needed for s in behind
+    )
+    return Verdict(step.name, UP_TO_DATE, False, " ".join([*lines, *filter(None, [blocked])]))
+
+
+def _is_out(step: Step, partition: Partition, judge: Judge, pointer_name: str) -> bool:
+    result, pointer = judge.pipeline.find(step, partition), read_pointer(judge.pipeline.home, pointer_name)
+    return (
+        not result or not (result.folder / FILES).exists() or bool(pointer and is_published(result, Path(pointer.out)))
+    )
+
+
+def verdicts_of(
+    step: Step, judge: Judge, instance: dg.DagsterInstance, pointer_name: str, blocked: str | None = None
+) -> Iterator[Verdict]:
+    """On every partition that the web UI shows, so that one sound LDZ or year cannot hide another."""
+    statuses = judge.of_step(step)
+    if not all(each.needed for each in statuses):
+        offered = set(known_keys(step.by, instance).values())
+        statuses = [each for each in statuses if each.needed or each.partition in offered]
+    if all(_is_out(step, each.partition, judge, pointer_name) for each in statuses if step.audit and each.needed):
+        yield _up_to_date(step, statuses, blocked)
+    else:
+        yield Verdict(
+            step.name, UP_TO_DATE, False, f"The output folder does not hold these files. {blocked or ''}".strip()
+        )
+    fresh = (judge.pipeline.find(step, each.partition) for each in statuses if each.state == FRESH and step.checks)
+    records = [result.provenance for result in fresh if result]
+    for name in step.checks:
+        found = {record.partition: record.checks[name] for record in records if name in record.checks}
+        failures = [f"{place}: {verdict['finding']}" for place, verdict in found.items() if not verdict["passed"]]
+        holds = (
+            f"Holds in all {len(found)} partitions judged."
+            if found
+            else "Not judged: no partition that it covers is up to date."
+        )
+        yield Verdict(step.name, name, bool(found) and not failures, _some(failures, "; ") or holds)

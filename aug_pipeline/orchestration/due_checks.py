@@ -35,4 +35,6 @@ def _due_check(step: Step) -> dg.AssetChecksDefinition:
 
 
 DUE_CHECKS = [_due_check(feed_tables.sites), _due_check(feed_tables.unknown_projects)]
-check_snapshots_due = dg.define_asset_job("check_snapshots_due", dg.AssetSelection.checks(*DUE_CHECKS))
+check_snapshots_due = dg.define_asset_job(
+    "check_snapshots_due", dg.AssetSelection.checks(*DUE_CHECKS), description="See whether a snapshot is overdue."
+)

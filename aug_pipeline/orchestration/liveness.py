@@ -1,12 +1,19 @@
 """Telling a run that is working from one whose process died. A dead one would hold up the run queue for ever."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import dagster as dg
 from filelock import Timeout
 
+from aug_pipeline.problems import RunFailed
 from aug_pipeline.store.results import Store
+
+LAUNCHED_BY = "aug/launched_by"
+UNDER_WAY = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
+STARTING_SECONDS = 120  # a run that has not marked itself as alive by then never will
+DIED = "The run's process died. The next run carries on from its results."
 
 
 @contextmanager
@@ -30,10 +37,28 @@ def attending(store: Store, run_id: str) -> Iterator[None]:
         lock.release()
 
 
-def fail_dead_runs(store: Store, instance: dg.DagsterInstance) -> None:
-    for marker in (store.root / "running").glob("*"):
-        with suppress(Timeout), store.lock(f"run.{marker.name}").acquire(blocking=False):
-            run = instance.get_run_by_id(marker.name) if marker.exists() else None
+def fail_dead_runs(store: Store, instance: dg.DagsterInstance, patience: float = STARTING_SECONDS) -> None:
+    """Those that left their marker, and those that were killed before they could make one."""
+    marked = {marker.name for marker in (store.root / "running").glob("*")}
+    records = instance.get_run_records(dg.RunsFilter(statuses=UNDER_WAY))
+    silent = {each.dagster_run.run_id for each in records if time.time() - each.update_timestamp.timestamp() > patience}
+    for run_id in marked | silent:
+        marker = store.root / "running" / run_id
+        with suppress(Timeout), store.lock(f"run.{run_id}").acquire(blocking=False):
+            run = instance.get_run_by_id(run_id) if marker.exists() or run_id in silent else None
             if run and not run.is_finished:
-                instance.report_run_failed(run, "The run's process died. The next run carries on from its results.")
+                end = instance.report_run_canceled if was_cancelled(instance, run_id) else instance.report_run_failed
+                end(run, DIED)
             marker.unlink(missing_ok=True)
+
+
+def was_cancelled(instance: dg.DagsterInstance, run_id: str) -> bool:
+    """Whether anyone asked, however the run then ended."""
+    asked = {dg.DagsterEventType.RUN_CANCELING, dg.DagsterEventType.RUN_CANCELED}
+    return bool(instance.get_records_for_run(run_id, of_type=asked, limit=1).records)
+
+
+def stop_if_cancelled(instance: dg.DagsterInstance, *run_ids: str | None) -> None:
+    """Cancelling does not reach a step on a worker, or a run that another launched. Each must look for itself."""
+    if any(run_id and was_cancelled(instance, run_id) for run_id in run_ids):
+        raise RunFailed("The run was cancelled, so nothing was published.")

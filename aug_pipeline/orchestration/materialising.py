@@ -1,6 +1,7 @@
 """One Dagster step's work: making its partitions, telling Dagster what was made, and publishing."""
 
 import logging
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,29 +10,38 @@ import dagster as dg
 
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.statement import METHOD as STATEMENT_METHOD
-from aug_pipeline.assets.statement import STEPS
 from aug_pipeline.engine.pipeline import Pipeline
-from aug_pipeline.engine.publishing import CURRENT, publish
-from aug_pipeline.engine.step import By, Partition, Step
+from aug_pipeline.engine.publishing import publish
+from aug_pipeline.engine.step import By, Partition, Step, with_ancestors
 from aug_pipeline.feeds.checking import is_fed
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import reproduction_folder
-from aug_pipeline.orchestration.metadata import metadata_of
+from aug_pipeline.orchestration.liveness import LAUNCHED_BY, stop_if_cancelled
+from aug_pipeline.orchestration.metadata import links_of, metadata_of
 from aug_pipeline.orchestration.partitions import from_key, register_partitions, to_key
 from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.queries.status import remember_settings
 from aug_pipeline.store.results import Result
 
 PROGRESS = logging.getLogger("aug_pipeline.progress")
 SECONDS_WORTH_REPORTING = 2
-NO_FEEDS = "Nothing was made: the input folder does not hold this method's feeds."
-NOT_METERED_YET = "The forecast year has no reads or allocations, so this asset has no figures for it."
+NOT_METERED_YET = {"Note": "The forecast year has no reads or allocations, so this asset has no figures for it."}
 
 
-def settle(method: Method, pipeline: Pipeline, instance: dg.DagsterInstance) -> dict[str, Any]:
+PASSED_OVER = "aug/passed_over"
+HOW_TO_DELETE = "To delete it, use the menu beside Materialize on any asset that has it, and choose Delete partitions."
+SECONDS_BETWEEN_LOOKS = 1
+
+
+def settle(method: Method, workspace: Workspace, instance: dg.DagsterInstance) -> dict[str, Any]:
     """Give the pipeline and the instance the zones and years that the method's feeds hold, and return them."""
+    pipeline = workspace.pipeline
     if scope := method.scope(pipeline):
         pipeline.use(pipeline.parameters.changed(scope))
     register_partitions(instance, pipeline.parameters, {axis for step in method.steps for axis in step.by.axes})
+    if method.name != STATEMENT and not (scope and scope.items() <= pipeline.changes.items()):  # else, already noted
+        remember_settings(pipeline, method, scope)
     return scope
 
 
@@ -52,51 +62,93 @@ def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
     return workspace.changed(forecast_year=year, out=str(out))
 
 
-def _note_unmetered_partitions(context: dg.AssetExecutionContext, pipeline: Pipeline) -> None:
-    """No statement needs a historic asset's forecast year, which the web UI would show as missing for ever."""
-    for step in (step for step in STEPS if step.historic):
-        shown = context.instance.get_materialized_partitions(dg.AssetKey(step.name))
-        year = pipeline.parameters.forecast_year
-        for key in {to_key(step.by, part._replace(year=year)) for part in step.partitions(pipeline.parameters)} - shown:
-            context.log_event(dg.AssetMaterialization(step.name, metadata={"note": NOT_METERED_YET}, partition=key))
-
-
 class Materialisation:
-    """`rebuilt` holds each upstream step that had to be made first."""
+    """`shown` has the metadata of each key that was made, and `problems` what was wrong with the others.
+    `rebuilt` holds each other step whose results were logged on the way."""
 
     def __init__(self, step: Step, method: Method, context: dg.AssetExecutionContext, workspace: Workspace) -> None:
         self.step, self.method, self.context, self.workspace = step, method, context, workspace
+        self.keys: list[str | None] = [None] if step.by is By.NOTHING else list(context.partition_keys)
+        self.shown: dict[str | None, dict[str, Any]] = {}
+        self.problems: list[Problem] = []
         self.made: set[Partition] = set()
         self.rebuilt: set[Step] = set()
+        self.is_mistyped, self._looked_at = False, 0.0
+
+    def is_passed_over(self) -> bool:
+        if _is_passed_over(self.method, self.context, self.workspace):
+            why = "the input folder does not hold this method's feeds"
+        elif not self.step.when(self.workspace.pipeline.parameters):
+            why = "parameters.toml switches it off"
+        else:
+            return False
+        self.context.log.info(f"{self.step.name} is passed over, because {why}.")
+        self.context.instance.add_run_tags(self.context.run.run_id, {PASSED_OVER: "true"})
+        return True
 
     def run(self) -> None:
-        step, context = self.step, self.context
-        keys = [None] if step.by is By.NOTHING else list(context.partition_keys)
-        if _is_passed_over(self.method, context, self.workspace):
-            for key in keys:
-                context.add_asset_metadata({"note": NO_FEEDS}, partition_key=key)
-            return
+        """A key that is bad, or whose input is, does not stop the others."""
+        step = self.step
         if self.method.name != STATEMENT and step.group != "feeds":
-            settle(self.method, self._watched(self.workspace), context.instance)
-        partitions = {from_key(step.by, key) if key else Partition(): key for key in keys}
-        for partition in sorted(partitions, key=str):  # an LDZ's years stay together
-            context.add_asset_metadata(self._make(partition), partition_key=partitions[partition])
-        PROGRESS.info(f"{step.name}: {len(self.made)} of {len(keys)} made" if keys[0] else f"{step.name}: done")
+            self._watched(self.workspace)
+            settle(self.method, self.workspace, self.context.instance)
+        for key in sorted(
+            self.keys, key=lambda key: sorted((key or "").split("|"), reverse=True)
+        ):  # an LDZ's years together
+            partition = None
+            try:
+                partition = from_key(step.by, key) if key else Partition()
+                self.shown[key] = self._make(partition)
+            except InputError as error:
+                self.problems += error.problems
+                if partition in step.partitions(self.workspace.pipeline.parameters):
+                    break  # the run's own input is at fault, and every other key would say so again
+                self.is_mistyped = True
+                self.problems.append(Problem(f"If {key} was added by mistake, delete it. {HOW_TO_DELETE}"))
+        if self.keys != [None] or not self.problems:
+            count = f"{len(self.made)} of {len(self.keys)} made" if self.keys[0] else "done"
+            PROGRESS.info(f"{step.name}: {count}")
+
+    def keep_the_good(self) -> None:
+        """Dagster fails every key of a failed step, and of the steps after it, unless it is told of them singly."""
+        for key, shown in self.shown.items():
+            self.context.log_event(dg.AssetMaterialization(self.step.name, metadata=shown, partition=key))
+        self.rebuilt |= {self.step} if self.shown else set()
+        selected = self.context.run.asset_selection or ()
+        for step in (s for s in self.method.steps if dg.AssetKey(s.name) in selected and s.by is self.step.by):
+            if step is not self.step and self.step in with_ancestors(step) and self.is_mistyped:
+                later = Materialisation(step, self.method, self.context, self.workspace)
+                later.keys = list(self.shown)
+                later.run()
+                for key, shown in later.shown.items():
+                    self.context.log_event(dg.AssetMaterialization(step.name, metadata=shown, partition=key))
+                self.rebuilt |= later.rebuilt | {step}
+
+    def show_figures_last(self) -> None:
+        """An asset's page opens on its latest event, which must not be the forecast year's note."""
+        real = [key for key, shown in self.shown.items() if shown is not NOT_METERED_YET]
+        if real and len(real) < len(self.shown):
+            self.context.log_event(
+                dg.AssetMaterialization(self.step.name, metadata=self.shown[real[-1]], partition=real[-1])
+            )
 
     def _make(self, partition: Partition) -> dict[str, Any]:
         step = self.step
         place = _for_forecast_year(self.workspace, partition.year) if step.by is By.FORECAST_YEAR else self.workspace
         pipeline = self._watched(place)
         if step.historic and partition.year == pipeline.parameters.forecast_year:
-            return {"note": NOT_METERED_YET}
-        result = pipeline.ensure(step, partition)
-        metadata = metadata_of(step, result, pipeline, reused=partition not in self.made)
+            return NOT_METERED_YET
+        result, links = pipeline.ensure(step, partition), {}
         if step is self.method.last:
+            self._stop_if_cancelled()
             publish(pipeline, result, Path(place.out), place.pointer)
-            metadata["published_to"] = dg.MetadataValue.path(Path(place.out).resolve())
-            if place.pointer == CURRENT:
-                _note_unmetered_partitions(self.context, pipeline)
-        return metadata
+            served = Path(place.out) if self.method.name == STATEMENT else Path(place.out).parent
+            links = links_of(result, self.method.name, pipeline, served)
+        return links | metadata_of(step, result, pipeline, reused=partition not in self.made)
+
+    def _stop_if_cancelled(self) -> None:
+        self._looked_at = time.monotonic()
+        stop_if_cancelled(self.context.instance, self.context.run.run_id, self.context.run.tags.get(LAUNCHED_BY))
 
     def _watched(self, place: Workspace) -> Pipeline:
         place.pipeline.report, place.pipeline.on_made = self._report, partial(self._on_made, place)
@@ -116,3 +168,5 @@ class Materialisation:
             why = f"Made because {self.step.name} needed it, and it was missing or out of date."
             shown = metadata_of(step, result, place.pipeline, reused=False)
             self.context.log_event(dg.AssetMaterialization(step.name, why, shown, to_key(step.by, partition)))
+        if time.monotonic() - self._looked_at > SECONDS_BETWEEN_LOOKS:
+            self._stop_if_cancelled()

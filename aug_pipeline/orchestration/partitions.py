@@ -1,6 +1,8 @@
 """Dagster's partitions. They are dynamic, so that the web UI shows the zones and years of the runs."""
 
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from itertools import product
 
@@ -9,6 +11,7 @@ import dagster as dg
 from aug_pipeline.engine.step import AXES, By, Partition
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import InputError
+from aug_pipeline.terms import year_name
 
 STATEMENT_AXES = (*By.LDZ_AND_YEAR.axes, *By.FORECAST_YEAR.axes)
 
@@ -32,22 +35,36 @@ def register_partitions(
         instance.add_dynamic_partitions(axis, [str(key) for key in AXES[axis](parameters)])
 
 
-def _on_axes(by: By, partition: Partition) -> list[str]:
+def on_axes(by: By, partition: Partition) -> list[str]:
     keys = dict(zip(by.value, partition, strict=True))
     return [str(keys[axis]) for axis in by.axes]
 
 
 def to_key(by: By, partition: Partition) -> str | None:
     """`2012|EA`, `_A|2012`, `2012`, `EA`, or None."""
-    return "|".join(_on_axes(by, partition)) or None
+    return "|".join(on_axes(by, partition)) or None
 
 
 def from_key(by: By, key: str) -> Partition:
     keys: dict[str | None, str] = dict(zip(by.axes, key.split("|"), strict=True))
     zone, year = map(keys.get, by.value)
-    if year is not None and not year.isdecimal():
-        raise InputError(f"The partition {key!r} has no year such as 2012.")
-    return Partition(zone, None if year is None else int(year))
+    if year is None:
+        return Partition(zone)
+    found = re.fullmatch(r"\s*(20\d\d)(?:[/-](?:20)?(\d\d))?\s*", year)
+    if not found or (found[2] and year_name(int(found[1])) != f"{found[1]}/{found[2]}"):
+        raise InputError(f"The partition {year!r} is not a year such as 2012 or 2012/13.")
+    return Partition(zone, int(found[1]))
+
+
+def known_keys(by: By, instance: dg.DagsterInstance) -> dict[str | None, Partition]:
+    """Each key that the web UI offers and that names a partition."""
+    if by is By.NOTHING:
+        return {None: Partition()}
+    found: dict[str | None, Partition] = {}
+    for key in map("|".join, product(*map(instance.get_dynamic_partitions, by.axes))):
+        with suppress(InputError):
+            found[key] = from_key(by, key)
+    return found
 
 
 def _runs_of(wanted: set[str], order: list[str]) -> list[tuple[str, str]]:
@@ -61,7 +78,7 @@ def _runs_of(wanted: set[str], order: list[str]) -> list[tuple[str, str]]:
 
 def covering_ranges(by: By, partitions: set[Partition], instance: dg.DagsterInstance) -> list[dict[str, str]]:
     """Run tags for few ranges that cover the partitions, and take in no other zone or year."""
-    wanted = zip(*(_on_axes(by, partition) for partition in partitions), strict=True)
+    wanted = zip(*(on_axes(by, partition) for partition in partitions), strict=True)
     runs = (
         _runs_of(set(keys), list(instance.get_dynamic_partitions(axis)))
         for axis, keys in zip(by.axes, wanted, strict=True)

@@ -1,19 +1,28 @@
-"""The job that sensors and the schedule launch. It does what `aug run` does, with a step for each stale LDZ."""
+"""The jobs that operators, sensors and schedules launch. Each does what its command does."""
 
+import json
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from pathlib import Path
 
 import dagster as dg
 
+from aug_pipeline.assets.methods import Method, method_named
+from aug_pipeline.engine.folder_state import FolderState, folder_state
+from aug_pipeline.engine.publishing import Pointer, read_pointer
+from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, LOSSES
+from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.orchestration.assets import as_failure
-from aug_pipeline.orchestration.stages import LDZ_STAGES, READ_FEEDS, begin, refresh, run_stage, stale_partitions
+from aug_pipeline.orchestration.liveness import LAUNCHED_BY
+from aug_pipeline.orchestration.refreshing import begin, noting_refusals, refresh, refresh_backfilled
+from aug_pipeline.orchestration.stages import LDZ_STAGES, READ_FEEDS, run_stage, stale_partitions
 from aug_pipeline.orchestration.workspace import Workspace
-from aug_pipeline.problems import RunFailed
+from aug_pipeline.problems import InputError
+from aug_pipeline.queries.status import last_changes
 
-FOLDER_STATE = "aug/folder_state"
-LAUNCHED_BY = "aug/launched_by"
+FOLDER_STATE, SET_OFF_BY = "aug/folder_state", "aug/set_off_by"
+MOST_FILES_NAMED = 4
 
 
 def settle_seconds() -> float:
@@ -21,49 +30,65 @@ def settle_seconds() -> float:
     return float(os.environ.get("AUG_SETTLE_SECONDS", 20))
 
 
-@contextmanager
-def _plain_failures() -> Iterator[None]:
-    try:
-        with as_failure():
-            yield
-    except RunFailed as error:
-        raise dg.Failure(str(error)) from None
+def set_off_by(state: FolderState, published: Pointer | None) -> str:
+    names = state.changed_since(published.files) or ["the code, or nothing"] if published else ["the first files"]
+    return ", ".join(names[:MOST_FILES_NAMED]) + f" and {len(names) - MOST_FILES_NAMED} more" * (
+        len(names) > MOST_FILES_NAMED
+    )
+
+
+def _for_children(context: dg.OpExecutionContext) -> dict[str, str]:
+    run = context.instance.get_run_by_id(context.run_id) or context.run
+    return {LAUNCHED_BY: run.run_id, SET_OFF_BY: run.tags.get(SET_OFF_BY, ""), "aug/part_of": run.job_name}
+
+
+def _still_folder(context: dg.OpExecutionContext, workspace: Workspace) -> str:
+    """The state of the input folder, once it lies still. The run is tagged with it, and with what changed."""
+    if FOLDER_STATE in context.run.tags:  # a sensor has watched it
+        return context.run.tags[FOLDER_STATE]
+    before, published = None, read_pointer(Path(workspace.home), workspace.pointer)
+    while (state := folder_state(InputFolder(Path(workspace.input)))) != before:
+        context.instance.add_run_tags(
+            context.run_id, {FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)}
+        )
+        time.sleep(settle_seconds())
+        before = state
+    return state.digest
 
 
 @dg.op(out={"state": dg.Out(str), "ldzs": dg.DynamicOut(str)})
 def read_changed_feeds(context: dg.OpExecutionContext, workspace: Workspace) -> Iterator[dg.Output | dg.DynamicOutput]:
     """Read the feeds that changed, and name the LDZs whose meters must be calculated again."""
-    with _plain_failures():
-        state = context.run.tags.get(FOLDER_STATE)
-        while state is None:  # no sensor has watched the folder lie still, so do that here
-            before = workspace.open().state.digest
-            time.sleep(settle_seconds())
-            state = before if workspace.open().state.digest == before else None
+    with as_failure(), noting_refusals(workspace):
+        state = _still_folder(context, workspace)
         pinned = begin(workspace.changed(folder_state=state), context.instance)
-        run_stage(READ_FEEDS, pinned, context.instance, tags={LAUNCHED_BY: context.run_id})
+        run_stage(READ_FEEDS, pinned, context.instance, tags=_for_children(context))
         stale = {partition.zone for stage in LDZ_STAGES for _, partition in stale_partitions(stage, pinned)}
     yield dg.Output(state, "state")
-    for ldz in sorted(filter(None, stale)):
+    for ldz in sorted(filter(None, stale)) if os.environ.get("AUG_BROKER_URL") else ():  # else one run takes them all
         yield dg.DynamicOutput(ldz, ldz, "ldzs")
 
 
 @dg.op
 def calculate_ldz(context: dg.OpExecutionContext, workspace: Workspace, state: str, ldz: str) -> str:
-    """Prepare one LDZ's reads and calculate its meters. With workers, each LDZ goes to one of them."""
-    with _plain_failures():
+    """Prepare one LDZ's reads and calculate its meters, on a worker."""
+    with as_failure(), noting_refusals(workspace):
         for stage in LDZ_STAGES:
-            run_stage(
-                stage, workspace.changed(folder_state=state), context.instance, ldz, {LAUNCHED_BY: context.run_id}
-            )
+            run_stage(stage, workspace.changed(folder_state=state), context.instance, ldz, _for_children(context))
     return ldz
 
 
 @dg.op
 def finish_statement(context: dg.OpExecutionContext, workspace: Workspace, state: str, ldzs: list[str]) -> None:
-    """Materialise everything else that is stale, and publish the statement."""
-    with _plain_failures():
-        _, stale = refresh(workspace.changed(folder_state=state), context.instance, {LAUNCHED_BY: context.run_id})
-    context.log.info(f"Calculated {len(ldzs)} LDZs and {stale} other partitions. The statement is in {workspace.out}.")
+    """Materialise everything else that is stale, and publish the statement. Then redo any backfilled years."""
+    pinned, tags = workspace.changed(folder_state=state), _for_children(context)
+    with as_failure(), noting_refusals(workspace):
+        _, stale = refresh(pinned, context.instance, tags)
+        context.log.info(
+            f"Made {stale} partitions, after {len(ldzs)} LDZs on workers. The statement is in {workspace.out}."
+        )
+        for problem in refresh_backfilled(pinned, context.instance, tags):
+            context.log.warning(f"A backfilled partition stays out of date. {problem}")
 
 
 def _executor() -> dg.ExecutorDefinition:
@@ -76,6 +101,30 @@ def _executor() -> dg.ExecutorDefinition:
 
 @dg.job(executor_def=_executor())
 def refresh_statement() -> None:
-    """Bring the statement up to date, redoing only what is stale. Each stage of assets is a run of its own."""
+    """Bring the statement up to date and publish it, redoing only what is stale. This is the usual job."""
     state, ldzs = read_changed_feeds()
     finish_statement(state, ldzs.map(lambda ldz: calculate_ldz(state, ldz)).collect())
+
+
+def _companion_job(method: Method, name: str) -> dg.JobDefinition:
+    @dg.op(name=f"make_{method.last.name}")
+    def make(context: dg.OpExecutionContext, workspace: Workspace) -> None:
+        workspace = workspace.for_method(method.name)
+        with as_failure(), noting_refusals(workspace):
+            changes = last_changes(Path(workspace.home), method) | json.loads(workspace.changes)
+            pinned = workspace.changed(folder_state=_still_folder(context, workspace), changes=json.dumps(changes))
+            if not method.last.partitions(pinned.open().parameters):
+                raise InputError("The AQ review has no date. Set aq.calculation_date in parameters.toml.")
+            refresh(pinned, context.instance, _for_children(context))
+
+    @dg.job(name=name, description=f"{method.title}: bring it up to date and publish it, as `{method.command}` does.")
+    def job() -> None:
+        make()
+
+    return job
+
+
+COMPANION_JOBS = {
+    name: _companion_job(method_named(name), job)
+    for name, job in {AQ: "review_aqs", DEMAND: "fit_demand_models", LOSSES: "quantify_electricity_losses"}.items()
+}

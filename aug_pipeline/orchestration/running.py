@@ -11,7 +11,7 @@ from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import FEEDS_OF
 from aug_pipeline.orchestration.instance import open_instance
 from aug_pipeline.orchestration.materialising import PROGRESS
-from aug_pipeline.orchestration.stages import refresh
+from aug_pipeline.orchestration.refreshing import noting_refusals, refresh
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Result
@@ -26,7 +26,10 @@ def run_method(method: str, input_folder: Path, home: Path, out: Path, **fields:
         raise with_problems_of(input_folder, FEEDS_OF[method], error, method) from None
     # A reproduction leaves no run history, so that the web UI goes on showing the current figures.
     try:
-        with dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance:
+        with (
+            noting_refusals(workspace),
+            dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance,
+        ):
             result, stale = refresh(workspace, instance)
     except (OperationalError, sqlite3.OperationalError) as error:
         cause = getattr(error, "orig", error)

@@ -11,52 +11,52 @@ from pathlib import Path
 
 import dagster as dg
 
-from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, PARTS, folder_state, unfinished_files
-from aug_pipeline.engine.publishing import read_pointer
+from aug_pipeline.assets.methods import method_named
+from aug_pipeline.engine.code import code_on_disk
+from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, PARTS, FolderState, folder_state, unfinished_files
+from aug_pipeline.engine.publishing import Pointer, pointer_of, read_pointer
+from aug_pipeline.feeds.checking import is_fed
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.liveness import fail_dead_runs
+from aug_pipeline.feeds.reading.parameter_file import read_parameters
+from aug_pipeline.orchestration.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
 from aug_pipeline.orchestration.partitions import register_partitions
-from aug_pipeline.orchestration.refresh_job import FOLDER_STATE, refresh_statement, settle_seconds
+from aug_pipeline.orchestration.refresh_job import (
+    COMPANION_JOBS,
+    FOLDER_STATE,
+    SET_OFF_BY,
+    refresh_statement,
+    set_off_by,
+    settle_seconds,
+)
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.problems import InputError
+from aug_pipeline.queries.status import last_changes
 from aug_pipeline.store.results import Store
 
 SECONDS_BETWEEN_TICKS = 10
 STALLED_COPY_PATIENCE = 15  # times the settling time
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 30, 3600
-UNDER_WAY = [
-    dg.DagsterRunStatus.QUEUED,
-    dg.DagsterRunStatus.STARTING,
-    dg.DagsterRunStatus.STARTED,
-    dg.DagsterRunStatus.CANCELING,
-]
+SENSOR_OF = dict(zip(PARTS, ("sites_snapshots", "unknown_projects_snapshots", "feeds_and_parameters"), strict=True))
 
 
-def _seconds_until_retry(instance: dg.DagsterInstance, state: str) -> float:
-    """The wait doubles with each run that this very folder has already had."""
-    tried = dg.RunsFilter(job_name=refresh_statement.name, tags={FOLDER_STATE: state})
-    runs = instance.get_run_records(tried, limit=10)
-    if not runs:
-        return 0
+def _why_wait(instance: dg.DagsterInstance, job: str, state: str) -> str | None:
+    """The wait after a failure doubles with each run that this very folder has already had."""
+    if instance.get_runs_count(dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.QUEUED, *UNDER_WAY])):
+        return "A refresh is already under way."
+    if not (runs := instance.get_run_records(dg.RunsFilter(job_name=job, tags={FOLDER_STATE: state}), limit=10)):
+        return None
+    if was_cancelled(instance, runs[0].dagster_run.run_id):
+        return f"The last run on these files was cancelled. Launch {job}, or change the files."
     wait = min(FIRST_RETRY_SECONDS * 2 ** (len(runs) - 1), LONGEST_RETRY_SECONDS)
-    return float((runs[0].end_time or runs[0].create_timestamp.timestamp()) + wait - time.time())
+    left = (runs[0].end_time or runs[0].create_timestamp.timestamp()) + wait - time.time()
+    return (
+        f"The last run on these files failed. Trying again in {left:.0f} s, or when they change." if left > 0 else None
+    )
 
 
-def watch(part: str, context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
-    instance, published = context.instance, read_pointer(Path(workspace.home))
-    fail_dead_runs(Store(Path(workspace.home)), instance)
-    folder = InputFolder(Path(workspace.input))
-    state = folder_state(folder)
-    changed = [name for name in PARTS if not published or state.parts[name] != published.folder_state.get(name)]
-    if part not in changed:
-        return dg.SkipReason("Nothing has changed since the current statement.")
-    if part != changed[0]:
-        return dg.SkipReason(f"The {changed[0]} sensor's run will take in this change too.")
-    if not folder.has_feeds:
-        return dg.SkipReason(f"There are no feeds in {workspace.input} yet.")
-    with suppress(InputError):  # the run reports a bad parameter, and so the webhook hears of it
-        register_partitions(instance, workspace.open().parameters)
-
+def _request(
+    job: str, context: dg.SensorEvaluationContext, folder: InputFolder, state: FolderState, published: Pointer | None
+) -> dg.RunRequest | dg.SkipReason:
     seen, since = json.loads(context.cursor or "[null, 0]")
     if seen != state.digest:
         since = time.time()
@@ -65,16 +65,54 @@ def watch(part: str, context: dg.SensorEvaluationContext, workspace: Workspace) 
     if time.time() - since < settle_seconds() * (STALLED_COPY_PATIENCE if unfinished else 1):
         doubt = f" {unfinished[0]} stops in the middle of a line." if unfinished else ""
         return dg.SkipReason(f"Waiting for the input folder to lie still.{doubt}")
-    if instance.get_runs_count(dg.RunsFilter(job_name=refresh_statement.name, statuses=UNDER_WAY)):
-        return dg.SkipReason("A refresh is already under way.")
-    if (wait := _seconds_until_retry(instance, state.digest)) > 0:
-        return dg.SkipReason(f"The last run on these files failed. Trying again in {wait:.0f} s, or when they change.")
-    return dg.RunRequest(tags={FOLDER_STATE: state.digest})
+    if why := _why_wait(context.instance, job, state.digest):
+        return dg.SkipReason(why)
+    return dg.RunRequest(job_name=job, tags={FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)})
 
 
-def _sensor(name: str, part: str, description: str) -> dg.SensorDefinition:
+def watch(part: str, context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
+    instance, published = context.instance, read_pointer(Path(workspace.home))
+    fail_dead_runs(Store(Path(workspace.home)), instance)
+    folder = InputFolder(Path(workspace.input))
+    state = folder_state(folder, code_on_disk())  # a run starts a new process, which loads that code
+    changed = [name for name in PARTS if not published or state.parts[name] != published.folder_state.get(name)]
+    if part not in changed:
+        return dg.SkipReason("Nothing has changed since the current statement.")
+    stopped = {each.name for each in instance.all_instigator_state() if each.status.value == "STOPPED"}
+    first = next(name for name in changed if name == part or SENSOR_OF[name] not in stopped)
+    if part != first:
+        return dg.SkipReason(f"The run of {SENSOR_OF[first]} will take in this change too.")
+    if not folder.has_feeds:
+        return dg.SkipReason(f"There are no feeds in {workspace.input} yet.")
+    with suppress(InputError):  # the run reports a bad parameter, and so the webhook hears of it
+        register_partitions(instance, workspace.open().parameters)
+    return _request(refresh_statement.name, context, folder, state, published)
+
+
+@dg.sensor(jobs=list(COMPANION_JOBS.values()), minimum_interval_seconds=3 * SECONDS_BETWEEN_TICKS)
+def companion_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
+    """Reruns the AQ review, the demand models or the electricity method when the input folder changes, if it holds
+    that method's feeds. The AQ review also needs a date."""
+    home, outcome = Path(workspace.home), dg.SkipReason("Nothing has changed for a method that has its feeds.")
+    try:
+        folder = InputFolder(Path(workspace.input))
+        state = folder_state(folder, code_on_disk())
+        for name, job in COMPANION_JOBS.items():
+            method, published = method_named(name), read_pointer(home, pointer_of(name))
+            parameters = read_parameters(folder.path, last_changes(home, method), for_statement=False)
+            is_new = not published or published.folder_state != state.parts
+            if is_new and is_fed(folder, name) and method.last.partitions(parameters):
+                outcome = _request(job.name, context, folder, state, published)  # type: ignore[assignment]
+                if isinstance(outcome, dg.RunRequest):
+                    break
+    except InputError as error:
+        return dg.SkipReason(str(error))
+    return outcome
+
+
+def _sensor(part: str, description: str) -> dg.SensorDefinition:
     @dg.sensor(
-        name=name,
+        name=SENSOR_OF[part],
         description=description,
         job=refresh_statement,
         minimum_interval_seconds=SECONDS_BETWEEN_TICKS,
@@ -90,9 +128,7 @@ def _sensor(name: str, part: str, description: str) -> dg.SensorDefinition:
 
 
 SENSORS = [
-    _sensor(
-        "sites_snapshots", PARTS[0], "A new or corrected SITES snapshot redoes shipperless_decay and what follows."
-    ),
-    _sensor("unknown_projects_snapshots", PARTS[1], "A new or corrected snapshot redoes csep_trend and what follows."),
-    _sensor("feeds_and_parameters", EVERYTHING_ELSE, "A change to any other feed, a parameter or the code."),
+    _sensor(PARTS[0], "A new or corrected SITES snapshot redoes shipperless_decay and what follows."),
+    _sensor(PARTS[1], "A new or corrected snapshot redoes csep_trend and what follows."),
+    _sensor(EVERYTHING_ELSE, "A change to any other feed, a parameter or the code."),
 ]

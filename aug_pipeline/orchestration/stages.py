@@ -1,34 +1,28 @@
-"""Bringing a method's results up to date: one Dagster run for each stage that has stale assets.
+"""One Dagster run for each stage of the graph that has stale assets.
 
 A Dagster run has one kind of partition, so the graph is cut into stages where that kind changes.
 """
 
-import json
 import uuid
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import dagster as dg
-from filelock import Timeout
 
-from aug_pipeline.assets.methods import Method, method_named
+from aug_pipeline.assets.methods import method_named
 from aug_pipeline.assets.statement import STEPS
-from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.engine.pipeline import Pipeline
-from aug_pipeline.engine.publishing import publish
 from aug_pipeline.engine.step import By, Partition, Step
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.orchestration.assets import PROBLEMS, assets_of
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS
-from aug_pipeline.orchestration.liveness import attending, fail_dead_runs
-from aug_pipeline.orchestration.materialising import PROGRESS, settle
-from aug_pipeline.orchestration.partitions import covering_ranges, register_partitions
+from aug_pipeline.orchestration.liveness import LAUNCHED_BY, attending, stop_if_cancelled
+from aug_pipeline.orchestration.partitions import covering_ranges, to_key
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.problems import InputError, RunFailed
-from aug_pipeline.store.results import Result, Store
+from aug_pipeline.store.results import Store
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 Tags = dict[str, str] | None
@@ -89,13 +83,31 @@ def run_stage(
     stage: Stage, workspace: Workspace, instance: dg.DagsterInstance, ldz: str | None = None, tags: Tags = None
 ) -> int:
     """Materialise the stage's stale assets, or just one LDZ's. Returns how many partitions were stale."""
-    stale = stale_partitions(stage, workspace, ldz)
+    return run_partitions(stage, stale_partitions(stage, workspace, ldz), workspace, instance, tags)
+
+
+def _unmetered(stale: list[tuple[Step, Partition]], year: int, instance: dg.DagsterInstance) -> set[Partition]:
+    """No statement needs a historic asset's forecast year, which the web UI would show as missing for ever."""
+    shown = {
+        step: instance.get_materialized_partitions(dg.AssetKey(step.name)) for step in dict(stale) if step.historic
+    }
+    notes = ((step, partition._replace(year=year)) for step, partition in stale if step.historic)
+    return {partition for step, partition in notes if to_key(step.by, partition) not in shown[step]}
+
+
+def run_partitions(
+    stage: Stage, stale: list[tuple[Step, Partition]], workspace: Workspace, instance: dg.DagsterInstance, tags: Tags
+) -> int:
     if not stale:
         return 0
+    stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
+    wanted = {partition for _, partition in stale} | _unmetered(
+        stale, workspace.pipeline.parameters.forecast_year, instance
+    )
     job = _job(workspace.method, stage.name, tuple(stage.steps))
     selection = [dg.AssetKey(name) for name in {step.name for step, _ in stale}]
     config = {**QUIET, "resources": {"workspace": {"config": workspace.model_dump(exclude_none=True)}}}
-    for span in covering_ranges(stage.steps[0].by, {partition for _, partition in stale}, instance):
+    for span in covering_ranges(stage.steps[0].by, wanted, instance):
         run_id = str(uuid.uuid4())
         with attending(Store(Path(workspace.home)), run_id):
             run = job.execute_in_process(
@@ -119,52 +131,10 @@ def _failure(run: dg.ExecuteInProcessResult) -> Exception:
     problems: list[str] = []
     for event in run.get_step_failure_events():
         failure = event.step_failure_data
-        if failure.user_failure_data and PROBLEMS in failure.user_failure_data.metadata:
+        if failure.user_failure_data and PROBLEMS not in failure.user_failure_data.metadata:
+            return RunFailed(failure.user_failure_data.description)
+        if failure.user_failure_data:
             problems += failure.user_failure_data.metadata[PROBLEMS].value  # type: ignore[arg-type]
         elif error := failure.error and (failure.error.cause or failure.error):
             return RunFailed(f"{event.step_key} failed in run {run.run_id}: {error.message.strip()}")
     return InputError(*problems) if problems else RunFailed(f"Run {run.run_id} failed.")
-
-
-def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
-    """Clear up after dead runs, and pin the input folder, so that a file arriving midway cannot slip in half copied."""
-    pipeline = workspace.open()
-    if not workspace.is_reproduction:
-        fail_dead_runs(pipeline.store, instance)
-    pipeline.store.clear_drafts()
-    if workspace.method == STATEMENT:
-        register_partitions(instance, pipeline.parameters)
-    return workspace.changed(folder_state=pipeline.state.digest)
-
-
-def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
-    """The method's up-to-date files, published, and how many partitions had to be made for them."""
-    turn = Store(Path(workspace.home)).lock("refresh")
-    try:
-        turn.acquire(blocking=False)
-    except Timeout:
-        PROGRESS.info("Waiting for another run on this home to finish.")
-        turn.acquire()
-    try:
-        workspace = begin(workspace, instance)
-        method = method_named(workspace.method)
-        feeds, *others = stages_of(method.name)
-        stale = run_stage(feeds, workspace, instance, tags=tags)
-        scope = settle(method, workspace.open(), instance)
-        workspace = workspace.changed(changes=json.dumps(json.loads(workspace.changes) | scope))
-        stale += sum(run_stage(stage, workspace, instance, tags=tags) for stage in others)
-        pipeline = workspace.open()
-        files = pipeline.ensure(method.last, *method.last.partitions(pipeline.parameters))
-        publish(pipeline, files, Path(workspace.out), workspace.pointer)
-        if stale and not workspace.is_reproduction:
-            _discard_old_results(method, pipeline)
-        return files, stale
-    finally:
-        turn.release()
-
-
-def _discard_old_results(method: Method, pipeline: Pipeline) -> None:
-    """Statements themselves are all kept."""
-    for step in set(method.steps) - {aug_statement}:
-        for partition in step.partitions(pipeline.parameters):
-            pipeline.store.discard_older(pipeline.ensure(step, partition))

@@ -12,11 +12,11 @@ import dagster as dg
 from pydantic import Field, PrivateAttr
 
 from aug_pipeline.engine.pipeline import Pipeline
-from aug_pipeline.engine.publishing import CURRENT, REPRODUCED
+from aug_pipeline.engine.publishing import REPRODUCED, pointer_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
 from aug_pipeline.orchestration.liveness import attending
-from aug_pipeline.problems import InputError
+from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Store
 
 
@@ -50,8 +50,8 @@ class Workspace(dg.ConfigurableResource):
         return self.forecast_year is not None or self.as_at is not None or is_changed
 
     @property
-    def pointer(self) -> str | None:
-        return None if self.method != STATEMENT else REPRODUCED if self.is_reproduction else CURRENT
+    def pointer(self) -> str:
+        return REPRODUCED if self.is_reproduction else pointer_of(self.method)
 
     def open(self) -> Pipeline:
         """A fresh view of the input folder."""
@@ -60,12 +60,20 @@ class Workspace(dg.ConfigurableResource):
             {"forecast_year": self.forecast_year} if self.forecast_year is not None else {}
         )
         pipeline = Pipeline(Path(self.input), Path(self.home), changes, as_at, self.method == STATEMENT)
-        if self.folder_state not in (None, pipeline.state.digest):
+        pipeline.is_reproduction = self.is_reproduction
+        files, _, code = (self.folder_state or pipeline.state.digest).partition(".")
+        if not pipeline.state.digest.startswith(files):
             raise InputError(f"{self.input} changed during the run. Run again when the copying has finished.")
+        if code != pipeline.state.code:
+            raise RunFailed("The code has changed since this run was asked for, or differs between machines.")
         return pipeline
 
     def changed(self, **fields: Any) -> "Workspace":
         return Workspace(**(self.model_dump() | fields))
+
+    def for_method(self, name: str) -> "Workspace":
+        """In the web UI, a companion method publishes to a folder of its own inside the statement's."""
+        return self if name in (STATEMENT, self.method) else self.changed(method=name, out=str(Path(self.out, name)))
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:

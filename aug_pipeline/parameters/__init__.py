@@ -8,6 +8,7 @@ from aug_pipeline.parameters.aq import AqReview
 from aug_pipeline.parameters.declaring import CHOICE, UNPUBLISHED, Section, Year, setting, with_values
 from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.parameters.losses import Losses
+from aug_pipeline.parameters.reading import Reading
 from aug_pipeline.parameters.reconciled import Reconciled
 from aug_pipeline.parameters.statement import (
     Bands,
@@ -62,6 +63,7 @@ class Parameters(Section):
     demand: Demand = Demand()
     losses: Losses = Losses()
     reconciled: Reconciled = Reconciled()
+    reading: Reading = Reading()
 
     @field_validator("ldzs")
     @classmethod

@@ -25,6 +25,7 @@ class Allowances(Section):
     cseps: float = allowance(0.02, "Of CSEP consumption, for growth and lagging AQs")
     year_edges: float = allowance(0.005, "Of the gas that spreading places on one side of a year's edge or the other")
     daily_factor: float = allowance(0.15, "Of the gas that the daily factor moves across such an edge")
+    corrections: float = allowance(0.2, "Of the allocation's known corrections, which are estimates too")
     reads: float = allowance(0.0002, "Of the gas between reads, for misreads and wrong units that pass")
 
 

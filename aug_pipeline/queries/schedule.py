@@ -7,6 +7,12 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import month_number, month_start
 
 
+def next_snapshot(held: Iterable[date], parameters: Parameters) -> tuple[date, date]:
+    """Its month, and the last day on which it is not overdue."""
+    month = month_start(month_number(max(held)) + parameters.sites.months_between_snapshots)
+    return month, month + timedelta(days=parameters.checks.snapshot_grace_days)
+
+
 def overdue_snapshots(held: Iterable[date], today: date, parameters: Parameters) -> list[date]:
     """The months after the newest snapshot whose files should have arrived by `today`."""
     step = parameters.sites.months_between_snapshots

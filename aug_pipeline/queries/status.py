@@ -1,19 +1,30 @@
-"""What is fresh, stale or missing, and why."""
+"""What is fresh, stale or missing, and why. It computes nothing."""
 
-from typing import NamedTuple
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.statement import STEPS
-from aug_pipeline.engine.pipeline import PENDING, Pipeline
-from aug_pipeline.engine.step import Partition, Step
+from aug_pipeline.engine.pipeline import PENDING, REPRODUCED_MARK, NotMade, Pipeline
+from aug_pipeline.engine.step import By, Partition, Step
+from aug_pipeline.feeds.models.catalogue import STATEMENT
+from aug_pipeline.problems import InputError
+from aug_pipeline.store.atomic import read_json, write_json
 
 FRESH, STALE, MISSING = "fresh", "stale", "missing"
 
 
 class Status(NamedTuple):
+    """`reasons` are the nearest, and `causes` the first in the chain. A partition that is not `needed` by a whole run
+    was made for its own sake."""
+
     asset: str
-    partition: str
+    partition: Partition
     state: str
     reasons: tuple[str, ...] = ()
+    causes: tuple[str, ...] = ()
+    needed: bool = True
 
 
 def _reason(name: str, before: str | None, now: str | None) -> str:
@@ -21,28 +32,105 @@ def _reason(name: str, before: str | None, now: str | None) -> str:
     if kind == "asset":
         upstream = what.split()[0]
         return f"waits for {upstream}" if now == PENDING else f"{upstream} changed"
-    if kind == "parameter" or (kind == "library" and before and now):
-        return f"{what} changed from {before} to {now}"
+    if kind in ("parameter", "library") and before and now:
+        return f"{what} changed from {before} to {now}".replace(" (given)", "")
     if kind == "file":
         return f"{what} {'is new' if before is None else 'was removed' if now is None else 'changed'}"
-    return "an upstream result changed" if name == "lineage" else f"the {'code' if kind == 'library' else name} changed"
+    if kind in ("parameter", "library"):
+        return "the code changed"
+    return "an upstream result changed" if name == "lineage" else f"the {name} changed"
 
 
-def status_of(pipeline: Pipeline, step: Step, partition: Partition) -> Status:
-    if pipeline.find(step, partition):
-        return Status(step.name, str(partition), FRESH)
-    versions = pipeline.store.versions(step.name, str(partition))
-    if not versions:
-        return Status(step.name, str(partition), MISSING, ("never made",))
-    now = pipeline.made_from(step, partition)
+class Judge:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+        self._known: dict[tuple[Step, Partition], Status] = {}
 
-    def reasons(before: dict[str, str]) -> tuple[str, ...]:
-        changed = (name for name in before | now if before.get(name) != now.get(name))
-        return tuple(dict.fromkeys(_reason(name, before.get(name), now.get(name)) for name in changed))
+    def status(self, step: Step, partition: Partition) -> Status:
+        if (step, partition) not in self._known:
+            self._known[step, partition] = self._judge(step, partition)
+        return self._known[step, partition]
 
-    # The closest version is the one to compare with: the newest may be a reproduction's.
-    return Status(step.name, str(partition), STALE, min((reasons(v.provenance.made_from) for v in versions), key=len))
+    def _judge(self, step: Step, partition: Partition) -> Status:
+        pipeline = self.pipeline
+        if not step.when(pipeline.parameters) or (
+            "ldz" in step.by.axes and partition.zone not in pipeline.parameters.ldzs
+        ):
+            left_out = ("parameters.toml now leaves it out",)
+            return Status(step.name, partition, STALE, left_out, left_out)
+        if pipeline.find(step, partition):
+            return Status(step.name, partition, FRESH)
+        upstream = (self.status(*node) for node in step.upstream(partition, pipeline.parameters))
+        inherited = [cause for each in upstream if each.state != FRESH for cause in each.causes]
+        versions = pipeline.store.versions(step.name, str(partition))
+        if not versions:
+            return Status(
+                step.name,
+                partition,
+                MISSING,
+                ("never made",),
+                tuple(dict.fromkeys(inherited)) or (f"{step.name} was never made",),
+            )
+        now = pipeline.made_from(step, partition)
+
+        def changed(before: dict[str, str]) -> dict[str, str]:
+            return {n: _reason(n, before.get(n), now.get(n)) for n in before | now if before.get(n) != now.get(n)}
+
+        # The closest version is the one to compare with: the newest may be a reproduction's.
+        reasons = min((changed(version.provenance.made_from) for version in versions), key=len)
+        own = [reason for name, reason in reasons.items() if not (inherited and name.startswith(("asset", "lineage")))]
+        nearest, first = (tuple(dict.fromkeys(each)) for each in (list(reasons.values()), own + inherited))
+        return Status(step.name, partition, STALE, nearest, first)
+
+    def others_made(self, step: Step) -> list[Partition]:
+        """Those beyond a whole run's, such as a backfilled year. An earlier statement is a record: not judged."""
+        store, needed = self.pipeline.store, step.partitions(self.pipeline.parameters)
+        held = map(step.partition_named, store.partitions(step.name) if step.by is not By.FORECAST_YEAR else ())
+        return [
+            partition
+            for partition in held
+            if partition not in needed
+            and any(not (each.folder / REPRODUCED_MARK).exists() for each in store.versions(step.name, str(partition)))
+        ]
+
+    def of_step(self, step: Step) -> list[Status]:
+        needed = [self.status(step, partition) for partition in step.partitions(self.pipeline.parameters)]
+        return needed + [self.status(step, partition)._replace(needed=False) for partition in self.others_made(step)]
 
 
-def statuses(pipeline: Pipeline) -> list[Status]:
-    return [status_of(pipeline, step, part) for step in STEPS for part in step.partitions(pipeline.parameters)]
+def own_steps(method: Method) -> list[Step]:
+    """A step that the statement shares with another method belongs to the statement."""
+    return [step for step in method.steps if method.name == STATEMENT or step not in STEPS]
+
+
+def _settings(home: Path, method: Method) -> Path:
+    return home / "store" / f"settings-{method.name}.json"
+
+
+def remember_settings(pipeline: Pipeline, method: Method, scope: dict[str, Any]) -> None:
+    """What a companion method was last run with, beyond `parameters.toml`."""
+    write_json(_settings(pipeline.home, method), {"changes": pipeline.changes, "scope": scope})
+
+
+def last_changes(home: Path, method: Method) -> dict[str, Any]:
+    return dict((read_json(_settings(home, method)) or {}).get("changes", {}))
+
+
+def was_run(home: Path, method: Method) -> bool:
+    return any(
+        (home / "store" / "results" / step.name).exists()
+        for step in own_steps(method)
+        if step.feed or method.name != STATEMENT
+    )
+
+
+def open_to_judge(input_folder: Path, home: Path, method: Method, largest_to_read: float | None = None) -> Judge:
+    """With the settings of the method's last run. A changed file above `largest_to_read` bytes is not opened."""
+    pipeline = Pipeline(input_folder, home, last_changes(home, method), for_statement=method.name == STATEMENT)
+    pipeline.is_read_only = True
+    pipeline.store.hashes.largest_to_read = largest_to_read or pipeline.store.hashes.largest_to_read
+    scope = (read_json(_settings(home, method)) or {}).get("scope", {})
+    with suppress(NotMade, InputError):  # then its feeds are stale, and so is all that follows
+        scope = method.scope(pipeline)
+    pipeline.use(pipeline.parameters.changed(scope))
+    return Judge(pipeline)

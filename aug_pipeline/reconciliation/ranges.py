@@ -23,6 +23,7 @@ CAUSES = {
     "unread": "Allowance: how unread meters differ",
     "cseps": "Allowance: CSEP growth and lagging AQs",
     "year_edges": "Allowance: the years' edges",
+    "corrections": "Allowance: the known corrections",
     "reads": "Allowance: misreads and wrong units that pass",
 }
 PLACE = ["ldz", "formula_year"]
@@ -104,6 +105,7 @@ def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, para
         .with_columns(
             pl.col("ratios", "unread").fill_null(0),  # nothing was filled
             cseps=pl.col("csep_kwh") * allowances.cseps,
+            corrections=pl.col("correction_kwh").abs() * allowances.corrections,
             reads=pl.col("between_reads_kwh").abs() * allowances.reads,
         )
         .select(

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -38,13 +39,15 @@ class FileHashes:
     """SHA-256 of input files, remembered by signature so that an unchanged file is not read again."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.largest_to_read = folder, math.inf
 
     def of(self, path: Path) -> str:
         note = self.folder / f"{digest_of(str(path.resolve()))}.json"
         before, known = signature(path), read_json(note)
         if known and known["signature"] == before:
             return str(known["sha256"])
+        if before[0] > self.largest_to_read:  # for one who cannot wait: it counts as changed
+            return digest_of(before)
         found = sha256(path)
         write_json(note, {"signature": before, "sha256": found})
         return found

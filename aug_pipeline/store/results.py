@@ -92,6 +92,9 @@ class Store:
         found = (self.find(asset, folder.parent.name, folder.name) for folder in folders)
         return sorted(filter(None, found), key=lambda result: result.provenance.made_at, reverse=True)
 
+    def partitions(self, asset: str) -> list[str]:
+        return sorted(shelf.name for shelf in (self.root / "results" / asset).glob("*"))
+
     def discard_older(self, current: Result) -> None:
         """Keep a result and the newest other version, which a run that started earlier may still be reading."""
         record = current.provenance

@@ -10,7 +10,7 @@ from aug_pipeline.assets.methods import method_named
 from aug_pipeline.assets.statement import STEPS
 from aug_pipeline.engine import code
 from aug_pipeline.engine.pipeline import Pipeline
-from aug_pipeline.queries.status import FRESH, statuses
+from aug_pipeline.queries.status import FRESH, Judge
 from aug_pipeline_tests.markets import aug, build
 
 
@@ -30,7 +30,8 @@ def edit_source(monkeypatch):
 
 
 def stale(place):
-    return {each.asset for each in statuses(Pipeline(place.input, place.home)) if each.state != FRESH}
+    judge = Judge(Pipeline(place.input, place.home))
+    return {each.asset for step in STEPS for each in judge.of_step(step) if each.state != FRESH}
 
 
 @pytest.mark.parametrize("module", ["cli.running", "orchestration.sensors", "aq.review", "synthetic.reads", "notebook"])

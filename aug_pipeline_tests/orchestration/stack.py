@@ -18,7 +18,7 @@ import yaml
 
 REPOSITORY = Path(__file__).parents[2]
 WORKDIR = "/opt/aug"
-PORTS = ("AUG_POSTGRES_PORT", "AUG_REDIS_PORT", "AUG_CODE_PORT", "AUG_UI_PORT")
+PORTS = ("AUG_POSTGRES_PORT", "AUG_REDIS_PORT", "AUG_CODE_PORT", "AUG_UI_PORT", "AUG_FILES_PORT")
 PATIENCE_SECONDS = 300
 AS_POSTGRES = {"user": "postgres", "group": "postgres", "extra_groups": []} if os.geteuid() == 0 else {}
 

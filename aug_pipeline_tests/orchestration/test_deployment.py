@@ -16,8 +16,8 @@ import pytest
 import yaml
 
 from aug_pipeline.engine.step import Partition
-from aug_pipeline.orchestration.liveness import attending, fail_dead_runs
-from aug_pipeline.orchestration.refresh_job import LAUNCHED_BY, refresh_statement
+from aug_pipeline.orchestration.liveness import LAUNCHED_BY, attending, fail_dead_runs
+from aug_pipeline.orchestration.refresh_job import refresh_statement
 from aug_pipeline.store.results import Store
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.markets import assert_same_results, build, replace
@@ -36,7 +36,7 @@ def test_every_port_is_on_loopback_and_the_web_ui_stays_there():
 
     assert set(addresses().values()) == {"127.0.0.1"}
     opened = addresses(AUG_PRIVATE_ADDRESS="private", AUG_BIND="any")
-    assert opened == {"webserver": "127.0.0.1", "postgres": "private", "redis": "private"}
+    assert opened == {"webserver": "127.0.0.1", "files": "127.0.0.1", "postgres": "private", "redis": "private"}
 
 
 def test_no_service_is_root_and_each_has_a_health_check():
@@ -156,7 +156,7 @@ def deployed(stack, tmp_path, monkeypatch):
 @pytest.mark.services
 def test_the_default_services_publish_the_statement(stack, deployed):
     refresh = deployed(workers=False)
-    assert set(stack.containers) == {"postgres-1", "code-1", "webserver-1", "daemon-1"}
+    assert set(stack.containers) == {"postgres-1", "code-1", "webserver-1", "files-1", "daemon-1"}
     refresh.deliver(seed=3, ldzs=LDZS[:1])
     refresh.assert_single_machine_result()
     refresh.assert_no_password_is_kept()

@@ -8,6 +8,7 @@ from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.work import Work
 from aug_pipeline.problems import notice
 from aug_pipeline.reports.edition import Edition
+from aug_pipeline.reports.findings import worst_first
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance
 
@@ -24,7 +25,7 @@ def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, r
     warnings = {*own, *(("file_ignored", message) for message in work.place.folder.ignored)}
     inputs: dict[str, str] = {}
     for record in records_behind(work):
-        place = "" if record.partition == "all" else f"{record.partition.replace('-', ' ')}: "
+        place = "" if record.partition in ("all", str(work.partition)) else f"{record.partition.replace('-', ' ')}: "
         warnings |= {(code, message) for code, message in record.notices}
         warnings |= {
             (name, f"{place}{check['finding']}.")
@@ -34,7 +35,7 @@ def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, r
         inputs |= {
             name.removeprefix("file "): sha for name, sha in record.made_from.items() if name.startswith("file ")
         }
-    for code, message in sorted(warnings):
+    for code, message in worst_first(warnings):
         notice(code, message)
     code, as_at = digest_of(code_behind(work.step.compute.__module__)), work.place.as_at
-    return Edition(work.parameters, as_at, code, dict(sorted(inputs.items())), sorted(warnings), rows, reasons)
+    return Edition(work.parameters, as_at, code, dict(sorted(inputs.items())), worst_first(warnings), rows, reasons)

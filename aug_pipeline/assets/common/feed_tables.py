@@ -26,7 +26,7 @@ def _ingest(work: Work) -> None:
     check_files(feed, files)
     if not files and not feed.extra:
         notice("feed_not_supplied", f"{feed.name} was not supplied.")
-    rows, rows_read = read_table(feed, files)
+    rows, rows_read = read_table(feed, files, work.parameters.reading.whole_snapshots)
     for file in files if feed.snapshot else ():
         work.place.store.keep_snapshot(file.path, f"{feed.name}_{file.month:%Y-%m}")
     entries: list[Entry] = [(None, IDENTICAL, rows_read - rows.height)]
@@ -47,13 +47,23 @@ def _ingest(work: Work) -> None:
     entries += [(ldz, None, count) for ldz, count in rows.with_columns(ldz=zone).group_by("ldz").len().iter_rows()]
     counts = ledger(feed.name, entries)
     work.save_content(rows)
+    if feed.snapshot:
+        arrived = rows.group_by(pl.col("snapshot").dt.strftime("%Y-%m")).len().sort("snapshot", descending=True)
+        work.figures(rows_in_each_snapshot=dict(arrived.iter_rows()))
     work.save(counts, LEDGER)
     work.figures(files=len(files), rows_read=rows_read, **ledger_figures(counts))
 
 
 def feed_table(feed: Feed, name: str | None = None, **declared: Any) -> Step:
     return Step(
-        name or feed.name.lower(), feed.description, _ingest, "feeds", feed=feed, judged_by_content=True, **declared
+        name or feed.name.lower(),
+        feed.description,
+        _ingest,
+        "feeds",
+        parameters=("reading",),
+        feed=feed,
+        judged_by_content=True,
+        **declared,
     )
 
 

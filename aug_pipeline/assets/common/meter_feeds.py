@@ -62,7 +62,7 @@ def _account_for(work: Work, feed: Feed, shelves: Shelves, set_aside: list[Entry
         work.content(ldz, shelves.digests[ldz])
 
 
-@step("feeds", feed=models.ANNUAL_QUANTITY, parameters=("quarantine",), judged_by_content=True)
+@step("feeds", feed=models.ANNUAL_QUANTITY, parameters=("quarantine",), judged_by_content=True, shows=BY_LDZ)
 def annual_quantity(work: Work) -> None:
     """Every AQ that each meter point has had, one to a date, under the LDZ of the meter point's latest record."""
 
@@ -141,6 +141,7 @@ def _split_by_ldz(feed: Feed, columns: tuple[str | pl.Expr, ...]) -> Step:
         parameters=("quarantine",),
         feed=feed,
         judged_by_content=True,
+        shows=BY_LDZ,
     )
 
 

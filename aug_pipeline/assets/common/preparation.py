@@ -44,6 +44,7 @@ def month_weights(work: Work) -> None:
     By.LDZ,
     needs=(*METER_FEEDS, feeds.new_lost_sites, feeds.subs, profiles),
     parameters=("metering",),
+    shows="reads",
 )
 def prepared_meters(work: Work) -> None:
     """The LDZ's reads in date order, one to a day, with bad reads flagged; its assets with their read units; and

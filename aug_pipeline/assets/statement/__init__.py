@@ -5,5 +5,5 @@ from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 
-METHOD = Method(STATEMENT, aug_statement)
+METHOD = Method(STATEMENT, "The statement", "aug run", aug_statement)
 STEPS = METHOD.steps

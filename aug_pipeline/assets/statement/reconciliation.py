@@ -42,6 +42,7 @@ def _parts(work: Work, plain: Calendar) -> Iterator[ldz.Part]:
     By.LDZ,
     needs=(prepared_meters, profiles, feeds.subs, feeds.found_meters, feeds.allocations, feeds.known_meter_errors),
     parameters=RULES,
+    shows="between",
     when=is_enabled,
 )
 def reconciled_reads(work: Work) -> None:

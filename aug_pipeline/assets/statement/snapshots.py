@@ -36,7 +36,9 @@ def cleaned_sites(work: Work) -> None:
     work.figures(snapshots=len(months), newest=f"{months[-1]:%Y-%m}", rows=cleaned.height, queries=queries.height)
 
 
-@step("snapshots", needs=(cleaned_sites, feeds.orphan_connections, feeds.confirmed_sites), parameters=("modifications",))
+@step(
+    "snapshots", needs=(cleaned_sites, feeds.orphan_connections, feeds.confirmed_sites), parameters=("modifications",)
+)
 def site_coefficients(work: Work) -> None:
     """National shares of sites: Unregistered ones that flow gas and cannot be backbilled, Shipperless ones that are
     reconfirmed, and SSrP ones with no meter install date."""

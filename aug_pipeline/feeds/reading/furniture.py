@@ -34,7 +34,7 @@ class Furniture:
     def __init__(self, feed: Feed, conventions: Conventions) -> None:
         self.feed, self.conventions = feed, conventions
         self._summed = [name for name, column in feed.columns.items() if column.reading.form in ("whole", "number")]
-        self._has_bad_rows = False
+        self._has_bad_rows = self.has_total = False
         self._so_far: Counter[str] = Counter()
         self._section_starts: dict[str, Counter[str]] = {}
 
@@ -59,6 +59,7 @@ class Furniture:
             elif count := ROW_COUNT.fullmatch(line):
                 self._check_count(block, row, line, int(re.sub(r"\D", "", count[1]) or 0), sums_before(row))
             elif any(map(TOTAL.fullmatch, filled)) and self._has_no_date(block, cells):
+                self.has_total = True
                 if not (bad_rows or self._has_bad_rows):  # else the sums lack them, and they are reported instead
                     self._check_total(block, row, cells, sums_before(row))
             elif not filled[0][0].isdigit() and is_header(self.feed, cells):

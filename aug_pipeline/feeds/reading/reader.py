@@ -1,7 +1,7 @@
 """The front door: every file of every feed is read through `read_batches`."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, TypeVar
@@ -15,6 +15,7 @@ from aug_pipeline.feeds.reading.conventions import DAY_FIRST, EITHER_ORDER, MONT
 from aug_pipeline.feeds.reading.folder import FeedFile
 from aug_pipeline.feeds.reading.furniture import Furniture
 from aug_pipeline.feeds.reading.header import Block, frame_of
+from aug_pipeline.feeds.reading.neighbours import Size, refuse_cut_snapshots
 from aug_pipeline.feeds.reading.quarantine import MOST_PROBLEMS_SHOWN, Quarantine
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.validation import validated
@@ -31,6 +32,7 @@ class Batch:
     file: FeedFile
     rows: pl.DataFrame
     rows_read: int
+    has_total: bool = False
 
 
 class Table(NamedTuple):
@@ -87,7 +89,7 @@ def _file_batches(feed: Feed, file: FeedFile, known: dict[str, Conventions], qua
             count = block.cells.height - len(not_data)
             quarantine.add(block, faults, count)
             rows_read, before = rows_read + count, block
-            yield Batch(file, rows, count)
+            yield Batch(file, rows, count, furniture.has_total)
             if quarantine.is_hopeless:
                 return
         known[source].conclude(rows_read)
@@ -133,7 +135,7 @@ def _warn_of_mixed_date_orders(sources: list[Conventions]) -> None:
             notice("date_order_unproved", f"{message} the month first. Check its dates.")
 
 
-def read_table(feed: Feed, files: list[FeedFile]) -> Table:
+def read_table(feed: Feed, files: list[FeedFile], really_shrank: Collection[str] = ()) -> Table:
     """A feed that fits in memory, in a fixed order, with one row for each key. Snapshots gain a `snapshot` date."""
 
     def hold(batches: Iterator[Batch]) -> list[Batch]:
@@ -146,7 +148,14 @@ def read_table(feed: Feed, files: list[FeedFile]) -> Table:
         return held
 
     batches, _ = read_batches(feed, files, hold)
-    if len(files) > 1 and not feed.snapshot:
+    if feed.snapshot:
+        sizes = [
+            Size(file, sum(b.rows_read for b in its), its[-1].has_total)
+            for file in files
+            if (its := [b for b in batches if b.file is file])
+        ]
+        refuse_cut_snapshots(sizes, really_shrank)
+    elif len(files) > 1:
         notice("several_parts", f"{feed.name} is read from all of: {', '.join(file.name for file in files)}.")
     dated = {"snapshot": pl.Date} if feed.snapshot else {}
     empty = pl.DataFrame(schema={**feed.empty().schema, **dated, "file": pl.String, "row": pl.UInt32})

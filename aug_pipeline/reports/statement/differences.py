@@ -42,6 +42,8 @@ class Published:
 
 def open_published(folder: Path) -> Published:
     """Refuses figures that have been edited since the manifest was written."""
+    if (folder / "INCOMPLETE.txt").exists():
+        raise InputError(Problem("is incomplete, because publishing was cut short. Run again.", str(folder)))
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         hashes = {name: manifest["outputs"][name] for name in (TABLE, BALANCE)}
@@ -84,6 +86,12 @@ def _by(moved: pl.DataFrame, heading: str, row: str, names: dict[str, str]) -> l
         changes = [cell(gwh, "+") + (" *" if mark else "  ") for gwh, mark in cells["change_gwh", "material"].rows()]
         lines.append([names.get(name, name), *map(cell, cells["old_gwh", "new_gwh"].row(0)), *changes])
     return in_columns(lines)
+
+
+def change_since(old: Published, new: Published) -> tuple[float, list[str]]:
+    """The move in the table's national total, in GWh, and what differs in the two statements' making."""
+    before, after = (each.table.filter(ldz=NATIONAL, source=TOTAL)["total_gwh"].item() for each in (old, new))
+    return after - before, list(causes(old, new))
 
 
 def compare(old: Published, new: Published) -> tuple[pl.DataFrame, str]:

@@ -1,0 +1,118 @@
+"""Bringing a method's results up to date, stage by stage, and publishing them."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import dagster as dg
+from filelock import Timeout
+
+from aug_pipeline.assets.methods import Method, method_named
+from aug_pipeline.assets.statement.files import aug_statement
+from aug_pipeline.engine.folder_state import FolderState, folder_state
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import publish
+from aug_pipeline.feeds.models.catalogue import STATEMENT
+from aug_pipeline.feeds.reading.folder import InputFolder
+from aug_pipeline.orchestration.history import prune_history
+from aug_pipeline.orchestration.liveness import LAUNCHED_BY, fail_dead_runs, stop_if_cancelled
+from aug_pipeline.orchestration.materialising import PROGRESS, settle
+from aug_pipeline.orchestration.partitions import known_keys, register_partitions
+from aug_pipeline.orchestration.stages import Tags, run_partitions, run_stage, stages_of
+from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.problems import InputError, RunFailed
+from aug_pipeline.queries.status import Judge
+from aug_pipeline.store.atomic import read_json, write_json
+from aug_pipeline.store.results import Result, Store
+
+
+def _refusal(workspace: Workspace) -> Path:
+    return Path(workspace.home, "store", f"refused-{workspace.method}.json")
+
+
+@contextmanager
+def noting_refusals(workspace: Workspace) -> Iterator[None]:
+    """Keep what stopped a refresh, for the `up_to_date` checks to give while the folder stays as it is."""
+    state = folder_state(InputFolder(Path(workspace.input)))
+    try:
+        yield
+    except (InputError, RunFailed) as error:
+        if not workspace.is_reproduction:
+            with suppress(OSError):
+                write_json(_refusal(workspace), {"state": state.digest, "error": str(error)})
+        raise
+    if not workspace.is_reproduction:
+        _refusal(workspace).unlink(missing_ok=True)
+
+
+def last_refusal(workspace: Workspace, state: FolderState) -> str | None:
+    found = read_json(_refusal(workspace))
+    return f"The last refresh stopped: {found['error']}" if found and found["state"] == state.digest else None
+
+
+def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
+    """Clear up after dead runs, and pin the input folder, so that a file arriving midway cannot slip in half copied."""
+    pipeline = workspace.open()
+    if not workspace.is_reproduction:
+        fail_dead_runs(pipeline.store, instance)
+        prune_history(instance)
+    pipeline.store.clear_drafts()
+    if workspace.method == STATEMENT:
+        register_partitions(instance, pipeline.parameters)
+    return workspace.changed(folder_state=pipeline.state.digest)
+
+
+def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
+    """The method's up-to-date files, published, and how many partitions had to be made for them."""
+    turn = Store(Path(workspace.home)).lock("refresh")
+    try:
+        turn.acquire(blocking=False)
+    except Timeout:
+        PROGRESS.info("Waiting for another run on this home to finish.")
+        turn.acquire()
+    try:
+        workspace = begin(workspace, instance)
+        method = method_named(workspace.method)
+        feeds, *others = stages_of(method.name)
+        stale = run_stage(feeds, workspace, instance, tags=tags)
+        scope = settle(method, workspace.changed(), instance)
+        workspace = workspace.changed(changes=json.dumps(json.loads(workspace.changes) | scope))
+        stale += sum(run_stage(stage, workspace, instance, tags=tags) for stage in others)
+        pipeline = workspace.open()
+        files = pipeline.ensure(method.last, *method.last.partitions(pipeline.parameters))
+        stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
+        publish(pipeline, files, Path(workspace.out), workspace.pointer)
+        if stale and not workspace.is_reproduction:
+            _discard_old_results(method, pipeline)
+        return files, stale
+    finally:
+        turn.release()
+
+
+def refresh_backfilled(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> list[str]:
+    """Redo the stale partitions that operators made beyond the statement's years. Returns what stopped any."""
+    problems: list[str] = []
+    for stage in stages_of(STATEMENT):
+        judge, offered = Judge(workspace.open()), set(known_keys(stage.steps[0].by, instance).values())
+        parameters = judge.pipeline.parameters
+        stale = [
+            (step, partition)
+            for step in stage.steps
+            for partition in (judge.others_made(step) if step.when(parameters) else ())
+            if partition in offered
+            and partition.zone in (None, *parameters.ldzs)
+            and not judge.pipeline.find(step, partition)
+        ]
+        try:
+            run_partitions(stage, stale, workspace, instance, tags)
+        except InputError as error:
+            problems += map(str, error.problems)
+    return problems
+
+
+def _discard_old_results(method: Method, pipeline: Pipeline) -> None:
+    """Statements themselves are all kept."""
+    for step in set(method.steps) - {aug_statement}:
+        for partition in step.partitions(pipeline.parameters):
+            pipeline.store.discard_older(pipeline.ensure(step, partition))

@@ -1,0 +1,32 @@
+"""Warnings in order of their effect on the answer."""
+
+from collections.abc import Iterable
+
+TIERS = {
+    "The figures may be far out": (
+        *("account_closes", "rows_are_accounted_for", "bridge_adds_up", "ug_share_of_allocation"),
+        *("negative_balancing_factor", "size_jump", "allocation_holes", "mixed_dafs"),
+        *("share_of_aq_calculated", "share_of_meters_calculated", "published_ug_is_in_the_reconciled_range"),
+    ),
+    "Something was assumed or left out": (),
+    "For information": (
+        *("meter_hint", "small_meters_with_large_eucs_are_explained", "prime_not_listed", "several_parts"),
+        *("month_first", "months_outside_the_year"),
+    ),
+}
+WORST, USUAL, _ = TIERS
+# Among the rest, these come first.
+WEIGHTY = ("refinement_on", "unknown_meters", "no_cseps", "column_absent", "unpublished_factor", "missing_snapshots")
+
+
+def tier_of(code: str) -> str:
+    return next((tier for tier, codes in TIERS.items() if code in codes), USUAL)
+
+
+def worst_first(warnings: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    def rank(warning: tuple[str, str]) -> tuple[object, ...]:
+        tier = tier_of(warning[0])
+        order = TIERS[tier] or WEIGHTY
+        return list(TIERS).index(tier), order.index(warning[0]) if warning[0] in order else len(order), warning
+
+    return sorted(warnings, key=rank)
