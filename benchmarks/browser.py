@@ -96,6 +96,22 @@ class Server:
                 label ... on FloatMetadataEntry { floatValue } ... on BoolMetadataEntry { boolValue } } } } } } }"""
         return [event for run in launches if "jobName" in run for event in self.ask(query, run=run["id"])["events"]]
 
+    def check(self, asset: str, name: str = "up_to_date") -> tuple[str, str]:
+        """The status and the words that the asset's Checks tab shows."""
+        query = """query($asset: AssetKeyInput!) { assetNodeOrError(assetKey: $asset) { ... on AssetNode {
+            assetChecksOrError { ... on AssetChecks { checks { name
+                executionForLatestMaterialization { status evaluation { description } } } } } } } }"""
+        checks = self.ask(query, asset={"path": [asset]})["assetChecksOrError"]["checks"]
+        (found,) = (check["executionForLatestMaterialization"] or {} for check in checks if check["name"] == name)
+        return found.get("status", ""), (found.get("evaluation") or {}).get("description", "")
+
+    def wait_for_check(self, asset: str, status: str, words: str = "") -> None:
+        def is_shown() -> bool:
+            found = self.check(asset)
+            return found[0] == status and words in found[1]
+
+        self.wait_for(is_shown, f"up_to_date on {asset} to be {status}, with {words!r}")
+
     def materialisations(self, launches: list[dict[str, Any]]) -> list[Materialisation]:
         return [
             Materialisation(

@@ -54,7 +54,8 @@ def summary(name: str, scores: pl.DataFrame) -> str:
     published, ours = (f"{c.mean():+.1f} ({c.min():+.1f} to {c.max():+.1f})" for c in means["published", "reconciled"])
     worst, width = years["reconciled"].abs().max(), means["half_width"]
     holds = f"{means['holds'].sum()} of {means.height} | {years['holds'].sum()} of {years.height}"
-    return f"| {name} | {published} | {ours} | {(means['reconciled'].abs() <= 5).sum()} | {worst:.1f} | ±{width.mean():.1f} (at most {width.max():.1f}) | {holds} |"
+    close, spread = (means["reconciled"].abs() <= 5).sum(), f"±{width.mean():.1f} (at most {width.max():.1f})"
+    return f"| {name} | {published} | {ours} | {close} | {worst:.1f} | {spread} | {holds} |"
 
 
 def write(name: str, meters: int, seed: int, folder: Path, real_data: Path | None) -> None:

@@ -27,8 +27,6 @@ from aug_pipeline.store.results import Result
 PROGRESS = logging.getLogger("aug_pipeline.progress")
 SECONDS_WORTH_REPORTING = 2
 NOT_METERED_YET = {"Note": "The forecast year has no reads or allocations, so this asset has no figures for it."}
-
-
 PASSED_OVER = "aug/passed_over"
 HOW_TO_DELETE = "To delete it, use the menu beside Materialize on any asset that has it, and choose Delete partitions."
 SECONDS_BETWEEN_LOOKS = 1
@@ -106,7 +104,8 @@ class Materialisation:
                 self.is_mistyped = True
                 self.problems.append(Problem(f"If {key} was added by mistake, delete it. {HOW_TO_DELETE}"))
         if self.keys != [None] or not self.problems:
-            count = f"{len(self.made)} of {len(self.keys)} made" if self.keys[0] else "done"
+            real = sum(shown is not NOT_METERED_YET for shown in self.shown.values())
+            count = f"{len(self.made)} of {real} made" if self.keys[0] else "done"
             PROGRESS.info(f"{step.name}: {count}")
 
     def keep_the_good(self) -> None:

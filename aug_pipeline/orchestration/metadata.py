@@ -107,10 +107,9 @@ def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
     shown["AUG table, GWh"] = _table(["", "Aggregate", *SECTOR_NAMES.values()], rows)
     if (files / RECONCILED).exists():
         mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
-        shown["Total UG in the mean training year"] = (
-            f"{mean['published_ug']:,.1f} GWh by the published method. Reconciled: {mean['total_ug']:,.1f}, "
-            f"with a 95% range of {mean['low']:,.1f} to {mean['high']:,.1f}."
-        )
+        figures = (f"{mean[name]:,.1f}" for name in ("published_ug", "total_ug", "low", "high"))
+        headings = ["Published method", "Reconciled", "95% range from", "to"]
+        shown["Total UG a year, GWh"] = _table(headings, [figures])
     previous = pointer and pointer.key == result.provenance.key and pointer.previous
     if before := previous and pipeline.store.find(aug_statement.name, *previous):
         gwh, causes = change_since(open_published(before.folder / FILES), now)

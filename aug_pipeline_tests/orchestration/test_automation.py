@@ -3,55 +3,23 @@
 import json
 import os
 import threading
-import time
-from datetime import date
+from datetime import date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import dagster as dg
 import pytest
 
 from aug_pipeline.definitions import defs
-from aug_pipeline.orchestration import sensors
-from aug_pipeline.orchestration.instance import open_instance
+from aug_pipeline.orchestration import history, refreshing
+from aug_pipeline.orchestration.history import prune_history
+from aug_pipeline.orchestration.liveness import LAUNCHED_BY, fail_dead_runs
+from aug_pipeline.orchestration.stages import run_stage
 from aug_pipeline.orchestration.webhook import failure_webhook
-from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.queries.schedule import overdue_snapshots
-from aug_pipeline_tests.markets import append, assert_same_results, aug, build, new_snapshot, replace
-
-
-class Daemon:
-    """Ticks the sensors on a clock of its own, and runs jobs."""
-
-    def __init__(self, work, instance):
-        self.workspace = Workspace(input=str(work.input), home=str(work.home), out=str(work.out))
-        self.instance, self.cursors, self.ahead = instance, {}, 0
-
-    def time(self):
-        return time.time() + self.ahead
-
-    def tick(self, after=0):
-        self.ahead += after
-        requests = {}
-        for sensor in sensors.SENSORS:
-            cursor, resources = self.cursors.get(sensor.name), {"workspace": self.workspace}
-            with dg.build_sensor_context(self.instance, cursor, resources=resources) as context:
-                outcome, self.cursors[sensor.name] = sensor(context), context.cursor
-            requests |= {sensor.name: outcome} if isinstance(outcome, dg.RunRequest) else {}
-        return requests
-
-    def run(self, job="refresh_statement", tags=None):
-        config = {"resources": {"workspace": {"config": self.workspace.model_dump(exclude_none=True)}}}
-        return defs.resolve_job_def(job).execute_in_process(config, self.instance, raise_on_error=False, tags=tags)
-
-
-@pytest.fixture
-def daemon(work, monkeypatch):
-    assert aug("run", *work.flags).exit_code == 0  # copying the folder gave its files new change times
-    with open_instance(work.home) as instance:
-        daemon = Daemon(work, instance)
-        monkeypatch.setattr(sensors, "time", daemon)
-        yield daemon
+from aug_pipeline.store.results import Store
+from aug_pipeline_tests.markets import append, assert_same_results, build, new_snapshot, replace
 
 
 @pytest.fixture
@@ -138,3 +106,64 @@ def test_the_schedules_run_takes_in_what_has_arrived(daemon, work, monkeypatch):
     new_snapshot(work.input)
     assert daemon.run(defs.resolve_schedule_def("bi_monthly_ingestion").job_name).success
     assert "SITES_2014-11" in (work.out / "manifest.json").read_text()
+
+
+def test_a_run_killed_while_starting_does_not_block_the_sensors(daemon, work):
+    run = daemon.instance.add_run(dg.DagsterRun("refresh_statement", status=dg.DagsterRunStatus.STARTING))
+    new_snapshot(work.input)
+    daemon.tick()
+    assert daemon.tick(21) == {}
+    fail_dead_runs(Store(work.home), daemon.instance, patience=-1)
+    assert daemon.instance.get_run_by_id(run.run_id).is_failure
+    assert list(daemon.tick()) == ["sites_snapshots"]
+
+
+def test_a_running_sensor_does_not_wait_for_a_stopped_one(daemon, work, monkeypatch):
+    stopped = SimpleNamespace(name="sites_snapshots", status=SimpleNamespace(value="STOPPED"))
+    monkeypatch.setattr(daemon.instance, "all_instigator_state", lambda: [stopped])
+    new_snapshot(work.input)
+    new_snapshot(work.input, "UNKNOWN_PROJECTS")
+    daemon.tick()
+    assert "unknown_projects_snapshots" in daemon.tick(21)
+
+
+def test_a_cancelled_refresh_publishes_nothing_and_stays_cancelled(daemon, work, finished, monkeypatch):
+    new_snapshot(work.input)
+    daemon.tick()
+    (request,) = daemon.tick(21).values()
+
+    def cancel_before_the_last_stage(stage, workspace, instance, tags):
+        if stage.name == "make_aug_statement":
+            instance.report_run_canceling(instance.get_run_by_id(tags[LAUNCHED_BY]))
+        return run_stage(stage, workspace, instance, tags=tags)
+
+    monkeypatch.setattr(refreshing, "run_stage", cancel_before_the_last_stage)
+    assert not daemon.run(tags=request.tags).success
+    assert_same_results(work.out, finished.out)
+    assert daemon.tick(7200) == {}
+    new_snapshot(work.input, "UNKNOWN_PROJECTS")
+    daemon.tick()
+    assert daemon.tick(21)
+
+
+def test_old_runs_are_pruned_only_by_the_setting(daemon, monkeypatch):
+    runs = daemon.instance.get_runs_count()
+    prune_history(daemon.instance)
+    monkeypatch.setenv("AUG_HISTORY_DAYS", "1")
+    prune_history(daemon.instance)
+    assert daemon.instance.get_runs_count() == runs > 0
+    monkeypatch.setattr(history, "datetime", SimpleNamespace(now=lambda zone: datetime.now(zone) + timedelta(days=2)))
+    prune_history(daemon.instance)
+    assert daemon.instance.get_runs_count() == 0
+    daemon.look()
+    assert "2012|EA" in daemon.instance.get_materialized_partitions(dg.AssetKey("total_ug"))
+
+
+def test_the_jobs_are_few_and_described_and_the_companions_sensor_starts_stopped():
+    jobs = [job for job in defs.resolve_all_job_defs() if not job.name.startswith("__")]
+    assert len(jobs) <= 10
+    assert all(job.description for job in jobs)
+    assert defs.resolve_sensor_def("companion_feeds").default_status is dg.DefaultSensorStatus.STOPPED
+    specs = defs.resolve_all_asset_specs()
+    assert "snapshots" in {spec.group_name for spec in specs}
+    assert all(spec.kinds for spec in specs)

@@ -8,6 +8,7 @@ import tempfile
 import time
 import zlib
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
@@ -52,6 +53,11 @@ def test_no_service_is_root_and_each_has_a_health_check():
 def test_a_password_has_no_default(name):
     with pytest.raises(KeyError, match=name):
         compose_services(PASSWORDS | {name: ""})
+
+
+def test_the_memory_budget_reaches_the_services_that_calculate():
+    services = compose_services(PASSWORDS | {"AUG_MEMORY_BUDGET_MIB": "512"})
+    assert {services[name]["environment"]["AUG_MEMORY_BUDGET_MIB"] for name in ("code", "worker")} == {"512"}
 
 
 def test_the_instance_has_no_telemetry_and_no_password():
@@ -200,6 +206,19 @@ def test_a_slow_worker_keeps_its_ldz_and_a_killed_one_loses_it(stack, deployed):
     assert refresh.instance.get_run_by_id(cut_short.run_id).status is Status.FAILURE
     assert not list((stack.home / "store/drafts").iterdir())
     refresh.assert_no_password_is_kept()
+
+
+@pytest.mark.services
+def test_a_refresh_that_is_cancelled_while_a_worker_has_it_publishes_nothing(stack, deployed):
+    refresh = deployed(workers=True)
+    with Store(stack.home).lock("refresh"):  # the last step waits for this
+        before = {path: path.read_bytes() for path in stack.out.glob("*")}
+        refresh.deliver(seed=6, ldzs=LDZS[:1])
+        starts = partial(refresh.instance.all_logs, refresh.id, of_type=dg.DagsterEventType.STEP_START)
+        stack.wait_for(lambda: any(start.step_key == "finish_statement" for start in starts()), "the last step")
+        refresh.instance.report_run_canceling(refresh.instance.get_run_by_id(refresh.id))
+    stack.wait_for(lambda: refresh.instance.get_run_by_id(refresh.id).is_finished, "the run to end")
+    assert {path: path.read_bytes() for path in stack.out.glob("*")} == before
 
 
 @pytest.mark.services

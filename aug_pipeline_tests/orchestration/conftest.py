@@ -1,0 +1,60 @@
+import time
+
+import dagster as dg
+import pytest
+
+from aug_pipeline.definitions import defs
+from aug_pipeline.orchestration import sensors
+from aug_pipeline.orchestration.instance import open_instance
+from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline_tests.markets import aug
+
+
+class Daemon:
+    """Ticks the sensors on a clock of its own, and runs jobs."""
+
+    def __init__(self, work, instance):
+        self.workspace = Workspace(input=str(work.input), home=str(work.home), out=str(work.out))
+        self.instance, self.cursors, self.ahead = instance, {}, 0
+        self.config = {"resources": {"workspace": {"config": self.workspace.model_dump(exclude_none=True)}}}
+
+    def time(self):
+        return time.time() + self.ahead
+
+    def tick(self, after=0):
+        self.ahead += after
+        requests = {}
+        for sensor in sensors.SENSORS:
+            cursor, resources = self.cursors.get(sensor.name), {"workspace": self.workspace}
+            with dg.build_sensor_context(self.instance, cursor, resources=resources) as context:
+                outcome, self.cursors[sensor.name] = sensor(context), context.cursor
+            requests |= {sensor.name: outcome} if isinstance(outcome, dg.RunRequest) else {}
+        return requests
+
+    def run(self, job="refresh_statement", tags=None):
+        return defs.resolve_job_def(job).execute_in_process(self.config, self.instance, raise_on_error=False, tags=tags)
+
+    def materialise(self, assets, first, last):
+        tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
+        return defs.resolve_implicit_global_asset_job_def().execute_in_process(
+            self.config, self.instance, raise_on_error=False, tags=tags, asset_selection=list(map(dg.AssetKey, assets))
+        )
+
+    def look(self, sensor="keep_pages_true"):
+        cursor, resources = self.cursors.get(sensor), {"workspace": self.workspace}
+        with dg.build_sensor_context(self.instance, cursor, resources=resources) as context:
+            outcome, self.cursors[sensor] = defs.resolve_sensor_def(sensor)(context), context.cursor
+        return outcome
+
+    def check(self, asset, name="up_to_date"):
+        record = self.instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(dg.AssetKey(asset), name))
+        return record.evaluation
+
+
+@pytest.fixture
+def daemon(work, monkeypatch):
+    assert aug("run", *work.flags).exit_code == 0  # copying the folder gave its files new change times
+    with open_instance(work.home) as instance:
+        daemon = Daemon(work, instance)
+        monkeypatch.setattr(sensors, "time", daemon)
+        yield daemon
