@@ -25,7 +25,7 @@ def test_run_leaves_every_components_partitions_in_dagsters_history(finished):
             assert instance.get_materialized_partitions(dg.AssetKey(name)) == wanted
         training = dg.AssetRecordsFilter(dg.AssetKey("ndm_consumption"), asset_partitions=["2012|EA"])
         (event,) = instance.fetch_materializations(training, limit=1).records
-        assert 0.5 < event.asset_materialization.metadata["share_of_meters_calculated"].value <= 1
+        assert 50 < event.asset_materialization.metadata["Share of meters calculated, %"].value <= 100
         closes = instance.get_latest_asset_check_evaluation_record(
             dg.AssetCheckKey(dg.AssetKey("aug_table"), "account_closes")
         )

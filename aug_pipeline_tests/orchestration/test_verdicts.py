@@ -57,7 +57,7 @@ def test_an_edited_output_file_turns_the_statement_red(daemon, work):
 
 def test_a_change_to_the_code_is_named_as_the_cause(daemon, work, tmp_path):
     package = shutil.copytree(Path(aug_pipeline.__file__).parent, tmp_path / "aug_pipeline")
-    append(package / "method/theft.py", "CHANGED = True")
+    append(package / "method/errors_and_theft.py", "CHANGED = True")
     command = [sys.executable, "-m", "aug_pipeline.orchestration.pages", daemon.workspace.model_dump_json(), "False"]
     subprocess.run(command, cwd=tmp_path, check=True)
     verdict = daemon.check("aug_statement")

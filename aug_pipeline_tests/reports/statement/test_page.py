@@ -30,7 +30,7 @@ def test_users_text_stays_text(charged, tmp_path):
 
 def test_the_models_show_their_plots_in_the_web_ui(finished):
     with open_instance(finished.home) as instance:
-        for asset, plot in (("shipperless_decay", "decay_plot"), ("csep_trend", "trend_plot")):
+        for asset, plot in (("shipperless_decay", "Decay"), ("csep_trend", "Trend")):
             metadata = instance.get_latest_materialization_event(dg.AssetKey(asset)).asset_materialization.metadata
             assert "(data:image/png;base64,iVBOR" in metadata[plot].value
 
