@@ -134,7 +134,7 @@ def appeal_outcomes(work: Work) -> None:
 
 def _write_history(work: Work, path: Path) -> None:
     """The feed's sound rows, then the new records. A new record takes the place of one of the same date."""
-    feed, october = models.ANNUAL_QUANTITY, gas_year_start(work.year)
+    feed, october = work.place.feed(annual_quantity), gas_year_start(work.year)
     added = pl.concat(review.new_records(final, work.year) for final in _finals(work))
 
     def copy(batches: Iterator[Batch]) -> tuple[pl.DataFrame, int]:
@@ -142,11 +142,11 @@ def _write_history(work: Work, path: Path) -> None:
         with path.open("wb") as file:
             file.write(as_feed_csv(feed, feed.empty()))
             for batch in batches:
-                same_day = batch.rows.filter(aq_effective_date=october)
-                rivals = same_day.filter(pl.col("mpr_id").is_in(ids)) if same_day.height else same_day
-                file.write(as_feed_csv(feed, batch.rows.filter(~pl.col("row").is_in(rivals["row"].implode())), False))
+                same_day = batch.rows["aq_effective_date"] == october
+                kept = batch.rows.filter(~same_day | ~pl.col("mpr_id").is_in(ids)) if same_day.any() else batch.rows
+                file.write(as_feed_csv(feed, kept, False))
                 independents.append(batch.rows.filter(pl.col("ldz").is_in(SCOTTISH_INDEPENDENTS)))
-                replaced += rivals.height
+                replaced += batch.rows.height - kept.height
         return pl.concat(independents), replaced
 
     files, bad_share = work.place.files(annual_quantity), work.parameters.quarantine.maximum_share

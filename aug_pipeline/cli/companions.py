@@ -97,15 +97,29 @@ def _years(context: click.Context, option: click.Parameter, text: str) -> list[i
 @click.option("--cwv", "cwv_file", type=FILE, required=True, help="A portal export, or GAS_DAY and CWV.")
 @click.option("--train", callback=_years, required=True, metavar="Y,Y", help="The formula years to fit and smooth.")
 @click.option("--year", type=YEAR, required=True, help="The formula year to predict.")
+@click.option("--demand-item", metavar="WORDS", help="Which data item, if the export has several.")
+@click.option("--cwv-item", metavar="WORDS", help="Likewise.")
+@click.option("--parameters", "settings", type=FILE, help="A parameters.toml, whose [demand] table applies.")
 @options.home
 @options.out
-def predict(demand_file: Path, cwv_file: Path, train: list[int], year: int, home: Path, out: Path) -> None:
+def predict(
+    demand_file: Path,
+    cwv_file: Path,
+    train: list[int],
+    year: int,
+    demand_item: str | None,
+    cwv_item: str | None,
+    settings: Path | None,
+    home: Path,
+    out: Path,
+) -> None:
     """Model one aggregate series, and predict a year of it from that year's weather.
 
     It writes predicted.csv and predicted.png, and stores nothing in the home.
     """
     from aug_pipeline.demand import analysis
-    from aug_pipeline.parameters.demand import Demand
+    from aug_pipeline.feeds.reading.parameter_file import read_parameters
+    from aug_pipeline.parameters import Parameters
     from aug_pipeline.queries.series import read_series
     from aug_pipeline.reports.demand import prediction_plot, prediction_text
     from aug_pipeline.reports.figures import as_png
@@ -113,15 +127,17 @@ def predict(demand_file: Path, cwv_file: Path, train: list[int], year: int, home
     from aug_pipeline.store.atomic import replacing
 
     with collected_notices() as notices:
-        series = read_series(demand_file, "demand"), read_series(cwv_file, "cwv")
-    for notice in notices:
+        given = read_parameters(settings, for_statement=False) if settings else Parameters()
+        series, unit = read_series(demand_file, "demand", given.reading, demand_item)
+        weather, _ = read_series(cwv_file, "cwv", given.reading, cwv_item)
+        model, predicted = analysis.predict(series, weather, train, year, given.demand)
+    for notice in dict.fromkeys(map(str, notices)):
         click.echo(f"warning: {notice}", err=True)
-    model, predicted = analysis.predict(*series, train, year, Demand())
     table, plot = out / "predicted.csv", out / "predicted.png"
     with replacing(table) as new_table, replacing(plot) as new_plot:
         predicted.write_csv(new_table)
-        new_plot.write_bytes(as_png(prediction_plot(predicted, year)))
-    click.echo(prediction_text(model, predicted.height, analysis.prediction_errors(predicted)))
+        new_plot.write_bytes(as_png(prediction_plot(predicted, year, unit)))
+    click.echo(prediction_text(model, predicted.height, analysis.prediction_errors(predicted), unit))
     click.echo(file_list([table, plot]))
 
 

@@ -9,6 +9,7 @@ from aug_pipeline.demand.calendar import analysis_period, calendar
 from aug_pipeline.demand.model import AGGREGATE, Model
 from aug_pipeline.demand.single_year import Unfit, YearModels, fit_year
 from aug_pipeline.demand.smoothing import select_versions, smooth
+from aug_pipeline.demand.strays import without_stray_days
 from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import BANDS, DAY_TYPES, MODEL_FIGURES, first_day, last_day, year_name
@@ -116,7 +117,8 @@ def predict(
     if days.is_empty():
         raise InputError(f"There is no CWV for any day of {year_name(year)}. Supply that year's weather.")
     highest, fitted = weather.select(pl.max("cwv")).item(), []
-    earlier = demand.filter(~pl.col("gas_day").is_between(first_day(year), last_day(year)))
+    in_year = pl.col("gas_day").is_between(first_day(year), last_day(year))
+    earlier = without_stray_days(demand.filter(~in_year), "The demand to fit", rules)
     for each in sorted(set(train)):
         try:
             fitted.append(fit_year(observed_days(earlier, weather, each), highest, AGGREGATE, rules))
@@ -124,7 +126,9 @@ def predict(
             raise InputError(f"{year_name(each)} cannot be modelled: {why}. Take it out of --train.") from None
     model = smooth(fitted, highest, rules)
     predicted = days.select("gas_day", predicted_kwh=model.demand(days, days["cwv"].to_numpy()).clip(0), cwv="cwv")
-    actual = demand.select("gas_day", actual_kwh="demand")
+    actual = without_stray_days(demand.filter(in_year), "The demand to compare", rules).select(
+        "gas_day", actual_kwh="demand"
+    )
     return model, predicted.join(actual, on="gas_day", how="left", maintain_order="left")
 
 

@@ -5,6 +5,7 @@ from itertools import accumulate
 import polars as pl
 
 from aug_pipeline.demand.calendar import analysis_period
+from aug_pipeline.demand.strays import without_stray_days
 from aug_pipeline.method.bands import band_of
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import (
@@ -114,6 +115,11 @@ def demand_series(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Every analysis year's series, and its sites. An `aggregated` series takes the place of that EUC's sample."""
     series, sites = [], []
+    each_euc = aggregated.sort("ldz", "profile").group_by("ldz", "profile", maintain_order=True)
+    cleaned = (
+        without_stray_days(rows, f"EUC_DEMAND for {ldz} {name}", parameters.demand) for (ldz, name), rows in each_euc
+    )
+    aggregated = pl.concat([aggregated.clear(), *cleaned])
     for year in parameters.demand.years:
         sites.append(validate_sites(sample, year, parameters))
         given = aggregated.filter(DAY.is_between(*analysis_period(year)), DEMAND.is_not_null())

@@ -4,24 +4,26 @@ from datetime import date
 
 import polars as pl
 
-from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import LDZS
 
 DAY, ITEM = pl.col("gas_day"), pl.col("data_item")
 IS_WEATHER = ITEM.str.contains("COMPOSITE WEATHER|CWV")
 IS_NORMAL = ITEM.str.contains("NORMAL|SNCWV")
+IS_NOT_WHAT_HAPPENED = ITEM.str.contains(r"\b(?:COLD|WARM|FORECAST|PREDICTED|NOMINAT\w+)\b|\bD ?- ?\d")
 LIKE_A_CWV = 30
 
 
 def latest_values(export: pl.DataFrame, source: str) -> pl.DataFrame:
     """For each `data_item` and `gas_day`, the `value` that applied last.
 
+    Applicable At counts to the minute: the portal stamps some revisions a second before what they revise.
     A blank revises nothing: the portal issues one for a whole year's days whenever it republishes the normals.
     """
     version, key = ("applicable_at", "generated_time"), ["data_item", "gas_day"]
     rows = export.drop_nulls("value").rename({"applicable_for": "gas_day"})
-    for stamp in version:
-        rows = rows.filter(pl.col(stamp).eq_missing(pl.max(stamp).over(key)))
+    for stamp in (pl.col(version[0]).dt.truncate("1m"), pl.col(version[1]), pl.col(version[0])):
+        rows = rows.filter(stamp.eq_missing(stamp.max().over(key)))
     values = rows.drop(version).unique().sort(*key, "value")
     if (rivals := values.filter(pl.struct(key).is_duplicated())).height:
         item, day = rivals.select(key).row(0)
@@ -32,26 +34,41 @@ def latest_values(export: pl.DataFrame, source: str) -> pl.DataFrame:
     return values
 
 
-def one_series(values: pl.DataFrame, name: str, source: str) -> pl.DataFrame:
-    """An export's only actual `cwv`, or its only `demand`."""
-    wanted = values.filter(IS_WEATHER & ~IS_NORMAL if name == "cwv" else ~IS_WEATHER)
-    if wanted["data_item"].n_unique() != 1:
-        items = "; ".join(values["data_item"].unique().sort()) or "none"
-        kind = "actual CWV" if name == "cwv" else "demand"
-        raise InputError(Problem(f"must hold exactly one {kind} series. Its data items are: {items}.", source))
-    return wanted.select(DAY, pl.col("value").alias(name))
+def item_wanted(values: pl.DataFrame, name: str, source: str, item: str | None = None) -> str:
+    """An export's only actual `cwv`, its only actual `demand`, or the one whose name is or holds `item`."""
+    items = values.select(ITEM.unique().sort())
+    wanted = items.filter(IS_WEATHER if name == "cwv" else ~IS_WEATHER, ~IS_NORMAL, ~IS_NOT_WHAT_HAPPENED)
+    if words := " ".join((item or "").upper().split()):
+        exact = items.filter(data_item=words)
+        wanted = exact if exact.height else items.filter(ITEM.str.contains(words, literal=True))
+    if wanted.height != 1:
+        kind = f"item named {item!r}" if item else "actual CWV series" if name == "cwv" else "actual demand series"
+        listed = f"Its data items are: {'; '.join(items.to_series()) or 'none'}."
+        raise InputError(Problem(f"must hold exactly one {kind}. {listed} --{name}-item picks one.", source))
+    _name_the_rest(items.join(wanted, on="data_item", how="anti"), source)
+    return wanted.item()
+
+
+def _name_the_rest(unused: pl.DataFrame, source: str) -> None:
+    if unused.height:
+        notice(
+            "items_ignored",
+            f"{source}: these data items are not used: {'; '.join(unused['data_item'].unique().sort())}.",
+        )
+
+
+def one_series(values: pl.DataFrame, name: str, source: str, item: str | None = None) -> pl.DataFrame:
+    return values.filter(data_item=item_wanted(values, name, source, item)).select(DAY, pl.col("value").alias(name))
 
 
 def weather_by_ldz(feed: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
     """The CWV feed, and then the portal's items for any other LDZ that one names, as `LDZ(EA)` does."""
     ldz = ITEM.str.extract(rf"\b({'|'.join(LDZS)})\b")
-    exported = (
-        values.filter(IS_WEATHER)
-        .with_columns(ldz=ldz)
-        .drop_nulls("ldz")
-        .join(feed, on="ldz", how="anti")
-        .group_by("ldz", DAY)
-        .agg(cwv=pl.col("value").filter(~IS_NORMAL), sncwv=pl.col("value").filter(IS_NORMAL))
+    used = values.with_columns(ldz=ldz).filter(IS_WEATHER, ~IS_NOT_WHAT_HAPPENED).drop_nulls("ldz")
+    used = used.join(feed, on="ldz", how="anti")
+    _name_the_rest(values.join(used, on="data_item", how="anti"), "PORTAL_EXPORT")
+    exported = used.group_by("ldz", DAY).agg(
+        cwv=pl.col("value").filter(~IS_NORMAL), sncwv=pl.col("value").filter(IS_NORMAL)
     )
     if exported.filter(pl.any_horizontal(pl.col("cwv", "sncwv").list.len() > 1)).height:
         raise InputError(Problem("has several actual or normal CWV items for one LDZ. Keep one.", "PORTAL_EXPORT"))

@@ -33,7 +33,7 @@ def folder_state(folder: InputFolder, code: str = CODE_VERSION) -> FolderState:
     for owner, file in [*files, (EVERYTHING_ELSE, FeedFile(folder.path / PARAMETERS_FILE, PARAMETERS_FILE))]:
         with suppress(FileNotFoundError):  # removed since the listing, so it is no longer part of the state
             parts.get(owner, parts[EVERYTHING_ELSE])[file.name] = digest_of(signature(file.path))
-    parts[EVERYTHING_ELSE] |= {"ignored files": digest_of(folder.ignored)} if folder.ignored else {}
+    parts[EVERYTHING_ELSE] |= {"ignored files": digest_of(folder.warnings())} if folder.warnings() else {}
     digests = {part: digest_of([own, code * (part == EVERYTHING_ELSE)]) for part, own in parts.items()}
     return FolderState(digests, {name: digest for own in parts.values() for name, digest in own.items()}, code)
 

@@ -49,7 +49,7 @@ class Pipeline(Workplace):
         self.on_made: Callable[[Step, Partition, Result], None] = lambda step, partition, result: None
 
     def use(self, parameters: Parameters) -> None:
-        self.parameters = parameters
+        self.parameters, self.reading = parameters, parameters.reading
         self._settings = list(settings(parameters))
         self._made_from: dict[Node, dict[str, str]] = {}
         self._keys: dict[Node, str] = {}
@@ -64,11 +64,17 @@ class Pipeline(Workplace):
             if setting.key.partition(".")[0] in step.parameters:
                 found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
         found |= self._file_hashes(step)
+        if self.files(step):
+            told = vars(self.feed(step).told)
+            found |= {
+                f"parameter reading.{name}": str(value) for name, value in told.items() if name != "folder_orders"
+            }
+            found["date orders in the folder"] = str(told["folder_orders"])
         for need, part in step.upstream(partition, self.parameters):
             found[f"asset {need.name} {part}"] = self._version(need, part, partition.zone)
         if step.audit:
             found["as at"] = str(self.as_at)
-            found["ignored files"] = digest_of(self.folder.ignored)
+            found["ignored files"] = digest_of(self.folder.warnings())
             keys = [self.key(*node) for node in self._ancestors(step, partition)]
             found["lineage"] = digest_of(keys) if all(keys) else PENDING
         if PENDING not in found.values():

@@ -9,8 +9,11 @@ from typing import Any, TypeVar
 import polars as pl
 
 from aug_pipeline.engine.step import By, Partition, Step
+from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.folder import FeedFile, InputFolder
+from aug_pipeline.feeds.reading.guidance import guided, orders_in
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.reading import Reading
 from aug_pipeline.store.digests import digest_of, digest_of_rows
 from aug_pipeline.store.results import MAIN, Provenance, Result, Store, write_table
 from aug_pipeline.terms import KWH_PER_GWH, UNKNOWN_LDZ, counted_in
@@ -36,6 +39,7 @@ class Workplace:
 
     def __init__(self, input_folder: Path, home: Path, as_at: date | None) -> None:
         self.folder, self.home, self.as_at = InputFolder(input_folder), home, as_at
+        self.reading = Reading()
         self.report: Callable[[str], None] = lambda message: None
         self._tables: dict[tuple[Path, str], pl.DataFrame] = {}
         self._remembered: dict[tuple[str, str], Any] = {}
@@ -46,6 +50,15 @@ class Workplace:
 
     def files(self, step: Step) -> list[FeedFile]:
         return self.folder.files(step.feed, self.as_at) if step.feed else []
+
+    @cached_property
+    def _folder_orders(self) -> tuple[str, ...]:
+        return orders_in(self.folder)
+
+    def feed(self, step: Step) -> Feed:
+        """The step's feed, with what is known of its files. That is part of the step's key."""
+        assert step.feed, f"{step.name} reads no feed"
+        return guided(step.feed, self.reading, self._folder_orders)
 
     def small_table(self, result: Result, table: str) -> pl.DataFrame:
         """A table that is worth keeping in memory, because many partitions read it."""

@@ -4,6 +4,7 @@ import difflib
 import shutil
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -13,7 +14,15 @@ import polars as pl
 
 from aug_pipeline.feeds.models.catalogue import AQ, FEEDS, FEEDS_OF, STATEMENT
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.reading.folder import FeedFile, InputFolder, check_files, feed_named_by
+from aug_pipeline.feeds.reading.folder import (
+    PARAMETERS_FILE,
+    SNAPSHOTS_FOLDER,
+    FeedFile,
+    InputFolder,
+    check_files,
+    feed_named_by,
+)
+from aug_pipeline.feeds.reading.guidance import guided, orders_in
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.feeds.reading.reader import Batch, read_batches, read_table
 from aug_pipeline.formulas import as_text
@@ -40,15 +49,28 @@ def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters) -> str
     if not files:
         return f"{feed.name}: not supplied"
     if not feed.large:
-        return f"{feed.name}: {read_table(feed, files, parameters.reading.whole_snapshots).rows_read:,} rows read"
+        return f"{feed.name}: {read_table(feed, files).rows_read:,} rows read"
     _, quarantine = read_batches(feed, files, partial(deque, maxlen=0), parameters.quarantine.maximum_share)
     for fault in quarantine.examples():
         notice("quarantined", f"would be quarantined: {fault}")
     return f"{feed.name}: {quarantine.rows_read:,} rows read, {quarantine.bad_rows:,} to quarantine"
 
 
+def _as_a_run_would(path: Path, feed_name: str | None) -> tuple[Feed, Parameters]:
+    """A file is read with the parameters and the evidence of the input folder that it lies in, if any."""
+    feed, home = _feed_of(path, feed_name), path.absolute().parent
+    if home.name.lower() == SNAPSHOTS_FOLDER or feed_named_by(home.name):
+        home = home if (home / PARAMETERS_FILE).exists() else home.parent
+    parameters = read_parameters(home, for_statement=False)
+    orders: tuple[str, ...] = ()
+    with suppress(OSError):  # a folder that cannot be listed gives no evidence
+        orders = orders_in(InputFolder(home)) if feed_named_by(path.name) else ()
+    return guided(feed, parameters.reading, orders), parameters
+
+
 def check_file(path: Path, feed_name: str | None = None) -> str:
-    return check_feed(_feed_of(path, feed_name), [FeedFile(path, path.name)], Parameters())
+    feed, parameters = _as_a_run_would(path, feed_name)
+    return check_feed(feed, [FeedFile(path, path.name)], parameters)
 
 
 def is_fed(folder: InputFolder, method: str) -> bool:
@@ -71,8 +93,8 @@ def check_folder(path: Path, feeds: Iterable[Feed] | None = None, method: str = 
     if feeds is None:
         feeds = dict.fromkeys(feed for name in methods for feed in FEEDS_OF[name])
         findings.append(f"Checked for: {', '.join(methods)}")
-    for message in folder.ignored:
-        notice("file_ignored", message)
+    for warning in folder.warnings():
+        notice(*warning)
     try:
         parameters = read_parameters(path, for_statement=STATEMENT in methods)
     except InputError as error:
@@ -80,7 +102,9 @@ def check_folder(path: Path, feeds: Iterable[Feed] | None = None, method: str = 
     for feed in feeds:
         try:
             check_files(feed, folder.files(feed))
-            findings.append(check_feed(feed, folder.files(feed), parameters))
+            findings.append(
+                check_feed(guided(feed, parameters.reading, orders_in(folder)), folder.files(feed), parameters)
+            )
         except InputError as error:
             problems += error.problems
     if problems:
@@ -107,7 +131,7 @@ def as_feed_csv(feed: Feed, rows: pl.DataFrame, header: bool = True) -> bytes:
 
 def clean_csv(path: Path, feed_name: str | None, stream: BinaryIO) -> None:
     """Write a file's rows as the reader understood them."""
-    feed = _feed_of(path, feed_name)
+    feed, parameters = _as_a_run_would(path, feed_name)
     with TemporaryFile() as held:  # nothing is written until the whole file has been read the right way
 
         def write(batches: Iterator[Batch]) -> None:
@@ -117,6 +141,6 @@ def clean_csv(path: Path, feed_name: str | None, stream: BinaryIO) -> None:
             for batch in batches:
                 held.write(as_feed_csv(feed, batch.rows, header=False))
 
-        read_batches(feed, [FeedFile(path, path.name)], write, Parameters().quarantine.maximum_share)
+        read_batches(feed, [FeedFile(path, path.name)], write, parameters.quarantine.maximum_share)
         held.seek(0)
         shutil.copyfileobj(held, stream)

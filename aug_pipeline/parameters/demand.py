@@ -31,6 +31,7 @@ class Demand(Section):
     validation: Validation = Validation()
     war_shares: tuple[float, float, float, float] = assumed((0.2, 0.3, 0.3, 0.2), "share", "Of sites, by WAR band")
     fewest_days: int = assumed(180, "days", "With demand and CWV, for a year to be modelled", ge=60, le=365)
+    stray_demand_ratio: float = assumed(3.0, "times", "An aggregate day this far from its neighbours is left out", gt=1)
     warm_degrees: float = setting(2.0, "°", "Modelling 1b", "Warm weather is this near the highest CWV", gt=0, le=10)
     summer_bar: float = setting(0.05, "share", "Modelling 1c", "Least summer reduction in a year's model", ge=0, lt=1)
     nearest_cut_off: float = setting(0.5, "°", "Modelling 1d", "Below the highest CWV", gt=0, le=10)

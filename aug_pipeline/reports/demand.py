@@ -193,14 +193,14 @@ def write_files(analysis: Analysis, folder: Path) -> str:
     return companion_files(analysis, folder / "demand_analysis.xlsx", title, ABOUT, fill, lines)
 
 
-def prediction_plot(predicted: pl.DataFrame, year: int) -> "Figure":
+def prediction_plot(predicted: pl.DataFrame, year: int, unit: str | None) -> "Figure":
     figure, (by_day, by_cwv) = panels(2, 3.8, width_ratios=(5, 3), wspace=0.14)
     for name, colour in (("actual", SERIES_COLOURS[1]), ("predicted", NAVY)):
         if predicted[f"{name}_kwh"].count():
-            gwh = predicted[f"{name}_kwh"] / KWH_PER_GWH
-            by_day.plot(predicted["gas_day"], gwh, color=colour, linewidth=1, label=name.capitalize())
-            by_cwv.plot(predicted["cwv"], gwh, "o", color=colour, markersize=2)
-    label(by_day, f"Daily demand in {year_name(year)}", "GWh")
+            demand = predicted[f"{name}_kwh"] / (KWH_PER_GWH if unit == "kWh" else 1)
+            by_day.plot(predicted["gas_day"], demand, color=colour, linewidth=1, label=name.capitalize())
+            by_cwv.plot(predicted["cwv"], demand, "o", color=colour, markersize=2)
+    label(by_day, f"Daily demand in {year_name(year)}", "GWh" if unit == "kWh" else unit or "")
     label(by_cwv, "Against CWV")
     by_day.set_ylim(bottom=0)
     by_cwv.set_ylim(by_day.get_ylim())
@@ -208,11 +208,12 @@ def prediction_plot(predicted: pl.DataFrame, year: int) -> "Figure":
     return figure
 
 
-def prediction_text(model: Model, days: int, errors: dict[str, float] | None) -> str:
+def prediction_text(model: Model, days: int, errors: dict[str, float] | None, unit: str | None) -> str:
+    places, per_day = 0 if model.constant > 1e5 else 2, f"{unit} a day" if unit else "a day, in the file's own unit"
     cut_off = "none" if model.cut_off is None else f"{model.cut_off:.1f}°"
     weekend = ", ".join(f"{day.capitalize()} {model.factors[day]:.3f}" for day in WEEKEND_DAYS)
     lines = [
-        f"Smoothed model: {model.constant:,.0f} {model.slope:+,.0f} x CWV kWh a day",
+        f"Smoothed model: {model.constant:,.{places}f} {model.slope:+,.{places}f} x CWV {per_day}",
         f"Cut-off {cut_off}; summer multiplier {model.summer_multiplier:.3f}; {weekend}",
         f"Predicted {days} days.",
     ]

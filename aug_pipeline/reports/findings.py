@@ -5,13 +5,20 @@ from collections.abc import Iterable
 TIERS = {
     "The figures may be far out": (
         *("account_closes", "rows_are_accounted_for", "bridge_adds_up", "ug_share_of_allocation"),
-        *("negative_balancing_factor", "size_jump", "allocation_holes", "mixed_dafs"),
+        *(
+            "negative_balancing_factor",
+            "size_jump",
+            "size_suggests_units",
+            "parts_overlap",
+            "allocation_holes",
+            "mixed_dafs",
+        ),
         *("share_of_aq_calculated", "share_of_meters_calculated", "published_ug_is_in_the_reconciled_range"),
     ),
     "Something was assumed or left out": (),
     "For information": (
         *("meter_hint", "small_meters_with_large_eucs_are_explained", "prime_not_listed", "several_parts"),
-        *("month_first", "months_outside_the_year"),
+        *("month_first", "months_outside_the_year", "column_ignored", "sheet_ignored", "rows_not_data", "not_input"),
     ),
 }
 WORST, USUAL, _ = TIERS

@@ -101,7 +101,7 @@ def test_the_statements_page_shows_the_answer_and_its_links_work(server, page, r
 def test_assets_open_on_figures_and_the_jobs_are_few(server, page):
     for path, texts in {
         "/assets/total_ug": ["Total UG, GWh", "Preview", "total_ug_kwh"],
-        "/assets/sites": ["2015-01, due by", "SITES_2014-09"],
+        "/assets/sites": ["2015-01, due by", "Rows in each snapshot"],
         "/jobs": ["refresh_statement", "review_aqs"],
     }.items():
         page.goto(path)

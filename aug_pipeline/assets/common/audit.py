@@ -22,7 +22,7 @@ def records_behind(work: Work) -> list[Provenance]:
 
 def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, reasons: pl.DataFrame) -> Edition:
     """Its warnings are the step's `own`, and every notice and failed check behind it. Each is given as a notice."""
-    warnings = {*own, *(("file_ignored", message) for message in work.place.folder.ignored)}
+    warnings = {*own, *work.place.folder.warnings()}
     inputs: dict[str, str] = {}
     for record in records_behind(work):
         place = "" if record.partition in ("all", str(work.partition)) else f"{record.partition.replace('-', ' ')}: "

@@ -26,10 +26,11 @@ def _ingest(work: Work) -> None:
     check_files(feed, files)
     if not files and not feed.extra:
         notice("feed_not_supplied", f"{feed.name} was not supplied.")
-    rows, rows_read = read_table(feed, files, work.parameters.reading.whole_snapshots)
+    rows, rows_read, left_out = read_table(work.place.feed(work.step), files)
     for file in files if feed.snapshot else ():
         work.place.store.keep_snapshot(file.path, f"{feed.name}_{file.month:%Y-%m}")
-    entries: list[Entry] = [(None, IDENTICAL, rows_read - rows.height)]
+    entries: list[Entry] = [(None, IDENTICAL, rows_read - left_out - rows.height)]
+    entries += [(None, feed.left_out[2], left_out)] if feed.left_out else []
     if rows_read > rows.height and feed in (
         models.METER_ERRORS,
         models.UNKNOWN_PROJECTS,
@@ -60,7 +61,6 @@ def feed_table(feed: Feed, name: str | None = None, **declared: Any) -> Step:
         feed.description,
         _ingest,
         "feeds",
-        parameters=("reading",),
         feed=feed,
         judged_by_content=True,
         **declared,

@@ -33,8 +33,7 @@ def _shelve(
     work: Work, folder: str, names: Iterable[str], place: Callable[[pl.DataFrame], pl.DataFrame]
 ) -> tuple[Shelves, Entry]:
     """Read the step's feed onto shelves. `place` gives each sound row a `shelf`. The entry counts the bad rows."""
-    feed, files, names = work.step.feed, work.place.files(work.step), list(names)
-    assert feed is not None
+    feed, files, names = work.place.feed(work.step), work.place.files(work.step), list(names)
     check_files(feed, files)
 
     def consume(batches: Iterator[Batch]) -> Shelves:

@@ -47,12 +47,22 @@ class _Challenge(pa.DataFrameModel):
     submitted_date: pl.Date = c.day("Day of receipt")
     requested_aq: pl.Float64 = c.annual_quantity("AQ asked for at this meter point")
     start_read_date: pl.Date = c.day("Day of the first read", blank=True)
-    start_read: pl.Float64 = c.quantity("Its index; for a DM site, the energy index", "read units", blank=True)
+    start_read: pl.Float64 = c.without_it(
+        c.quantity("Its index; for a DM site, the energy index", "read units", blank=True),
+        "no challenge has its first read",
+    )
     end_read_date: pl.Date = c.day("Day of the second read", blank=True)
-    end_read: pl.Float64 = c.quantity("Its index", "read units", blank=True)
-    imp_ind: pl.Boolean = c.flag("Imperial meter; metric if blank", blank=True)
-    units: pl.Float64 = c.measure("Volume of one unit; the usual if blank", "m³ or ft³", 0.001, 1e6, blank=True)
-    correction_factor: pl.Float64 = c.measure("The standard one if blank", "factor", 0.1, 100, blank=True)
+    end_read: pl.Float64 = c.without_it(
+        c.quantity("Its index", "read units", blank=True), "no challenge has its second read"
+    )
+    imp_ind: pl.Boolean = c.without_it(c.flag("Imperial meter; metric if blank", blank=True), "every meter is metric")
+    units: pl.Float64 = c.without_it(
+        c.measure("Volume of one unit; the usual if blank", "m³ or ft³", 0.001, 1e6, blank=True),
+        "the usual ones are used",
+    )
+    correction_factor: pl.Float64 = c.without_it(
+        c.measure("The standard one if blank", "factor", 0.1, 100, blank=True), "the standard one is used"
+    )
 
 
 class AqAmendments(_Challenge):

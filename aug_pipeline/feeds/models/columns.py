@@ -1,7 +1,7 @@
 """The kinds of column that feeds are made of. Each carries its checks, its unit and what it expects, in words."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal
 
@@ -20,7 +20,10 @@ Form = Literal["id", "reference", "whole", "number", "date", "moment", "month", 
 
 @dataclass(frozen=True)
 class Reading:
-    """How a column's text becomes a value. `spellings` maps other accepted words to codes."""
+    """How a column's text becomes a value. `spellings` maps other accepted words to codes.
+
+    `if_absent` says what is assumed without a column that can move a figure, or zero one if it is `vital`.
+    """
 
     form: Form
     expects: str
@@ -28,6 +31,13 @@ class Reading:
     spellings: dict[str, str] = field(default_factory=dict)
     headers: tuple[str, ...] = ()
     fractional: bool = False
+    if_absent: str = ""
+    vital: bool = False
+
+
+def without_it(column: Any, assumed: str, vital: bool = False) -> Any:
+    column.metadata["reading"] = replace(column.metadata["reading"], if_absent=assumed, vital=vital)
+    return column
 
 
 def _column(meaning: str, reading: Reading, blank: bool, **checks: Any) -> Any:

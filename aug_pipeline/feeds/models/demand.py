@@ -19,7 +19,9 @@ class SampleDemand(pa.DataFrameModel):
     ldz: pl.String = c.zone()
     gas_day: pl.Date = c.day("Gas day")
     aq: pl.Float64 = c.annual_quantity("The year's last gives the site's band and weight")
-    demand: pl.Float64 = c.quantity("The day's consumption", "kWh", blank=True, headers=DEMAND_HEADERS)
+    demand: pl.Float64 = c.without_it(
+        c.quantity("The day's consumption", "kWh", blank=True, headers=DEMAND_HEADERS), "there is no demand", vital=True
+    )
 
 
 class EucDemand(pa.DataFrameModel):
@@ -27,7 +29,9 @@ class EucDemand(pa.DataFrameModel):
 
     euc: pl.String = c.end_user_category()
     gas_day: pl.Date = c.day("Gas day")
-    demand: pl.Float64 = c.quantity("The day's consumption", "kWh", blank=True, headers=DEMAND_HEADERS)
+    demand: pl.Float64 = c.without_it(
+        c.quantity("The day's consumption", "kWh", blank=True, headers=DEMAND_HEADERS), "there is no demand", vital=True
+    )
     ldz: pl.String = c.zone(LDZ_OF_BARE_PROFILE, blank=True)
 
 
@@ -36,9 +40,16 @@ class Cwv(pa.DataFrameModel):
 
     ldz: pl.String = c.zone()
     gas_day: pl.Date = c.day("Gas day")
-    cwv: pl.Float64 = c.measure("Actual CWV", "degrees", COLDEST, WARMEST, blank=True)
-    sncwv: pl.Float64 = c.measure("Seasonal normal CWV", "degrees", COLDEST, WARMEST, blank=True)
-    cv: pl.Float64 = c.measure("Calorific value, for FACTORS", "MJ/m³", 30, 50, blank=True)
+    cwv: pl.Float64 = c.without_it(
+        c.measure("Actual CWV", "degrees", COLDEST, WARMEST, blank=True), "there is no weather", vital=True
+    )
+    sncwv: pl.Float64 = c.without_it(
+        c.measure("Seasonal normal CWV", "degrees", COLDEST, WARMEST, blank=True),
+        "the seasonal normal must come from another file",
+    )
+    cv: pl.Float64 = c.without_it(
+        c.measure("Calorific value, for FACTORS", "MJ/m³", 30, 50, blank=True), "the usual one is assumed"
+    )
 
 
 class PortalExport(pa.DataFrameModel):
@@ -48,8 +59,10 @@ class PortalExport(pa.DataFrameModel):
     applicable_at: pl.Datetime = c.moment("When this version came to apply")
     applicable_for: pl.Date = c.day("Gas day")
     data_item: pl.String = c.text("Name of the series")
-    value: pl.Float64 = c.signed("The figure", "", blank=True)
-    generated_time: pl.Datetime = c.moment("Settles a tie between versions", blank=True)
+    value: pl.Float64 = c.without_it(c.signed("The figure", "", blank=True), "there are no figures", vital=True)
+    generated_time: pl.Datetime = c.without_it(
+        c.moment("Settles a tie between versions", blank=True), "revisions are told apart by APPLICABLE_AT alone"
+    )
 
 
 class DemandModels(pa.DataFrameModel):
@@ -66,14 +79,20 @@ class DailyDemand(pa.DataFrameModel):
     """One aggregate series, for `aug demand predict --demand`."""
 
     gas_day: pl.Date = c.day("Gas day", headers=("GAS_DAY", "DATE"))
-    demand: pl.Float64 = c.quantity("The day's consumption", "kWh", blank=True, headers=DEMAND_HEADERS)
+    demand: pl.Float64 = c.without_it(
+        c.quantity("The day's consumption, in any unit", "", blank=True, headers=DEMAND_HEADERS),
+        "there is no demand",
+        vital=True,
+    )
 
 
 class DailyCwv(pa.DataFrameModel):
     """One area's weather, for `aug demand predict --cwv`."""
 
     gas_day: pl.Date = c.day("Gas day", headers=("GAS_DAY", "DATE"))
-    cwv: pl.Float64 = c.measure("Actual CWV", "degrees", COLDEST, WARMEST, blank=True)
+    cwv: pl.Float64 = c.without_it(
+        c.measure("Actual CWV", "degrees", COLDEST, WARMEST, blank=True), "there is no weather", vital=True
+    )
 
 
 SAMPLE_DEMAND = Feed("SAMPLE_DEMAND", SampleDemand, ("mpr_id", "gas_day"), optional=True, extra=True)

@@ -1,7 +1,7 @@
 """What the reader needs to know about a feed beyond its columns."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,11 +22,29 @@ class Column(NamedTuple):
     def header(self) -> str:
         return self.reading.headers[0] if self.reading.headers else self.name.upper()
 
+    @property
+    def is_vital(self) -> bool:
+        """Whether the feed, or a whole component, is nothing without it."""
+        return self.reading.vital or not self.may_be_blank
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """What `[reading]` says of one feed, by column name; and the date orders that its folder's files prove."""
+
+    headers: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    folder_orders: tuple[str, ...] = ()
+    whole_snapshots: tuple[str, ...] = ()
+
 
 @dataclass(frozen=True, eq=False)
 class Feed:
     """`key`: rows that share it must agree. A `large` feed is never held whole, and the method settles its keys.
-    An `extra` feed adds a result and changes no other, so its absence is not worth a warning."""
+    An `extra` feed adds a result and changes no other, so its absence is not worth a warning.
+    `identity`: parts of a large feed that share it overlap. `size`: a column, what to divide it by, and the least
+    that its median can be in kWh. `left_out`: a column, a value whose rows no method uses, and why."""
 
     name: str
     model: type[pa.DataFrameModel]
@@ -36,6 +54,10 @@ class Feed:
     may_be_empty: bool = False
     large: bool = False
     snapshot: bool = False
+    identity: tuple[str, ...] = ()
+    size: tuple[str, str | None, int] | None = None
+    left_out: tuple[str, str, str] | None = None
+    told: Guidance = field(default_factory=Guidance)
 
     @cached_property
     def schema(self) -> pa.DataFrameSchema:

@@ -61,13 +61,22 @@ class MeterReads(pa.DataFrameModel):
     meter_read_date: pl.Date = c.day("Day of the read")
     imp_ind: pl.Boolean = c.flag("Imperial meter")
     meter_read_val: pl.Float64 = c.quantity("The index", "read units")
-    metered_vol: pl.Float64 = c.signed("Corrected volume since the previous read", "m³ or ft³", blank=True)
-    round_the_clock_ind: pl.Int64 = c.count("Times that the index passed zero", blank=True, lowest=MOST_TURNS_BACK)
+    metered_vol: pl.Float64 = c.without_it(
+        c.signed("Corrected volume since the previous read", "m³ or ft³", blank=True),
+        "units are not inferred, and no gas is counted across a meter exchange",
+    )
+    round_the_clock_ind: pl.Int64 = c.without_it(
+        c.count("Times that the index passed zero", blank=True, lowest=MOST_TURNS_BACK),
+        "turns of the dials are judged from the reads alone",
+    )
     aq: pl.Float64 = c.annual_quantity("AQ at the time; changes no figure", blank=True)
     meter_read_freq: pl.String = c.text("A annual, 6 six-monthly, M monthly; only the AQ review uses it", blank=True)
     ssp_lsp: pl.String = c.supply_point_size(blank=True)
     euc: pl.String = c.end_user_category(blank=True)
-    read_type_code: pl.String = c.text("Kind of read: ranks reads of one date, and marks estimates", blank=True)
+    read_type_code: pl.String = c.without_it(
+        c.text("Kind of read: ranks reads of one date, and marks estimates", blank=True),
+        "estimates count as actual reads",
+    )
 
 
 class MeterInfo(pa.DataFrameModel):
@@ -75,11 +84,18 @@ class MeterInfo(pa.DataFrameModel):
 
     mpr_id: pl.Int64 = c.identifier()
     ldz: pl.String = c.zone("Changes no figure: the AQ record gives the LDZ", blank=True)
-    num_dials: pl.Int64 = c.count("Dials; changes no figure of the published method", blank=True)
+    num_dials: pl.Int64 = c.without_it(
+        c.count("Dials; changes no figure of the published method", blank=True), "the dials are judged from the reads"
+    )
     imp_ind: pl.Boolean = c.flag("Imperial meter")
     meter_fitted_date: pl.Date = c.day("Day on which the meter was fitted")
-    units: pl.Float64 = c.signed("Volume of one unit of the index", "m³ or ft³", blank=True)
-    correction_factor: pl.Float64 = c.signed("For pressure and temperature", "factor", blank=True, fractional=True)
+    units: pl.Float64 = c.without_it(
+        c.signed("Volume of one unit of the index", "m³ or ft³", blank=True),
+        "they are inferred from METERED_VOL, or else the usual ones",
+    )
+    correction_factor: pl.Float64 = c.without_it(
+        c.signed("For pressure and temperature", "factor", blank=True, fractional=True), "the standard one is used"
+    )
     status_update_date: pl.Date = c.day("Date of this record", blank=True)
     meter_status: pl.String = c.text("Such as Live; changes no figure", blank=True)
 
@@ -88,8 +104,8 @@ class NewLostSites(pa.DataFrameModel):
     """The days on which meter points entered and left allocation."""
 
     mpr_id: pl.Int64 = c.identifier()
-    start_date: pl.Date = c.day("First day live", blank=True)
-    end_date: pl.Date = c.day("First day not live", blank=True, open_ended=True)
+    start_date: pl.Date = c.without_it(c.day("First day live", blank=True), "no site is new")
+    end_date: pl.Date = c.without_it(c.day("First day not live", blank=True, open_ended=True), "no site is lost")
 
 
 class Primes(pa.DataFrameModel):
@@ -127,18 +143,30 @@ class Sites(pa.DataFrameModel):
     ldz: pl.String = c.zone()
     category: pl.String = c.code("Category", CATEGORIES, spellings={"Created <12 Months": "Unregistered <12 Months"})
     aq: pl.Float64 = c.annual_quantity()
-    has_meter: pl.Boolean = c.flag("A meter is fitted; blank is N", blank=True)
-    mprn_creation_date: pl.Date = c.day("Day on which the reference was created", blank=True)
-    isolation_date: pl.Date = c.day("Day on which the site was isolated", blank=True)
-    meter_install_date: pl.Date = c.day("Day on which a new meter was installed", blank=True)
-    site_type_flag: pl.String = c.site_type(blank=True)
+    has_meter: pl.Boolean = c.without_it(
+        c.flag("A meter is fitted; blank is N", blank=True),
+        "no site has a meter and unregistered sites burn nothing",
+        vital=True,
+    )
+    mprn_creation_date: pl.Date = c.without_it(
+        c.day("Day on which the reference was created", blank=True), "no site can be dated against Mod 0410A"
+    )
+    isolation_date: pl.Date = c.without_it(
+        c.day("Day on which the site was isolated", blank=True), "no site can be dated against Mods 0424 and 0425"
+    )
+    meter_install_date: pl.Date = c.without_it(
+        c.day("Day on which a new meter was installed", blank=True), "every new meter is undated"
+    )
+    site_type_flag: pl.String = c.without_it(c.site_type(blank=True), "every site is NDM")
 
 
 class UnknownProjects(pa.DataFrameModel):
     """A bi-monthly summary of CSEPs that are not on Xoserve's systems, as the statement's table 4 prints it."""
 
     year: pl.Int64 = c.year("Year in which Xoserve learnt of the projects", headers=("Year",))
-    ldz: pl.String = c.code("Blank or Unknown if not known", (*c.ZONES, UNKNOWN_LDZ), blank=True)
+    ldz: pl.String = c.without_it(
+        c.code("Blank or Unknown if not known", (*c.ZONES, UNKNOWN_LDZ), blank=True), "all are shared between the LDZs"
+    )
     projects: pl.Int64 = c.count("Projects", headers=("Count of Unknown Projects",))
     aq: pl.Float64 = c.annual_quantity("Their AQ", headers=("Sum Of AQ (kWh)", "Sum Of AQ"))
     supply_points: pl.Int64 = c.count("Their supply points", headers=("Count of Supply Points",))
@@ -160,7 +188,9 @@ class MeterErrors(EnergyOverPeriod):
     ldz: pl.String = c.zone()
     meter_type: pl.String = c.code("Whose meter", ("LDZ", "DM", "UNIQUE"))
     direction: pl.String = c.code("The meter under-read or over-read", ("UNDER", "OVER"))
-    source: pl.String = c.code("How it was settled", ("RECONCILIATION", "MOD0429"), blank=True)
+    source: pl.String = c.without_it(
+        c.code("How it was settled", ("RECONCILIATION", "MOD0429"), blank=True), "none is a Mod 0429 claim"
+    )
 
     @pa.dataframe_check(title="source", error="a Mod 0429 claim cannot be for an LDZ meter")
     def claims_are_for_sites(cls, data: pa.PolarsData) -> pl.LazyFrame:
@@ -185,7 +215,11 @@ class SizedSite(pa.DataFrameModel):
 class MeterCapacity(SizedSite):
     """Each meter's capacity beside its AQ, from which consumer meter errors are estimated."""
 
-    capacity_m3h: pl.Float64 = c.signed("A row with no positive capacity is skipped", "m³/h", blank=True)
+    capacity_m3h: pl.Float64 = c.without_it(
+        c.signed("A row with no positive capacity is skipped", "m³/h", blank=True),
+        "consumer meter errors are zero",
+        vital=True,
+    )
     site_type_flag: pl.String = c.site_type()
 
 
@@ -193,14 +227,16 @@ class GsrVisits(SizedSite):
     """Gas safety visits to isolated sites that were found able to flow gas."""
 
     visit_date: pl.Date = c.day("Day of the visit")
-    site_type_flag: pl.String = c.site_type(blank=True)
+    site_type_flag: pl.String = c.without_it(c.site_type(blank=True), "every site is NDM")
 
 
 class FoundMeters(SizedSite):
     """Meter points found by portfolio reconciliation (Mod 0431). One that has an AQ record is ignored."""
 
     site_type_flag: pl.String = c.site_type()
-    start_date: pl.Date = c.day("First day that it took gas; blank is always", blank=True)
+    start_date: pl.Date = c.without_it(
+        c.day("First day that it took gas; blank is always", blank=True), "each has always taken gas"
+    )
 
 
 class KnownCseps(pa.DataFrameModel):
@@ -273,29 +309,37 @@ class DailySap(pa.DataFrameModel):
 
 
 MPR_ID = ("mpr_id",)
+LEAST_USUAL_AQ = 2_500
+AQ_SIZE, CSEP_SIZE = ("aq", None, LEAST_USUAL_AQ), ("total_aq", "count_of_supply_points", LEAST_USUAL_AQ)
 
 ALLOCATIONS = Feed("ALLOCATIONS", Allocations, ("gas_day", "ldz", "profile"))
-ANNUAL_QUANTITY = Feed("ANNUAL_QUANTITY", AnnualQuantity, large=True)
-CSEPS = Feed("CSEPS", Cseps, ("formula_year", "ldz", "profile"), may_be_empty=True)
+ANNUAL_QUANTITY = Feed(
+    "ANNUAL_QUANTITY", AnnualQuantity, large=True, identity=("mpr_id", "aq_effective_date"), size=AQ_SIZE
+)
+CSEPS = Feed("CSEPS", Cseps, ("formula_year", "ldz", "profile"), may_be_empty=True, size=CSEP_SIZE)
 FACTORS = Feed("FACTORS", Factors, ("ldz", "profile", "gas_day"))
-METER_READS = Feed("METER_READS", MeterReads, large=True)
-METER_INFO = Feed("METER_INFO", MeterInfo, large=True)
+METER_READS = Feed("METER_READS", MeterReads, large=True, identity=("mpr_id", "meter_read_date"))
+METER_INFO = Feed("METER_INFO", MeterInfo, large=True, identity=("mpr_id", "meter_fitted_date", "status_update_date"))
 NEW_LOST_SITES = Feed("NEW_LOST_SITES", NewLostSites, optional=True)
 PRIMES = Feed("PRIMES", Primes, MPR_ID, optional=True)
 SUBS = Feed("SUBS", Subs, MPR_ID, optional=True)
 MMSPS = Feed("MMSPS", Mmsps, optional=True)
-SITES = Feed("SITES", Sites, MPR_ID, snapshot=True)
-UNKNOWN_PROJECTS = Feed("UNKNOWN_PROJECTS", UnknownProjects, ("year", "ldz"), snapshot=True)
-METER_ERRORS = Feed("METER_ERRORS", MeterErrors, optional=True)
-THEFT = Feed("THEFT", Theft, ("theft_id",), optional=True)
-METER_CAPACITY = Feed("METER_CAPACITY", MeterCapacity, MPR_ID, optional=True)
-KNOWN_CSEPS = Feed("KNOWN_CSEPS", KnownCseps, ("as_at_date", "ldz", "profile", "status"))
+SITES = Feed("SITES", Sites, MPR_ID, snapshot=True, size=AQ_SIZE)
+UNKNOWN_PROJECTS = Feed(
+    "UNKNOWN_PROJECTS", UnknownProjects, ("year", "ldz"), snapshot=True, size=("aq", "supply_points", LEAST_USUAL_AQ)
+)
+METER_ERRORS = Feed("METER_ERRORS", MeterErrors, optional=True, size=("energy_kwh", None, 1_000))
+THEFT = Feed("THEFT", Theft, ("theft_id",), optional=True, size=("energy_kwh", None, 1_000))
+METER_CAPACITY = Feed("METER_CAPACITY", MeterCapacity, MPR_ID, optional=True, size=AQ_SIZE)
+KNOWN_CSEPS = Feed("KNOWN_CSEPS", KnownCseps, ("as_at_date", "ldz", "profile", "status"), size=CSEP_SIZE)
 SNCWV_FACTORS = Feed("SNCWV_FACTORS", SncwvFactors, ("ldz", "profile"), optional=True)
 ORPHAN_CONNECTIONS = Feed("ORPHAN_CONNECTIONS", OrphanConnections, MPR_ID)
 CONFIRMED_SITES = Feed("CONFIRMED_SITES", ConfirmedSites, may_be_empty=True)
-GSR_VISITS = Feed("GSR_VISITS", GsrVisits, ("mpr_id", "visit_date"), optional=True)
-AQ_CORRECTIONS = Feed("AQ_CORRECTIONS", AqCorrections, MPR_ID, optional=True)
+GSR_VISITS = Feed("GSR_VISITS", GsrVisits, ("mpr_id", "visit_date"), optional=True, size=AQ_SIZE)
+AQ_CORRECTIONS = Feed(
+    "AQ_CORRECTIONS", AqCorrections, MPR_ID, optional=True, size=("confirmed_aq", None, LEAST_USUAL_AQ)
+)
 RECONCILED_SITES = Feed("RECONCILED_SITES", ReconciledSites, optional=True)
-FOUND_METERS = Feed("FOUND_METERS", FoundMeters, MPR_ID, optional=True)
+FOUND_METERS = Feed("FOUND_METERS", FoundMeters, MPR_ID, optional=True, size=AQ_SIZE)
 SHIPPER_AQ = Feed("SHIPPER_AQ", ShipperAq, ("shipper", "month", "sector"), optional=True, extra=True)
 DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True)

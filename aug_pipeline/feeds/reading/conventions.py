@@ -1,14 +1,23 @@
 """Day or month first, and decimal point or comma: settled for a whole file by the values that allow only one."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
+from aug_pipeline.feeds.models.feed import Feed, Guidance
+from aug_pipeline.feeds.reading.header import Block
+from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.problems import InputError, Problem, notice
 
 DAY_FIRST, MONTH_FIRST, EITHER_ORDER = "day first", "month first", "either order"
 DECIMAL_POINT, DECIMAL_COMMA, EITHER_MARK = "a decimal point", "a decimal comma", "either mark"
 ROUNDED = "rounded"
 ROWS_THAT_NEED_TWO_PROOFS = 200
+USUALLY_THE_FIRST, DAILY = (
+    {"aq_effective_date", "month", "formula_year", "year"},
+    {"gas_day", "settlement_date", "applicable_for", "read_date"},
+)
 
 
 class Sighting(NamedTuple):
@@ -23,14 +32,28 @@ class Reread(Exception):
 
 @dataclass
 class Conventions:
-    """Only a file with semicolons between its cells can have decimal commas, and it is first read as having them."""
+    """Only a file with semicolons between its cells can have decimal commas, and it is first read as having them.
+
+    `doubtful` has each column's dates that could go either way, read day first. `guessed` is why, without proof, the
+    month is taken to come first.
+    """
 
     source: str
     semicolons: bool
+    told: Guidance = field(default_factory=Guidance)
     month_first: bool = False
+    guessed: str | None = None
     decimal_point_proved: bool = False
     seen: dict[str, Sighting] = field(default_factory=dict)
     month_first_proofs: set[str] = field(default_factory=set)
+    doubtful: dict[str, set[date]] = field(default_factory=lambda: defaultdict(set))
+    shippers: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, feed: Feed, block: Block) -> "Conventions":
+        is_told = feed.told.date_order == MONTH_FIRST
+        why = "parameters.toml says so" if is_told else None
+        return cls(block.source, block.header.separator == ";", feed.told, is_told, why)
 
     @property
     def decimal_comma(self) -> bool:
@@ -48,22 +71,53 @@ class Conventions:
             if usual in self.seen and other in self.seen:
                 row, _, value = self.seen[usual]
                 raise self._refuse(other, f"is written with {other}, but {value!r} in row {row} with {usual}. {fix}")
-        proved = MONTH_FIRST in self.seen, DECIMAL_POINT in self.seen
+        if (told := self.told.date_order) and (
+            other := {DAY_FIRST: MONTH_FIRST, MONTH_FIRST: DAY_FIRST}[told]
+        ) in self.seen:
+            raise self._refuse(other, f"is written with {other}, but parameters.toml says {told}. Correct one.")
+        proved = MONTH_FIRST in self.seen or bool(self.guessed), DECIMAL_POINT in self.seen
         if proved != (self.month_first, self.decimal_point_proved):
             self.month_first, self.decimal_point_proved = proved
             raise Reread
 
-    def conclude(self, rows: int) -> None:
+    @property
+    def is_unproved(self) -> bool:
+        proofs = self.seen.keys() & {DAY_FIRST, MONTH_FIRST}
+        return EITHER_ORDER in self.seen and not (proofs or self.guessed or self.told.date_order)
+
+    def weigh(self, others: set[str], remarks: Remarks) -> bool:
+        """Without proof, go by the orders that `others` prove, or by a column that lies wholly on 1 to 12 January, as
+        month-first firsts of the month would. Returns whether the file must be read again."""
+        januaries = {name: days for name, days in self.doubtful.items() if days and all(d.month == 1 for d in days)}
+        is_all = len(januaries) == sum(map(bool, self.doubtful.values()))
+        strong = [
+            name for name, days in januaries.items() if name in USUALLY_THE_FIRST or len({d.year for d in days}) > 1
+        ]
+        weak = [name for name, days in januaries.items() if is_all and len(days) > 1 and name not in DAILY]
+        if others == {MONTH_FIRST}:
+            self.guessed = "other files here prove that order"
+        elif columns := strong or (weak if others != {DAY_FIRST} else []):
+            self.guessed = f"{columns[0].upper()} would otherwise fall wholly on 1 to 12 January"
+        elif MONTH_FIRST in others or (is_all and not others):
+            words = "read with the day first, but nothing proves that order. Check it, and set [reading.date_order]"
+            remarks.add("date_order_unproved", words, self.source)
+        self.month_first = bool(self.guessed)
+        return self.month_first
+
+    def conclude(self, rows: int, remarks: Remarks) -> None:
         """At the end of the file: refuse what is still ambiguous, and say what was unusual."""
         if EITHER_MARK in self.seen and not self.seen.keys() & {DECIMAL_POINT, DECIMAL_COMMA}:
             cause = "is ambiguous: nothing in the file shows whether the mark separates thousands or decimals."
             raise self._refuse(EITHER_MARK, f"{cause} Write numbers without thousands separators.")
-        if self.month_first:
+        if self.guessed and not self.told.date_order:
+            words = f"read with the month first, because {self.guessed}. If that is wrong, set [reading.date_order]"
+            remarks.add("date_order_unproved", words, self.source)
+        elif self.month_first and not self.guessed:
             if len(self.month_first_proofs) == 1 and rows > ROWS_THAT_NEED_TWO_PROOFS:
                 cause = "is the only date that puts the month first, so it may be a typing error."
                 raise self._refuse(MONTH_FIRST, f"{cause} Correct it, or write the dates as 2009-04-01.")
             row, _, value = self.seen[MONTH_FIRST]
-            notice("month_first", f"{self.source} is read with the month first, because of {value!r} in row {row}.")
+            remarks.add("month_first", "read with the month first", f"{self.source} ({value!r} in row {row})")
         if ROUNDED in self.seen:
             cause = "is in exponent form without all its digits. It is taken as exact."
             notice("exponent_form", str(Problem(cause, self.source, *self.seen[ROUNDED])))

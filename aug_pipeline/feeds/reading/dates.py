@@ -4,15 +4,19 @@ import re
 from datetime import date, timedelta
 from functools import lru_cache
 
+import polars as pl
+
 MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER".split()  # noqa: SIM905
 LAST_SHORT_YEAR_OF_THIS_CENTURY = 49  # Oracle's rule
 EXCEL_DAY_ZERO = date(1899, 12, 30)
 EXCEL_OPEN_ENDED = 2_958_465
 
-TIME = r"(?:T|,?\s+)\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,:]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|GMT|BST|[+-]\d\d(?::?\d\d)?)?$"
-CLOCK = r"[T\s](?<time>\d\d?:\d\d)(?::(?<seconds>\d\d)(?:\.\d+)?)?$"
-# In summer this is midnight of the next day in Britain, so which day was meant cannot be known.
-LATE_IN_UTC = r"[T ]23:\d\d[\d:.]*\s*(?:Z|UTC|\+00(?::?00)?)$"
+TIME = (
+    r"(?:T|,?\s+)(?<hour>[0-9]{1,2})[:.](?<minute>[0-9]{2})(?:[:.](?<second>[0-9]{2})(?:[.,:][0-9]+)?)?\s*(?<half>[AP]M)?"
+    r"\s*(?<zone>Z|UTC|GMT|BST|CES?T|(?:UTC|GMT)?(?<ahead>[+-][0-9]{2})(?::?(?<part>[0-9]{2}))?)?$"
+)
+HOURS_AHEAD = {"BST": 1, "CET": 1, "CEST": 2}
+BRITAIN = "Europe/London"
 # A month with no day, and the same month as its first day.
 BARE_MONTHS = {r"^(\d{4})[/-]?(\d\d)$": "${1}-${2}-01", r"^([A-Z]{3,9})[ /-]?(\d{4}|\d\d)$": "1 ${1} ${2}"}
 
@@ -29,6 +33,21 @@ _ONE_ORDER = [
     )
 ]
 _SERIAL = re.compile(rf"([1-9]\d{{4}}|{EXCEL_OPEN_ENDED})(?:[.,]\d+)?", re.ASCII)
+
+
+def in_britain(day: pl.Expr, text: pl.Expr) -> pl.Expr:
+    """The moment on Britain's clocks of a day, the time in its text, and any zone. A bare date is its midnight."""
+    clock = text.str.extract_groups(TIME).struct
+    hour, minute, second, ahead, part = (clock[n].cast(pl.Int64) for n in ("hour", "minute", "second", "ahead", "part"))
+    hour = pl.when(clock["half"].is_null()).then(hour).otherwise(hour % 12 + 12 * (clock["half"] == "PM"))
+    of_serial = text.str.extract(r"^[0-9]{5}([.,][0-9]+)$").str.replace(",", ".").cast(pl.Float64) * 86_400
+    seconds = pl.coalesce(hour * 3600 + minute * 60 + second.fill_null(0), of_serial.round().clip(0, 86_399), 0)
+    stated = day.cast(pl.Datetime) + pl.duration(seconds=seconds.cast(pl.Int64))
+    named = clock["zone"].replace_strict(HOURS_AHEAD, default=0, return_dtype=pl.Int64)
+    offset = pl.duration(hours=pl.coalesce(ahead, named), minutes=part.fill_null(0) * ahead.sign().fill_null(0))
+    british = (stated - offset).dt.replace_time_zone("UTC").dt.convert_time_zone(BRITAIN).dt.replace_time_zone(None)
+    moment = pl.when(clock["zone"].is_null() | (day.dt.year() == date.max.year)).then(stated).otherwise(british)
+    return pl.when((seconds <= 86_400) & (minute < 60).fill_null(True)).then(moment)
 
 
 def month_named(word: str) -> int | None:

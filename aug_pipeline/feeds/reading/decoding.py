@@ -14,7 +14,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 NOT_TEXT = {
-    b"\xd0\xcf\x11\xe0": "is an old Excel workbook, or one with a password. Save it as xlsx or CSV.",
+    b"\xd0\xcf\x11\xe0": "is a workbook inside an archive. Unpack it.",
     b"%PDF": "is a PDF. Export the table as CSV.",
     b"PK\x03\x04": "is an archive or a workbook inside an archive. Unpack it.",
     b"\x1f\x8b": "is an archive inside an archive. Unpack it.",

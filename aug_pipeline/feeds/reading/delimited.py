@@ -13,10 +13,10 @@ import polars as pl
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.decoding import Stream, line_blocks
-from aug_pipeline.feeds.reading.header import Block, Header, columns_named, find_header, frame_of
+from aug_pipeline.feeds.reading.header import Block, Header, columns_named, find_header, frame_of, is_header
 from aug_pipeline.problems import InputError, Problem, notice
 
-SEPARATORS = ",;\t|"
+SEPARATORS, SMALL_BYTES = ",;\t|", 1 << 16
 SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?[,;]*$', re.IGNORECASE)
 OPEN_QUOTE = "has a quotation mark that is not closed. Close or remove it."
 
@@ -32,9 +32,13 @@ def _split(line: str, separator: str) -> list[str]:
 def text_blocks(feed: Feed, source: str, stream: Stream, most_bytes: int | None = None) -> Iterator[Block]:
     pieces = line_blocks(source, stream, most_bytes)
     first = next(pieces, b"")
-    if first.count(b"\n") < limits.HEADER_WITHIN_ROWS:
-        first += next(pieces, b"")
+    is_all = False
+    if first.count(b"\n") < limits.HEADER_WITHIN_ROWS or len(first) < SMALL_BYTES:
+        more = next(pieces, b"")
+        first, is_all = first + more, not more
     _refuse_long_lines(source, first, 1)
+    if gap := _gap_between_columns(feed, first):
+        first, pieces = _tabbed(first, gap), (_tabbed(piece, gap) for piece in pieces)
     header = _header(feed, source, first)
     row, carried = header.row + 1, b""
     for piece in chain([b"".join(first.split(b"\n", header.row)[header.row :])], pieces):
@@ -47,7 +51,8 @@ def text_blocks(feed: Feed, source: str, stream: Stream, most_bytes: int | None 
         cells, carried = _regular(data, lines, row, header), b""
         if cells is None:
             cells, misshapen, carried = _line_by_line(source, data, row, header)
-        yield Block(source, header, cells, misshapen, partial(_lines_at, data, row), cut_short and not carried)
+        as_typed = partial(_lines_at, data, row)
+        yield Block(source, header, cells, misshapen, as_typed, cut_short and not carried, is_all)
         row += lines - carried.count(b"\n")
     if carried:
         raise InputError(Problem(f"{OPEN_QUOTE} If the file was truncated, copy it again.", source, row))
@@ -70,13 +75,33 @@ def _refuse_long_lines(source: str, data: bytes, first_row: int) -> None:
         start = end + 1
 
 
+def _top(data: bytes) -> list[str]:
+    return [line.decode() for line in data.split(b"\n", limits.HEADER_WITHIN_ROWS)[: limits.HEADER_WITHIN_ROWS]]
+
+
+def _tabbed(data: bytes, gap: bytes) -> bytes:
+    return re.sub(rb'("[^"\n]*")|' + gap, lambda found: found[1] or b"\t", re.sub(rb"(?m)^ +| +$", b"", data))
+
+
+def _gap_between_columns(feed: Feed, data: bytes) -> bytes | None:
+    """If only spaces part the header's columns: one or more, or two or more, whichever fits more of the rows."""
+    lines = _top(data)
+    if any(is_header(feed, _split(line, separator)) for line in lines for separator in SEPARATORS):
+        return None
+    fits = {}
+    for gap in (b" {2,}", b" +"):
+        rows = [line.split("\t") for line in _top(_tabbed("\n".join(lines).encode(), gap))]
+        if header := next((row for row in rows if is_header(feed, row)), None):
+            fits[gap] = sum(len(row) == len(header) for row in rows)
+    return max(fits, key=lambda gap: fits[gap], default=None)
+
+
 def _header(feed: Feed, source: str, data: bytes) -> Header:
-    lines = [line.decode() for line in data.split(b"\n", limits.HEADER_WITHIN_ROWS)[: limits.HEADER_WITHIN_ROWS]]
+    lines = _top(data)
 
     def fit(separator: str) -> tuple[int, int]:
-        return max(
-            (len(columns_named(feed, cells)), len(cells)) for cells in (_split(line, separator) for line in lines)
-        )
+        rows = (_split(line, separator) for line in lines if re.search("[A-Za-z]{2}", line))
+        return max(((len(columns_named(feed, cells)), len(cells)) for cells in rows), default=(0, 0))
 
     declared = SEPARATOR_LINE.match(lines[0])
     separator = declared[1] if declared and declared[1] not in ' "' else max(SEPARATORS, key=fit)
@@ -107,8 +132,9 @@ def _line_by_line(
     text = pl.read_csv(b"line\n" + data, separator="\0", quote_char=None, infer_schema=False)["line"].fill_null("")
     between = f"\\x{ord(header.separator):02x}"
     cell = f'(?:"(?:[^"]|"")*"|[^"{between}]*)'
-    regular = text.str.contains(f"^{cell}(?:{between}{cell}){{{len(header.cells) - 1}}}$") & (text != "")
-    others = (~regular & (text != "")).arg_true()
+    filled = text.str.contains(rf"[^\s{between}]")
+    regular = text.str.contains(f"^{cell}(?:{between}{cell}){{{len(header.cells) - 1}}}$") & filled
+    others = (~regular & filled).arg_true()
     if len(others) > limits.MOST_IRREGULAR_LINES:
         cause = f"and most lines after it do not have the header's {len(header.cells)} cells. Export the file again."
         raise InputError(Problem(cause, source, first_row + others[0]))

@@ -15,9 +15,8 @@ from aug_pipeline.terms import MONTHS_PER_YEAR
 
 PARAMETERS_FILE = "parameters.toml"
 SNAPSHOTS_FOLDER = "snapshots"
-NOT_INPUT = {PARAMETERS_FILE, "truth", "readme.md"}
+TRUTH_FOLDER = "truth"
 TEXT_ENDINGS = (".csv", ".tsv", ".psv", ".txt", ".dat")
-# The last two are refused with advice, which is safer than passing over a feed.
 ENDINGS = (*TEXT_ENDINGS, ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
 MONTH_IN_A_NAME = (
     r"(?<!\d)(?P<year>20\d\d)[-_. ]?(?P<month>\d\d)(?:\d\d)?(?!\d)",
@@ -57,6 +56,10 @@ def is_hidden(name: str) -> bool:
     return name.startswith((".", "~")) or name.lower() in ("thumbs.db", "desktop.ini", "__macosx")
 
 
+def is_about_the_data(name: str) -> bool:
+    return bool(re.match(r"(?:read[ _-]?me|licen[cs]e|notes|manifest|checksums?|sha\d+sums)(?![a-z])", name.lower()))
+
+
 class InputFolder:
     """The feeds' files in a folder, as they were when it was listed."""
 
@@ -65,15 +68,18 @@ class InputFolder:
             raise InputError(Problem("there is no such folder. Give the folder of feeds with --input.", str(path)))
         self.path = path
         self.ignored: list[str] = []
+        self.not_input: list[str] = []
         self._files: dict[Feed, list[FeedFile]] = defaultdict(list)
         self._list(path, None)
 
     def _list(self, folder: Path, owner: Feed | None) -> None:
         for entry in sorted(folder.iterdir()):
-            if is_hidden(entry.name) or entry.name.lower() in NOT_INPUT:
+            if is_hidden(entry.name) or entry == self.path / PARAMETERS_FILE:
                 continue
             feed, name = owner or feed_named_by(entry.name), entry.relative_to(self.path).as_posix()
-            if entry.is_dir() and (feed or entry.name.lower() == SNAPSHOTS_FOLDER):
+            if entry.name.lower() == TRUTH_FOLDER or is_about_the_data(entry.name):
+                self.not_input.append(name)
+            elif entry.is_dir() and (feed or entry.name.lower() == SNAPSHOTS_FOLDER):
                 self._list(entry, feed)
             elif feed and entry.name.lower().endswith(ENDINGS):
                 self._files[feed].append(FeedFile(entry, name, snapshot_month(entry.name) if feed.snapshot else None))
@@ -81,13 +87,18 @@ class InputFolder:
                 nearest = difflib.get_close_matches(entry.name.split(".")[0].upper(), FEEDS, n=1, cutoff=0)[0]
                 self.ignored.append(f"{name} is not a feed's file, and is ignored. The nearest feed is {nearest}.")
 
+    def warnings(self) -> list[tuple[str, str]]:
+        """Codes and words for all that is not read."""
+        notes = [("not_input", f"{', '.join(self.not_input)}: not read, because they are not feeds.")]
+        return [("file_ignored", message) for message in self.ignored] + notes * bool(self.not_input)
+
     @property
     def has_feeds(self) -> bool:
         return any(self._files.values())
 
     def files(self, feed: Feed, as_at: date | None = None) -> list[FeedFile]:
         """The feed's files, without the snapshots that are later than `as_at`."""
-        return [file for file in self._files[feed] if not (as_at and file.month and file.month > as_at)]
+        return [file for file in self._files[FEEDS[feed.name]] if not (as_at and file.month and file.month > as_at)]
 
 
 def check_files(feed: Feed, files: list[FeedFile]) -> None:

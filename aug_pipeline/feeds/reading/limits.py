@@ -14,9 +14,8 @@ MOST_IRREGULAR_LINES = 200_000  # in one block
 # Real feeds expand about tenfold. Any file may expand to the free amount.
 MOST_EXPANSION = 100
 FREE_EXPANSION_BYTES = 32 * MIB
-LARGEST_WORKBOOK_BYTES = 1024 * MIB
-LARGEST_WORKBOOK_PART_BYTES = 64 * MIB  # other than its sheets, which are streamed
-EXCEL_ROWS = 1_048_576
+LARGEST_WORKBOOK_BYTES = 512 * MIB
+EXCEL_ROWS, OLD_EXCEL_ROWS = 1_048_576, 65_536
 
 
 def most_expanded(packed_bytes: int) -> int:

@@ -7,10 +7,13 @@ _EXPONENT_FORM = r"^[+-]?([0-9])(?:[.,]([0-9]*))?E\+?([0-9]{1,3})$"
 
 
 def with_decimal_mark(text: pl.Expr, mark: str) -> pl.Expr:
-    """The number, if the text is one under this mark. The other mark, a space or an apostrophe may group thousands."""
+    """The number, if the text is one under this mark. The other mark, a space or an apostrophe may group thousands.
+
+    An accountant writes a negative as (5) or 5-.
+    """
     grouping = r"[,\s']" if mark == "." else r"[.\s']"
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
-    written = text.str.replace("^−", "-")
+    written = text.str.replace("^−", "-").str.replace(r"^\(([0-9.].*)\)$|^([0-9.].*)-$", "-${1}${2}")
     valid = written.str.contains(rf"^[+-]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:E[+-]?[0-9]+)?$")
     digits = written.str.replace_all(grouping, "").str.replace(",", ".", literal=True)
     return pl.when(valid).then(digits.cast(pl.Float64, strict=False))

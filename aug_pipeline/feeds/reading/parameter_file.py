@@ -1,6 +1,7 @@
 """Reading `parameters.toml`."""
 
 import difflib
+import reprlib
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,21 +11,34 @@ from pydantic import ValidationError
 
 from aug_pipeline.feeds.reading.decoding import line_blocks
 from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE
+from aug_pipeline.feeds.reading.guidance import problems_of
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings, with_values
 from aug_pipeline.problems import InputError, Problem
 
 
 def read_parameters(folder: Path, changes: Mapping[str, Any] = {}, for_statement: bool = True) -> Parameters:
-    """The folder's parameters, with `changes` under dotted keys. Only the statement needs the file to be there."""
+    """A folder's or a file's parameters, with `changes` under dotted keys. Only the statement needs the file."""
     try:
-        given = tomllib.loads(_text_of(folder / PARAMETERS_FILE))
+        parameters = _read(folder, changes, for_statement)
+    except RecursionError:
+        raise InputError(
+            Problem("is nested too deeply. No parameter needs more than three levels.", PARAMETERS_FILE)
+        ) from None
+    if problems := list(problems_of(parameters.reading)):
+        raise InputError(*problems)
+    return parameters
+
+
+def _read(folder: Path, changes: Mapping[str, Any], for_statement: bool) -> Parameters:
+    try:
+        given = tomllib.loads(_text_of(folder if folder.is_file() else folder / PARAMETERS_FILE))
     except FileNotFoundError:
         if for_statement:
             cause = f"not found in {folder}. Create it with at least a line such as `forecast_year = 2015`."
             raise InputError(Problem(cause, PARAMETERS_FILE)) from None
         given = {}
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except ValueError as error:
         raise InputError(Problem(f"not valid TOML: {error}.", PARAMETERS_FILE)) from None
     given, missing = with_values(given, dict(changes)), []
     if for_statement and "forecast_year" not in given:
@@ -52,4 +66,4 @@ def _explain(error: Mapping[str, Any]) -> Problem:
         nearest = (same_name or difflib.get_close_matches(key, sorted(known), n=1, cutoff=0))[0]
         return Problem(f"unknown key {key}. Did you mean {nearest}?", PARAMETERS_FILE)
     cause = error["msg"].removeprefix("Value error, ")
-    return Problem(f"{key} = {error['input']!r}: {cause}." if key else f"{cause}.", PARAMETERS_FILE)
+    return Problem(f"{key} = {reprlib.repr(error['input'])}: {cause}." if key else f"{cause}.", PARAMETERS_FILE)

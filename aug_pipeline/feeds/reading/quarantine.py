@@ -7,7 +7,7 @@ from aug_pipeline.feeds.reading.header import Block
 from aug_pipeline.problems import Problem
 
 BAD_VALUE = "quarantined for a bad value"
-MOST_PROBLEMS_SHOWN = 20
+MOST_PROBLEMS_SHOWN, MOST_ALIKE_SHOWN, MOST_WORTH_QUARANTINING = 20, 3, 0.1
 ROWS_BEFORE_GIVING_UP, TIMES_OVER_THE_SHARE = 50_000, 10
 SCHEMA = pl.Schema(
     {"feed": pl.String, "file": pl.String, "row": pl.UInt32}
@@ -19,7 +19,9 @@ def too_many(feed: str, bad_rows: int, rows_read: int, share: float) -> Problem 
     if bad_rows <= share * rows_read:
         return None
     counts = f"{bad_rows:,} of {rows_read:,} rows are bad, which is above the {share * 100:g}% that may be quarantined."
-    return Problem(f"{counts} Correct them, or raise quarantine.maximum_share.", feed)
+    is_few = bad_rows <= MOST_WORTH_QUARANTINING * rows_read
+    fix = "Correct them, or raise quarantine.maximum_share." if is_few else "So many point to one cause in the export."
+    return Problem(f"{counts} {fix}", feed)
 
 
 class Quarantine:
@@ -54,8 +56,19 @@ class Quarantine:
         return self.bad_rows > max(ROWS_BEFORE_GIVING_UP, TIMES_OVER_THE_SHARE * self.share * self.rows_read)
 
     def examples(self) -> list[Problem]:
-        """Each file's first faults."""
-        shown = self.faults.filter(pl.int_range(pl.len()).over("file") < MOST_PROBLEMS_SHOWN)
+        """Each file's first faults. Where many are alike, the first stands for them all."""
+        kind = "file", "column", "reason"
+        alike, more = pl.len().over(kind), " So it is in {} more rows."
+        shown = (
+            self.faults.with_columns(alike=alike)
+            .filter((alike <= MOST_ALIKE_SHOWN) | (pl.int_range(pl.len()).over(kind) == 0))
+            .filter(pl.int_range(pl.len()).over("file") < MOST_PROBLEMS_SHOWN)
+            .with_columns(
+                reason=pl.when(pl.col("alike") > MOST_ALIKE_SHOWN)
+                .then(pl.format("{}" + more, "reason", pl.col("alike") - 1))
+                .otherwise("reason")
+            )
+        )
         return [Problem(*fault) for fault in shown.select("reason", "file", "row", "column", "value").iter_rows()]
 
     def problems(self) -> list[Problem]:
@@ -64,6 +77,7 @@ class Quarantine:
         if excess is None:
             return []
         shown = self.examples()
-        unshown = self.faults.height - len(shown)
-        more = [Problem(f"and {unshown:,} more faults.", self.feed.name)] * bool(unshown)
+        more = [Problem(f"has {self.bad_rows:,} bad rows in all.", self.feed.name)] * (
+            len(shown) >= MOST_PROBLEMS_SHOWN
+        )
         return [*shown, *([excess] if self.feed.large else more)]

@@ -1,9 +1,11 @@
 """The front door: every file of every feed is read through `read_batches`."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 import polars as pl
@@ -11,14 +13,18 @@ import polars as pl
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.containers import blocks
-from aug_pipeline.feeds.reading.conventions import DAY_FIRST, EITHER_ORDER, MONTH_FIRST, Conventions, Reread
+from aug_pipeline.feeds.reading.conventions import DAY_FIRST, MONTH_FIRST, Conventions, Reread
 from aug_pipeline.feeds.reading.folder import FeedFile
-from aug_pipeline.feeds.reading.furniture import Furniture
+from aug_pipeline.feeds.reading.furniture import Furniture, without_blank_rows
 from aug_pipeline.feeds.reading.header import Block, frame_of
 from aug_pipeline.feeds.reading.neighbours import Size, refuse_cut_snapshots
+from aug_pipeline.feeds.reading.parts import Overlaps, joined
 from aug_pipeline.feeds.reading.quarantine import MOST_PROBLEMS_SHOWN, Quarantine
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
+from aug_pipeline.feeds.reading.remarks import ColumnUse, Remarks, remark_on_size
+from aug_pipeline.feeds.reading.scales import Scales
 from aug_pipeline.feeds.reading.validation import validated
+from aug_pipeline.feeds.reading.values import SHIPPER
 from aug_pipeline.problems import InputError, Problem, notice
 
 T = TypeVar("T")
@@ -33,13 +39,15 @@ class Batch:
     rows: pl.DataFrame
     rows_read: int
     has_total: bool = False
+    left_out: int = 0
 
 
 class Table(NamedTuple):
-    """A whole feed. It has fewer rows than were read if some were identical."""
+    """A whole feed. It has fewer rows than were read if some were identical, or of a kind that is left out."""
 
     rows: pl.DataFrame
     rows_read: int
+    left_out: int
 
 
 def read_batches(
@@ -54,14 +62,21 @@ def read_batches(
 
     def batches(quarantine: Quarantine) -> Iterator[Batch]:
         problems: list[Problem] = []
+        remarks, overlaps = Remarks(), Overlaps(feed, files)
         for file in files:
             try:
-                yield from _file_batches(feed, file, conventions, quarantine)
+                for source, batch in _file_batches(feed, file, conventions, quarantine, remarks):
+                    overlaps.see(source, batch.rows)
+                    yield batch
             except InputError as error:
                 problems += error.problems
+        _settle_date_orders(feed, list(conventions.values()), remarks)
         if problems := problems + quarantine.problems():
             raise InputError(*problems)
-        _warn_of_mixed_date_orders(list(conventions.values()))
+        overlaps.conclude()
+        for spellings in _alike(set().union(*(each.shippers for each in conventions.values()))):
+            remarks.add("names_alike", f"{' and '.join(map(repr, spellings))} are taken as one shipper", feed.name)
+        remarks.give()
 
     while True:
         quarantine = Quarantine(feed, bad_share if feed.large else 0)
@@ -71,28 +86,39 @@ def read_batches(
             continue
 
 
-def _file_batches(feed: Feed, file: FeedFile, known: dict[str, Conventions], quarantine: Quarantine) -> Iterator[Batch]:
+def _file_batches(
+    feed: Feed, file: FeedFile, known: dict[str, Conventions], quarantine: Quarantine, remarks: Remarks
+) -> Iterator[tuple[str, Batch]]:
     rows_read = 0
-    for source, its_blocks in groupby(read_ahead(blocks(feed, file)), key=lambda block: block.source):
-        furniture, before = None, None
-        for block in its_blocks:
-            conventions = known.setdefault(source, Conventions(source, semicolons=block.header.separator == ";"))
-            if furniture is None:
-                furniture = Furniture(feed, conventions)
-                _refuse_data_above_header(feed, block, conventions)
-            rows, faults = validated(feed, block, conventions)
+    for source, its_blocks in groupby(read_ahead(joined(feed, file, blocks(feed, file))), key=attrgetter("source")):
+        first = without_blank_rows(next(its_blocks))
+        conventions, scales = known.setdefault(source, Conventions.of(feed, first)), Scales(feed, first, remarks)
+        furniture, columns = Furniture(feed, conventions, scales, first.header), ColumnUse(feed, first, scales.place)
+        _refuse_data_above_header(feed, first, conventions)
+        before, left_out = None, 0
+        for block in chain([first], map(without_blank_rows, its_blocks)):
+            rows, faults = validated(feed, block, conventions, scales)
             conventions.settle()
             not_data = furniture.sift(block, rows, faults["row"].unique())
-            faults = faults.filter(~pl.col("row").is_in(not_data))
-            if block.cut_short and block.cells["row"][-1] not in not_data:
+            faults = faults.filter(~pl.col("row").is_in(not_data)) if not_data else faults
+            if block.cut_short and block.cells.height and block.cells["row"][-1] not in not_data:
                 _check_last_line(feed, block, before, faults)
-            count = block.cells.height - len(not_data)
+            count, sound = block.cells.height - len(not_data), rows.height
             quarantine.add(block, faults, count)
-            rows_read, before = rows_read + count, block
-            yield Batch(file, rows, count, furniture.has_total)
+            columns.see(block, rows)
+            if before is None:
+                remark_on_size(feed, rows, source, remarks)
+            if feed.left_out:
+                rows = rows.filter(pl.col(feed.left_out[0]) != feed.left_out[1])
+            rows_read, before, left_out = rows_read + count, block, left_out + sound - rows.height
+            yield source, Batch(file, rows, count, furniture.has_total, sound - rows.height)
             if quarantine.is_hopeless:
                 return
-        known[source].conclude(rows_read)
+        conventions.conclude(rows_read, remarks)
+        furniture.conclude(source, remarks)
+        columns.conclude(remarks)
+        if feed.left_out and left_out:
+            remarks.add("rows_left_out", f"rows that are {feed.left_out[2]} are left out", f"{source} ({left_out:,})")
     if not rows_read:
         if not (feed.optional or feed.may_be_empty):
             raise InputError(Problem("has a header and no rows, so it is empty. Export it again.", file.name))
@@ -127,15 +153,23 @@ def _check_last_line(feed: Feed, block: Block, before: Block | None, faults: pl.
         notice("no_last_line_break", str(Problem(cause, block.source, row, last.header, values[-1] or "")))
 
 
-def _warn_of_mixed_date_orders(sources: list[Conventions]) -> None:
-    month_first = next((each.source for each in sources if each.month_first), None)
-    for each in sources if month_first else ():
-        if EITHER_ORDER in each.seen and not each.seen.keys() & {DAY_FIRST, MONTH_FIRST}:
-            message = f"{each.source} is read with the day first, but proves neither order, and {month_first} has"
-            notice("date_order_unproved", f"{message} the month first. Check its dates.")
+def _settle_date_orders(feed: Feed, sources: list[Conventions], remarks: Remarks) -> None:
+    """The feed's own files are better evidence than the rest of the folder."""
+    own = {order for each in sources for order in (DAY_FIRST, MONTH_FIRST) if order in each.seen}
+    changed = [each.weigh(own or set(feed.told.folder_orders), remarks) for each in sources if each.is_unproved]
+    if any(changed):
+        raise Reread
 
 
-def read_table(feed: Feed, files: list[FeedFile], really_shrank: Collection[str] = ()) -> Table:
+def _alike(names: set[str]) -> list[list[str]]:
+    """Each group of names that differ only in case or spacing."""
+    groups = defaultdict(list)
+    for name in sorted(names, key=lambda name: (len(name), name.isupper(), name)):
+        groups["".join(name.upper().split())].append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def read_table(feed: Feed, files: list[FeedFile]) -> Table:
     """A feed that fits in memory, in a fixed order, with one row for each key. Snapshots gain a `snapshot` date."""
 
     def hold(batches: Iterator[Batch]) -> list[Batch]:
@@ -154,7 +188,7 @@ def read_table(feed: Feed, files: list[FeedFile], really_shrank: Collection[str]
             for file in files
             if (its := [b for b in batches if b.file is file])
         ]
-        refuse_cut_snapshots(sizes, really_shrank)
+        refuse_cut_snapshots(sizes, feed.told.whole_snapshots)
     elif len(files) > 1:
         notice("several_parts", f"{feed.name} is read from all of: {', '.join(file.name for file in files)}.")
     dated = {"snapshot": pl.Date} if feed.snapshot else {}
@@ -164,10 +198,13 @@ def read_table(feed: Feed, files: list[FeedFile], really_shrank: Collection[str]
         for batch in batches
     )
     values = [name for name in empty.columns if name not in ("file", "row", "euc")]
-    rows = pl.concat([empty, *found]).unique(values, keep="first", maintain_order=True)
+    rows = pl.concat([empty, *found])
+    for usual, *others in _alike(set(rows[SHIPPER])) if SHIPPER in values else ():
+        rows = rows.with_columns(pl.col(SHIPPER).replace(others, usual))
+    rows = rows.unique(values, keep="first", maintain_order=True)
     if feed.key:
         _refuse_disagreements(feed, rows.drop("euc", strict=False), [*dated, *feed.key])
-    return Table(rows.select(values).sort(values), sum(batch.rows_read for batch in batches))
+    return Table(rows.select(values).sort(values), sum(b.rows_read for b in batches), sum(b.left_out for b in batches))
 
 
 def _refuse_disagreements(feed: Feed, rows: pl.DataFrame, key: list[str]) -> None:

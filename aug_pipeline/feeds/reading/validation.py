@@ -1,6 +1,6 @@
 """Parsing a block of cells and putting it through its feed's model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import pandera.errors
@@ -11,9 +11,17 @@ from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.conventions import Conventions
 from aug_pipeline.feeds.reading.header import Block
 from aug_pipeline.feeds.reading.numbers import stops_short_of_units
+from aug_pipeline.feeds.reading.scales import Scales
+from aug_pipeline.feeds.reading.units import known_units
 from aug_pipeline.feeds.reading.values import TEXT, Parser, evaluate, is_blank, split_euc
 
 ROUNDED = "has been rounded by a spreadsheet, and digits are lost. Export the column again as text."
+CELLS_OF_A_STRAY_ROW = 3
+QUICK_TESTS: dict[str, Callable[..., bool]] = {
+    "greater_than_or_equal_to": lambda values, least: (values >= least).all(),
+    "less_than_or_equal_to": lambda values, most: (values <= most).all(),
+    "isin": lambda values, allowed: values.is_in(list(allowed)).all(),
+}
 FAULTS = pl.Schema({"row": pl.UInt32, "column": pl.String, "value": pl.String, "cause": pl.String})
 
 
@@ -23,11 +31,17 @@ class Fault(NamedTuple):
     cause: str
 
 
-def validated(feed: Feed, block: Block, conventions: Conventions) -> tuple[pl.DataFrame, pl.DataFrame]:
+def validated(
+    feed: Feed, block: Block, conventions: Conventions, scales: Scales | None = None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The sound rows as values, and for the others one fault for each bad cell, or one for a bad shape."""
     misshapen = block.misshapen | _overflowing(block)
     places = block.header.places
     cells = block.cells.filter(~pl.col("row").is_in(list(misshapen))) if misshapen else block.cells
+    factors, unit = (
+        scales.of_rows(cells) if scales else {},
+        cells.get_column(str(scales and scales.place), default=None),
+    )
     cells = pl.DataFrame(
         {"row": cells["row"]}
         | {
@@ -38,11 +52,18 @@ def validated(feed: Feed, block: Block, conventions: Conventions) -> tuple[pl.Da
     parsed = (Parser(column, cells[name], cells["row"], conventions).values for name, column in feed.columns.items())
     rows = pl.DataFrame([cells["row"], *parsed])
     faults = list(_unreadable(feed, cells, rows))
+    for name, factor in factors.items():
+        if isinstance(factor, pl.Series) and (unknown := factor.is_null() & rows[name].is_not_null()).any():
+            example, known = unit.filter(unknown)[0] or "", known_units(feed.columns[name])
+            faults.append(Fault(rows["row"].filter(unknown), name, f"has a unit such as {example!r}. Give {known}."))
+        rows = rows.with_columns(rows[name] * factor)
     if feed.has_profile:
         rows, misplaced = _with_profile(rows)
         faults += misplaced
     rows = _without(rows, faults)
-    impossible = list(_failed_checks(feed, rows))
+    impossible = [] if _all_checks_pass(feed, rows) else list(_failed_checks(feed, rows))
+    if not (faults or impossible or misshapen):
+        return rows, FAULTS.to_frame()
     shapes = pl.DataFrame([(row, None, None, cause) for row, cause in misshapen.items()], FAULTS, orient="row")
     described = (
         cells.filter(pl.col("row").is_in(fault.rows.implode())).select(
@@ -50,7 +71,28 @@ def validated(feed: Feed, block: Block, conventions: Conventions) -> tuple[pl.Da
         )
         for fault in faults + impossible
     )
-    return _without(rows, impossible), pl.concat([shapes, *described]).unique().sort("row", "column")
+    return _without(rows, impossible), _one_for_a_stray_row(pl.concat([shapes, *described]).unique(maintain_order=True))
+
+
+def _one_for_a_stray_row(faults: pl.DataFrame) -> pl.DataFrame:
+    """A row that is bad in many cells has one cause: it is not a row of this table."""
+    count = pl.len().over("row")
+    more = pl.format("{} In all, {} cells of this row are bad: mend or remove it.", "cause", count)
+    return (
+        faults.with_columns(cause=pl.when(count >= CELLS_OF_A_STRAY_ROW).then(more).otherwise("cause"))
+        .filter((count < CELLS_OF_A_STRAY_ROW) | pl.col("row").is_first_distinct())
+        .sort("row", "column")
+    )
+
+
+def _all_checks_pass(feed: Feed, rows: pl.DataFrame) -> bool:
+    """pandera takes 40 ms for any block, so its bounds are tried here first, and it is asked only if one fails."""
+    for name, column in feed.schema.columns.items():
+        for check in column.checks if rows[name].count() else ():
+            test = QUICK_TESTS.get(check.name)
+            if not (test and test(rows[name], *check.statistics.values())):
+                return False
+    return not feed.schema.checks
 
 
 def _overflowing(block: Block) -> dict[int, str]:

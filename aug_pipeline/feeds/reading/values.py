@@ -17,6 +17,7 @@ TEXT = pl.col("text")
 EUC = rf"^(?:({'|'.join(ZONES)}):E\d\d)?({'|'.join(PROFILES)})$"
 BLANKS = ["", "NULL", "(NULL)", "\\N", "N/A", "#N/A", "NA", "NAN", "NONE", "-"]
 FLAGS = dict.fromkeys(("Y", "YES", "TRUE", "1"), True) | dict.fromkeys(("N", "NO", "FALSE", "0"), False)
+SHIPPER = "shipper"
 SPACING = r"[\s_-]"
 WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0)?$"
 
@@ -65,6 +66,8 @@ class Parser:
 
     def _words(self, text: pl.Series) -> pl.Series:
         reading = self.column.reading
+        if self.column.name == SHIPPER:
+            self.conventions.shippers.update(trimmed(text))
         match reading.form:
             case "flag":
                 word = TEXT.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
@@ -79,9 +82,9 @@ class Parser:
                 word = pl.when(usable).then(as_typed.str.replace(WHOLE_WITH_A_POINT, "${1}"))
         return evaluate(text, word).to_series()
 
-    def _dates(self, text: pl.Series) -> pl.Series:
-        no_time = pl.when(~TEXT.str.contains(dates.LATE_IN_UTC)).then(TEXT.str.replace(dates.TIME, ""))
-        days = evaluate(text, no_time).to_series()
+    def _days(self, text: pl.Series) -> pl.Series:
+        """As written, whatever the time and its zone."""
+        days = evaluate(text, TEXT.str.replace(dates.TIME, "")).to_series()
         for bare, first_day in dates.BARE_MONTHS.items() if self.column.reading.form == "month" else ():
             days = days.str.replace(bare, first_day)
 
@@ -90,24 +93,30 @@ class Parser:
             return pl.DataFrame(found, schema={"day": pl.Date, "month": pl.Date}, orient="row").to_struct()
 
         day_first, month_first = by_distinct(days, both_ways).struct.unnest()
-        proves_month_first = month_first.is_not_null() & day_first.is_null()
+        proves_month_first, either = month_first.is_not_null() & day_first.is_null(), day_first != month_first
         self._note(kinds.DAY_FIRST, text.filter(day_first.is_not_null() & month_first.is_null()))
         self._note(kinds.MONTH_FIRST, text.filter(proves_month_first))
-        self._note(kinds.EITHER_ORDER, text.filter(day_first != month_first))
+        self._note(kinds.EITHER_ORDER, text.filter(either))
         self.conventions.month_first_proofs.update(days.filter(proves_month_first).unique().head(2))
-        day = month_first if self.conventions.month_first else day_first
+        if kinds.DAY_FIRST not in self.conventions.seen:
+            self.conventions.doubtful[self.column.name].update(day_first.filter(either).unique())
+        return month_first if self.conventions.month_first else day_first
+
+    def _moments(self, text: pl.Series) -> pl.Series:
+        return evaluate(text, dates.in_britain(pl.lit(self._days(text)), TEXT)).to_series()
+
+    def _dates(self, text: pl.Series) -> pl.Series:
+        has_times = text.str.contains(r"[0-9][:.][0-9]{2}").any()
+        day = self._days(text)
+        if has_times:
+            zoned = TEXT.str.extract_groups(dates.TIME).struct["zone"].is_not_null()
+            british = dates.in_britain(pl.lit(day), TEXT).dt.date()
+            day = evaluate(text, pl.when(zoned).then(british).otherwise(pl.lit(day))).to_series()
         if self.column.reading.form != "year":
             return day
         of_first_april = pl.when((day.dt.month() == APRIL) & (day.dt.day() == 1)).then(day.dt.year())
         year = TEXT.str.extract(r"^([0-9]{4})(?:[.,]0+)?$").cast(pl.Int64)
         return evaluate(text, pl.coalesce(year, of_first_april)).to_series()
-
-    def _moments(self, text: pl.Series) -> pl.Series:
-        """On a 24-hour clock with no time zone. A bare date is its midnight."""
-        parts = evaluate(text, TEXT.str.extract_groups(dates.CLOCK).struct.unnest())
-        seconds = pl.format("{}:{}", "time", pl.col("seconds").fill_null("00")).str.to_time("%H:%M:%S", strict=False)
-        bare = pl.when(~pl.lit(text).str.contains(":", literal=True)).then(pl.time(0))
-        return parts.select(pl.lit(self._dates(text)).dt.combine(pl.coalesce(seconds, bare))).to_series()
 
     def _numbers(self) -> pl.Series:
         """Plain digits are cast at once. Only the cells that are left go through the rules."""

@@ -48,7 +48,11 @@ def test_the_day_comes_first_unless_the_file_proves_otherwise_however_late(tmp_p
     (tmp_path / "a.csv").write_text(GSR + early + "100,EA,5,01/13/2013\n")
     with collected_notices() as notices:
         rows = rows_of("GSR_VISITS", tmp_path / "a.csv")
-    assert (rows.height, rows["visit_date"][0], notices[0].code) == (101, date(2013, 1, 4), "month_first")
+    assert (rows.height, rows["visit_date"][0], "month_first" in {n.code for n in notices}) == (
+        101,
+        date(2013, 1, 4),
+        True,
+    )
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def test_a_month_is_read_however_it_is_written(text, tmp_path):
     assert month_of(text, tmp_path) == date(2015, 4, 1)
 
 
-@pytest.mark.parametrize("text", ["04/01/2015", "2015-13", "2015"])
+@pytest.mark.parametrize("text", ["04/02/2015", "2015-13", "2015"])
 def test_what_is_not_plainly_a_month_is_refused(text, tmp_path):
     with pytest.raises(InputError, match="row 2, column MONTH"):
         month_of(text, tmp_path)

@@ -1,0 +1,87 @@
+"""A feed that comes in parts: finding those that repeat each other, and reading many small ones as one."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+
+import polars as pl
+
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading.conventions import MONTH_FIRST, Conventions
+from aug_pipeline.feeds.reading.folder import FeedFile
+from aug_pipeline.feeds.reading.header import Block
+from aug_pipeline.feeds.reading.remarks import some
+from aug_pipeline.feeds.reading.validation import validated
+from aug_pipeline.problems import InputError, Problem, notice
+
+LIKE_A_COPY = re.compile(r"\(\d+\)|(?<![A-Z])(?:COPY|OLD|BACKUP|BAK|V\d+|FINAL|CORRECTED|REVISED|FIXED)(?![A-Z])", re.I)
+BYTES_COMPARED, SMALL_BLOCK_ROWS, FEWEST_JOINED = 50 << 20, 500, 20
+
+
+class Overlaps:
+    """Compares the parts of a feed that is never held whole. Beyond 50 MB it takes a sample of the meter points."""
+
+    def __init__(self, feed: Feed, files: list[FeedFile]) -> None:
+        self.feed = feed
+        self._sources: dict[str, list[pl.DataFrame]] = {}
+        self._one_in = 1 + sum(file.path.stat().st_size for file in files if file.path.exists()) // BYTES_COMPARED
+
+    def see(self, source: str, rows: pl.DataFrame) -> None:
+        held = self._sources.setdefault(source, [])
+        if self.feed.identity:
+            sample = rows.filter(rows["mpr_id"].hash() % self._one_in == 0) if self._one_in > 1 else rows
+            held.append(sample.select(*self.feed.identity, content=sample.drop("row").hash_rows()))
+
+    def conclude(self) -> None:
+        if len(self._sources) < 2 or self.feed.snapshot:
+            return
+        copies = [source for source in self._sources if LIKE_A_COPY.search(source)]
+        if not (self.feed.identity and self._compare(copies)) and copies:
+            words = "named like a copy, but read together with the feed's other parts. Remove any that is not a part"
+            notice("parts_overlap", f"{some(copies)}: {words}.")
+
+    def _compare(self, copies: list[str]) -> bool:
+        key, names = list(self.feed.identity), list(self._sources)
+        rows = pl.concat(
+            part.with_columns(part=pl.lit(number, pl.Int32))
+            for number, parts in enumerate(self._sources.values())
+            for part in parts
+        )
+        shared = rows.filter((pl.min("part") != pl.max("part")).over(key))
+        if shared.is_empty():
+            return False
+        differing = shared.filter(pl.col("part").n_unique().over(*key, "content") < pl.col("part").n_unique().over(key))
+        first = (differing if differing.height else shared).sort(key).row(0, named=True)
+        parts = [names[number] for number in (differing if differing.height else shared)["part"].unique().sort()]
+        example = ", ".join(f"{name.upper()} {first[name]}" for name in key if first[name] is not None)
+        words = f"{some(parts)} overlap, and {'disagree' if differing.height else 'agree'} (first: {example})."
+        if differing.height and set(parts) & set(copies):
+            raise InputError(Problem(f"{words} One is named like a copy. Keep the right one.", self.feed.name))
+        advice = "If one corrects another, remove the older: its rows may be the ones used."
+        notice(
+            "parts_overlap" if differing.height else "several_parts", f"{words} {advice}" if differing.height else words
+        )
+        return True
+
+
+def joined(feed: Feed, file: FeedFile, blocks: Iterator[Block]) -> Iterator[Block]:
+    """A block costs as much as thousands of rows. So an archive's many small, alike and faultless files are one."""
+
+    def likeness(block: Block) -> object:
+        is_plain = block.header.row == 1 and not (block.misshapen or block.cut_short)
+        is_whole = 0 < block.cells.height <= SMALL_BLOCK_ROWS and block.is_all
+        return (block.header.cells, block.header.separator) if is_plain and is_whole else None
+
+    for like, group in groupby(blocks, likeness):
+        if like is None:
+            yield from group
+            continue
+        members = list(group)
+        if len(members) >= FEWEST_JOINED:
+            source = f"{file.name}, in {len(members):,} files from {members[0].source.rpartition('/')[2]}"
+            cells = pl.concat((member.cells for member in members), rechunk=True)
+            one, conventions = replace(members[0], source=source, cells=cells), Conventions.of(feed, members[0])
+            if validated(feed, one, conventions)[1].is_empty() and MONTH_FIRST not in conventions.seen:
+                members = [one]
+        yield from members
