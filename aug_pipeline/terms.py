@@ -14,7 +14,11 @@ GSP_GROUPS = tuple(f"_{letter}" for letter in "ABCDEFGHJKLMNP")
 RUN_TYPES = ("SF", "R1", "R2", "R3", "RF", "DF")
 
 BANDS = tuple(f"{band:02}B" for band in range(1, 10))
-PROFILES = tuple(band[:2] + kind for band in BANDS for kind in ("B", "W01", "W02", "W03", "W04"))
+# Today, bands 01 and 02 are split: not prepayment or prepayment, and domestic or industrial.
+SPLIT_PROFILES = tuple(band + kind for band in BANDS[:2] for kind in ("ND", "NI", "PD", "PI"))
+PROFILES = (*(band[:2] + kind for band in BANDS for kind in ("B", "W01", "W02", "W03", "W04")), *SPLIT_PROFILES)
+DOMESTIC_PROFILES = ("01B", "01BND", "01BPD")
+STAND_INS = {"01B": "01BND", "02B": "02BNI"}  # assumed
 DOMESTIC_PROFILE, SMALL_BUSINESS_PROFILE = BANDS[:2]
 WAR_BANDS = tuple(band[:2] for band in BANDS[2:8])  # the consumption bands that are split by winter share
 BAND = pl.Enum(BANDS)
@@ -81,10 +85,12 @@ WEEKEND_DAYS = ("friday", "saturday", "sunday")
 ORDINARY_DAYS = ("monday_to_thursday", *WEEKEND_DAYS)
 HOLIDAY_PERIODS = ("christmas", "easter", "early_may", "spring", "summer", "late_august")
 OTHER_BANK_HOLIDAY = "other_bank_holiday"
+CHRISTMAS_DAYS = CHRISTMAS_DAY, BOXING_OR_NEW_YEAR = "christmas_day", "boxing_or_new_years_day"
 DAY_TYPES = (
     *ORDINARY_DAYS,
     *(f"{name}_{kind}" for name in HOLIDAY_PERIODS for kind in ("off", "working")),
     OTHER_BANK_HOLIDAY,
+    *CHRISTMAS_DAYS,
 )
 MODEL_FIGURES = ("constant", "slope", "cut_off", "summer_multiplier", "error_spread", "autocorrelation")
 MODEL_PARAMETERS = (*MODEL_FIGURES, *DAY_TYPES[1:], "load_factor")
@@ -138,6 +144,11 @@ def month_start(number: int) -> date:
 def counted_in(ldz: pl.Expr) -> pl.Expr:
     """The LDZ that a zone's rows count towards: the Scottish Independents count in SC."""
     return pl.when(ldz.is_in(SCOTTISH_INDEPENDENTS)).then(pl.lit(SCOTLAND)).otherwise(ldz).name.keep()
+
+
+def unsplit(profile: pl.Expr) -> pl.Expr:
+    """01B for 01BND, and so on. Any other profile stays as it is."""
+    return pl.when(profile.is_in(SPLIT_PROFILES)).then(profile.str.head(3)).otherwise(profile)
 
 
 def gas_year_start(year: int) -> date:

@@ -1,11 +1,13 @@
 """Appeals, and new business appeals (UNC G1.6.13). Both are judged for a whole supply point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import polars as pl
 
 from aug_pipeline.aq.amendments import SUBMITTED
 from aug_pipeline.aq.calculator import speculative_aqs, unsupported
+from aug_pipeline.aq.held import disagreement, with_held_dials
+from aug_pipeline.aq.history import History
 from aug_pipeline.aq.outcomes import first_of, outcome
 from aug_pipeline.aq.review import IS_NDM
 from aug_pipeline.method.profiles import Profiles
@@ -26,14 +28,26 @@ def judge_appeals(
     profiles: Mapping[str, Profiles],
     gas_year: int,
     parameters: Parameters,
+    histories: Iterable[History] = (),
+    dm_reads: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """One row for each appeal. `final` holds the reviewed meter points of their supply points, with each `ldz`."""
+    """One row for each appeal. `final` holds the reviewed meter points of their supply points, with each `ldz`.
+
+    Reads are set against those held in `histories`. A window is open in every year but from August to mid-September.
+    """
     rules, limit = parameters.aq, parameters.bands.ssp_limit
-    opens, closes = in_year(rules.appeals_open, gas_year), in_year(rules.appeals_close, gas_year + 1)
+    opens, day = in_year(rules.appeals_open, gas_year), SUBMITTED.dt.strftime("%m-%d")
+    after, before = day >= rules.appeals_open, day <= rules.appeals_close
+    is_open = (after | before) if rules.appeals_open > rules.appeals_close else (after & before)
     heads = appeals.group_by(APPEAL).agg(
         pl.col(SHARED).min(), inconsistent=pl.any_horizontal(pl.col(SHARED).n_unique() > 1)
     )
-    asked = _evidence(appeals, final, profiles, parameters)
+    asked = _evidence(appeals, final, profiles, parameters).with_columns(disagrees=pl.lit(None, pl.String))
+    for history in histories if dm_reads is not None else ():
+        own = _with_meters(appeals, final).join(history.aq_records.records, on="mpr_id", how="semi").drop_nulls("ldz")
+        rows = speculative_aqs(with_held_dials(own, history), history.profiles, parameters)
+        grounds = {"unsupported": unsupported(parameters), "disagrees": disagreement(rows, history, dm_reads, False)}  # type: ignore[arg-type]
+        asked = asked.update(rows.select(*APPEAL, "mpr_id", **grounds), on=[*APPEAL, "mpr_id"], include_nulls=True)
     current = pl.when(SUBMITTED.ge(opens)).then("new_aq").otherwise("old_aq")
     totals = (
         _members(heads, supply_points, parameters)
@@ -48,6 +62,7 @@ def judge_appeals(
             unknown=pl.col("old_aq").is_null().any(),
             stranger=pl.col("owns").is_null().any(),
             unsupported=pl.col("unsupported").drop_nulls().first(),
+            disagrees=pl.col("disagrees").drop_nulls().first(),
         )
     )
     new_business = pl.col("kind") == NEW_BUSINESS
@@ -56,13 +71,14 @@ def judge_appeals(
             inconsistent=pl.col("inconsistent"),
             unknown_meter=pl.col("unknown"),
             not_in_supply_point=pl.col("stranger"),
-            outside_window=~new_business & ~SUBMITTED.is_between(opens, closes),
+            outside_window=~new_business & ~is_open,
             not_registered_user=~new_business & ~pl.col("owns"),
             not_incoming_shipper=new_business & ~pl.col("incoming"),
             outside_new_business_window=new_business & ~pl.col("in_time"),
         ),
         pl.when(~new_business).then("unsupported"),
         first_of(ssp_to_ssp=(pl.col("current_aq") <= limit) & (pl.col("requested_aq") <= limit)),
+        pl.when(~new_business).then("disagrees"),
     )
     granted = pl.format("AQA-{}-{}-{}", SUBMITTED.dt.strftime("%Y%m%d"), "supply_point_id", "reference")
     return (
@@ -81,12 +97,16 @@ def judge_appeals(
     )
 
 
+def _with_meters(appeals: pl.DataFrame, final: pl.DataFrame) -> pl.DataFrame:
+    meters = final.drop_nulls("old_aq").select("mpr_id", "ldz", "profile", daily_metered=~IS_NDM)
+    return appeals.join(meters, on="mpr_id", how="left")
+
+
 def _evidence(
     appeals: pl.DataFrame, final: pl.DataFrame, profiles: Mapping[str, Profiles], parameters: Parameters
 ) -> pl.DataFrame:
     """Each row's requested AQ and, if its reads do not support that, why."""
-    meters = final.drop_nulls("old_aq").select("mpr_id", "ldz", "profile", daily_metered=~IS_NDM)
-    rows = appeals.join(meters, on="mpr_id", how="left")
+    rows = _with_meters(appeals, final)
     tested = (
         speculative_aqs(rows.filter(ldz=ldz), weather, parameters).with_columns(unsupported=unsupported(parameters))
         for ldz, weather in profiles.items()

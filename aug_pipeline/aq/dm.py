@@ -1,11 +1,12 @@
 """A daily metered AQ (UNC G1.6.2), with its winter consumption and Bottom Stop SOQ."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
 from aug_pipeline.aq.ndm import END, START, as_aq, oldest_read
 from aug_pipeline.aq.outcomes import first_of
+from aug_pipeline.aq.sites import NO_SITES, SITE
 from aug_pipeline.parameters.aq import AqReview
 from aug_pipeline.terms import DAYS_PER_YEAR, WINTER_MONTHS
 
@@ -14,11 +15,46 @@ A_YEAR, A_DAY = pl.duration(days=DAYS_PER_YEAR), pl.duration(days=1)
 INDEX, KWH = pl.col("energy_index"), pl.col("kwh")
 
 
+def _days(reads: pl.DataFrame) -> pl.DataFrame:
+    """How far the index `moved` up to each gas day's end, which is that day's `kwh` if it was read the day before."""
+    moved, daily = INDEX.diff().over("mpr_id"), (pl.col("read_date").diff() == A_DAY).over("mpr_id")
+    return reads.sort("mpr_id", "read_date").select(
+        "mpr_id", gas_day=pl.col("read_date") - A_DAY, moved=moved, kwh=pl.when(daily).then(moved)
+    )
+
+
+def peak_season(day: date) -> tuple[date, date]:
+    """1 October to 31 May: the latest that has reached its January."""
+    return date(day.year - 1, PEAK_MONTHS[0], 1), date(day.year, PEAK_MONTHS[-1], 31)
+
+
+def bottom_stops(reads: pl.DataFrame, sites: pl.DataFrame, day: date) -> pl.DataFrame:
+    """For each meter point, its supply point's highest day of one winter, from the reads before `day`.
+
+    `bssoq_missing_days` counts the days on which any of its meters has no figure, so that the peak may be higher.
+    """
+    first, last = peak_season(day)
+    days = pl.select(gas_day=pl.date_range(first, min(last, day - timedelta(days=2))))
+    known = _days(reads).join(days, on="gas_day", how="semi")
+    meters = known.select("mpr_id").unique().join(sites.select("mpr_id", SITE), on="mpr_id", how="left")
+    meters = meters.with_columns(site=pl.coalesce(SITE, -1 - pl.col("mpr_id")))
+    peaks = (
+        meters.join(days, how="cross")
+        .join(known, on=["mpr_id", "gas_day"], how="left")
+        .with_columns(pl.when(KWH >= 0).then(KWH))
+        .group_by("site", "gas_day")
+        .agg(pl.when(KWH.count() > 0).then(KWH.sort().sum()), lacks=KWH.null_count() > 0)
+        .group_by("site")
+        .agg(bssoq_kwh=KWH.max(), bssoq_missing_days=pl.sum("lacks").cast(pl.Int64))
+    )
+    return meters.join(peaks, on="site").select("mpr_id", "bssoq_kwh", "bssoq_missing_days")
+
+
 def calculate(meters: pl.DataFrame, reads: pl.DataFrame, day: date, rules: AqReview) -> pl.DataFrame:
     """Add the `calculated_aq` or a `failure`, from the latest 365 days before `day` that have a read at each end.
 
-    A meter with an `end_read_date` must use that one. Winter consumption and BSSOQ come from the same 365 days, and
-    are blank if any day that they need has no consumption.
+    A meter with an `end_read_date` must use that one. Winter consumption comes from the same 365 days, and is blank
+    if one of its days has no consumption. `bssoq_kwh` is the meter point's alone: see `bottom_stops`.
     """
     reads = reads.join(meters.select("mpr_id", fixed_end=END), on="mpr_id").sort("mpr_id", "read_date")
     ends = reads.select("mpr_id", "fixed_end", end_read_date="read_date", end_index=INDEX)
@@ -31,25 +67,15 @@ def calculate(meters: pl.DataFrame, reads: pl.DataFrame, day: date, rules: AqRev
         .select("mpr_id", START, END, energy_kwh=pl.col("end_index") - INDEX)
     )
 
-    winter, peak_season = (
-        KWH.filter(pl.col("gas_day").dt.month().is_in(each)) for each in (WINTER_MONTHS, PEAK_MONTHS)
-    )
-    steps = reads.select(
-        "mpr_id",
-        gas_day=pl.col("read_date") - A_DAY,
-        moved=INDEX.diff().over("mpr_id"),
-        daily=(pl.col("read_date").diff() == A_DAY).over("mpr_id"),
-    )
+    winter = KWH.filter(pl.col("gas_day").dt.month().is_in(WINTER_MONTHS))
     seasons = (
         years.select("mpr_id", gas_day=pl.date_ranges(START, END, closed="left"))
         .explode("gas_day")
-        .join(steps, on=["mpr_id", "gas_day"], how="left")
-        .with_columns(kwh=pl.when("daily").then("moved"))
+        .join(_days(reads), on=["mpr_id", "gas_day"], how="left")
         .group_by("mpr_id")
         .agg(
             went_back=(pl.col("moved") < 0).any(),
             winter_kwh=pl.when(winter.null_count() == 0).then(winter.sum()),
-            bssoq_kwh=pl.when(peak_season.null_count() == 0).then(peak_season.max()),
         )
     )
     failure = first_of(no_dm_reads=START.is_null(), negative_volume=pl.col("went_back"))
@@ -57,8 +83,9 @@ def calculate(meters: pl.DataFrame, reads: pl.DataFrame, day: date, rules: AqRev
     return (
         meters.drop("end_read_date")
         .join(years.join(seasons, on="mpr_id"), on="mpr_id", how="left", maintain_order="left")
+        .join(bottom_stops(reads, NO_SITES, day).select("mpr_id", "bssoq_kwh"), "mpr_id", "left", maintain_order="left")
         .with_columns(
-            sound.then(pl.col("winter_kwh", "bssoq_kwh")),
+            sound.then("winter_kwh"),
             failure=failure,
             calculated_aq=sound.then(as_aq(pl.col("energy_kwh"), rules)),
         )

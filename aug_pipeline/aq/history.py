@@ -12,7 +12,7 @@ DAY, VALUE = "meter_read_date", "meter_read_val"
 
 
 class History:
-    """A valid read is any prepared read that is not flagged as bad.
+    """A valid read is any prepared read that is not flagged as bad, unless it is an estimate that does not count.
 
     `set_aside` holds the reads that preparation left out, among which is the second of an exchange's two reads.
     """
@@ -26,8 +26,20 @@ class History:
         self.exchanges = Timeline(meters.assets.filter("replacement"), "meter_fitted_date")
         self.reads = Timeline(meters.reads, DAY)
         numbered = self.reads.records.select("mpr_id", DAY, VALUE).with_row_index("row")
-        self.valid = Timeline(numbered.filter(~self.reads.records["bad_read"]), DAY)
+        self.valid = Timeline(numbered.filter(~self.reads.records["bad_read"] & ~self._unusable_estimates()), DAY)
         self.exchange_reads = self._exchange_reads(set_aside)
+
+    def _unusable_estimates(self) -> pl.Series:
+        """Those below the same meter's last actual read or, by the parameter, all."""
+        reads = self.reads.records
+        estimated = reads["read_type_code"].cast(pl.String).is_in(ESTIMATES).fill_null(False)
+        if not (self.parameters.aq.estimates_are_valid and estimated.any()):
+            return estimated
+        actual, own = Timeline(reads.select("mpr_id", DAY, VALUE).filter(~estimated), DAY), reads.filter(estimated)
+        before = actual.last_before(own["mpr_id"], own[DAY])
+        is_below = (own[VALUE] < actual.at(before, VALUE)).fill_null(False)
+        same_meter = ~self.exchanged(own["mpr_id"], actual.at(before, DAY), own[DAY])
+        return estimated.clone().scatter(estimated.arg_true(), is_below & same_meter)
 
     def valid_on(self, mpr_ids: pl.Series, days: pl.Series) -> pl.Series:
         """The row in `valid` of the read of that very day."""

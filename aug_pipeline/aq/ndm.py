@@ -55,7 +55,10 @@ def choose_reads(meters: pl.DataFrame, history: History, monthly_reads: pl.DataF
     start = (
         pl.when(pl.lit(valid.at(before, DAY)) >= oldest_read(day, rules))
         .then(before)
-        .when(far_enough_apart(pl.lit(valid.at(after, DAY)), END, rules))
+        .when(
+            far_enough_apart(pl.lit(valid.at(after, DAY)), END, rules),
+            valid.at(after, DAY) >= pl.select(oldest_read(day, rules)).item(),
+        )
         .then(after)
     )
     return meters.with_columns(start=start).drop("monthly")
@@ -77,10 +80,19 @@ def calculate(periods: pl.DataFrame, history: History) -> pl.DataFrame:
     )
 
 
+def last_winter(day: date) -> int:
+    """The formula year of the last whole December to March."""
+    return day.year - 1 if day > last_day(day.year - 1) else day.year - 2
+
+
+def winter_ends(year: int) -> tuple[date, date]:
+    """The days of the reads that would meter it exactly."""
+    return date(year, WINTER_MONTHS[0], 1) - timedelta(days=1), last_day(year)
+
+
 def winter_consumption(meters: pl.DataFrame, history: History, day: date) -> pl.DataFrame:
     """The last whole December to March, from the reads nearest to its ends, apportioned by WAALP."""
-    year = day.year - 1 if day > last_day(day.year - 1) else day.year - 2
-    eve, close = date(year, WINTER_MONTHS[0], 1) - timedelta(days=1), last_day(year)
+    eve, close = winter_ends(last_winter(day))
     valid, profiles = history.valid, history.profiles
 
     def nearest(to: date) -> pl.Expr:

@@ -4,7 +4,7 @@ import polars as pl
 
 from aug_pipeline.method.statuses import CALCULATED
 
-ROLLED_OVER = "rolled_over"
+ROLLED_OVER, HELD = "rolled_over", "held_for_decision"
 STATUSES = {
     CALCULATED: "Calculated from its reads",
     "not_yet_registered": "Its first AQ takes effect after the calculation date",
@@ -14,6 +14,9 @@ STATUSES = {
     "meter_replaced": "Neither closing and opening reads nor metered volumes bridge a meter exchange",
     "negative_volume": "The index went back, or a metered volume is negative",
     "no_dm_reads": "DM_READS has no two recent reads 365 days apart",
+    "sub_not_calculated": "A prime, one of whose subs has no calculated AQ",
+    "negative_after_subs": "A prime that passed less gas than its subs",
+    HELD: "Doubtful, and held until a decision comes",
     ROLLED_OVER: "Rolled over by a manual decision",
 }
 
@@ -40,6 +43,7 @@ REJECTIONS = {
 REFERRALS = {
     "start_read_not_held": "No valid read is held for the start date",
     "differs_from_held_read": "A read differs from the one held for that date",
+    "out_of_step_with_held_reads": "Its reads cannot both be right beside those held for other dates",
     "differs_from_held_asset": "The meter's details differ from those held, or it was exchanged in the period",
 }
 

@@ -7,12 +7,14 @@ import polars as pl
 from aug_pipeline.aq import dm, ndm
 from aug_pipeline.aq.history import History
 from aug_pipeline.aq.ndm import END, START
-from aug_pipeline.aq.outcomes import ROLLED_OVER, STATUSES
+from aug_pipeline.aq.outcomes import HELD, ROLLED_OVER, STATUSES
+from aug_pipeline.aq.sites import NO_SITES, NO_SUBS, SITE, net_of_subs, of_site, site_crosses
+from aug_pipeline.aq.volumes import SMALLER
 from aug_pipeline.method.bands import band_of
 from aug_pipeline.method.profiles import ONE_DAY
 from aug_pipeline.method.statuses import CALCULATED
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.parameters.aq import gas_year_after
+from aug_pipeline.parameters.aq import AqReview, gas_year_after
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import (
     BANDS,
@@ -21,6 +23,8 @@ from aug_pipeline.terms import (
     NDM_FLAG,
     RECALCULATE,
     ROLL_OVER,
+    SPLIT_PROFILES,
+    STAND_INS,
     WAR_BANDS,
     gas_year_start,
 )
@@ -40,6 +44,7 @@ DOUBTS = {
     "aq_jump": "would fail the statement's AQ check, being LSPs far above their old AQs",
     "unlike_index": "rest on metered volumes that are far from what the index gives",
 }
+SMALL_BANDS = [band[:2] for band in STAND_INS]
 FOR_REVIEW = ("threshold_crosser", "lsp", "winter_consumption", "prime_or_sub", "bssoq", *DOUBTS)
 
 
@@ -59,19 +64,47 @@ def current_aqs(history: History, day: date) -> pl.DataFrame:
     )
 
 
-def system_aqs(history: History, monthly_reads: pl.DataFrame, dm_reads: pl.DataFrame, day: date) -> pl.DataFrame:
-    """One row for each meter point: its `calculated_aq`, or the `failure` for which the old one is carried forward."""
-    meters = current_aqs(history, day)
+def system_aqs(
+    history: History,
+    monthly_reads: pl.DataFrame,
+    dm_reads: pl.DataFrame,
+    day: date,
+    sites: pl.DataFrame = NO_SITES,
+    subs: pl.DataFrame = NO_SUBS,
+) -> pl.DataFrame:
+    """One row for each meter point: its `calculated_aq`, or the `failure` for which the old one is carried forward.
+
+    A meter point's EUC is its supply point's, so that says on which of the timetable's dates it is calculated.
+    """
+    rules, meters = history.parameters.aq, current_aqs(history, day)
+    ssp_day, lsp_day = rules.day_of("ssp", day), rules.day_of("lsp", day)
     non_daily, daily = meters.filter(IS_NDM), meters.filter(~IS_NDM).with_columns(end_read_date=pl.lit(None, pl.Date))
+    chosen = pl.concat(
+        ndm.choose_reads(non_daily.filter(those), history, monthly_reads, when)
+        for those, when in ((SMALLER, ssp_day), (~SMALLER, lsp_day))
+    )
+    winters = ndm.winter_consumption(non_daily, history, rules.day_of("winter", day))
     parts = (
-        ndm.calculate(ndm.choose_reads(non_daily, history, monthly_reads, day), history).join(
-            ndm.winter_consumption(non_daily, history, day), on="mpr_id", how="left"
-        ),
-        dm.calculate(daily, dm_reads, day, history.parameters.aq),
+        ndm.calculate(chosen, history).join(winters, on="mpr_id", how="left"),
+        dm.calculate(daily, dm_reads, lsp_day, rules),
         meters.filter(pl.col("old_aq").is_null()).with_columns(failure=pl.lit("not_yet_registered")),
     )
-    columns = *meters.columns, "target_date", *WORKINGS, "winter_kwh", "bssoq_kwh"
-    return pl.concat(parts, how="diagonal").select(columns).sort("mpr_id")
+    peaks = dm.bottom_stops(dm_reads, sites, rules.day_of("bssoq", day)).join(daily, on="mpr_id", how="semi")
+    return (
+        pl.concat(parts, how="diagonal")
+        .select(
+            *meters.columns,
+            "target_date",
+            *WORKINGS,
+            "winter_kwh",
+            gross_aq="calculated_aq",
+            gross_winter_kwh="winter_kwh",
+        )
+        .join(peaks, on="mpr_id", how="left")
+        .join(sites, on="mpr_id", how="left")
+        .pipe(net_of_subs, subs, rules.smallest_aq)
+        .sort("mpr_id")
+    )
 
 
 def crosses_threshold(aq: pl.Expr, parameters: Parameters) -> pl.Expr:
@@ -83,12 +116,13 @@ def crosses_threshold(aq: pl.Expr, parameters: Parameters) -> pl.Expr:
 def list_for_review(aqs: pl.DataFrame, primes_and_subs: pl.Series, parameters: Parameters) -> pl.DataFrame:
     """Add a flag for each ground of manual review. Winter consumption matters only in the bands that WAR splits."""
     aq, calculated = pl.col("calculated_aq"), pl.col("calculated_aq").is_not_null()
-    band = band_of(pl.coalesce(aq, "old_aq"), parameters.bands).cast(pl.String).str.head(2)
+    sites_aq = of_site(pl.coalesce(aq, "old_aq"))
+    band = band_of(sites_aq, parameters.bands).cast(pl.String).str.head(2)
     believable = (parameters.consumption.aq_check_multiple * pl.col("old_aq")).clip(parameters.bands.ssp_limit)
     from_index = pl.col("volume_m3") - pl.col("index_m3")
     return aqs.with_columns(
-        threshold_crosser=crosses_threshold(aq, parameters),
-        lsp=calculated & (aq > parameters.bands.ssp_limit),
+        threshold_crosser=site_crosses(aq, parameters),
+        lsp=calculated & (sites_aq > parameters.bands.ssp_limit),
         winter_consumption=pl.col("winter_kwh").is_not_null() & band.is_in(WAR_BANDS),
         prime_or_sub=calculated & pl.col("mpr_id").is_in(primes_and_subs.implode()),
         bssoq=pl.col("bssoq_kwh").is_not_null(),
@@ -98,23 +132,35 @@ def list_for_review(aqs: pl.DataFrame, primes_and_subs: pl.Series, parameters: P
     )
 
 
+def hold_doubtful(proposed: pl.DataFrame) -> pl.DataFrame:
+    held = pl.any_horizontal(*DOUBTS) & DECISION.is_null() & (pl.col("status") == CALCULATED)
+    return proposed.with_columns(
+        status=pl.when(held).then(pl.lit(HELD)).otherwise("status"),
+        proposed_aq=pl.when(held).then("old_aq").otherwise("proposed_aq"),
+    )
+
+
 def warn_of_doubts(proposed: pl.DataFrame, ldz: str) -> None:
     """The published rules accept these AQs, so they stand until someone decides otherwise."""
     for doubt, words in DOUBTS.items():
         if (rows := proposed.filter(doubt, DECISION.is_null())).height:
             gwh = float((rows["proposed_aq"] - rows["old_aq"]).sum()) / KWH_PER_GWH
-            effect = f"They change its AQ by {gwh:+,.3f} GWh: review them."
+            effect = f"They change its AQ by {gwh:+,.3f} GWh: review them, or set aq.hold_doubtful."
+            effect = "They are held until a decision comes." if (rows["status"] == HELD).all() else effect
             notice(doubt, f"{rows.height:,} new AQs in {ldz} {words} (first: MPR_ID {rows['mpr_id'][0]}). {effect}")
 
 
-def decide(aqs: pl.DataFrame, decisions: pl.DataFrame, history: History, dm_reads: pl.DataFrame) -> pl.DataFrame:
+def decide(
+    aqs: pl.DataFrame, decisions: pl.DataFrame, history: History, dm_reads: pl.DataFrame, subs: pl.DataFrame = NO_SUBS
+) -> pl.DataFrame:
     """Add each `decision`, the `status` and the `proposed_aq`. `system_aq` keeps the figure from before."""
     asked = decisions.filter(decision=RECALCULATE).select("mpr_id", START, END)
     again = _recalculate(asked.join(aqs.select("mpr_id", "profile", "site_type_flag"), on="mpr_id"), history, dm_reads)
     status = pl.when(DECISION == ROLL_OVER).then(pl.lit(ROLLED_OVER)).otherwise(pl.col("failure").fill_null(CALCULATED))
     return (
         aqs.with_columns(system_aq="calculated_aq")
-        .update(again, on="mpr_id", include_nulls=True)
+        .update(again.with_columns(gross_aq="calculated_aq"), on="mpr_id", include_nulls=True)
+        .pipe(net_of_subs, subs, history.parameters.aq.smallest_aq)
         .join(decisions.select("mpr_id", DECISION), on="mpr_id", how="left", maintain_order="left")
         .with_columns(status=status)
         .with_columns(proposed_aq=pl.when(status=CALCULATED).then("calculated_aq").otherwise("old_aq"))
@@ -155,24 +201,46 @@ def finalise(
 ) -> pl.DataFrame:
     """Add the `new_aq` that takes effect on 1 October, its WAR and its `new_profile`.
 
-    A new AQ keeps its WAR band where its consumption band has them. If FACTORS, whose profiles are `supplied`, lack
-    its band, it takes the nearest one below, so that a statement can still be made.
+    The EUC is the whole supply point's, so a meter point that was carried forward follows the others. If FACTORS,
+    whose profiles are `supplied`, lack its band, it takes the nearest one below, so that a statement can still be made.
     """
-    new_aq = pl.coalesce("amended_aq", "proposed_aq")
-    bands = [name for name in BANDS if name in supplied]
+    new_aq, winter = pl.coalesce("amended_aq", "proposed_aq"), pl.col("winter_kwh")
+    bands = [name for name in BANDS if name in supplied or STAND_INS.get(name) in supplied.to_list()]
     usable = {band: max(name for name in bands if name <= band) for band in BANDS}
-    wanted = band_of(new_aq, parameters.bands).cast(pl.String)
-    band, kind = wanted.replace_strict(usable).str.head(2), pl.col("profile").str.slice(2)
-    changed = (pl.col("status") == CALCULATED) | pl.col("amended_aq").is_not_null()
-    profile = band + pl.when(band.is_in(WAR_BANDS)).then(kind).otherwise(pl.lit("B"))
-    final = proposed.join(accepted, on="mpr_id", how="left", maintain_order="left").with_columns(
-        new_aq=new_aq,
-        war=pl.col("winter_kwh") / new_aq,
-        new_profile=pl.when(changed).then(profile),
-    )
-    if lacking := sorted(final.filter(changed).select(wanted.filter(~wanted.is_in(bands)).unique()).to_series()):
+    wanted = band_of(of_site(new_aq), parameters.bands).cast(pl.String)
+    war = pl.when(SITE.is_null() | (winter.null_count().over(SITE) == 0)).then(of_site(winter) / of_site(new_aq))
+    own = (pl.col("status") == CALCULATED) | pl.col("amended_aq").is_not_null()
+    final = proposed.join(accepted, on="mpr_id", how="left", maintain_order="left")
+    final = final.with_columns(new_aq=new_aq, war=war, new_profile=wanted.replace_strict(usable).str.head(2))
+    profile = pl.col("new_profile") + _kind(pl.col("new_profile"), supplied.to_list(), parameters.aq)
+    changed = own | (SITE.is_not_null() & own.any().over(SITE) & (profile != pl.col("profile")))
+    final = final.with_columns(new_profile=pl.when(changed).then(profile))
+    if lacking := sorted(final.select(wanted.filter(own & ~wanted.is_in(bands)).unique()).to_series()):
         notice("band_not_in_factors", f"FACTORS lack {', '.join(lacking)}, so new AQs there take a lower band's EUC.")
     return final
+
+
+def _kind(band: pl.Expr, supplied: list[str], rules: AqReview) -> pl.Expr:
+    """What follows the band in a profile: the W band by WAR if limits are given, and otherwise as it was."""
+    old = pl.col("profile").str.slice(2)
+    limits = {name: given for name in WAR_BANDS if (given := rules.war_limits.get(name, rules.war_limits.get("all")))}
+    by_war = (
+        pl.when(band == name, pl.col("war").is_not_null()).then(
+            pl.format("W0{}", 1 + pl.sum_horizontal(pl.col("war") > limit for limit in given))
+        )
+        for name, given in limits.items()
+    )
+    # A site that comes down from a larger band is taken to be industrial, and without prepayment.
+    arriving = pl.when((band + "BNI").is_in(supplied), ~pl.col("profile").str.head(2).is_in(SMALL_BANDS)).then(
+        pl.lit("BNI")
+    )
+    return pl.coalesce(
+        *by_war,
+        pl.when(band.is_in(WAR_BANDS), old.str.starts_with("W")).then(old),
+        pl.when(band.is_in(SMALL_BANDS), pl.col("profile").is_in(SPLIT_PROFILES)).then(old),
+        arriving,
+        pl.lit("B"),
+    )
 
 
 def new_records(final: pl.DataFrame, gas_year: int) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """The steps of the AQ review. Its reads, assets and profiles are the statement's own prepared ones."""
 
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,16 @@ import polars as pl
 
 from aug_pipeline.aq import amendments, review
 from aug_pipeline.aq.appeals import judge_appeals
+from aug_pipeline.aq.dm import peak_season
 from aug_pipeline.aq.history import DAY, History
-from aug_pipeline.aq.ndm import oldest_read
+from aug_pipeline.aq.ndm import last_winter, oldest_read
+from aug_pipeline.aq.sites import sites_on
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
 from aug_pipeline.assets.common.audit import edition_of
 from aug_pipeline.assets.common.ledger import LEDGER
 from aug_pipeline.assets.common.meter_feeds import BY_LDZ, MONTHLY, annual_quantity, meter_reads
-from aug_pipeline.assets.common.preparation import load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.common.preparation import prepared_meters, profiles
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY
@@ -28,9 +31,10 @@ from aug_pipeline.feeds.models.catalogue import AQ
 from aug_pipeline.feeds.reading.reader import Batch, read_batches
 from aug_pipeline.method.preparation import OUTSIDE_FACTORS, PreparedMeters
 from aug_pipeline.method.profiles import Profiles
+from aug_pipeline.parameters.aq import AqReview
 from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 from aug_pipeline.reports import aq as reports
-from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, euc_code, gas_year_start
+from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, euc_code, gas_year_start, year_name
 
 GROUP, RULES = "aq_review", ("aq", "bands", "metering", "consumption")
 dm_reads = feeds.feed_table(aq_models.DM_READS)
@@ -40,9 +44,10 @@ aq_amendments = feeds.feed_table(aq_models.AQ_AMENDMENTS)
 aq_appeals = feeds.feed_table(aq_models.AQ_APPEALS)
 
 
-def _histories(work: Work, only: pl.Series | None = None) -> Iterator[History]:
+def _histories(work: Work, only: pl.Series | None = None, ldz: str | None = None) -> Iterator[History]:
     """One for each batch of the LDZ, with all of its meter points or `only` some."""
-    prepared, weather = work.result(prepared_meters), load_profiles(work)
+    place = Partition(ldz or work.ldz)
+    prepared, weather = work.inputs[prepared_meters][place], Profiles(str(place), work.inputs[profiles][place].read())
     wanted = pl.lit(True) if only is None else pl.col("mpr_id").is_in(only.implode())
     for batch in range(prepared.provenance.figures["batches"]):
         *meters, set_aside = (
@@ -55,7 +60,17 @@ def _histories(work: Work, only: pl.Series | None = None) -> Iterator[History]:
 @step(
     GROUP,
     By.LDZ_AND_GAS_YEAR,
-    needs=(prepared_meters, profiles, meter_reads, feeds.primes, feeds.subs, dm_reads, aq_decisions),
+    needs=(
+        prepared_meters,
+        profiles,
+        meter_reads,
+        feeds.primes,
+        feeds.subs,
+        feeds.mmsps,
+        supply_points,
+        dm_reads,
+        aq_decisions,
+    ),
     parameters=RULES,
 )
 def proposed_aq(work: Work) -> None:
@@ -66,11 +81,17 @@ def proposed_aq(work: Work) -> None:
     linked = pl.concat([work.read(feeds.primes)["mpr_id"], subs["mpr_id"], subs["prime_mpr_id"].alias("mpr_id")])
     decisions = work.read(aq_decisions).filter(gas_year=work.year)
 
-    def propose(history: History) -> pl.DataFrame:
-        listed = review.list_for_review(review.system_aqs(history, monthly, daily, day), linked, work.parameters)
-        return review.decide(listed, decisions, history, daily)
+    sites, rules = sites_on(day, work.read(supply_points), work.read(feeds.mmsps)), work.parameters.aq
 
-    proposed = pl.concat(map(propose, _histories(work))).sort("mpr_id")
+    def propose(history: History) -> pl.DataFrame:
+        return review.decide(
+            review.system_aqs(history, monthly, daily, day, sites, subs), decisions, history, daily, subs
+        )
+
+    decided = pl.concat(map(propose, _histories(work))).sort("mpr_id").with_columns(calculated_aq="system_aq")
+    proposed = review.list_for_review(decided, linked, work.parameters).drop("calculated_aq")
+    proposed = review.hold_doubtful(proposed) if rules.hold_doubtful else proposed
+    _warn_of_winters(proposed, rules, day)
     review.warn_of_doubts(proposed, work.ldz)
     work.save(proposed)
     work.figures(calculation_date=str(day), **dict(proposed["status"].value_counts().sort("status").iter_rows()))
@@ -93,9 +114,7 @@ def final_aq(work: Work) -> None:
     proposed, asked = work.result(proposed_aq).read(), work.read(aq_amendments)
     owners, daily = work.read(supply_points), work.read(dm_reads)
     judged = pl.concat(
-        amendments.judge_amendments(
-            asked, proposed.join(history.aq_records.records, on="mpr_id", how="semi"), owners, history, daily, work.year
-        )
+        amendments.judge_amendments(asked, proposed, owners, history, daily, work.year)
         for history in _histories(work, only=asked["mpr_id"])
     )
     _warn_of_short_factors(judged, "amendments")
@@ -105,6 +124,19 @@ def final_aq(work: Work) -> None:
     work.save(judged, "amendments")
     work.save(reports.summarise(final, work.parameters), "summary")
     work.figures(**final.select(pl.sum("old_aq", "new_aq")).row(0, named=True), amendments=judged.height)
+
+
+def _warn_of_winters(proposed: pl.DataFrame, rules: AqReview, day: date) -> None:
+    fix = "Set aq.published_timetable, or give it a later day under [aq]."
+    if (winter := last_winter(rules.day_of("winter", day))) < day.year - 1 and proposed["winter_consumption"].any():
+        notice("old_winter", f"Winter consumptions are those of {year_name(winter)}, as March is not yet over. {fix}")
+    if rules.day_of("bssoq", day) <= peak_season(day)[1] and proposed["bssoq"].any():
+        notice("part_winter", f"BSSOQs rest on the winter so far, which runs to 31 May. {fix}")
+    if len(short := proposed.filter(pl.col("bssoq_missing_days") > 0)["mpr_id"]):
+        notice(
+            "bssoq_missing_days",
+            f"{len(short):,} BSSOQs lack some days' reads, so may be low (first: MPR_ID {short[0]}).",
+        )
 
 
 def _warn_of_short_factors(judged: pl.DataFrame, kind: str) -> None:
@@ -118,7 +150,12 @@ def _finals(work: Work, rows: pl.Expr | bool = True) -> Iterator[pl.DataFrame]:
         yield labelled(result.scan().filter(rows).collect(), partition, final_aq.by)
 
 
-@step(GROUP, By.GAS_YEAR, needs=(final_aq, profiles, aq_appeals, supply_points), parameters=RULES)
+@step(
+    GROUP,
+    By.GAS_YEAR,
+    needs=(final_aq, prepared_meters, profiles, aq_appeals, supply_points, dm_reads),
+    parameters=RULES,
+)
 def appeal_outcomes(work: Work) -> None:
     """Each appeal and new business appeal, accepted with a reference or rejected with a reason. An accepted one
     changes no AQ here: that waits for the shipper to reconfirm the supply point."""
@@ -126,7 +163,8 @@ def appeal_outcomes(work: Work) -> None:
     involved = pl.concat([appeals["mpr_id"], owners.join(appeals, on="supply_point_id", how="semi")["mpr_id"]])
     final = pl.concat(_finals(work, pl.col("mpr_id").is_in(involved.implode())))
     weather = {ldz: Profiles(ldz, work.inputs[profiles][Partition(ldz)].read()) for ldz in final["ldz"].unique()}
-    judged = judge_appeals(appeals, final, owners, weather, work.year, work.parameters)
+    held = (history for ldz in weather for history in _histories(work, appeals["mpr_id"], ldz))
+    judged = judge_appeals(appeals, final, owners, weather, work.year, work.parameters, held, work.read(dm_reads))
     _warn_of_short_factors(judged, "appeals")
     work.save(judged)
     work.figures(appeals=judged.height, accepted=judged["appeal_reference"].count())
@@ -191,6 +229,7 @@ def aq_review(work: Work) -> None:
         ),
         appeals=work.result(appeal_outcomes).read(),
         quarantine=quarantine,
+        owned=pl.concat(_finals(work, pl.col("shipper").is_not_null())),
     )
     (work.folder / SUMMARY).write_text(reports.write_files(results, _finals(work), folder), encoding="utf-8")
     work.figures(**results.summary.select(pl.sum("meters", "old_aq", "new_aq")).row(0, named=True))

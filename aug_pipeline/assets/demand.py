@@ -8,7 +8,7 @@ from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows
 from aug_pipeline.assets.common.audit import edition_of
 from aug_pipeline.assets.common.feed_tables import feed_table
 from aug_pipeline.assets.methods import Method
-from aug_pipeline.demand import analysis, derived, peak, sample, weather
+from aug_pipeline.demand import analysis, derived, peak, sample, strays, weather
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY
 from aug_pipeline.engine.step import By, Partition, step
@@ -57,15 +57,19 @@ def euc_models(work: Work) -> None:
     """Each EUC's single-year models and the smoothed one or, in the fall-back position, last year's smoothed one."""
     rules, series = work.parameters.demand, work.rows_in_scope(validated_sample)
     assert rules.gas_year is not None
+    earlier, sky = work.rows_in_scope(previous_models), strays.capped(work.read(ldz_weather), work.ldz, rules)
     if rules.fall_back:
-        fitted = analysis.fall_back(work.rows_in_scope(previous_models), work.ldz, rules.gas_year)
+        fitted = analysis.fall_back(earlier, work.ldz, rules.gas_year)
     else:
         fitted = analysis.fit_models(series, work.read(ldz_weather), work.ldz, rules)
     work.save(fitted)
-    work.save(
-        analysis.observed_days(series.filter(formula_year=rules.years[-1]), work.read(ldz_weather), rules.years[-1]),
-        "days",
+    days = analysis.observed_days(series.filter(formula_year=rules.years[-1]), sky, rules.years[-1])
+    has_last_years = rules.gas_year - 1 in earlier["gas_year"]
+    last_years = (
+        analysis.smoothed_models(analysis.fall_back(earlier, work.ldz, rules.gas_year)) if has_last_years else {}
     )
+    work.save(days, "days")
+    work.save(analysis.evaluate(last_years, days), "evaluation")
     work.figures(eucs=fitted["profile"].n_unique(), fall_back=rules.fall_back)
 
 
@@ -74,7 +78,9 @@ def derived_factors(work: Work) -> None:
     """Each EUC's ALP, DAF and peak load factor for the coming gas year, and FACTORS rows for the days with weather."""
     rules, smoothed = work.parameters.demand, analysis.smoothed_models(work.read(euc_models))
     assert rules.gas_year is not None
-    daily = weather.every_day(work.read(ldz_weather), rules.longest_weather_gap)
+    daily = weather.every_day(
+        strays.without_stray_cwvs(work.read(ldz_weather), work.ldz, rules), rules.longest_weather_gap
+    )
     days = derived.normal_days(daily, rules.gas_year, work.ldz)
     profiles, history = derived.load_profiles(smoothed, days, rules), peak.weather_years(daily, days.height)
     if not (enough := history.shape[1] >= rules.fewest_weather_years):
@@ -114,6 +120,7 @@ def demand_analysis(work: Work) -> None:
         load_factors=work.read(derived_factors),
         profiles=work.read(derived_factors, "profiles"),
         factors=work.read(derived_factors, "factors"),
+        evaluation=work.read(euc_models, "evaluation"),
         sites=work.read(validated_sample, "sites"),
     )
     (work.folder / SUMMARY).write_text(reports.write_files(results, work.folder / FILES), encoding="utf-8")

@@ -1,5 +1,7 @@
 """The steps of the electricity method."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
@@ -16,7 +18,8 @@ from aug_pipeline.feeds.models import losses as models
 from aug_pipeline.feeds.models.catalogue import LOSSES
 from aug_pipeline.losses import adjustments, reporting, volumes
 from aug_pipeline.losses.volumes import DATE, FEED, YEAR
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.parameters.losses import Losses
+from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 from aug_pipeline.reports import losses as reports
 from aug_pipeline.terms import days_in, year_name
 
@@ -25,16 +28,34 @@ settlement_volumes = feed_table(models.SETTLEMENT_VOLUMES)
 settlement_calendar = feed_table(models.SETTLEMENT_CALENDAR)
 
 
+def _group(work: Work) -> tuple[str, Losses]:
+    group = str(work.partition.zone)
+    return group, work.parameters.losses.of_group(group)
+
+
+@contextmanager
+def _naming(group: str) -> Iterator[None]:
+    with collected_notices() as notices:
+        yield
+    for found in notices:
+        notice(found.code, f"{group}: {found}")
+
+
 @step(GROUP, By.GSP_GROUP, needs=(settlement_volumes,), parameters=RULES)
 def natural_variation(work: Work) -> None:
     """How NHH energy normally moves between settlement runs, by calendar month, measured in the stable period; and
     the reference years' average percentage losses."""
-    group, rules, every = str(work.partition.zone), work.parameters.losses, work.read(settlement_volumes)
-    own = every.filter(gsp_group=group)
-    first, last = every.select(first=DATE.min(), last=DATE.max()).row(0)
+    group, rules = _group(work)
+    own = work.read(settlement_volumes).filter(gsp_group=group)
+    if own.is_empty():
+        raise InputError(Problem(f"has no rows of {group}. Add them, or take it out of losses.gsp_groups.", FEED))
+    adjustments.check_stable_period(rules)
+    first, last = own.select(first=DATE.min(), last=DATE.max()).row(0)
     volumes.check_days(own, group, first, last, rules)
     runs = volumes.runs_counted(own, rules)
-    work.save(adjustments.natural_variations(runs, rules))
+    adjustments.warn_of_short_stable_period(runs, rules, group)
+    with _naming(group):
+        work.save(adjustments.natural_variations(runs, rules))
     work.save(runs, "runs")
     work.figures(apl_percent=adjustments.average_percentage_losses(adjustments.positions(runs), rules, group))
 
@@ -43,27 +64,29 @@ def natural_variation(work: Work) -> None:
 def abnormal_adjustment(work: Work) -> None:
     """The year's abnormal variation from SF to each day's latest run, the error in its SF position, their total, and
     the losses before and after."""
-    group, rules, natural = str(work.partition.zone), work.parameters.losses, work.read(natural_variation)
+    (group, rules), natural = _group(work), work.read(natural_variation)
     runs = work.read(natural_variation, "runs").filter(YEAR.eq(work.year))
-    if runs.is_empty():
+    if work.year not in rules.years:
         raise InputError(Problem(f"{group} has no day of {year_name(work.year)}.", FEED))
     latest, successive = (adjustments.abnormal_variations(runs, natural, w, group) for w in ("latest", "successive"))
     apl = work.result(natural_variation).provenance.figures["apl_percent"]
     totals = adjustments.total_adjustments(adjustments.positions(runs), latest, apl, rules)
-    if (days := totals["days"].item()) < days_in(work.year):
+    if 0 < (days := totals["days"].sum()) < days_in(work.year):
         notice("part_year", f"{year_name(work.year)} has only {days} settlement days so far.")
     work.save(reporting.with_successive(totals, successive))
     work.save(reporting.by_run(totals, successive, rules), "by_run")
     sums = pl.sum("observed_mwh", "natural_mwh", "av_mwh")
     work.save(latest.group_by(month=DATE.dt.month_start()).agg(sums).sort("month"), "months")
-    work.figures(**totals.select("av_mwh", "sfi_mwh", "taa_mwh").row(0, named=True))
+    work.figures(**next(totals.select("av_mwh", "sfi_mwh", "taa_mwh").iter_rows(named=True), {"settlement_days": 0}))
 
 
 @step(GROUP, By.GSP_GROUP, needs=(abnormal_adjustment, settlement_calendar), parameters=RULES)
 def reported_adjustment(work: Work) -> None:
     """The group's adjustments by the year of the settlement day, of the run date and of the accounting date."""
     totals, runs = work.read(abnormal_adjustment), work.read(abnormal_adjustment, "by_run")
-    bases = reporting.reporting_bases(totals, runs, work.read(settlement_calendar), work.parameters.losses)
+    group, rules = _group(work)
+    with _naming(group):
+        bases = reporting.reporting_bases(totals, runs, work.read(settlement_calendar), rules)
     work.save(bases)
     work.figures(taa_mwh=dict(bases.group_by("basis", maintain_order=True).agg(pl.sum("taa_mwh")).iter_rows()))
 
@@ -85,8 +108,8 @@ def losses_report(work: Work) -> None:
 def _scope(pipeline: Pipeline) -> dict[str, Any]:
     """Every regulatory year of the feed and, unless they are set, every GSP group."""
     rules = pipeline.parameters.losses
-    adjustments.check_stable_period(rules)
     held = pipeline.ensure(settlement_volumes, Partition()).scan().select("gsp_group", YEAR).unique().collect()
+    held = held.filter(pl.col("gsp_group").is_in(rules.gsp_groups)) if rules.gsp_groups else held
     groups, years = (sorted(set(keys)) for keys in held)
     if rules.years and list(rules.years) != years:
         cause = "losses.years must be all of the feed's, because one year's runs fall in the next. Remove it."

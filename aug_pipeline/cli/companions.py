@@ -52,6 +52,8 @@ def review(input_folder: Path, date: datetime, home: Path, out: Path) -> None:
 @click.option("--imperial", is_flag=True, help="The meter counts cubic feet.")
 @click.option("--units", type=POSITIVE, help="Volume of one unit of the index. Default: 1 m3, or 100 ft3.")
 @click.option("--correction-factor", type=POSITIVE, help="Default: the standard one.")
+@click.option("--dials", "num_dials", type=click.IntRange(3, 18), help="Default: as many as the reads have digits.")
+@click.option("--turns", "round_the_clock_ind", type=click.IntRange(0, 99), help="Times that the index passed zero.")
 @click.option("--daily-metered", is_flag=True, help="The reads are a DM site's energy index, in kWh.")
 def calculate(
     input_folder: Path,
@@ -62,7 +64,7 @@ def calculate(
     end: tuple[datetime, float],
     **meter: Any,
 ) -> None:
-    """The speculative calculator: an AQ from two reads that you give. It needs only FACTORS."""
+    """The speculative calculator: an AQ and a winter consumption from two reads. It needs only FACTORS."""
     from aug_pipeline.queries.speculation import Request, speculate
 
     request = Request(profile.upper(), start[0].date(), start[1], end[0].date(), end[1], meter.pop("imperial"), **meter)

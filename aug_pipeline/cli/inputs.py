@@ -11,7 +11,15 @@ from aug_pipeline.cli import options
 
 FEWEST_METERS = 200
 # The keys of aug_pipeline.synthetic.SCENARIOS, which is too slow an import for --help.
-SCENARIO_NAMES = ("ordinary", "price-shock", "dirty-reads", "sparse-reads", "empty-homes", "unread-large-sites")
+SCENARIO_NAMES = (
+    "ordinary",
+    "price-shock",
+    "dirty-reads",
+    "sparse-reads",
+    "empty-homes",
+    "unread-large-sites",
+    "present-day",
+)
 
 
 def generate_market(meters: int, seed: int, out: Path, scenario: str = SCENARIO_NAMES[0], **layout: Any) -> None:

@@ -1,19 +1,20 @@
 """From an LDZ's daily series to its models, and from one aggregate series to a prediction."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from aug_pipeline.demand.calendar import analysis_period, calendar
-from aug_pipeline.demand.model import AGGREGATE, Model
+from aug_pipeline.demand.model import AGGREGATE, FIT_FIGURES, Model
 from aug_pipeline.demand.single_year import Unfit, YearModels, fit_year
 from aug_pipeline.demand.smoothing import select_versions, smooth
-from aug_pipeline.demand.strays import without_stray_days
+from aug_pipeline.demand.strays import capped, highest_of, without_stray_days
 from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import BANDS, DAY_TYPES, MODEL_FIGURES, first_day, last_day, year_name
 
+EVALUATION = pl.Schema({"profile": pl.String, "days": pl.Int64, "bias": pl.Float64, "shape": pl.Float64})
 NO_SERIES = "there are too few valid sites, or no weather"
 MODELS = pl.Schema(
     {
@@ -24,6 +25,7 @@ MODELS = pl.Schema(
         "cwv_intercept": pl.Float64,
         **dict.fromkeys((*MODEL_FIGURES, *DAY_TYPES[1:]), pl.Float64),
         "summer_multiplier_found": pl.Float64,
+        **dict.fromkeys(FIT_FIGURES, pl.Float64),
     }
 )
 
@@ -39,12 +41,12 @@ def observed_days(series: pl.DataFrame, weather: pl.DataFrame, year: int) -> pl.
 
 
 def as_row(profile: str, model: Model, **more: object) -> dict[str, object]:
-    return {"profile": profile, "cwv_intercept": model.cwv_intercept, **model.values(), **more}
+    return {"profile": profile, "cwv_intercept": model.cwv_intercept, **model.values(), **model.fit, **more}
 
 
 def fit_models(series: pl.DataFrame, weather: pl.DataFrame, ldz: str, rules: Demand) -> pl.DataFrame:
     """For each profile, a row for each year as smoothing used it, and then the smoothed model, whose year is null."""
-    highest, rows = weather.select(pl.max("cwv")).item(), []
+    highest, weather, rows = highest_of(weather, ldz, rules), capped(weather, ldz, rules), []
     unfit: dict[str, list[str]] = defaultdict(list)
     days = {year: observed_days(series.filter(formula_year=year), weather, year) for year in rules.years}
     for profile in series["profile"].unique().sort():
@@ -102,6 +104,17 @@ def smoothed_models(models: pl.DataFrame) -> dict[str, Model]:
     return {row["profile"]: Model.from_values(row) for row in rows}
 
 
+def evaluate(models: Mapping[str, Model], days: pl.DataFrame) -> pl.DataFrame:
+    """Earlier models on a year's `observed_days`. Samples differ in size, so judge them by `shape`."""
+    rows = []
+    for profile, model in models.items():
+        own = days.filter(profile=profile)
+        predicted = own.select(actual_kwh="demand", predicted_kwh=model.demand(own, own["cwv"].to_numpy()).clip(0))
+        if errors := prediction_errors(predicted):
+            rows.append({"profile": profile, **errors})
+    return pl.DataFrame(rows, EVALUATION)
+
+
 def predict(
     demand: pl.DataFrame, weather: pl.DataFrame, train: Sequence[int], year: int, rules: Demand
 ) -> tuple[Model, pl.DataFrame]:
@@ -116,7 +129,7 @@ def predict(
     days = calendar(first_day(year), last_day(year)).join(weather.drop_nulls("cwv"), on="gas_day").sort("gas_day")
     if days.is_empty():
         raise InputError(f"There is no CWV for any day of {year_name(year)}. Supply that year's weather.")
-    highest, fitted = weather.select(pl.max("cwv")).item(), []
+    highest, weather, fitted = highest_of(weather, AGGREGATE, rules), capped(weather, AGGREGATE, rules), []
     in_year = pl.col("gas_day").is_between(first_day(year), last_day(year))
     earlier = without_stray_days(demand.filter(~in_year), "The demand to fit", rules)
     for each in sorted(set(train)):
@@ -125,7 +138,9 @@ def predict(
         except Unfit as why:
             raise InputError(f"{year_name(each)} cannot be modelled: {why}. Take it out of --train.") from None
     model = smooth(fitted, highest, rules)
-    predicted = days.select("gas_day", predicted_kwh=model.demand(days, days["cwv"].to_numpy()).clip(0), cwv="cwv")
+    predicted = days.select(
+        "gas_day", predicted_kwh=model.demand(days, days["cwv"].to_numpy().clip(max=highest)).clip(0), cwv="cwv"
+    )
     actual = without_stray_days(demand.filter(in_year), "The demand to compare", rules).select(
         "gas_day", actual_kwh="demand"
     )
@@ -133,7 +148,10 @@ def predict(
 
 
 def prediction_errors(predicted: pl.DataFrame) -> dict[str, float] | None:
-    """Over the days that have actual demand: the mean absolute error, day by day and as a share of mean demand."""
+    """Over the days that have actual demand: the mean absolute error, day by day and as a share of mean demand.
+
+    `shape` is the first of those once the `bias` in the year's level is taken out.
+    """
     actual = pl.col("actual_kwh")
     known, error = predicted.filter(actual > 0), pl.col("predicted_kwh") - actual
     figures = {
@@ -141,5 +159,6 @@ def prediction_errors(predicted: pl.DataFrame) -> dict[str, float] | None:
         "mean_absolute_percentage": (error.abs() / actual).mean(),
         "share_of_mean": error.abs().sum() / actual.sum(),
         "bias": error.sum() / actual.sum(),
+        "shape": (pl.col("predicted_kwh") * actual.sum() / pl.sum("predicted_kwh") / actual - 1).abs().mean(),
     }
     return known.select(**figures).row(0, named=True) if known.height else None

@@ -8,9 +8,18 @@ import holidays
 import polars as pl
 from dateutil.easter import easter
 
-from aug_pipeline.terms import DAY_TYPES, ORDINARY_DAYS, OTHER_BANK_HOLIDAY, first_day, last_day
+from aug_pipeline.terms import (
+    BOXING_OR_NEW_YEAR,
+    CHRISTMAS_DAY,
+    DAY_TYPES,
+    ORDINARY_DAYS,
+    OTHER_BANK_HOLIDAY,
+    first_day,
+    last_day,
+)
 
 THURSDAY, FRIDAY, SUNDAY, WEEK = 3, 4, 6, 7
+FEASTS = {(12, 25): CHRISTMAS_DAY, (12, 26): BOXING_OR_NEW_YEAR, (1, 1): BOXING_OR_NEW_YEAR}
 DAY_TYPE = pl.Enum(DAY_TYPES)
 
 
@@ -65,6 +74,7 @@ def _year(year: int) -> pl.DataFrame:
         ordinary = kind = ORDINARY_DAYS[max(day.weekday() - THURSDAY, 0)]
         if day in periods:
             kind = f"{periods[day]}_{'off' if day in banks or day.weekday() > FRIDAY else 'working'}"
+            kind = FEASTS.get((day.month, day.day), kind)
         elif day in banks:
             kind = OTHER_BANK_HOLIDAY
         return day, kind, ordinary, kind == ordinary and summer.first <= day <= summer.last

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from aug_pipeline.terms import BANDS, DAY_TYPES, MODEL_FIGURES, ORDINARY_DAYS, WEEKEND_DAYS
+from aug_pipeline.terms import BANDS, CHRISTMAS_DAYS, DAY_TYPES, MODEL_FIGURES, ORDINARY_DAYS, WEEKEND_DAYS
 
+FIT_FIGURES = ("r_squared", "constant_standard_error", "slope_standard_error")
 AGGREGATE = "aggregate"  # in place of a profile, for a series that is no one EUC's
 
 
@@ -20,7 +21,8 @@ def is_small(profile: str) -> bool:
 class Model:
     """`factors` multiply a Monday to Thursday's demand, by day type. A holiday that has none is an ordinary day.
 
-    `error_spread` is the residuals' standard deviation as a share of the constant.
+    `error_spread` is the residuals' standard deviation as a share of the constant. A single year's `fit` has
+    FIT_FIGURES: R² over all of its days, and the line's standard errors.
     """
 
     constant: float
@@ -30,6 +32,7 @@ class Model:
     error_spread: float = 0.0
     autocorrelation: float = 0.0
     factors: Mapping[str, float] = field(default_factory=dict)
+    fit: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     @property
     def cwv_intercept(self) -> float | None:
@@ -41,7 +44,8 @@ class Model:
 
     def day_factors(self, days: pl.DataFrame) -> np.ndarray:
         """Pt, for rows of the calendar."""
-        known = dict.fromkeys(ORDINARY_DAYS, 1.0) | dict(self.factors)
+        feasts = dict.fromkeys(CHRISTMAS_DAYS, self.factors.get("christmas_off", np.nan))
+        known = dict.fromkeys(ORDINARY_DAYS, 1.0) | feasts | dict(self.factors)
         table = np.array([known.get(name, np.nan) for name in DAY_TYPES])
         own, ordinary = (table[days[name].to_physical().to_numpy()] for name in ("day_type", "day_of_week"))
         return np.where(np.isnan(own), ordinary, own) * np.where(days["summer"], self.summer_multiplier, 1)
@@ -63,4 +67,4 @@ class Model:
         given = {name: value for name, value in values.items() if value is not None}
         figures = {name: given[name] for name in MODEL_FIGURES if name != "cut_off"}
         factors = {name: given[name] for name in DAY_TYPES[1:] if name in given or name in WEEKEND_DAYS}
-        return cls(**figures, cut_off=given.get("cut_off"), factors=factors)
+        return cls(**figures, cut_off=given.get("cut_off"), factors=factors, fit={})

@@ -4,13 +4,16 @@ from itertools import accumulate
 
 import polars as pl
 
-from aug_pipeline.demand.calendar import analysis_period
+from aug_pipeline.demand.calendar import analysis_period, calendar
 from aug_pipeline.demand.strays import without_stray_days
 from aug_pipeline.method.bands import band_of
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import (
+    DOMESTIC_PROFILE,
     LDZS,
+    ORDINARY_DAYS,
     PROFILES,
+    STAND_INS,
     WAR_BANDS,
     WINTER_MONTHS,
     counted_in,
@@ -22,9 +25,10 @@ from aug_pipeline.terms import (
 
 DAY, DEMAND, AQ = pl.col("gas_day"), pl.col("demand"), pl.col("aq")
 VALID = pl.col("rejection").is_null()
+KINDS = ("domestic", "prepayment")
 REJECTIONS = {
     "missing_days": "Too many days have no figure",
-    "winter_zeros": "Too many winter days have no demand",
+    "winter_zeros": "Too many working days of winter have no demand",
     "spike": "One day is far above the site's mean",
     "unlike_aq": "The year's demand is far from the AQ",
 }
@@ -44,7 +48,11 @@ def validate_sites(sample: pl.DataFrame, year: int, parameters: Parameters) -> p
     """One row for each site in the formula year: its `band`, `war` and `war_band`, or its `rejection`."""
     rules, winter = parameters.demand.validation, DEMAND.filter(DAY.dt.month().is_in(WINTER_MONTHS))
     winter_days = pl.date_range(first_day(year), last_day(year), eager=True).dt.month().is_in(WINTER_MONTHS).sum()
-    annual = pl.col("annual_kwh")
+    annual, days = pl.col("annual_kwh"), calendar(first_day(year), last_day(year))
+    working = DAY.is_in(
+        days.filter(DAY.dt.month().is_in(WINTER_MONTHS), day_type=ORDINARY_DAYS[0])["gas_day"].implode()
+    )
+    sample = sample.with_columns(pl.lit(None, pl.Boolean).alias(name) for name in KINDS if name not in sample.columns)
     tests = {
         "missing_days": days_in(year) - pl.col("days") > rules.most_missing_days,
         "winter_zeros": pl.col("winter_zeros") > rules.most_winter_zeros,
@@ -59,8 +67,9 @@ def validate_sites(sample: pl.DataFrame, year: int, parameters: Parameters) -> p
             days=DEMAND.count(),
             annual_kwh=DEMAND.mean() * days_in(year),
             highest_kwh=DEMAND.max(),
-            winter_zeros=(winter == 0).sum(),
+            winter_zeros=(DEMAND.filter(working) == 0).sum(),
             war=winter.mean() * winter_days / (DEMAND.mean() * days_in(year)),
+            **{name: pl.col(name).sort_by(DAY).drop_nulls().last() for name in KINDS},
         )
         .with_columns(
             counted_in(pl.col("ldz")),
@@ -70,7 +79,7 @@ def validate_sites(sample: pl.DataFrame, year: int, parameters: Parameters) -> p
             formula_year=pl.lit(year, pl.Int64),
         )
     )
-    return _with_war_bands(sites, parameters.demand.war_shares).sort("mpr_id")
+    return _with_war_bands(sites, parameters.demand.war_shares).select(pl.exclude(KINDS), *KINDS).sort("mpr_id")
 
 
 def _with_war_bands(sites: pl.DataFrame, shares: tuple[float, ...]) -> pl.DataFrame:
@@ -87,17 +96,44 @@ def aggregate(sample: pl.DataFrame, sites: pl.DataFrame, year: int, parameters: 
 
     A day on which some sites have no figure is scaled up by their share of the AQ, so a gap is never a zero.
     """
-    areas = {ldz: ldz for ldz in LDZS} | {ldz: min(group) for group in parameters.demand.ldz_groups for ldz in group}
-    members = (
-        sites.filter(VALID)
-        .unpivot(["band", "war_band"], index=["mpr_id", "ldz", "aq"], value_name="profile")
-        .drop_nulls("profile")
-        .select("mpr_id", AQ, area=pl.col("ldz").replace_strict(areas), pool=_pooled(pl.col("profile")))
-        .with_columns(sites=pl.len().over("area", "pool"), whole_aq=AQ.sum().over("area", "pool"))
-        .filter(pl.col("sites") >= parameters.demand.validation.fewest_sites)
+    rules, band = parameters.demand, pl.col("band")
+    domestic, prepayment = (pl.col(name) for name in KINDS)
+    kind = pl.format(
+        "{}{}{}",
+        band,
+        pl.when(prepayment).then(pl.lit("P")).otherwise(pl.lit("N")),
+        pl.when(domestic).then(pl.lit("D")).otherwise(pl.lit("I")),
     )
-    served = pl.DataFrame({"ldz": list(areas), "area": list(areas.values())}).join(
-        pl.DataFrame({"profile": PROFILES}).with_columns(pool=_pooled(pl.col("profile"))), how="cross"
+    own = (
+        sites.filter(VALID)
+        .with_columns(
+            split=pl.when(band.is_in(list(STAND_INS)), domestic.is_not_null(), prepayment.is_not_null()).then(kind),
+            band=pl.when((band != DOMESTIC_PROFILE) | domestic.fill_null(True)).then(band),
+        )
+        .unpivot(["band", "war_band", "split"], index=["mpr_id", "ldz", "aq"], value_name="profile")
+        .drop_nulls("profile")
+        .select("mpr_id", AQ, area="ldz", pool=_pooled(pl.col("profile")))
+    )
+    groups = {ldz: "+".join(group) for group in rules.ldz_groups for ldz in group}
+    members = (
+        pl.concat(
+            [
+                own,
+                own.with_columns(
+                    pl.col("area").replace_strict(groups, default=None, return_dtype=pl.String)
+                ).drop_nulls("area"),
+            ]
+        )
+        .with_columns(sites=pl.len().over("area", "pool"), whole_aq=AQ.sum().over("area", "pool"))
+        .filter(pl.col("sites") >= rules.validation.fewest_sites)
+    )
+    always = [shares_sample_with(name) for name in rules.pooled_profiles]
+    served = (
+        pl.DataFrame({"ldz": [*LDZS, *groups], "area": [*LDZS, *groups.values()]})
+        .join(pl.DataFrame({"profile": PROFILES}).with_columns(pool=_pooled(pl.col("profile"))), how="cross")
+        .join(members, on=["area", "pool"], how="semi")
+        .sort((pl.col("area") == pl.col("ldz")) == pl.col("pool").is_in(always))  # its own sites first, unless told
+        .unique(["ldz", "profile"], keep="first")
     )
     return (
         sample.filter(DAY.is_between(*analysis_period(year)), DEMAND.is_not_null())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from aug_pipeline.demand.model import Model, is_small
+from aug_pipeline.demand.model import FIT_FIGURES, Model, is_small
 from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.terms import DAY_TYPES, DOMESTIC_PROFILE, ORDINARY_DAYS, WEEKEND_DAYS
 
@@ -101,7 +101,18 @@ def _with_day_factors(line: Model, days: pl.DataFrame, profile: str, rules: Dema
     next_day = np.diff(days["gas_day"].to_physical().to_numpy()) == 1
     spread = float(np.sqrt(np.mean(errors**2)))
     lagged = float((errors[1:] * errors[:-1])[next_day].sum() / (errors**2).sum()) if spread > ROUNDING else 0.0
-    return replace(model, error_spread=spread, autocorrelation=lagged)
+    return replace(model, error_spread=spread, autocorrelation=lagged, fit=_fit(model, days, errors * model.constant))
+
+
+def _fit(model: Model, days: pl.DataFrame, residuals: np.ndarray) -> dict[str, float]:
+    """The standard errors are those of least squares on the line's own days. They take the errors as independent."""
+    demand, own = days["demand"].to_numpy(), (days["day_type"] == ORDINARY_DAYS[0]).to_numpy()
+    cwv = np.minimum(days["cwv"].to_numpy(), np.inf if model.cut_off is None else model.cut_off)[own]
+    variance = ((residuals / model.day_factors(days).clip(ROUNDING))[own] ** 2).sum() / (len(cwv) - 2)
+    design = np.column_stack([np.ones_like(cwv), cwv])
+    errors = np.sqrt(variance * np.diag(np.linalg.pinv(design.T @ design)))
+    explained = 1 - (residuals**2).mean() / demand.var() if demand.var() else 1.0
+    return dict(zip(FIT_FIGURES, map(float, (explained, *errors)), strict=True))
 
 
 def _weekend_factors(
@@ -119,5 +130,6 @@ def _weekend_factors(
     margins = stdtrit(freedom, (1 + rules.confidence) / 2) * np.sqrt(
         variance * np.diag(np.linalg.inv(design.T @ design))
     )
-    kept = (np.abs(coefficients) > margins) | ((coefficients > 0) == (profile == DOMESTIC_PROFILE))
+    is_domestic = profile == DOMESTIC_PROFILE or profile.endswith("D")
+    kept = (np.abs(coefficients) > margins) | ((coefficients > 0) == is_domestic)
     return dict(zip(WEEKEND_DAYS, (1 + kept * coefficients / coefficients[0])[1:].tolist(), strict=True))

@@ -7,7 +7,36 @@ from aug_pipeline.parameters.demand import Demand
 from aug_pipeline.problems import notice
 
 DAY, DEMAND = pl.col("gas_day"), pl.col("demand")
-NEIGHBOURS, MOST_NAMED = 7, 5
+NEIGHBOURS, MOST_NAMED, FEWEST_ON_A_LEVEL = 7, 5, 10
+
+
+def highest_of(weather: pl.DataFrame, area: str, rules: Demand) -> float:
+    """A few days cannot set it. If the CWV levels off, so that many warm days share one value, it is what the warmest
+    days all reach. If not, it is the highest that is not stray."""
+    cwv = weather["cwv"].drop_nulls()
+    if area in rules.highest_cwv or cwv.is_empty():
+        return rules.highest_cwv.get(area, 0.0)
+    reached = float(cwv.quantile(1 - rules.warmest_share, "higher"))  # type: ignore[arg-type]
+    warm = cwv.filter((cwv - reached).abs() <= rules.stray_degrees).sort()
+    days, level = max(
+        warm.to_frame().group_by(level=pl.col("cwv").round(2)).agg(pl.len(), pl.max("cwv"))["len", "cwv"].rows()
+    )
+    return max(reached, level) if days >= max(rules.warmest_share * len(cwv), FEWEST_ON_A_LEVEL) else warm[-1]
+
+
+def without_stray_cwvs(weather: pl.DataFrame, area: str, rules: Demand) -> pl.DataFrame:
+    cwv, highest = pl.col("cwv"), highest_of(weather, area, rules)
+    if (strays := weather.filter(cwv > highest + rules.stray_degrees).sort(DAY)).height:
+        day, value = strays.select(DAY, cwv).row(0)
+        words = f"{strays.height:,} CWVs are far above the highest, {highest:g}° (first: {value:g} on {day:%d/%m/%Y})."
+        notice("stray_cwv", f"{area}: {words} No model uses them. If they are right, set demand.highest_cwv.{area}.")
+    return weather.with_columns(cwv=pl.when(cwv <= highest + rules.stray_degrees).then(cwv))
+
+
+def capped(weather: pl.DataFrame, area: str, rules: Demand) -> pl.DataFrame:
+    """The weather that models are fitted to."""
+    highest = highest_of(weather, area, rules)
+    return without_stray_cwvs(weather, area, rules).with_columns(pl.col("cwv").clip(upper_bound=highest))
 
 
 def without_stray_days(series: pl.DataFrame, what: str, rules: Demand) -> pl.DataFrame:

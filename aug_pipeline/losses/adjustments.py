@@ -4,17 +4,18 @@ from calendar import month_name
 
 import polars as pl
 
-from aug_pipeline.losses.volumes import DATE, FEED, NHH, RUN, SF, YEAR, variations
+from aug_pipeline.losses.volumes import DATE, DF, FEED, NHH, RF, RUN, RUN_TYPE, SF, YEAR, variations
 from aug_pipeline.parameters.losses import Losses
-from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.terms import DAYS_PER_YEAR
 
 PAIR = ["month", "earlier", "later"]
 FEWEST_STABLE_YEARS = 2
 
 
 def check_stable_period(rules: Losses) -> None:
-    if len(rules.stable_years) < FEWEST_STABLE_YEARS:
-        cause = f"the stable period must be at least two years, and losses.stable_years has {len(rules.stable_years)}."
+    if not rules.stable_years:
+        cause = "losses.stable_years is not set, and natural variation needs a stable period, best of two years."
         raise InputError(
             Problem(f"{cause} Under [losses], set such as `stable_years = [2004, 2005]`.", "parameters.toml")
         )
@@ -25,16 +26,37 @@ def check_stable_period(rules: Losses) -> None:
             )
 
 
+def warn_of_short_stable_period(runs: pl.DataFrame, rules: Losses, group: str) -> None:
+    """Clause 5.1 wants two years, if the data is there."""
+    days = runs.filter(YEAR.is_in(rules.stable_years))["settlement_date"].n_unique()
+    if days < max(FEWEST_STABLE_YEARS, len(rules.stable_years)) * DAYS_PER_YEAR:
+        words = f"{group} has {days:,} days of a stable period that should be whole, and at least two years long."
+        notice("short_stable_period", f"{words} Its natural variation is less certain.")
+
+
 def natural_variations(runs: pl.DataFrame, rules: Losses) -> pl.DataFrame:
     """PNV, as a share, for each calendar month and pair of runs, over the stable days that have had both."""
     stable = runs.filter(YEAR.is_in(rules.stable_years), ~DATE.dt.strftime("%Y-%m").is_in(list(rules.excluded_months)))
-    return (
+    natural = (
         variations(stable)
         .group_by(PAIR)
         .agg(days=pl.len(), pnv=pl.sum("observed_mwh") / pl.sum("base_mwh"))
         .filter(pl.col("pnv").is_finite())
-        .sort(PAIR)
     )
+    to_rf = natural.filter(later=RF)
+    unchanged = to_rf.select("month").unique().with_columns(earlier=pl.lit(RF, RUN_TYPE), pnv=0.0)
+    assumed = (
+        pl.concat([to_rf, unchanged], how="diagonal")
+        .with_columns(later=pl.lit(DF, RUN_TYPE), days=pl.lit(0, natural["days"].dtype))
+        .join(natural.filter(later=DF), on="month", how="anti")
+        .join(runs.filter(run_type=DF).select(month=DATE.dt.month()), on="month", how="semi")
+    )
+    if months := assumed["month"].n_unique():
+        words = (
+            f"The stable period has no DF run in {months} calendar months, so DF's natural variation is taken as RF's."
+        )
+        notice("no_stable_df", words)
+    return pl.concat([natural, assumed]).sort(PAIR)
 
 
 def abnormal_variations(runs: pl.DataFrame, natural: pl.DataFrame, which: str, group: str) -> pl.DataFrame:

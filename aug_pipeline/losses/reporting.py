@@ -6,7 +6,7 @@ import polars as pl
 
 from aug_pipeline.losses.volumes import DATE, RUN, RUN_TYPE, YEAR, named_days
 from aug_pipeline.parameters.losses import Losses
-from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import RUN_TYPES, first_day, formula_year, last_day
 
 SETTLEMENT_DAY, RUN_DATE, ACCOUNTING = BASES = ("settlement_day", "run_date", "accounting")
@@ -28,10 +28,12 @@ def by_run(totals: pl.DataFrame, successive: pl.DataFrame, rules: Losses) -> pl.
         pl.select(settlement_date=pl.date_range(first_day(year), last_day(year)))
         .with_columns(daily=sfi / pl.len())
         .join(shares, how="cross")
-        .select(DATE, RUN, av_mwh=0.0, sfi_mwh=pl.col("daily") * pl.col("share"))
+        .select(DATE, RUN, av_mwh=0.0, sfi_mwh=pl.col("daily") * pl.col("share"), has_run=False)
         for year, sfi in totals.drop_nulls("normalised_sf_mwh").select("regulatory_year", "sfi_mwh").iter_rows()
     )
-    return pl.concat([successive.select(DATE, run_type="later", av_mwh="av_mwh", sfi_mwh=pl.lit(0.0)), *spread])
+    return pl.concat(
+        [successive.select(DATE, run_type="later", av_mwh="av_mwh", sfi_mwh=pl.lit(0.0), has_run=True), *spread]
+    )
 
 
 def reporting_bases(totals: pl.DataFrame, runs: pl.DataFrame, calendar: pl.DataFrame, rules: Losses) -> pl.DataFrame:
@@ -39,13 +41,17 @@ def reporting_bases(totals: pl.DataFrame, runs: pl.DataFrame, calendar: pl.DataF
     bases = {SETTLEMENT_DAY: totals.select("regulatory_year", *AMOUNTS)}
     if calendar.height:
         dated = runs.join(calendar.with_columns(RUN.cast(RUN_TYPE)), on=["settlement_date", "run_type"], how="left")
+        to_come = pl.col("run_date").is_null() & ~pl.col("has_run").any().over(DATE, RUN)
+        if (waiting := dated.filter(to_come)).height:
+            words = (
+                f"{waiting['sfi_mwh'].sum():,.0f} MWh of SFI belongs to {waiting.height:,} runs that are yet to come"
+            )
+            notice("runs_to_come", f"{words} and have no date, so it is reported by settlement day alone.")
+        dated = dated.filter(~to_come)
         undated = dated.filter(pl.col("run_date").is_null()).group_by(RUN).agg(DATE.unique()).sort(RUN)
         if undated.height:
             causes = (f"is missing the {run} run date of {named_days(days)}. Add it." for run, days in undated.rows())
-            ahead = " A normalised year needs every day's R1 to RF, even if they are yet to run."
-            raise InputError(
-                *(Problem(cause + ahead * bool(runs["sfi_mwh"].abs().sum()), "SETTLEMENT_CALENDAR") for cause in causes)
-            )
+            raise InputError(*(Problem(cause, "SETTLEMENT_CALENDAR") for cause in causes))
         for basis, offset in {RUN_DATE: 0, ACCOUNTING: rules.accounting_offset_days}.items():
             if offset is not None:
                 year = formula_year(pl.col("run_date") + pl.duration(days=offset)).cast(pl.Int64)

@@ -6,13 +6,13 @@ from datetime import date
 import polars as pl
 
 from aug_pipeline.parameters.losses import Losses
-from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import RUN_TYPES, first_day, formula_year, last_day, year_name
 
 DATE, RUN, NHH = pl.col("settlement_date"), pl.col("run_type"), pl.col("nhh_units_out_mwh")
 YEAR = formula_year(DATE).cast(pl.Int64).alias("regulatory_year")
 RUN_TYPE = pl.Enum(RUN_TYPES)
-SF, DF = RUN_TYPES[0], RUN_TYPES[-1]
+SF, *_, RF, DF = RUN_TYPES
 FEED, MOST_DAYS_NAMED = "SETTLEMENT_VOLUMES", 5
 
 
@@ -29,17 +29,19 @@ def named_days(days: Iterable[date]) -> str:
 
 
 def check_days(volumes: pl.DataFrame, group: str, first: date, last: date, rules: Losses) -> None:
-    """Every day from `first` to `last` needs its SF run, and so does every day of a year that the method rests on."""
+    """Every day from `first` to `last` needs its SF run, and so does every day of a normalised or reference year."""
     held = set(volumes.select(YEAR).to_series())
     normalised = held.intersection(rules.normalised_years)
     needed = {"stable_years": rules.stable_years, "reference_years": rules.reference_years if normalised else ()}
-    problems = [
-        Problem(f"{group} has no day of {year_name(year)}, which losses.{name} lists. Add it, or change that.", FEED)
-        for name, years in needed.items()
-        for year in years
-        if year not in held
-    ]
-    for year in held.intersection([*normalised, *needed["stable_years"], *needed["reference_years"]]):
+    problems = []
+    for name, years in needed.items():
+        absent = ", ".join(year_name(year) for year in years if year not in held)
+        words = f"{group} has no day of {absent}, which losses.{name} lists."
+        if absent and held.isdisjoint(years):
+            problems.append(Problem(f"{words} Add it, or change that under [losses.groups.{group}].", FEED))
+        elif absent:
+            notice("year_lacking", f"{words} The others are used.")
+    for year in held.intersection([*normalised, *needed["reference_years"]]):
         first, last = min(first, first_day(year)), max(last, last_day(year))
     days = set(volumes["settlement_date"])
     if missing := set(pl.date_range(first, last, eager=True)) - days:

@@ -7,7 +7,7 @@ import polars as pl
 from aug_pipeline.method.read_choice import days_between
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import DAYS_PER_YEAR, NDM_FLAG, counted_in, days_in, first_day, last_day
+from aug_pipeline.terms import DAYS_PER_YEAR, NDM_FLAG, counted_in, days_in, first_day, last_day, unsplit
 
 _SIGN = pl.when((pl.col("meter_type") == "LDZ") == (pl.col("direction") == "UNDER")).then(1).otherwise(-1)
 
@@ -33,9 +33,15 @@ def allocated_energy(allocations: pl.DataFrame, ldz: str, year: int) -> float:
     if len(missing):
         cause = f"LDZ {ldz} lacks {len(missing)} of the days of {year}, first {missing[0]:%d/%m/%Y} ({missing[0]})."
         raise InputError(Problem(f"{cause} Supply every gas day of each training year.", "ALLOCATIONS"))
-    spans = rows.group_by("ldz", "profile").agg(holes=days_in(year) - day.n_unique())
-    for zone, profile, holes in spans.filter(pl.col("holes") > 0).sort("ldz", "profile").iter_rows():
-        notice("allocation_holes", f"ALLOCATIONS has no row for {zone} {profile} on {holes} days of {year}.")
+    profile = pl.col("profile")
+    bands = rows.group_by("ldz", unsplit(profile).alias("profile")).agg(holes=days_in(year) - day.n_unique())
+    split = rows.filter(profile != unsplit(profile)).group_by("ldz", "profile")  # which may start in mid-year
+    spans = pl.concat(
+        [bands, split.agg(holes=days_between(day.min(), pl.lit(last_day(year))) + 1 - day.n_unique())],
+        how="vertical_relaxed",
+    )
+    for zone, name, holes in spans.filter(pl.col("holes") > 0).sort("ldz", "profile").iter_rows():
+        notice("allocation_holes", f"ALLOCATIONS has no row for {zone} {name} on {holes} days of {year}.")
     return float(rows["allocated_energy"].sort().sum())
 
 

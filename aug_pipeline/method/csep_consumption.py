@@ -6,7 +6,7 @@ from aug_pipeline.method.bands import sector_of_profile
 from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.parameters.statement import Csep
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILE
+from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILES, STAND_INS, unsplit
 
 
 def csep_consumption(
@@ -16,8 +16,12 @@ def csep_consumption(
 
     `as_printed` divides by the shares of the year, as step 6 is printed, where the ruling multiplies.
     """
+    profile, cseps = pl.col("profile"), cseps.filter(ldz=ldz)
+    # In the year in which the codes change, a band can be followed into the next only as a whole.
+    pair = cseps.filter(pl.col("formula_year").is_in([year, year + 1]))
+    changing = pair.filter(profile.is_in(list(STAND_INS)))["profile"].unique().implode()
     totals = (
-        cseps.filter(ldz=ldz)
+        cseps.with_columns(profile=pl.when(unsplit(profile).is_in(changing)).then(unsplit(profile)).otherwise(profile))
         .group_by("formula_year", "profile")
         .agg(aq=pl.sum("total_aq"), points=pl.sum("count_of_supply_points"))
     )
@@ -25,17 +29,19 @@ def csep_consumption(
         notice("no_cseps", f"CSEPS has no rows for {ldz}, so no CSEP consumption is deducted there.")
     elif year not in totals["formula_year"]:
         raise InputError(Problem(f"LDZ {ldz} has rows, but none for {year}. Add that year's.", "CSEPS"))
+    factors = sncwv_factors.filter(ldz=ldz).select("profile", "factor")
     profiles = (
         totals.filter(formula_year=year)
         .join(totals.filter(formula_year=year + 1), on="profile", how="left", suffix="_next")
-        .join(sncwv_factors.filter(ldz=ldz).select("profile", "factor"), on="profile", how="left")
+        .join(factors, on="profile", how="left")
+        .join(factors, left_on=unsplit(profile), right_on="profile", how="left", suffix="_band")
         .with_columns(
             adjusted=(pl.col("points") >= rules.minimum_points) & (pl.col("points_next") > 0).fill_null(False),
             gained=pl.col("points_next") - pl.col("points"),
         )
     )
-    gained, domestic = pl.col("gained"), pl.col("profile") == DOMESTIC_PROFILE
-    aq = pl.col("aq") * (pl.col("factor").fill_null(1) if year == rules.sncwv_year else 1)
+    gained, domestic = pl.col("gained"), profile.is_in(DOMESTIC_PROFILES)
+    aq = pl.col("aq") * (pl.coalesce("factor", "factor_band", 1) if year == rules.sncwv_year else 1)
     old, new = aq / pl.col("points"), pl.col("aq_next") / pl.col("points_next")
     needs_base_year = profiles.filter("adjusted", domestic, gained > 0).height > 0
     gained_aq = pl.when(domestic).then(new_domestic_aq(totals, ldz, rules)).otherwise(new) if needs_base_year else new
@@ -53,6 +59,19 @@ def csep_consumption(
         sector=sector_of_profile(pl.col("profile")),
         csep_kwh=pl.when(~pl.col("adjusted")).then("aq").when(estimate < 0).then(aq).otherwise(estimate),
     ).sort("profile")
+
+
+def with_sncwv_year(rules: Csep, cseps: pl.DataFrame, sncwv_factors: pl.DataFrame, first_year: int) -> Csep:
+    """Factors that are supplied with a later history than the published year's are taken to be for its first."""
+    if (
+        "sncwv_year" in rules.model_fields_set
+        or sncwv_factors.is_empty()
+        or (cseps["formula_year"] <= rules.sncwv_year).any()
+    ):
+        return rules
+    words = f"CSEPS start after {rules.sncwv_year}, so SNCWV_FACTORS are taken to be for {first_year}."
+    notice("sncwv_year_assumed", f"{words} Set csep.sncwv_year to the last year on the old seasonal normal.")
+    return rules.model_copy(update={"sncwv_year": first_year})
 
 
 def weather_factors(estimate: pl.DataFrame, profiles: Profiles, year: int) -> pl.DataFrame:
@@ -80,8 +99,8 @@ def in_the_years_weather(estimate: pl.DataFrame, factors: pl.DataFrame) -> pl.Da
 
 def new_domestic_aq(totals: pl.DataFrame, ldz: str, rules: Csep) -> float:
     """The AQ that a gained 01B meter starts with: the base year's mean, or the nearest thing to it."""
-    domestic = totals.filter(pl.col("profile") == DOMESTIC_PROFILE, pl.col("points") > 0)
-    means: dict[int, float] = dict(domestic.select("formula_year", pl.col("aq") / pl.col("points")).iter_rows())
+    domestic = totals.filter(pl.col("profile").is_in(DOMESTIC_PROFILES), pl.col("points") > 0)
+    means: dict[int, float] = dict(domestic.group_by("formula_year").agg(pl.sum("aq") / pl.sum("points")).iter_rows())
     if rules.base_year in means:
         return means[rules.base_year]
     if rules.new_domestic_aq is not None:

@@ -7,6 +7,7 @@ import polars as pl
 from aug_pipeline.method.lines import fit_lines
 from aug_pipeline.method.site_rates import CELL, is_legacy
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.problems import notice
 from aug_pipeline.terms import (
     MONTHS_PER_YEAR,
     ORPHANED,
@@ -81,6 +82,9 @@ def anchored_legacy(rates: pl.DataFrame, parameters: Parameters) -> pl.DataFrame
     def anchored(source: str, month: date) -> pl.DataFrame:
         arrived = next((snapshot for snapshot in snapshots if snapshot >= month), None)
         snapshot, legacy = arrived or snapshots[-1], pl.col("legacy_rate")
+        if arrived and month_number(snapshots[0]) - month_number(month) > MONTHS_PER_YEAR:
+            words = f"The SITES snapshots start in {arrived:%Y-%m}, long after the modifications."
+            notice("late_snapshots", f"{words} Legacy sites are taken to decay from the first snapshot.")
         if source == SHIPPERLESS_SSRP and not arrived:
             year_earlier = month_start(month_number(month) - MONTHS_PER_YEAR)
             snapshot = year_earlier if year_earlier in snapshots else snapshot

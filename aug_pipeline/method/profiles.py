@@ -15,7 +15,9 @@ from aug_pipeline.terms import (
     PROFILE,
     PROFILES,
     SMALL_BUSINESS_PROFILE,
+    SPLIT_PROFILES,
     SSP,
+    STAND_INS,
     first_day,
     formula_year,
     last_day,
@@ -34,13 +36,26 @@ def daily_profiles(factors: pl.DataFrame, metering: Metering) -> pl.DataFrame:
     )
 
 
+def with_stand_ins(daily: pl.DataFrame) -> pl.DataFrame:
+    """Outside the days that FACTORS give for it, 01B is 01BND and 02B is 02BNI. Before a split profile's first day, or
+    if it has none, it is its band's. A hole in the middle of a profile stays a hole."""
+    day = pl.col("gas_day")
+    if not daily["profile"].is_in(SPLIT_PROFILES).any():
+        return daily
+    for name, other in [*STAND_INS.items(), *((name, name[:3]) for name in SPLIT_PROFILES)]:
+        first, last = daily.filter(profile=name).select(first=day.min(), last=day.max()).row(0)
+        lacking = pl.lit(True) if first is None else (day < first) | ((day > last) & (name in STAND_INS))
+        daily = pl.concat([daily, daily.filter(lacking, profile=other).with_columns(profile=pl.lit(name))])
+    return daily
+
+
 class Profiles:
-    """One LDZ's profiles. A W profile that FACTORS lack altogether falls back to its band's B profile."""
+    """One LDZ's profiles. One that FACTORS lack altogether falls back to its band's B profile."""
 
     def __init__(self, ldz: str, daily: pl.DataFrame) -> None:
         if daily.is_empty():
             raise InputError(Problem(f"no rows for LDZ {ldz}. Add them, or take {ldz} out of `ldzs`.", "FACTORS"))
-        self.ldz, self.daily = ldz, daily
+        self.ldz, self.daily = ldz, (daily := with_stand_ins(daily))
         self.first_day: date = daily.select(pl.min("gas_day")).item()
         self.last_day: date = daily.select(pl.max("gas_day")).item()
         supplied = set(daily["profile"].unique())

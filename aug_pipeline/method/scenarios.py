@@ -10,7 +10,7 @@ import polars as pl
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.parameters.statement import Extrapolation
-from aug_pipeline.terms import DOMESTIC_PROFILE, ORPHANED, SHIPPER_ACTIVITY, UNREGISTERED, year_name
+from aug_pipeline.terms import DOMESTIC_PROFILES, ORPHANED, SHIPPER_ACTIVITY, UNREGISTERED, year_name
 
 # How far each never-published figure is moved either way, as a share of itself. These are not likely ranges.
 SWINGS = {
@@ -51,7 +51,7 @@ def _within_limits(parameters: Parameters, key: str, value: float) -> float:
 
 def _earliest_domestic_aq(cseps: pl.DataFrame) -> float | None:
     """What to vary `csep.new_domestic_aq` around when it is not set. It acts only where the base year is missing."""
-    domestic = cseps.filter(pl.col("profile") == DOMESTIC_PROFILE, pl.col("count_of_supply_points") > 0)
+    domestic = cseps.filter(pl.col("profile").is_in(DOMESTIC_PROFILES), pl.col("count_of_supply_points") > 0)
     earliest = domestic.filter(pl.col("formula_year") == pl.min("formula_year"))
     return earliest.select(pl.sum("total_aq") / pl.sum("count_of_supply_points")).item() if earliest.height else None
 

@@ -46,9 +46,16 @@ def site_coefficients(
     created_before = pl.col("mprn_creation_date") < modifications.mod_0410a
     connections = connections.with_columns(flowed=pl.col("opening_read") != pl.col("asset_read"))
     legacy, new = connections.filter(created_before), connections.filter(~created_before)
+    if connections.is_empty():
+        raise InputError(
+            Problem("has no rows, so the share of sites that flow is unknown. Add them.", "ORPHAN_CONNECTIONS")
+        )
     if legacy.is_empty():
-        cause = f"no MPRN was created before {modifications.mod_0410a:%d/%m/%Y}, so the legacy flow share is unknown."
-        raise InputError(Problem(f"{cause} Supply the legacy connections too.", "ORPHAN_CONNECTIONS"))
+        words = f"ORPHAN_CONNECTIONS has no MPRN created before {modifications.mod_0410a:%d/%m/%Y}"
+        notice(
+            "no_legacy_connections", f"{words}, so older sites are taken to flow and be backbilled as newer ones are."
+        )
+        legacy = new
     if not legacy["flowed"].any():
         notice("no_legacy_flow", "No legacy connection in ORPHAN_CONNECTIONS flowed gas, so the unbilled share is 0.")
     legacy_flow = legacy.filter("flowed").height / legacy.height

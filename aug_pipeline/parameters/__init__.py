@@ -15,6 +15,7 @@ from aug_pipeline.parameters.statement import (
     Checks,
     Churn,
     Consumption,
+    Conversion,
     Csep,
     MeterErrors,
     Metering,
@@ -57,6 +58,7 @@ class Parameters(Section):
     churn: Churn = Churn()
     shipperless: Shipperless = Shipperless()
     meter_errors: MeterErrors = MeterErrors()
+    conversion: Conversion = Conversion()
     quarantine: Quarantine = Quarantine()
     checks: Checks = Checks()
     aq: AqReview = AqReview()

@@ -1,12 +1,12 @@
 """The AQ review's constants. Clauses are slide titles in Xoserve's 2009 AQ Principles Workgroup presentation."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, field_validator
 
 from aug_pipeline.parameters.declaring import CHOICE, UNPUBLISHED, Section, setting
-from aug_pipeline.terms import APRIL, OCTOBER
+from aug_pipeline.terms import APRIL, OCTOBER, WAR_BANDS
 
 NDM, AMENDMENTS, APPEALS, TIMETABLE = "NDM AQ Calculation", "AQ Amendments", "AQ Appeal Process", "Timetable"
 
@@ -31,9 +31,28 @@ def _in_every_year(day: str) -> str:
 DayOfYear = Annotated[str, AfterValidator(_in_every_year)]
 
 
+Calculation = Literal["ssp", "lsp", "winter", "bssoq"]
+PUBLISHED_DAYS = {"ssp": "03-26", "lsp": "05-01", "winter": "05-12", "bssoq": "06-08"}
+
+
 class AqReview(Section):
     calculation_date: date | None = setting(
         None, "date", NDM, "`--date`. Another gas year's review is as at 1 April", CHOICE, ge=date(2000, 1, 1)
+    )
+    published_timetable: bool = setting(
+        False, "", TIMETABLE, "Use 26 March, 1 May, 12 May and 8 June for any of the next four that is unset", CHOICE
+    )
+    ssp_day: DayOfYear | None = setting(None, "MM-DD", TIMETABLE, "When SSPs are calculated. Default: `--date`", CHOICE)
+    lsp_day: DayOfYear | None = setting(None, "MM-DD", TIMETABLE, "The same for LSPs", CHOICE)
+    winter_day: DayOfYear | None = setting(None, "MM-DD", TIMETABLE, "The same for winter consumptions", CHOICE)
+    bssoq_day: DayOfYear | None = setting(None, "MM-DD", TIMETABLE, "The same for BSSOQs", CHOICE)
+    estimates_are_valid: bool = setting(True, "", NDM, "Unless they are below an earlier actual read", UNPUBLISHED)
+    hold_doubtful: bool = setting(False, "", "", "Carry a doubtful AQ forward until a decision comes", CHOICE)
+    war_limits: dict[str, tuple[float, float, float]] = setting(
+        {}, "share", "", 'The highest WAR of W01, W02 and W03, for each band such as "03", or for "all"', UNPUBLISHED
+    )
+    turn_multiple: float = setting(
+        3.0, "times", "", "Of the usual rate: a fall in the index that implies more is no likely turn", CHOICE, gt=1
     )
     monthly_target_weeks: int = setting(50, "weeks", NDM, "Target period of a monthly-read meter", ge=1, le=156)
     other_target_weeks: int = setting(42, "weeks", NDM, "Target period of any other meter", ge=1, le=156)
@@ -57,6 +76,19 @@ class AqReview(Section):
     appeals_close: DayOfYear = setting("07-31", "MM-DD", APPEALS, "Last day for an appeal, in the next year")
     new_business_days_before: int = setting(7, "days", "New Business Appeal", "Before confirmation: D−7", ge=0, le=365)
     new_business_days_after: int = setting(23, "days", "New Business Appeal", "After confirmation: D+23", ge=0, le=365)
+
+    @field_validator("war_limits")
+    @classmethod
+    def _rising(cls, limits: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
+        if set(limits) - {*WAR_BANDS, "all"} or not all(0 < a < b < c < 1 for a, b, c in limits.values()):
+            raise ValueError(f"give three rising shares for any of {', '.join(WAR_BANDS)} or all")
+        return limits
+
+    def day_of(self, calculation: Calculation, otherwise: date) -> date:
+        """Its date in the review whose calculation date is `otherwise`."""
+        day = getattr(self, f"{calculation}_day") or (self.published_timetable and PUBLISHED_DAYS[calculation])
+        year = gas_year_after(otherwise)
+        return in_year(day, year - (in_year(day, year).month >= OCTOBER)) if day else otherwise
 
     @property
     def gas_years(self) -> tuple[int, ...]:

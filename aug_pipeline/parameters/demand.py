@@ -3,10 +3,10 @@
 from itertools import chain
 from typing import Any
 
-from pydantic import field_validator
+from pydantic import ValidationInfo, field_validator
 
 from aug_pipeline.parameters.declaring import CHOICE, UNPUBLISHED, Section, Year, setting
-from aug_pipeline.terms import LDZS
+from aug_pipeline.terms import LDZS, PROFILES
 
 
 def assumed(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
@@ -15,7 +15,9 @@ def assumed(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
 
 class Validation(Section):
     most_missing_days: int = assumed(37, "days", "A sample site may lack this many in a year", ge=0, le=100)
-    most_winter_zeros: int = assumed(40, "days", "It may burn nothing on this many from December to March", ge=0)
+    most_winter_zeros: int = assumed(
+        20, "days", "It may burn nothing on this many ordinary Mondays to Thursdays of winter", ge=0
+    )
     highest_spike: float = assumed(15.0, "times", "Its highest day, over its mean", gt=1)
     widest_aq_gap: float = assumed(4.0, "times", "Its year's use may be this far above or below its AQ", gt=1)
     fewest_sites: int = assumed(4, "sites", "An EUC with fewer in a year has no model for it", ge=1)
@@ -27,7 +29,19 @@ class Demand(Section):
         None, "year", "smoothing 1", "Default: the next after `years`, or after the fall-back's", CHOICE
     )
     fall_back: bool = setting(False, "", "Fall-back", "Use last year's DEMAND_MODELS on this year's calendar", CHOICE)
-    ldz_groups: tuple[tuple[str, ...], ...] = setting((), "", "Modelling 3", "LDZs that pool their samples", CHOICE)
+    ldz_groups: tuple[tuple[str, ...], ...] = setting(
+        (), "", "Modelling 3", "LDZs that pool an EUC's sites if one has too few", CHOICE
+    )
+    pooled_profiles: tuple[str, ...] = setting(
+        (), "", "Modelling 3", "Those groups always pool these, such as 07B", CHOICE
+    )
+    highest_cwv: dict[str, float] = setting(
+        {}, "°", "Modelling 1b", "For each LDZ, or for `aggregate`. Default: inferred from the weather", CHOICE
+    )
+    warmest_share: float = assumed(0.02, "share", "Of days: fewer cannot set the highest CWV", gt=0, lt=0.5)
+    stray_degrees: float = assumed(
+        2.0, "°", "A CWV this far above the highest is left out, and a nearer one capped", gt=0
+    )
     validation: Validation = Validation()
     war_shares: tuple[float, float, float, float] = assumed((0.2, 0.3, 0.3, 0.2), "share", "Of sites, by WAR band")
     fewest_days: int = assumed(180, "days", "With demand and CWV, for a year to be modelled", ge=60, le=365)
@@ -65,6 +79,13 @@ class Demand(Section):
         if set(members) - set(LDZS) or len(set(members)) < len(members):
             raise ValueError(f"name each LDZ at most once, from {', '.join(LDZS)}")
         return groups
+
+    @field_validator("pooled_profiles", "highest_cwv")
+    @classmethod
+    def _known(cls, names: Any, about: ValidationInfo) -> Any:
+        if unknown := set(names) - set(PROFILES if about.field_name == "pooled_profiles" else (*LDZS, "aggregate")):
+            raise ValueError(f"{min(unknown)} is not known")
+        return names
 
     @field_validator("war_shares")
     @classmethod

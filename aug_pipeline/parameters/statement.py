@@ -175,6 +175,20 @@ class MeterErrors(Section):
     over_read: float = share(0.005, "6.6", "By this share of the AQ")
 
 
+class Conversion(Section):
+    standard_celsius: float = setting(
+        12.2, "°C", "", "The gas temperature that the standard factor assumes", CHOICE, gt=-50
+    )
+    sea_level_mbar: float = setting(
+        1034.25, "mbar", "", "The air's pressure at sea level, plus the meter's 21", CHOICE, gt=500
+    )
+    mbar_per_metre: float = setting(0.120207, "mbar", "", "Fall in pressure with altitude", CHOICE, ge=0, le=0.15)
+    standard_mbar: float = setting(1026.136, "mbar", "", "The pressure that the standard factor assumes", CHOICE, gt=0)
+    last_standard_band: int = setting(
+        3, "band", "", "Sites above it have their own pressure factor", CHOICE, ge=1, le=9
+    )
+
+
 class Quarantine(Section):
     maximum_share: float = setting(
         0.001, "share", "", "Bad rows that a meter-level feed may have without stopping the run", CHOICE, ge=0, le=1

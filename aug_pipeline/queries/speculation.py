@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.aq.calculator import speculative_aqs
+from aug_pipeline.aq.calculator import speculative_aqs, speculative_winter
 from aug_pipeline.aq.outcomes import REJECTIONS
 from aug_pipeline.assets.common.preparation import profiles
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.problems import InputError
-from aug_pipeline.terms import DAYS_PER_YEAR, PROFILES
+from aug_pipeline.terms import DAYS_PER_YEAR, PROFILES, year_name
 
 
 class Request(NamedTuple):
@@ -26,6 +26,8 @@ class Request(NamedTuple):
     units: float | None
     correction_factor: float | None
     daily_metered: bool
+    num_dials: int | None = None
+    round_the_clock_ind: int | None = None
 
 
 def speculate(input_folder: Path, home: Path, ldz: str, request: Request) -> str:
@@ -36,10 +38,15 @@ def speculate(input_folder: Path, home: Path, ldz: str, request: Request) -> str
     weather = Profiles(ldz, pipeline.ensure(profiles, Partition(ldz)).read())
     asked = pl.DataFrame([request._asdict()]).cast({pl.Null: pl.Float64}).fill_nan(None)
     found = speculative_aqs(asked, weather, pipeline.parameters).row(0, named=True)
+    winter = speculative_winter(asked, weather, pipeline.parameters)
+    last = [f"Winter consumption, {year_name(winter[0])}: {winter[1]:,.0f} kWh"] if winter else []
     if found["refusal"]:
-        raise InputError(f"{REJECTIONS[found['refusal']]}.")
+        advice = " If the dials did go round, give --turns." * (found["refusal"] == "negative_volume")
+        if winter:
+            return "\n".join([f"No AQ: {REJECTIONS[found['refusal']]}.", *last])
+        raise InputError(f"{REJECTIONS[found['refusal']]}.{advice}")
     lines = [f"Metered energy: {found['energy_kwh']:,.2f} kWh"]
     if not request.daily_metered:
         lines = [f"Corrected volume: {found['volume_m3']:,.2f} m3", *lines, f"Sum of WAALP: {found['waalp']:,.4f}"]
         lines.append(f"AQ = energy x {DAYS_PER_YEAR} / that sum")
-    return "\n".join([*lines, f"AQ: {found['speculative_aq']:,.0f} kWh"])
+    return "\n".join([*lines, f"AQ: {found['speculative_aq']:,.0f} kWh", *last])

@@ -30,11 +30,20 @@ ROUNDS, PAIRS_THAT_PROVE_A_RATE = 3, 5
 
 
 def likeliest_advance(
-    difference: np.ndarray, turn: np.ndarray, noted: np.ndarray, expected: np.ndarray, spread: np.ndarray
+    difference: np.ndarray,
+    turn: np.ndarray,
+    noted: np.ndarray,
+    expected: np.ndarray,
+    spread: np.ndarray,
+    as_noted: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The difference plus whole turns, and its charge. `noted` is ROUND_THE_CLOCK_IND's count, or NaN."""
+    """The difference plus whole turns, and its charge. `noted` is ROUND_THE_CLOCK_IND's count, or NaN.
+
+    `as_noted` takes that count as it stands, and adds no turn that the reads do not force.
+    """
     fewest = np.ceil(-difference / turn).clip(0)
     turns = np.stack([fewest, np.fmax(noted, fewest), np.maximum(np.rint((expected - difference) / turn), fewest)])
+    turns = turns[1:2] if as_noted else turns
     advances = difference + turns * turn
     gap = (advances - expected) / spread
     surprise = (TAIL_DEGREES + 1) / 2 * np.log1p(gap**2 / TAIL_DEGREES)

@@ -9,6 +9,7 @@ import polars as pl
 from aug_pipeline.method.preparation import MOST_DIALS
 from aug_pipeline.method.timeline import Timeline
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters.statement import Metering
 from aug_pipeline.reconciliation.register import Register
 from aug_pipeline.terms import DAYS_PER_YEAR
 
@@ -102,6 +103,13 @@ def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Param
     return pl.when(recorded == standard, is_large, is_clear).then(shown).otherwise(recorded)
 
 
+def full_turn(highest_value: pl.Expr, metering: Metering) -> pl.Expr:
+    """The units that turn the dials round: by `num_dials`, unless the index has shown more digits than that."""
+    shown = (highest_value + 1).log10().ceil().clip(1, MOST_DIALS)
+    on_record = pl.col("num_dials").is_between(shown, MOST_DIALS) & (pl.col("num_dials") >= FEWEST_DIALS)
+    return pl.lit(10.0).pow(pl.when(on_record).then("num_dials").otherwise(shown.clip(metering.minimum_dials)))
+
+
 def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parameters: Parameters) -> pl.DataFrame:
     """Each run's `step` (m³ a unit), `turn` (units) and own `level`. It is `regauged` if its units are not those
     that the published method takes."""
@@ -114,9 +122,6 @@ def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parame
     )
     imperial, units = _best_units(runs, register, parameters)
     published = assets.at(runs["asset"], "units"), assets.at(runs["asset"], "imp_ind")
-    shown = (pl.col("highest_value") + 1).log10().ceil().clip(1, MOST_DIALS)
-    on_record = pl.col("num_dials").is_between(shown, MOST_DIALS) & (pl.col("num_dials") >= FEWEST_DIALS)
-    dials = pl.when(on_record).then("num_dials").otherwise(shown.clip(metering.minimum_dials))
     step = (
         pl.col("units") * pl.col("factor") * pl.when("imperial").then(metering.cubic_metres_per_cubic_foot).otherwise(1)
     )
@@ -127,7 +132,7 @@ def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parame
         "units",
         "factor",
         step=step,
-        turn=pl.lit(10.0).pow(dials),
+        turn=full_turn(pl.col("highest_value"), metering),
         level=pl.when(pl.col("pairs") >= FEWEST_PAIRS).then(pl.col("rate") * step),
         regauged=((pl.col("units") != published[0]) | (pl.col("imperial") != published[1])).fill_null(False),
     )

@@ -1,5 +1,6 @@
 """The AQ review's files."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline.aq.outcomes import REFERRALS, REJECTIONS, STATUSES
-from aug_pipeline.aq.review import DOUBTS, FOR_REVIEW, crosses_threshold
+from aug_pipeline.aq.review import DOUBTS, FOR_REVIEW
+from aug_pipeline.aq.sites import of_site, site_crosses
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reports.companion import companion_files
@@ -15,10 +17,23 @@ from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import DATE, GWH, PERCENT, PLAIN, TEXT, WHOLE, Heading, alike, headings_of
 from aug_pipeline.reports.terminal import in_columns
+from aug_pipeline.store.digests import digest_of
 from aug_pipeline.terms import KWH_PER_GWH, year_name
 
 ROWS_AT_ONCE = 1_000_000
 FIRST_COLUMNS = ("mpr_id", "status", "start_read_date", "end_read_date", "old_aq", "new_aq")
+DECIDED_COLUMNS = ("system_aq", "decision", "proposed_aq", "amended_aq", "war", "new_profile")
+LAST_COLUMNS = ("supply_point_id", "bssoq_missing_days", "gross_aq", "subs_aq", "gross_winter_kwh")
+NOTIFIED = (
+    *FIRST_COLUMNS,
+    "shipper",
+    "supply_point_id",
+    "proposed_aq",
+    "new_profile",
+    "winter_kwh",
+    "war",
+    "bssoq_kwh",
+)
 MANUAL, AMENDMENTS, APPEALS = "manual_review.csv", "amendment_outcomes.csv", "appeal_outcomes.csv"
 QUARANTINE = "aq_quarantine.csv"
 ABOUT = (
@@ -37,6 +52,7 @@ HEADINGS = {
     **alike(WHOLE, old_aq="Old AQ, kWh", system_aq="System AQ, kWh", new_aq="New AQ, kWh"),
     **alike(WHOLE, proposed_aq="Proposed AQ, kWh", requested_aq="Requested AQ, kWh", current_aq="Current AQ, kWh"),
     **alike(WHOLE, speculative_aq="Speculative AQ, kWh", winter_kwh="Winter, kWh", bssoq_kwh="BSSOQ, kWh a day"),
+    **alike(WHOLE, bssoq_missing_days="Winter days not read", net_of_subs_aq="Net of any subs, kWh"),
     **alike(GWH, old_gwh="Old AQ, GWh", new_gwh="New AQ, GWh"),
     **alike(PERCENT, 9, war="WAR"),
 }
@@ -50,17 +66,22 @@ class Review(Edition):
     amendments: pl.DataFrame
     appeals: pl.DataFrame
     quarantine: pl.DataFrame
+    owned: pl.DataFrame
 
 
 def summarise(final: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     """One LDZ's counts and sums by status."""
-    crossed, rose = crosses_threshold(pl.col("new_aq"), parameters), pl.col("new_aq") > pl.col("old_aq")
-    return final.group_by("status").agg(
-        pl.sum("old_aq", "new_aq"),
-        meters=pl.len(),
-        to_lsp=(crossed & rose).sum(),
-        to_ssp=(crossed & ~rose).sum(),
-        amended=pl.col("amended_aq").count(),
+    crossed, rose = site_crosses(pl.col("new_aq"), parameters), of_site(pl.col("new_aq")) > parameters.bands.ssp_limit
+    return (
+        final.with_columns(to_lsp=crossed & rose, to_ssp=crossed & ~rose)
+        .group_by("status")
+        .agg(
+            pl.sum("old_aq", "new_aq"),
+            meters=pl.len(),
+            to_lsp=pl.sum("to_lsp"),
+            to_ssp=pl.sum("to_ssp"),
+            amended=pl.col("amended_aq").count(),
+        )
     )
 
 
@@ -94,21 +115,32 @@ def _manual_review(listed: pl.DataFrame) -> pl.DataFrame:
         "ldz",
         grounds.alias("grounds"),
         *("start_read_date", "end_read_date", "old_aq", "system_aq", "decision", "new_aq"),
-        *("winter_kwh", "war", "bssoq_kwh"),
+        *("winter_kwh", "war", "bssoq_kwh", "bssoq_missing_days", "supply_point_id"),
     )
+
+
+def _notification(shipper: str) -> str:
+    """A name that is not plain letters and digits gains a digest, so that no two shippers can share a file."""
+    plain = re.sub(r"[^A-Z0-9]+", "_", shipper.upper())[:40]
+    return f"notification_{plain}.csv" if plain == shipper else f"notification_{plain}-{digest_of(shipper)[:6]}.csv"
 
 
 def write_files(review: Review, finals: Iterable[pl.DataFrame], folder: Path) -> str:
     """Returns what the terminal shows."""
     day = review.parameters.aq.date_for(review.gas_year)
     title = f"AQ review for gas year {year_name(review.gas_year)}, as at {day:%d/%m/%Y}"
-    ordered = (final.select(*FIRST_COLUMNS, pl.exclude(FIRST_COLUMNS)) for final in finals)
+    placed = *FIRST_COLUMNS, *DECIDED_COLUMNS, *LAST_COLUMNS
+    ordered = (
+        final.select(*FIRST_COLUMNS, pl.exclude(*placed, "shipper"), *placed[len(FIRST_COLUMNS) :]) for final in finals
+    )
     write_csv(review, ordered, folder / "aq_review.csv")
     manual, by_ldz, by_status = _manual_review(review.listed), _by_ldz(review.summary), _by_status(review.summary)
     write_csv(review, [manual], folder / MANUAL)
     typed = {AMENDMENTS: review.amendments, APPEALS: review.appeals, QUARANTINE: review.quarantine}
     for name, rows in typed.items():
         write_csv(review, [rows], folder / name, typed_by_users=True)
+    for (shipper,), rows in review.owned.group_by("shipper"):
+        write_csv(review, [rows.select(NOTIFIED).sort("mpr_id")], folder / _notification(shipper), typed_by_users=True)
 
     def fill(book: Book) -> None:
         sheet = book.sheet("LDZs", "The review in each LDZ", "A meter point that is carried forward keeps its old AQ.")

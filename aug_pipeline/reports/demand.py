@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.demand.analysis import smoothed_models
-from aug_pipeline.demand.model import Model
+from aug_pipeline.demand.model import FIT_FIGURES, Model
 from aug_pipeline.demand.sample import REJECTIONS, VALID
 from aug_pipeline.feeds.checking import as_feed_csv
 from aug_pipeline.feeds.models import demand as demand_models
@@ -34,6 +34,7 @@ from aug_pipeline.reports.sheets.style import (
 from aug_pipeline.reports.terminal import in_columns
 from aug_pipeline.terms import (
     BANDS,
+    CHRISTMAS_DAYS,
     DAY_TYPES,
     KWH_PER_GWH,
     MODEL_PARAMETERS,
@@ -66,10 +67,21 @@ HEADINGS = {
         FACTOR,
         11,
         **{
-            name: name.replace("_", " ").capitalize().replace(" may", " May").replace(" aug", " Aug")
+            name: name.replace("_", " ")
+            .capitalize()
+            .replace(" may", " May")
+            .replace(" aug", " Aug")
+            .replace("new years", "New Year's")
             for name in DAY_TYPES
         },
     ),
+    **alike(FACTOR, 9, r_squared="R²"),
+    **alike(
+        WHOLE,
+        constant_standard_error="Its constant's standard error",
+        slope_standard_error="Its slope's standard error",
+    ),
+    **alike(PERCENT, bias="Error in level", shape="Mean error in shape"),
     **alike(PERCENT, load_factor="Load factor", last_years_load_factor="Last year's load factor"),
 }
 
@@ -84,6 +96,7 @@ class Analysis(Edition):
     profiles: pl.DataFrame
     factors: pl.DataFrame
     sites: pl.DataFrame
+    evaluation: pl.DataFrame
 
 
 def _with_year(rows: pl.DataFrame) -> pl.DataFrame:
@@ -109,7 +122,17 @@ def _tables(book: Book, analysis: Analysis) -> None:
         book.sheet(name, title, about).listing(rows, headings_of(HEADINGS, rows), whole_in)
 
     every, sites = _with_year(analysis.models), _with_year(analysis.sites)
-    figures = "sites", "days", "constant", "slope", "cwv_intercept", "cut_off", "^summer_multiplier.*$", *WEEKEND_DAYS
+    figures = (
+        "sites",
+        "days",
+        "constant",
+        "slope",
+        "cwv_intercept",
+        "cut_off",
+        "^summer_multiplier.*$",
+        *WEEKEND_DAYS,
+        *FIT_FIGURES,
+    )
     about = "Demand = the day's factor × (constant + slope × CWV). A year is shown in the version that smoothing used."
     listing(
         "Models", "Each year's model, and the smoothed one", about, every.select("ldz", "profile", "year", *figures)
@@ -118,6 +141,8 @@ def _tables(book: Book, analysis: Analysis) -> None:
     listing("Holidays", "Holiday factors", about, every.select("ldz", "profile", "year", *HOLIDAYS))
     about = "The mean day over the simulated peak day. Last year's come from DEMAND_MODELS, if that is supplied."
     listing("Load factors", "Peak load factors, beside last year's", about, analysis.load_factors)
+    about = "They come from DEMAND_MODELS, if that is supplied. A sample's size changes, so judge them by the shape."
+    listing("Evaluation", "Last year's models on this year's sample", about, analysis.evaluation)
     wars = sites.drop_nulls("war_band").group_by("year", "war_band")
     wars_found = wars.agg(sites=pl.len(), lowest=pl.min("war"), highest=pl.max("war")).sort("year", "war_band")
     listing("WAR bands", "The sample in each WAR band", "WAR is December to March's share of the year.", wars_found)
@@ -170,8 +195,12 @@ def write_files(analysis: Analysis, folder: Path) -> str:
     for feed, rows in ((models.FACTORS, analysis.factors), (demand_models.DEMAND_MODELS, _as_feed(analysis))):
         (folder / f"{feed.name}.csv").write_bytes(as_feed_csv(feed, rows))
     additive = ((pl.col(day) - 1) * pl.col("constant") for day in WEEKEND_DAYS)
+    last = *CHRISTMAS_DAYS, *FIT_FIGURES
     results = {
-        "models.csv": analysis.models.with_columns(effect.name.suffix("_kwh") for effect in additive),
+        "models.csv": analysis.models.select(
+            pl.exclude(last), *(effect.name.suffix("_kwh") for effect in additive), *last
+        ),
+        "evaluation.csv": analysis.evaluation,
         "load_factors.csv": analysis.load_factors,
         "profiles.csv": analysis.profiles,
         SAMPLE_SITES: analysis.sites,
@@ -190,6 +219,9 @@ def write_files(analysis: Analysis, folder: Path) -> str:
     means = by_band.agg(pl.len(), pl.mean("load_factor")).sort("profile").iter_rows()
     bands = ([band, str(count), "" if factor is None else f"{factor:.1%}"] for band, count, factor in means)
     lines = [*in_columns([["Band", "LDZs", "Mean load factor"], *bands]), "", f"EUCs: {analysis.load_factors.height}."]
+    rejected = analysis.sites.drop_nulls("rejection").group_by("rejection").len().sort("rejection")
+    lines.append(f"Sample sites rejected: {rejected['len'].sum():,} of {analysis.sites.height:,}, counting each year.")
+    lines += [f"  {count:,}: {REJECTIONS[why]}" for why, count in rejected.iter_rows()]
     return companion_files(analysis, folder / "demand_analysis.xlsx", title, ABOUT, fill, lines)
 
 
@@ -220,6 +252,7 @@ def prediction_text(model: Model, days: int, errors: dict[str, float] | None, un
     if errors:
         lines.append(
             f"Mean absolute error over {errors['days']} days: {errors['mean_absolute_percentage']:.2%} of each day's "
-            f"demand, or {errors['share_of_mean']:.2%} of mean demand. The total is out by {errors['bias']:+.2%}."
+            f"demand, or {errors['share_of_mean']:.2%} of mean demand.\n"
+            f"The year's level is out by {errors['bias']:+z.2%}. The error in shape alone is {errors['shape']:.2%}."
         )
     return "\n".join(lines)

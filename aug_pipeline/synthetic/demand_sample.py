@@ -40,7 +40,7 @@ def cwv_feed(rng: Generator, weather: Weather) -> pl.DataFrame:
     )
 
 
-def sample_feed(rng: Generator, weather: Weather, ids: MeterPointIds, scale: int) -> pl.DataFrame:
+def sample_feed(rng: Generator, weather: Weather, ids: MeterPointIds, scale: int, years_on: int = 0) -> pl.DataFrame:
     band, days = np.repeat(np.arange(SITES_PER_BAND.size), SITES_PER_BAND * scale), np.arange(SAMPLE_FROM, EXTRACT_END)
     limits = np.array([BAND_LIMITS[0] / 10, *BAND_LIMITS, BAND_LIMITS[-1] * 2])
     aq = whole(rng.uniform(limits[band] + 1, limits[band + 1]))
@@ -49,7 +49,7 @@ def sample_feed(rng: Generator, weather: Weather, ids: MeterPointIds, scale: int
     usual_cold = HIGHEST_CWV - composite(weather.normal).mean()
     calendar = pl.Series(np.datetime64(EPOCH) + days).dt
     month, christmas = calendar.month().to_numpy(), calendar.strftime("%m%d").is_in(["1225", "1226"]).to_numpy()
-    weekday = (days + EPOCH.weekday()) % WEEK
+    weekday = (days + EPOCH.replace(year=EPOCH.year + years_on).weekday()) % WEEK
     business = np.array(BUSINESS_WEEK)[weekday] * np.where(christmas, CHRISTMAS_USE, 1)
     factor = np.where(band[:, None] == 0, np.array(HOME_WEEK)[weekday], business)
     factor *= np.where((month >= 6) & (month <= 9), SUMMER_MULTIPLIERS[band, None], 1)

@@ -11,14 +11,15 @@ import polars as pl
 
 from aug_pipeline.synthetic import settlement
 from aug_pipeline.synthetic.draws import stream
-from aug_pipeline.synthetic.market import LDZ_WEIGHTS, Market
-from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS
+from aug_pipeline.synthetic.market import LDZ_WEIGHTS, MOST_YEARS_ON, Market
+from aug_pipeline.synthetic.timeline import FORECAST_YEAR, SNAPSHOT_DAYS, TRAINING_YEARS
+from aug_pipeline.synthetic.today import moved_on, with_todays_codes
 
 METER_LEVEL_FEEDS = ("METER_READS", "METER_INFO", "ANNUAL_QUANTITY")
 NOT_ALWAYS_WRITTEN = (
     *("DM_READS", "SUPPLY_POINTS", "AQ_AMENDMENTS", "AQ_APPEALS", "AQ_DECISIONS", "CWV", "SAMPLE_DEMAND"),
     *("SETTLEMENT_VOLUMES", "SETTLEMENT_CALENDAR", "truth/abnormal_adjustments", "truth/meters"),
-    "truth/normal_use",
+    *("truth/normal_use", "GAS_TEMPERATURES", "ALTITUDES", "truth/volume_conversion"),
 )
 SETTINGS, PARAMETERS = "truth/market.json", "parameters.toml"
 SAP_PENCE_PER_KWH = 2.0
@@ -41,11 +42,19 @@ class Folder:
         (path / PARAMETERS).unlink(missing_ok=True)
         for name in NOT_ALWAYS_WRITTEN:
             (path / f"{name}.csv").unlink(missing_ok=True)
+        for feed in ("SITES", "UNKNOWN_PROJECTS"):
+            for month in (
+                f"{int(month[:4]) + later}{month[4:]}"
+                for month in SNAPSHOT_DAYS
+                for later in range(0, MOST_YEARS_ON + 1, 4)
+            ):
+                (path / f"snapshots/{feed}_{month}.csv").unlink(missing_ok=True)
         for feed in METER_LEVEL_FEEDS:
             for name in (feed, *(f"{feed}_{ldz}" for ldz in LDZ_WEIGHTS)):
                 (path / f"{name}.csv").unlink(missing_ok=True)
 
     def append(self, name: str, rows: pl.DataFrame) -> None:
+        name, rows = moved_on(name, with_todays_codes(name, rows, self._market), self._market.years_on)
         begun = name in self._begun
         with (self._path / f"{name}.csv").open("ab" if begun else "wb") as file:
             rows.write_csv(file, include_header=not begun, float_scientific=False)
@@ -72,8 +81,8 @@ class Folder:
             f"""\
 # A synthetic market of {market.meters:,} meters, seed {market.seed}. None of it is real data.
 synthetic = true
-forecast_year = {FORECAST_YEAR}
-training_years = {list(TRAINING_YEARS)}
+forecast_year = {FORECAST_YEAR + market.years_on}
+training_years = {[year + market.years_on for year in TRAINING_YEARS]}
 ldzs = {json.dumps(market.ldzs)}
 sap_pence_per_kwh = {SAP_PENCE_PER_KWH}
 

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from aug_pipeline.synthetic.allocation import allocations_feed, found_meters_feed, meter_errors_feed
 from aug_pipeline.synthetic.aqs import annual_quantity_feed, review_aqs
 from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
+from aug_pipeline.synthetic.conversion import Conditions
 from aug_pipeline.synthetic.cseps import csep_feeds, simulate_projects, unknown_projects_snapshot
 from aug_pipeline.synthetic.demand_sample import cwv_feed, sample_feed
 from aug_pipeline.synthetic.draws import FIRST_SAMPLE_ID, MeterPointIds, stream
@@ -25,29 +26,44 @@ from aug_pipeline.synthetic.shippers import challenge_feeds, charging_feeds, dm_
 from aug_pipeline.synthetic.sites import simulate_sites
 from aug_pipeline.synthetic.snapshots import follow_up_feeds, sites_snapshot
 from aug_pipeline.synthetic.timeline import SNAPSHOT_DAYS
+from aug_pipeline.synthetic.today import with_monthly_aqs
 from aug_pipeline.synthetic.unregistered import simulate_unregistered
 from aug_pipeline.synthetic.usage import Usage, YearlyUse
 from aug_pipeline.synthetic.visits import schedule_visits
 from aug_pipeline.synthetic.weather import Weather, factors_feed, simulate_weather
 
+CHUNK_DAILY_READS = 1_000_000
 CHUNK_METERS = 25_000  # bounds memory. Each chunk has its own random stream, so changing this changes the market.
 
 
 def _registered_chunk(
-    rng: Generator, market: Market, mpr_id: np.ndarray, weather: Weather, ledger: Ledger, showcase: bool, first: bool
+    rng: Generator,
+    market: Market,
+    mpr_id: np.ndarray,
+    weather: Weather,
+    ledger: Ledger,
+    showcase: bool,
+    first: bool,
+    conditions: Conditions | None,
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     sites = simulate_sites(rng, market, mpr_id, showcase)
     energy, volume = Usage(sites, weather.true_energy), Usage(sites, weather.true_volume)
     use = YearlyUse(sites, energy)
     ledger.book_sites(sites, use)
     ledger.daily_use += energy.burnt_by_day()
+    if conditions:
+        conditions.place(sites.size, use.recorded)
 
     assets = simulate_assets(rng, market, sites)
     visits = schedule_visits(rng, market, sites, assets)
     readings = take_readings(rng, market, sites, assets, volume, visits)
     aqs = review_aqs(rng, market, sites, use, weather, visits.gap, readings)
     yield "METER_INFO", meter_info_feed(rng, ledger.ldz, sites, assets)
-    yield "ANNUAL_QUANTITY", annual_quantity_feed(ledger.ldz, sites, aqs)
+    records = annual_quantity_feed(ledger.ldz, sites, aqs)
+    if market.monthly_aqs:
+        ends = pl.DataFrame({"MPR_ID": sites.mpr_id, "last_day": sites.end})
+        records = with_monthly_aqs(stream(market.seed, "monthly AQs", int(mpr_id[0])), records, ends)
+    yield "ANNUAL_QUANTITY", records
     reads = meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs, readings, weather)
     yield "METER_READS", reads
     yield from register_feeds(rng, ledger.ldz, sites, aqs, energy)
@@ -65,11 +81,16 @@ def _ldz_feeds(
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """The allocation comes last, because it shares out everything else that the ledger holds."""
     seed, ldz = market.seed, ledger.ldz
-    for first in range(0, meters, CHUNK_METERS):
-        rng, mpr_id = stream(seed, "sites", ldz, first), ids.take(min(CHUNK_METERS, meters - first))
-        yield from _registered_chunk(rng, market, mpr_id, weather, ledger, showcase and first == 0, first == 0)
+    conditions = Conditions(stream(seed, "conditions", ldz), weather) if market.volume_conversion else None
+    chunk = min(CHUNK_METERS, int(CHUNK_DAILY_READS / (market.daily_read_share * market.daily_read_days + 1)))
+    for first in range(0, meters, chunk):
+        rng, mpr_id = stream(seed, "sites", ldz, first), ids.take(min(chunk, meters - first))
+        yield from _registered_chunk(
+            rng, market, mpr_id, weather, ledger, showcase and first == 0, first == 0, conditions
+        )
     yield from csep_feeds(stream(seed, "cseps", ldz), market, meters, weather, ledger)
     yield "FOUND_METERS", found_meters_feed(stream(seed, "found", ldz), market, meters, ids, weather, ledger, showcase)
+    yield from conditions.book(ledger) if conditions else ()
     yield "METER_ERRORS", meter_errors_feed(stream(seed, "errors", ldz), ledger)
     yield "FACTORS", factors_feed(weather)
     yield "ALLOCATIONS", allocations_feed(weather, ledger)
@@ -97,7 +118,8 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
         if market.companions:
             folder.append("CWV", cwv_feed(stream(seed, "history", ldz), weather))
             folder.append(
-                "SAMPLE_DEMAND", sample_feed(stream(seed, "sample", ldz), weather, sample_ids, market.sample_scale)
+                "SAMPLE_DEMAND",
+                sample_feed(stream(seed, "sample", ldz), weather, sample_ids, market.sample_scale, market.years_on),
             )
 
     if progress:

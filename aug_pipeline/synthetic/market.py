@@ -12,7 +12,7 @@ LDZ_WEIGHTS = {
     "EA": 8.3, "EM": 10.1, "NE": 6.4, "NO": 5.5, "NT": 11.4, "NW": 12.1, "SC": 9.3,
     "SE": 10.6, "SO": 7.1, "SW": 5.8, "WM": 8.9, "WN": 1.1, "WS": 3.4,
 }  # fmt: skip
-FEWEST_METERS_PER_LDZ = 8
+FEWEST_METERS_PER_LDZ, MOST_YEARS_ON = 8, 80
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,14 @@ class Market:
     same_day_exchange_share: float = 0.3  # exchanges whose final and opening reads have one date
     wrong_asset_share: float = 0.004  # meters up to 732,000 kWh with a wrong flag, units, dials or correction factor
 
+    # Today's market
+    years_on: int = 0  # every date is this much later: a multiple of 4, so that leap years stay so
+    todays_codes: bool = False  # bands 01 and 02 are split from the third training year's October
+    monthly_aqs: bool = False
+    daily_read_share: float = 0.0  # sites with a smart meter
+    daily_read_days: int = 730  # before the extract's end, from which those are read every day
+    volume_conversion: bool = False  # gas is colder and lower than the standard factor assumes
+
     @classmethod
     def of_scenario(cls, name: str, meters: int, seed: int, **fields: Any) -> "Market":
         """One of SCENARIOS. Any `fields` override the scenario's own."""
@@ -97,6 +105,8 @@ class Market:
             raise ValueError(f"meters must be at least {fewest} ({FEWEST_METERS_PER_LDZ} per LDZ); got {self.meters}")
         if self.seed < 0:
             raise ValueError(f"seed must not be negative; got {self.seed}")
+        if self.years_on not in range(0, MOST_YEARS_ON + 1, 4):
+            raise ValueError(f"years_on must be a multiple of 4, up to {MOST_YEARS_ON}; got {self.years_on}")
         for name in ("yearly_decline", "price_shock"):
             if getattr(self, name) == 1:
                 raise ValueError(f"{name} must be below 1")

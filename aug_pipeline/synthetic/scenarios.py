@@ -7,4 +7,11 @@ SCENARIOS: dict[str, dict[str, float]] = {
     "sparse-reads": {"yearly_read_share": 1.0, "estimated_read_share": 0.3},
     "empty-homes": {"vacant_share": 0.05, "vacant_gap_share": 0.8},
     "unread-large-sites": {"large_gap_share": 0.5},
+    "present-day": {
+        "years_on": 12,
+        "todays_codes": True,
+        "monthly_aqs": True,
+        "daily_read_share": 0.02,
+        "volume_conversion": True,
+    },
 }

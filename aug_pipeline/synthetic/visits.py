@@ -79,6 +79,15 @@ def schedule_visits(rng: Generator, market: Market, sites: Sites, assets: Assets
     ):
         read = np.flatnonzero(pick(rng, happens & ~never, 1 - unread_share))
         keys.append(_keys(read, on[read], second_meter[read]))
+    if market.daily_read_share:
+        smart = np.flatnonzero(pick(rng, ~never, market.daily_read_share))
+        site, day = (
+            each.ravel()
+            for each in np.meshgrid(smart, np.arange(max(EXTRACT_END - market.daily_read_days, 0), EXTRACT_END))
+        )
+        live = (day >= first[site]) & (day < stop[site])
+        keys.append(_keys(site, day, day >= assets.exchange[site])[live])
+        interval[smart] = MONTHLY  # so that none is estimated
     key = np.sort(np.concatenate(keys))
     key = key[np.diff(key, prepend=-1) > 0]
     site, day = key >> DAY_BITS + 1, key >> 1 & (1 << DAY_BITS) - 1

@@ -117,7 +117,9 @@ def judged(asked, *more_owners):
         (SSP, {"requested_aq": 20 * DAILY + 1.01}, "RJ", "differs_from_calculator"),
         (SSP, {"times": 1.2}, "AC", None),
         (SSP, {"times": 1.199}, "RJ", "within_tolerance"),
-        (SSP, {"times": 0.8}, "AC", None),
+        (SSP, {"times": 0.8, "end_read_date": "2011-07-14", "end_read": 11_550 + 500 * 8}, "AC", None),
+        (LSP, {"times": 365 / 430}, "AC", None),
+        (LSP, {"times": 364 / 430}, "RF", "out_of_step_with_held_reads"),
         (SSP, {"times": 0.801}, "RJ", "within_tolerance"),
         (LSP, {"times": 1.01}, "AC", None),
         (SSP, {"start_read": 11_549, "end_read": 11_549 + 8_600}, "RF", "differs_from_held_read"),
@@ -156,6 +158,8 @@ def appealed(*rows, more_owners=(), kind="APPEAL", supply_point=None):
 @pytest.mark.parametrize(
     ("mpr_id", "changes", "reason"),
     [
+        (LSP, {"submitted_date": "2011-07-31"}, None),
+        (LSP, {"submitted_date": "2011-08-01"}, "outside_window"),
         (LSP, {"submitted_date": "2011-09-13"}, "outside_window"),
         (LSP, {"submitted_date": "2011-09-14"}, None),
         (LSP, {"submitted_date": "2012-07-31"}, None),
@@ -170,6 +174,13 @@ def appealed(*rows, more_owners=(), kind="APPEAL", supply_point=None):
 )
 def test_appeals(mpr_id, changes, reason):
     assert appealed(challenge(mpr_id, **{"submitted_date": "2011-11-01"} | changes))["reason"] == reason
+
+
+def test_an_appeal_that_contradicts_a_held_read_is_referred():
+    asked = challenge(LSP, 0.5).with_columns(kind=pl.lit("APPEAL"), supply_point_id=pl.lit(20, pl.Int64))
+    final, weather = PROPOSED.with_columns(ldz=pl.lit("EA"), new_aq="proposed_aq"), {"EA": flat_profiles()}
+    found = judge_appeals(asked, final, owners(), weather, 2011, DEFAULTS, [HISTORY], NO_DM_READS)
+    assert found["outcome", "reason"].row(0) == ("RF", "out_of_step_with_held_reads")
 
 
 def test_an_appeal_is_for_the_whole_supply_point():

@@ -112,7 +112,7 @@ def test_a_metered_volume_may_claim_a_rollover_of_up_to_half_a_turn(last, status
 
 
 def test_a_step_back_is_not_netted_off_the_others():
-    values = {"2010-03-01": 10_000, "2010-06-01": 50_000, "2010-09-01": 90_000, "2010-12-01": 30_000, END: 70_000}
+    values = {"2010-03-01": 10_000, "2010-06-01": 50_000, "2010-09-01": 90_000, "2010-12-01": 89_000, END: 89_000}
     assert reviewed(Meter(list(values.items()), LARGER))["status"] == "negative_volume"
 
 
@@ -178,17 +178,17 @@ def test_a_dm_aq_is_the_365_days_that_end_with_the_read_on_day_366():
     assert reviewed(Meter(aqs=DM), dm_reads=daily_reads("2010-04-01", "2011-03-31"))["status"] == "no_dm_reads"
 
 
-@pytest.mark.parametrize(("peak", "bssoq"), [("09-30", 100), ("10-01", 500), ("05-31", 500), ("06-01", 100)])
-def test_bssoq_is_the_highest_day_from_1_october_to_31_may(peak, bssoq):
+@pytest.mark.parametrize(("peak", "bssoq"), [("09-30", 100), ("10-01", 500), ("03-01", 500), ("05-31", 100)])
+def test_bssoq_is_the_highest_day_of_the_winter_so_far(peak, bssoq):
     reads = daily_reads("2010-03-31", "2011-03-31", lambda day: 500 if f"{day:%m-%d}" == peak else 100)
     row = reviewed(Meter(aqs=DM), dm_reads=reads)
     assert (row["bssoq_kwh"], row["bssoq"]) == (bssoq, True)
 
 
-def test_a_missing_dm_day_leaves_the_aq_and_blanks_the_bssoq_and_a_reset_index_stops_both():
+def test_a_missing_dm_day_leaves_the_aq_and_flags_the_bssoq_and_a_reset_index_stops_both():
     reads = daily_reads("2010-03-31", "2011-03-31")
     row = reviewed(Meter(aqs=DM), dm_reads=reads.filter(pl.col("read_date") != date(2010, 11, 5)))
-    assert (row["proposed_aq"], row["bssoq_kwh"], row["winter_kwh"]) == (36_500, None, 12_100)
+    assert (row["proposed_aq"], row["bssoq_missing_days"], row["winter_kwh"]) == (36_500, 2, 12_100)
     reset = reads.with_columns(pl.col("energy_index") % 30_000)
     assert reviewed(Meter(aqs=DM), dm_reads=reset)["status"] == "negative_volume"
 

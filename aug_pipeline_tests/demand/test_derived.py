@@ -120,8 +120,9 @@ def on_days(count, value, start=0):
     [
         (on_days(37, None), None),
         (on_days(38, None), "missing_days"),
-        (on_days(40, 0, start=250), None),
-        (on_days(41, 0, start=250), "winter_zeros"),
+        (on_days(35, 0, start=281), None),  # five weeks from 7 January: twenty Mondays to Thursdays
+        (on_days(36, 0, start=281), "winter_zeros"),
+        (pl.when(day_type="monday_to_thursday").then(500).otherwise(0), None),
         (on_days(1, 4_200), None),
         (on_days(1, 4_300), "spike"),
         (pl.lit(69), None),
@@ -143,12 +144,24 @@ def test_a_sites_missing_day_is_not_a_day_without_demand():
 
 
 def test_bands_07_and_08_share_a_sample_and_so_do_ldzs_in_a_group():
-    grouped = PARAMETERS.changed({"demand.ldz_groups": [["NW", "WN"]]})
+    grouped = PARAMETERS.changed({"demand.ldz_groups": [["NW", "WN"]], "demand.pooled_profiles": ["07B"]})
     series = series_of(site(1, 20e6, "NW"), site(2, 40e6, "WN"), site(3, 40e6, "EA"), parameters=grouped)
     sites = series.filter(pl.col("profile").str.ends_with("B")).group_by("ldz", "profile").agg(pl.first("sites"))
     assert sorted(sites.rows()) == [
         (ldz, band, n) for ldz, n in (("EA", 1), ("NW", 2), ("WN", 2)) for band in ("07B", "08B")
     ]
+
+
+def test_a_group_pools_only_the_eucs_in_which_an_ldz_has_too_few_sites():
+    grouped = PARAMETERS.changed({"demand.ldz_groups": [["NW", "WN"]], "demand.validation.fewest_sites": 2})
+    series = series_of(site(1, ldz="NW"), site(2, ldz="NW"), site(3, ldz="WN"), parameters=grouped)
+    assert sorted(series["ldz", "sites"].unique().rows()) == [("NW", 2), ("WN", 3)]
+
+
+def test_01b_is_domestic_where_the_sample_says_and_the_split_profiles_are_modelled():
+    kinds = [(True, False), (True, True), (False, False)]
+    sites = (site(n, 9_000).with_columns(domestic=home, prepayment=pays) for n, (home, pays) in enumerate(kinds))
+    assert dict(series_of(*sites)["profile", "sites"].unique().rows()) == {"01B": 2, "01BND": 1, "01BPD": 1, "01BNI": 1}
 
 
 def test_war_bands_split_a_sample_20_30_30_20_in_any_row_order():

@@ -8,10 +8,13 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from aug_pipeline.demand.analysis import evaluate
 from aug_pipeline.demand.calendar import analysis_period, calendar, holiday_periods
 from aug_pipeline.demand.model import Model
 from aug_pipeline.demand.single_year import Unfit, YearModels
 from aug_pipeline.demand.smoothing import smooth
+from aug_pipeline.demand.strays import capped, highest_of
+from aug_pipeline.problems import collected_notices
 from aug_pipeline_tests.demand.series import HIGHEST, RULES, fitted, planted
 
 SEEDS = range(5)
@@ -157,3 +160,40 @@ def test_a_holiday_with_no_factor_is_an_ordinary_day():
     days = calendar(date(2016, 3, 24), date(2016, 3, 26))
     model = Model(100, -5, factors={"easter_working": 0.9, "friday": 0.8, "saturday": 0.7})
     assert model.demand(days, np.zeros(3)).tolist() == approx([90, 80, 70])
+
+
+@pytest.mark.parametrize(("value", "kept"), [(18.0, HIGHEST), (18.1, None)])
+def test_a_stray_cwv_cannot_set_the_highest(value, kept):
+    days = planted()
+    days[100, "cwv"] = value
+    with collected_notices() as notices:
+        assert (highest_of(days, "EA", RULES), capped(days, "EA", RULES)["cwv"][100]) == (HIGHEST, kept)
+    assert len(notices) == (kept is None)
+    assert highest_of(days, "EA", RULES.model_copy(update={"highest_cwv": {"EA": 15.0}})) == 15
+
+
+def test_weather_that_does_not_level_off_is_not_capped():
+    days = pl.DataFrame({"cwv": np.linspace(0, 17, 400)})
+    assert highest_of(days, "EA", RULES) == 17
+
+
+def test_christmas_day_has_its_own_factor_and_an_older_model_uses_the_periods():
+    factors = fitted(planted(noise=0, christmas_day=0.2, boxing_or_new_years_day=0.4, christmas_off=0.8)).best.factors
+    assert [factors[day] for day in ("christmas_day", "boxing_or_new_years_day", "christmas_off")] == approx(
+        [0.2, 0.4, 0.8]
+    )
+    older = Model(1, 0, factors={"christmas_off": 0.7})
+    assert older.day_factors(calendar(date(2012, 12, 25), date(2012, 12, 26))).tolist() == [0.7, 0.7]
+
+
+def test_the_standard_errors_are_those_of_least_squares():
+    days = planted()
+    weekdays, fit = days.filter(day_type="monday_to_thursday"), fitted(days, "02B").plain.fit
+    _, covariance = np.polyfit(weekdays["cwv"], weekdays["demand"], 1, cov=True)
+    assert [fit["slope_standard_error"], fit["constant_standard_error"]] == approx(np.sqrt(np.diag(covariance)))
+    assert 0.99 < fit["r_squared"] < fitted(planted(noise=0)).plain.fit["r_squared"] == approx(1)
+
+
+def test_a_shift_in_level_is_no_error_in_shape():
+    row = evaluate({"04B": Model(1_100, -55)}, planted(noise=0).with_columns(profile=pl.lit("04B"))).row(0, named=True)
+    assert (row["bias"], row["shape"]) == approx((0.1, 0))

@@ -10,8 +10,9 @@ from pytest import approx
 from aug_pipeline.losses import adjustments, reporting, volumes
 from aug_pipeline.losses.volumes import DATE, YEAR
 from aug_pipeline.parameters.losses import Losses
-from aug_pipeline.problems import InputError
+from aug_pipeline.problems import InputError, collected_notices
 from aug_pipeline.synthetic.settlement import STABLE_YEARS, settlement_feeds
+from aug_pipeline_tests.markets import aug, read
 
 RULES = Losses(stable_years=(2006, 2007), normalised_years=(2011,))
 FIRST, LAST = date(2006, 4, 1), date(2012, 3, 31)
@@ -114,7 +115,7 @@ def test_a_missing_run_date_is_refused_by_name():
         (DATE.eq(date(2009, 5, 5)), "_A is missing the settlement day 05/05/2009"),
         (DATE.eq(LAST), "_A is missing the settlement day 31/03/2012"),
         (DATE.eq(date(2009, 5, 5)) & (pl.col("run_type") == "SF"), "_A is missing the SF run of 05/05/2009"),
-        (YEAR.eq(2006), "_A has no day of 2006/07, which losses.stable_years lists"),
+        (YEAR.lt(2008), "_A has no day of 2006/07, 2007/08, which losses.stable_years lists"),
     ],
 )
 def test_a_hole_is_refused_by_name(dropped, cause):
@@ -123,10 +124,42 @@ def test_a_hole_is_refused_by_name(dropped, cause):
         volumes.check_days(rows, "_A", rows["settlement_date"].min(), rows["settlement_date"].max(), RULES)
 
 
-@pytest.mark.parametrize("years", [(), (2006,), (2006, 2006)])
-def test_a_stable_period_under_two_years_is_refused(years):
-    with pytest.raises(InputError, match="stable period must be at least two years"):
-        adjustments.check_stable_period(Losses(stable_years=years))
+def test_a_short_stable_period_gives_a_warning_and_none_is_refused():
+    rows = runs_of(SF=100.0, R1=101.0).filter(YEAR.ne(2006))
+    with collected_notices() as notices:
+        volumes.check_days(rows, "_A", rows["settlement_date"].min(), LAST, RULES)
+        adjustments.warn_of_short_stable_period(rows, RULES, "_A")
+    assert {notice.code for notice in notices} == {"year_lacking", "short_stable_period"}
+    with pytest.raises(InputError, match="stable_years is not set"):
+        adjustments.check_stable_period(Losses())
+
+
+def test_with_no_stable_df_its_natural_variation_is_rfs():
+    with collected_notices() as notices:
+        row = daily(runs_of(SF=100.0, RF=102.0, DF=in_2011(97, None)))
+    assert (row["av_mwh"], row["successive_av_mwh"], notices[0].code) == (approx(-5), approx(-5), "no_stable_df")
+
+
+def test_runs_that_are_yet_to_come_need_no_date():
+    totals, runs = worked(runs_of(SF=in_2011(104, 100), R1=in_2011(104, 100)))
+    with collected_notices() as notices:
+        bases = reporting.reporting_bases(totals, runs, calendar_of(R1=1), RULES)
+    assert (bases.filter(basis="run_date")["sfi_mwh"].sum(), notices[0].code) == (
+        approx(0.31 * 4 * 366),
+        "runs_to_come",
+    )
+
+
+def test_each_group_has_its_own_dates_and_settings(tmp_path):
+    rows = runs_of(SF=100.0, R1=in_2011(99, 101))
+    groups = rows.with_columns(gsp_group=pl.lit("_A")), rows.filter(YEAR >= 2008).with_columns(gsp_group=pl.lit("_P"))
+    pl.concat(groups).write_csv(tmp_path / "SETTLEMENT_VOLUMES.csv")
+    settings = "[losses]\nstable_years = [2006, 2007]\nnormalised_years = []\n[losses.groups._P]\nstable_years = [2008]"
+    (tmp_path / "parameters.toml").write_text(settings)
+    run = aug("losses", "run", "--input", tmp_path, "--home", tmp_path / ".home", "--out", tmp_path / ".out")
+    found = read(tmp_path / ".out/abnormal_adjustments.csv")
+    assert found.filter(regulatory_year=2011)["taa_mwh"].to_list() == approx([-2 * 366] * 2)
+    assert (found.filter(gsp_group="_P").height, "_P has 365 days" in run.stderr) == (4, True)
 
 
 @pytest.mark.parametrize("adjusted", [True, False])

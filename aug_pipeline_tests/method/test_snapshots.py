@@ -88,9 +88,11 @@ def test_each_cohort_has_its_own_flow_and_unbilled_shares():
     assert coefficients(legacy)[2:] == approx((0.75, 1 / 3, 1, 1))
 
 
-def test_no_legacy_connection_stops_the_run_and_none_that_flowed_only_warns():
+def test_no_connection_stops_the_run_and_no_legacy_one_only_warns():
     with pytest.raises(InputError, match="ORPHAN_CONNECTIONS"):
-        coefficients([(NEW, 0, 1, False)])
+        coefficients([])
+    with pytest.warns(Notice, match="as newer ones are"):
+        assert coefficients([(NEW, 0, 1, False), (NEW, 0, 0, False)])[:4] == (0.5, 1, 0.5, 1)
     with pytest.warns(Notice, match="unbilled share is 0"):
         assert coefficients([(LEGACY, 0, 0, False)]).legacy_unbilled == 0
 

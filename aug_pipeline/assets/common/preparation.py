@@ -6,7 +6,7 @@ import polars as pl
 
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.ledger import LEDGER, ledger, ledger_figures, reasons
-from aug_pipeline.assets.common.meter_feeds import BY_LDZ, METER_FEEDS, MONTHLY, meter_reads
+from aug_pipeline.assets.common.meter_feeds import BY_LDZ, METER_FEEDS, MONTHLY
 from aug_pipeline.engine.batches import batches_needed, in_batches
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
@@ -54,7 +54,7 @@ def prepared_meters(work: Work) -> None:
     cause = f"no rows for the meter points of LDZ {work.ldz}. Add them, or take {work.ldz} out of `ldzs`."
     if lacking := [Problem(cause, feed.name.upper()) for feed in METER_FEEDS if not rows[feed]]:
         raise InputError(*lacking)
-    count, scratch = batches_needed(int(rows[meter_reads])), work.folder / "scratch"
+    count, scratch = batches_needed(int(sum(rows.values()))), work.folder / "scratch"
     family = families(work.read(feeds.subs))
     aqs, reads, assets = (in_batches(parts[f], count, family, scratch / f.name) for f in METER_FEEDS)
     switches, weather, metering = work.read(feeds.new_lost_sites), load_profiles(work), work.parameters.metering

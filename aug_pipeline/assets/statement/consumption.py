@@ -59,13 +59,14 @@ def ndm_consumption(work: Work) -> None:
     "consumption",
     By.LDZ_AND_YEAR,
     needs=(feeds.cseps, feeds.sncwv_factors, profiles),
-    parameters=("csep", "refinements"),
+    parameters=("csep", "refinements", "training_years"),
     historic=True,
 )
 def csep_consumption(work: Work) -> None:
     """Consumption inside the LDZ's CSEPs. They have no reads, so it is estimated from this and next year's AQs."""
     rows = work.rows_in_scope(feeds.cseps), work.rows_in_scope(feeds.sncwv_factors)
-    estimate = cseps_method.csep_consumption(*rows, work.ldz, work.year, work.parameters.csep)
+    rules = cseps_method.with_sncwv_year(work.parameters.csep, *rows, work.parameters.training_years[0])
+    estimate = cseps_method.csep_consumption(*rows, work.ldz, work.year, rules)
     if work.parameters.refinements.csep_weather:
         factors = cseps_method.weather_factors(estimate, load_profiles(work), work.year)
         estimate = cseps_method.adjust_to_weather(estimate, factors)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from aug_pipeline.assets.common.audit import edition_of, records_behind
 from aug_pipeline.assets.statement.components import igt_cseps
 from aug_pipeline.assets.statement.consumption import corrected_allocation, csep_consumption, ndm_consumption
+from aug_pipeline.assets.statement.conversion import volume_conversion
 from aug_pipeline.assets.statement.data_quality import data_quality
 from aug_pipeline.assets.statement.meters import meter_consumption
 from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
@@ -39,8 +40,9 @@ def _reconciled(work: Work) -> Reconciliation:
 @step(
     "statement",
     By.FORECAST_YEAR,
-    needs=(aug_table, shipper_charges, data_quality, reconciled_estimate),
+    needs=(aug_table, shipper_charges, data_quality, reconciled_estimate, volume_conversion),
     parameters=OF_THE_STATEMENT,
+    spans_years=True,
     audit=True,
 )
 def aug_statement(work: Work) -> None:
@@ -75,6 +77,7 @@ def aug_statement(work: Work) -> None:
         quarantine=work.read(data_quality, "quarantine"),
         hints=work.read(data_quality, "hints"),
         unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
+        conversion=work.read(volume_conversion),
         reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
     )
     write_files(statement, work.folder / FILES)

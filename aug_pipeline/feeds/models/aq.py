@@ -32,7 +32,7 @@ class AqDecisions(pa.DataFrameModel):
 
 
 class SupplyPoints(pa.DataFrameModel):
-    """Who owned each meter point, from when. Only those of supply points with an amendment or appeal are needed."""
+    """Who owned each meter point, from when, and in which supply point. Challenges and notifications need it."""
 
     mpr_id: pl.Int64 = c.identifier()
     supply_point_id: pl.Int64 = c.identifier("Supply point")
@@ -63,6 +63,8 @@ class _Challenge(pa.DataFrameModel):
     correction_factor: pl.Float64 = c.without_it(
         c.measure("The standard one if blank", "factor", 0.1, 100, blank=True), "the standard one is used"
     )
+    num_dials: pl.Int64 = c.count("Dials; those held if blank", blank=True)
+    round_the_clock_ind: pl.Int64 = c.count("Times that the index passed zero; if blank, as the AQ implies", blank=True)
 
 
 class AqAmendments(_Challenge):

@@ -112,7 +112,9 @@ def zone(meaning: str = "Local distribution zone", blank: bool = False) -> Any:
 
 
 def end_user_category(blank: bool = False) -> Any:
-    reading = Reading("euc", "an EUC such as WM:E0708W02 or, beside an LDZ column, a profile such as 01B")
+    reading = Reading(
+        "euc", "an EUC such as WM:E0708W02 or EA:E2301BND or, beside an LDZ column, a profile such as 01B"
+    )
     return _column("End user category", reading, blank)
 
 

@@ -22,6 +22,8 @@ class SampleDemand(pa.DataFrameModel):
     demand: pl.Float64 = c.without_it(
         c.quantity("The day's consumption", "kWh", blank=True, headers=DEMAND_HEADERS), "there is no demand", vital=True
     )
+    domestic: pl.Boolean = c.flag("If given, 01B is modelled on domestic sites alone", blank=True)
+    prepayment: pl.Boolean = c.flag("With DOMESTIC, it gives the split profiles of bands 01 and 02", blank=True)
 
 
 class EucDemand(pa.DataFrameModel):

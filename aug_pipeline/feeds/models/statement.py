@@ -127,7 +127,7 @@ class Subs(pa.DataFrameModel):
 
 
 class Mmsps(pa.DataFrameModel):
-    """Meter points in multi-meter supply points. They explain a small meter with a large EUC, and change no figure."""
+    """Meter points in multi-meter supply points. The AQ review classes them together. They change no UG figure."""
 
     mpr_id: pl.Int64 = c.identifier()
     supply_point_id: pl.Int64 = c.identifier("Supply point reference")
@@ -251,7 +251,7 @@ class KnownCseps(pa.DataFrameModel):
 
 
 class SncwvFactors(pa.DataFrameModel):
-    """Factors that move 2009's CSEP AQs to the revised seasonal normal. Where there is no row the factor is 1."""
+    """Factors that move one year's CSEP AQs to a revised seasonal normal. Where there is no row the factor is 1."""
 
     ldz: pl.String = c.zone()
     euc: pl.String = c.end_user_category()
@@ -288,7 +288,13 @@ class ReconciledSites(pa.DataFrameModel):
     mpr_id: pl.Int64 = c.identifier()
 
 
-class ShipperAq(pa.DataFrameModel):
+class Monthly(pa.DataFrameModel):
+    @pa.dataframe_check(title="month", error="a month is given by its first day")
+    def is_a_first_day(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("month").dt.day() == 1)
+
+
+class ShipperAq(Monthly):
     """Each shipper's aggregate AQ by market sector and month. With DAILY_SAP, it gives the shipper charges."""
 
     shipper: pl.String = c.reference("Name or short code")
@@ -296,16 +302,27 @@ class ShipperAq(pa.DataFrameModel):
     sector: pl.String = c.code("Market sector", SECTORS, spellings={name: code for code, name in SECTOR_NAMES.items()})
     aq: pl.Float64 = c.annual_quantity("Aggregate AQ")
 
-    @pa.dataframe_check(title="month", error="a month is given by its first day")
-    def is_a_first_day(cls, data: pa.PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(pl.col("month").dt.day() == 1)
-
 
 class DailySap(pa.DataFrameModel):
     """The System Average Price of each gas day, which prices the shipper charges."""
 
     gas_day: pl.Date = c.day("Gas day")
     sap: pl.Float64 = c.measure("System Average Price; not in pence per therm", "p/kWh", 0.1, 25)
+
+
+class GasTemperatures(Monthly):
+    """The mean temperature of gas at the meter in each month. It gives the temperature part of volume conversion."""
+
+    ldz: pl.String = c.zone()
+    month: pl.Date = c.month("Month")
+    temperature_c: pl.Float64 = c.measure("Mean at the meter", "°C", -15, 35)
+
+
+class Altitudes(pa.DataFrameModel):
+    """The height of each LDZ's meters. It gives the pressure part of volume conversion."""
+
+    ldz: pl.String = c.zone()
+    altitude_m: pl.Float64 = c.measure("Mean over meters, weighted by use", "m", -10, 600)
 
 
 MPR_ID = ("mpr_id",)
@@ -342,4 +359,6 @@ AQ_CORRECTIONS = Feed(
 RECONCILED_SITES = Feed("RECONCILED_SITES", ReconciledSites, optional=True)
 FOUND_METERS = Feed("FOUND_METERS", FoundMeters, MPR_ID, optional=True, size=AQ_SIZE)
 SHIPPER_AQ = Feed("SHIPPER_AQ", ShipperAq, ("shipper", "month", "sector"), optional=True, extra=True)
+GAS_TEMPERATURES = Feed("GAS_TEMPERATURES", GasTemperatures, ("ldz", "month"), optional=True, extra=True)
+ALTITUDES = Feed("ALTITUDES", Altitudes, ("ldz",), optional=True, extra=True)
 DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True)

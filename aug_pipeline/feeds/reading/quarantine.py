@@ -19,7 +19,7 @@ def too_many(feed: str, bad_rows: int, rows_read: int, share: float) -> Problem 
     if bad_rows <= share * rows_read:
         return None
     counts = f"{bad_rows:,} of {rows_read:,} rows are bad, which is above the {share * 100:g}% that may be quarantined."
-    is_few = bad_rows <= MOST_WORTH_QUARANTINING * rows_read
+    is_few = bad_rows <= max(MOST_WORTH_QUARANTINING * rows_read, 1)
     fix = "Correct them, or raise quarantine.maximum_share." if is_few else "So many point to one cause in the export."
     return Problem(f"{counts} {fix}", feed)
 

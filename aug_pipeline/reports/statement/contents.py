@@ -54,6 +54,7 @@ class Statement(Edition):
     quarantine: pl.DataFrame
     hints: pl.DataFrame
     unexplained_eucs: pl.DataFrame
+    conversion: pl.DataFrame
     reconciled: Reconciliation | None
 
     @property

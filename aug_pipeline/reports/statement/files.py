@@ -15,6 +15,7 @@ TABLE, BALANCE, RECONCILED = "aug_table.csv", "balance.csv", "reconciled.csv"
 def write_files(statement: Statement, folder: Path) -> None:
     folder.mkdir()
     results = {TABLE: statement.table, "components.csv": statement.components, BALANCE: statement.balance}
+    results["volume_conversion.csv"] = statement.conversion
     if ours := statement.reconciled:
         results |= {RECONCILED: ours.estimate, "reconciled_bridge.csv": ours.bridge, "unread_meters.csv": ours.unread}
     for name, frame in (results | long_lists(statement)).items():

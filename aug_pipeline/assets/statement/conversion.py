@@ -1,0 +1,24 @@
+"""The step that says how much of the balancing factor is temperature and pressure."""
+
+from aug_pipeline.assets.common import feed_tables as feeds
+from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption
+from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.work import Work, in_gwh
+from aug_pipeline.method import conversion
+
+
+@step(
+    "components",
+    By.LDZ_AND_YEAR,
+    needs=(ndm_consumption, csep_consumption, feeds.allocations, feeds.gas_temperatures, feeds.altitudes),
+    parameters=("conversion",),
+    historic=True,
+)
+def volume_conversion(work: Work) -> None:
+    """The part of the balancing factor that is gas colder, or at a higher pressure, than the standard conversion
+    assumes. A part is blank without its feed. It moves no line of the AUG table."""
+    used = work.read(ndm_consumption), work.read(csep_consumption), work.rows_in_scope(feeds.allocations)
+    conditions = work.read(feeds.gas_temperatures), work.read(feeds.altitudes)
+    parts = conversion.volume_conversion(*used, *conditions, work.ldz, work.year, work.parameters.conversion)
+    work.save(parts)
+    work.figures(**in_gwh(parts.select(part.name for part in parts if part.count())))

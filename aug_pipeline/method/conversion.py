@@ -1,0 +1,72 @@
+"""Gas that passes unbilled because it is colder, or at a higher pressure, than the standard factor assumes.
+
+This is no part of the published method. It explains some of the balancing factor, and moves no figure.
+"""
+
+import polars as pl
+
+from aug_pipeline.parameters.statement import Conversion
+from aug_pipeline.problems import notice
+from aug_pipeline.terms import formula_year, year_name
+
+KELVIN = 273.15
+PARTS = ("temperature_kwh", "pressure_kwh")
+
+
+def temperature_loss(celsius: pl.Expr, rules: Conversion) -> pl.Expr:
+    """As a share of what was billed."""
+    return (KELVIN + rules.standard_celsius) / (KELVIN + celsius) - 1
+
+
+def pressure_loss(altitude: pl.Expr, rules: Conversion) -> pl.Expr:
+    return (rules.sea_level_mbar - rules.mbar_per_metre * altitude) / rules.standard_mbar - 1
+
+
+def volume_conversion(
+    consumption: pl.DataFrame,
+    cseps: pl.DataFrame,
+    allocations: pl.DataFrame,
+    temperatures: pl.DataFrame,
+    altitudes: pl.DataFrame,
+    ldz: str,
+    year: int,
+    rules: Conversion,
+) -> pl.DataFrame:
+    """One LDZ and year's two parts. Consumption is shared between months as the allocation is.
+
+    A part is blank unless its feed has all that it needs. No meter is taken to have a converter.
+    """
+    used = pl.concat(
+        [
+            consumption.select(pl.col("band").cast(pl.String), kwh="consumption_kwh"),
+            cseps.select(band="profile", kwh="csep_kwh"),
+        ]
+    )
+    standard = used.filter(pl.col("band").str.head(2).cast(int) <= rules.last_standard_band)
+    day = pl.col("gas_day")
+    months = (
+        allocations.filter(formula_year(day) == year)
+        .group_by(month=day.dt.month_start())
+        .agg(pl.col("allocated_energy").sort().sum())
+        .join(temperatures.filter(ldz=ldz), on="month", how="left")
+        .sort("month")
+    )
+    lacking, own = months.filter(pl.col("temperature_c").is_null())["month"], altitudes.filter(ldz=ldz)
+    if len(lacking) and temperatures.height:
+        words = (
+            f"GAS_TEMPERATURES lack {len(lacking)} of {ldz}'s months of {year_name(year)} (first: {lacking[0]:%Y-%m})"
+        )
+        notice("conversion_incomplete", f"{words}, so its temperature part is blank.")
+    if altitudes.height and own.is_empty():
+        notice("conversion_incomplete", f"ALTITUDES has no row for {ldz}, so its pressure part is blank.")
+    share = pl.col("allocated_energy") / pl.sum("allocated_energy")
+    by_month = months.select((share * temperature_loss(pl.col("temperature_c"), rules)).sum()).item()
+    by_height = own.select(pressure_loss(pl.first("altitude_m"), rules)).item()
+    parts = None if len(lacking) else by_month * used["kwh"].sum(), by_height and by_height * standard["kwh"].sum()
+    return pl.DataFrame([parts], dict.fromkeys(PARTS, pl.Float64), orient="row")
+
+
+def mean_conversion(parts: pl.DataFrame) -> dict[str, float]:
+    """Each part's national mean over the years, if it is known in every LDZ and year."""
+    years = parts["formula_year"].n_unique()
+    return {name: float(parts[name].sum()) / years for name in PARTS if not parts[name].null_count()}
