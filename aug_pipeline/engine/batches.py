@@ -1,7 +1,5 @@
 """Working an LDZ in batches of meter points when it would not fit the memory budget. Results are the same."""
 
-import math
-import os
 import pickle
 import shutil
 from collections.abc import Iterator
@@ -10,20 +8,9 @@ from typing import Generic, Self, TypeVar
 
 import polars as pl
 
-from aug_pipeline.problems import InputError
 from aug_pipeline.store.shelves import Shelves
 
 T = TypeVar("T")
-BUDGET_VARIABLE = "AUG_MEMORY_BUDGET_MIB"
-DEFAULT_BUDGET_MIB = 6144
-BYTES_PER_READ = 160  # at the peak of preparation, with the AQ records and assets that go with it
-
-
-def batches_needed(reads: int) -> int:
-    budget = os.environ.get(BUDGET_VARIABLE) or str(DEFAULT_BUDGET_MIB)
-    if not budget.isdecimal() or not int(budget):
-        raise InputError(f"{BUDGET_VARIABLE} is {budget!r}. Give a whole number of MiB, such as {DEFAULT_BUDGET_MIB}.")
-    return max(1, math.ceil(reads * BYTES_PER_READ / (int(budget) << 20)))
 
 
 def in_batches(parts: list[Path], count: int, family: pl.DataFrame, scratch: Path) -> Iterator[pl.DataFrame]:

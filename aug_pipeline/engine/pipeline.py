@@ -52,6 +52,7 @@ class Pipeline(Workplace):
         self.parameters, self.reading = parameters, parameters.reading
         self._settings = list(settings(parameters))
         self._made_from: dict[Node, dict[str, str]] = {}
+        self._own: dict[Step, dict[str, str]] = {}
         self._keys: dict[Node, str] = {}
         self._results: dict[Node, Result] = {}
 
@@ -59,26 +60,30 @@ class Pipeline(Workplace):
         """All that the result would be made from now. An upstream version is PENDING until that is known."""
         if known := self._made_from.get((step, partition)):
             return known
-        found = dict(code_behind(step.compute.__module__, __name__))
+        found = dict(self._own[step] if step in self._own else self._own.setdefault(step, self._own_inputs(step)))
+        for need, part in step.upstream(partition, self.parameters):
+            found[f"asset {need.name} {part}"] = self._version(need, part, partition.zone)
+        if step.audit:
+            found["as at"] = str(self.as_at)
+            found["ignored files"] = digest_of(self.folder.warnings())
+            keys = [None] if PENDING in found.values() else [self.key(*n) for n in self._ancestors(step, partition)]
+            found["lineage"] = digest_of(keys) if all(keys) else PENDING
+        if PENDING not in found.values():
+            self._made_from[step, partition] = found
+        return found
+
+    def _own_inputs(self, step: Step) -> dict[str, str]:
+        """Those that all of its partitions share: code, parameters and files."""
+        found = code_behind(step.compute.__module__, __name__) | self._file_hashes(step)
         for setting in self._settings:
             if setting.key.partition(".")[0] in step.parameters:
                 found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
-        found |= self._file_hashes(step)
         if self.files(step):
             told = vars(self.feed(step).told)
             found |= {
                 f"parameter reading.{name}": str(value) for name, value in told.items() if name != "folder_orders"
             }
             found["date orders in the folder"] = str(told["folder_orders"])
-        for need, part in step.upstream(partition, self.parameters):
-            found[f"asset {need.name} {part}"] = self._version(need, part, partition.zone)
-        if step.audit:
-            found["as at"] = str(self.as_at)
-            found["ignored files"] = digest_of(self.folder.warnings())
-            keys = [self.key(*node) for node in self._ancestors(step, partition)]
-            found["lineage"] = digest_of(keys) if all(keys) else PENDING
-        if PENDING not in found.values():
-            self._made_from[step, partition] = found
         return found
 
     def _file_hashes(self, step: Step) -> dict[str, str]:
@@ -156,8 +161,7 @@ class Pipeline(Workplace):
         key, made_from = self.key(step, partition), self.made_from(step, partition)
         assert key, f"{step.name} {partition} has an upstream result that was not made"
         record = Provenance(step.name, str(partition), key, made_from, datetime.now(UTC).isoformat())
-        if any(name != step.name for name, _ in self._remembered):
-            self._remembered.clear()
+        self.turn_to(step)
         started = time.perf_counter()
         with self.store.writing(record) as folder, collected_notices() as notices:
             step.compute(Work(self, self.parameters, step, partition, inputs, folder, record))

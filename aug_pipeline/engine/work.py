@@ -1,6 +1,6 @@
 """What a step sees: only the results and parameters that it declared, so that none is missing from its key."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -15,11 +15,11 @@ from aug_pipeline.feeds.reading.guidance import guided, orders_in
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.reading import Reading
 from aug_pipeline.store.digests import digest_of, digest_of_rows
-from aug_pipeline.store.results import MAIN, Provenance, Result, Store, write_table
+from aug_pipeline.store.results import MAIN, Provenance, Result, Store, preview_of, write_table
 from aug_pipeline.terms import KWH_PER_GWH, UNKNOWN_LDZ, counted_in
 
 T = TypeVar("T")
-WHOLE = "all"
+WHOLE, SMALL_ROWS = "all", 100
 Lineage = dict[Step, dict[Partition, Result]]
 
 
@@ -27,7 +27,7 @@ def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR
     """With the partition's zone and year as its first columns."""
     labels = dict(zip(by.value, partition, strict=True))
     columns = [
-        pl.repeat(value, frame.height, dtype=pl.String if isinstance(value, str) else pl.Int64, eager=True).alias(name)
+        pl.Series(name, [value], pl.String if isinstance(value, str) else pl.Int64).new_from_index(0, frame.height)
         for name, value in labels.items()
         if value is not None and name not in frame.columns
     ]
@@ -41,7 +41,7 @@ class Workplace:
         self.folder, self.home, self.as_at = InputFolder(input_folder), home, as_at
         self.reading = Reading()
         self.report: Callable[[str], None] = lambda message: None
-        self._tables: dict[tuple[Path, str], pl.DataFrame] = {}
+        self._small: dict[Hashable, Any] = {}
         self._remembered: dict[tuple[str, str], Any] = {}
 
     @cached_property
@@ -60,11 +60,15 @@ class Workplace:
         assert step.feed, f"{step.name} reads no feed"
         return guided(step.feed, self.reading, self._folder_orders)
 
-    def small_table(self, result: Result, table: str) -> pl.DataFrame:
-        """A table that is worth keeping in memory, because many partitions read it."""
-        if (result.folder, table) not in self._tables:
-            self._tables[result.folder, table] = result.read(table)
-        return self._tables[result.folder, table]
+    def small(self, name: Hashable, make: Callable[[], T]) -> T:
+        """Something worth keeping in memory for the whole run, because many partitions use it."""
+        if name not in self._small:
+            self._small[name] = make()
+        return self._small[name]
+
+    def turn_to(self, step: Step) -> None:
+        if any(name != step.name for name, _ in self._remembered):
+            self._remembered.clear()
 
     def remembered(self, name: tuple[str, str], make: Callable[[], T]) -> T:
         """Keep one large object at a time."""
@@ -87,6 +91,7 @@ class Work:
     ) -> None:
         self.place, self.step, self.partition = place, step, partition
         self.inputs, self.folder, self._record = inputs, folder, record
+        self.years_of_the_run = given.training_years  # for working ahead. No result may depend on it
         self.parameters = given.model_copy()
         for name in set(Parameters.model_fields) - set(step.parameters):
             del self.parameters.__dict__[name]
@@ -108,22 +113,43 @@ class Work:
 
     def read(self, step: Step, table: str = MAIN) -> pl.DataFrame:
         """A small upstream table, from all of its partitions that this one needs, labelled with zone and year."""
-        results = self.inputs[step].items()
-        return pl.concat(labelled(self.place.small_table(result, table), part, step.by) for part, result in results)
+
+        def of(part: Partition, result: Result) -> pl.DataFrame:
+            name = step, result.provenance.key, table
+            return self.place.small(name, lambda: labelled(result.read(table), part, step.by)).clone()
+
+        frames = [of(*each) for each in self.inputs[step].items()]
+        return frames[0] if len(frames) == 1 else pl.concat(frames)
 
     def rows_in_scope(self, step: Step, table: str = MAIN) -> pl.DataFrame:
         """The rows of this partition's LDZ or else of the run's, with the Scottish Independents counted in SC."""
-        rows = self.read(step, table).with_columns(counted_in(pl.col("ldz")))
+        name = "counted in", step, table, *(result.provenance.key for result in self.inputs[step].values())
+        rows = self.place.small(name, lambda: self.read(step, table).with_columns(counted_in(pl.col("ldz"))))
         if self.partition.zone:
             return rows.filter(ldz=self.ldz)
         return rows.filter(pl.col("ldz").fill_null(UNKNOWN_LDZ).is_in([*self.parameters.ldzs, UNKNOWN_LDZ]))
 
-    def shared(self, make: Callable[[], T], part: int = 0) -> T:
+    def rows_of_zone(self, step: Step) -> pl.DataFrame:
+        """The rows of an unpartitioned table that count in this LDZ, under their own zones' names."""
+        name = "of zone", step, self.result(step).provenance.key, self.ldz
+        return self.place.small(name, lambda: self.read(step).filter(counted_in(pl.col("ldz")) == self.ldz))
+
+    def shared(self, make: Callable[[], T], part: object = 0) -> T:
         """Something costly that the next partition can reuse if it has the same inputs, as an LDZ's years do."""
         return self.place.remembered((self.step.name, digest_of([self._record.made_from, part])), make)
 
+    def for_all(self, make: Callable[[], T], part: Hashable = None) -> T:
+        """Something small, made once for all of the step's partitions that have the same inputs and `part`."""
+        return self.place.small((self.step, part, *self._record.made_from.values()), make)
+
     def save(self, frame: pl.DataFrame, table: str = MAIN) -> None:
         write_table(frame, self.folder / f"{table}.parquet")
+        if table == self.step.shows:
+            self._record.preview = preview_of(frame)
+        if frame.height <= SMALL_ROWS:  # what follows need not read it back
+            self.place.small(
+                (self.step, self._record.key, table), lambda: labelled(frame, self.partition, self.step.by)
+            )
 
     def save_content(self, frame: pl.DataFrame) -> None:
         """Save the rows by which a step that is judged by content is judged."""

@@ -1,8 +1,9 @@
 """Dated records of meter points, sorted once, in which "the last before" and "the first after" are look-ups."""
 
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -10,9 +11,17 @@ import polars as pl
 BEGINNING, END = date(1, 1, 1), date(9999, 12, 31)
 _DAYS_BEFORE_1970 = (date(1970, 1, 1) - BEGINNING).days
 _DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an id of twelve digits
-_STRETCH, _THREADS = 16_384, 2
+_STRETCH, _ROWS_WORTH_A_THREAD = 16_384, 200_000
 
 Days = pl.Series | date
+
+
+def _side_by_side(work: Callable[[Any], Any], parts: Iterable[Any], rows: int) -> list[Any]:
+    """On as many threads as Polars has, if the rows are enough to pay for them."""
+    if (count := min(pl.thread_pool_size(), rows // _ROWS_WORTH_A_THREAD)) < 2:
+        return list(map(work, parts))
+    with ThreadPoolExecutor(count) as threads:
+        return list(threads.map(work, parts))
 
 
 def stamp(mpr_id: pl.Expr, day: pl.Expr) -> pl.Expr:
@@ -29,9 +38,8 @@ def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
     if stamps.is_sorted():
         return records
     order = stamps.arg_sort()
-    # Gathering from a column in many chunks is several times slower. Two at a time need less memory than all.
-    with ThreadPoolExecutor(_THREADS) as threads:
-        return pl.DataFrame(list(threads.map(lambda column: column.rechunk().gather(order), records)))
+    # Gathering from a column in many chunks is several times slower. A few at a time need less memory than all.
+    return pl.DataFrame(_side_by_side(lambda column: column.rechunk().gather(order), list(records), len(order)))
 
 
 def same_meter(offset: int = 1) -> pl.Expr:
@@ -43,14 +51,12 @@ def search(ordered: np.ndarray, wanted: np.ndarray, side: Literal["left", "right
     """`np.searchsorted`, a stretch at a time. If `wanted` is roughly in order, each stretch stays in the cache."""
     places = np.empty(len(wanted), np.int64)
 
-    def fill(thread: int) -> None:
-        for start in range(thread * _STRETCH, len(wanted), _THREADS * _STRETCH):
-            some = wanted[start : start + _STRETCH]
-            low, high = ordered.searchsorted(some.min(), "left"), ordered.searchsorted(some.max(), "right")
-            places[start : start + _STRETCH] = low + ordered[low:high].searchsorted(some, side)
+    def fill(start: int) -> None:
+        some = wanted[start : start + _STRETCH]
+        low, high = ordered.searchsorted(some.min(), "left"), ordered.searchsorted(some.max(), "right")
+        places[start : start + _STRETCH] = low + ordered[low:high].searchsorted(some, side)
 
-    with ThreadPoolExecutor(_THREADS) as threads:
-        list(threads.map(fill, range(_THREADS)))
+    _side_by_side(fill, range(0, len(wanted), _STRETCH), len(wanted))
     return places
 
 
@@ -80,8 +86,11 @@ class Timeline:
         return self.records[column].gather(rows)
 
     def _position(self, mpr_ids: pl.Series, days: Days, side: Literal["left", "right"]) -> np.ndarray:
-        wanted = pl.select(stamp(pl.lit(mpr_ids), pl.lit(days).fill_null(BEGINNING))).to_series()
-        return search(self._stamps, wanted.to_numpy(), side)
+        if isinstance(days, date):
+            day: Any = (days - BEGINNING).days
+        else:
+            day = days.cast(pl.Date).to_physical().fill_null(-_DAYS_BEFORE_1970).to_numpy() + _DAYS_BEFORE_1970
+        return search(self._stamps, (mpr_ids.cast(pl.Int64).to_numpy() << _DAY_BITS) + day, side)
 
     def _own(self, mpr_ids: pl.Series, days: Days, rows: np.ndarray) -> pl.Series:
         """Keep the rows that exist, belong to the meter point asked about, and answer a day that was given."""
@@ -89,5 +98,7 @@ class Timeline:
             return pl.repeat(None, len(rows), dtype=pl.UInt32, eager=True)
         inside = np.clip(rows, 0, len(self._stamps) - 1)
         own = (inside == rows) & (self._stamps[inside] >> _DAY_BITS == mpr_ids.to_numpy())
-        found = pl.when(pl.lit(pl.Series(own)) & pl.lit(days).is_not_null()).then(pl.Series(inside.astype(np.uint32)))
-        return pl.select(found).to_series()
+        if isinstance(days, pl.Series) and days.null_count():
+            own &= days.is_not_null().to_numpy()
+        found = pl.Series(inside.astype(np.uint32))
+        return found.zip_with(pl.Series(own), found.clear(1))

@@ -4,40 +4,65 @@ A statement has some 900 asset partitions, and that habit costs more than the wh
 and tables are Dagster's own, so deleting `event_log_storage` from `dagster.yaml` loses nothing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from dagster import EventLogEntry
+from dagster import DagsterEventType, EventLogEntry, __version__
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
-from dagster._core.storage.sqlite import SQLITE_BUSY_TIMEOUT_SECONDS
 from sqlalchemy import Connection, Engine, create_engine, event
+
+TESTED_WITH, BUSY_SECONDS = "1.13.", 30
+OF_A_BATCH = {DagsterEventType.ASSET_MATERIALIZATION, DagsterEventType.ASSET_MATERIALIZATION_PLANNED}
 
 
 def _engine(url: str) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": SQLITE_BUSY_TIMEOUT_SECONDS, "check_same_thread": False})
+    engine = create_engine(url, connect_args={"timeout": BUSY_SECONDS, "check_same_thread": False})
     # With a write-ahead log this cannot corrupt the file: a power cut loses the last few events at most.
     event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = NORMAL"))
     return engine
 
 
-class ReusedEngineEventLog(SqliteEventLogStorage):
+class StockEventLog(SqliteEventLogStorage):
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "StockEventLog":
+        """`base_dir` is the instance's folder, so that a home can be moved."""
+        return cls(inst_data=inst_data, base_dir=str(Path(config_value["base_dir"], "history", "runs")))
+
+
+class QuickEventLog(StockEventLog):
     def __init__(self, *arguments: Any, **named: Any) -> None:
         self._tables_seen: set[str] = set()
         self._engine = lru_cache(maxsize=16)(_engine)
         super().__init__(*arguments, **named)
 
-    @classmethod
-    def from_config_value(cls, inst_data: Any, config_value: Any) -> "ReusedEngineEventLog":
-        """`base_dir` is the instance's folder, so that a home can be moved."""
-        return cls(inst_data=inst_data, base_dir=str(Path(config_value["base_dir"], "history", "runs")))
-
     def has_table(self, table_name: str) -> bool:
         if table_name not in self._tables_seen and super().has_table(table_name):
             self._tables_seen.add(table_name)
         return table_name in self._tables_seen
+
+    def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
+        """One run's asset events in two transactions, where Dagster would take three for each."""
+        for (_, is_batched), alike in groupby(
+            events, lambda each: (each.run_id, each.dagster_event_type in OF_A_BATCH)
+        ):
+            (self._store_together if is_batched else super().store_event_batch)(list(alike))
+
+    def _store_together(self, events: Sequence[EventLogEntry]) -> None:
+        rows, insert = list(map(self._event_to_row, events)), SqlEventLogStorageTable.insert()
+        with self.run_connection(events[0].run_id) as connection:
+            connection.execute(insert, rows)
+        with self.index_transaction() as connection:
+            ids = [connection.execute(insert, row).lastrowid for row in rows]
+            self._store_asset_event_tags(connection, events, ids)
+            latest = {(row["asset_key"], row["dagster_event_type"]): place for place, row in enumerate(rows)}
+            for place in sorted(latest.values()):
+                self._store_asset_event(connection, events[place], ids[place])
+        Path(self.path_for_shard(events[0].run_id)).touch()
 
     def store_event(self, event: EventLogEntry) -> None:
         super().store_event(event)
@@ -52,3 +77,7 @@ class ReusedEngineEventLog(SqliteEventLogStorage):
                 self._initialized_dbs.add(shard)
             with engine.begin() as connection:
                 yield connection
+
+
+# Homes name this in their dagster.yaml. The quick one leans on private methods of the versions that it was tested with.
+ReusedEngineEventLog = QuickEventLog if __version__.startswith(TESTED_WITH) else StockEventLog

@@ -19,6 +19,7 @@ def open_instance(home: Path) -> dg.DagsterInstance:
     """Its `dagster.yaml` is written once, and is then the operator's to change."""
     folder = instance_folder(home)
     os.environ["DAGSTER_HOME"] = str(folder)
+    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
     unfinished = folder / "being-created"
     with Store(home).lock("instance"):  # two processes must not both create its tables
         if unfinished.exists():  # its creation was cut short, and Dagster cannot mend half a schema

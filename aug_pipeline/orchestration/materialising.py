@@ -138,6 +138,7 @@ class Materialisation:
         if step.historic and partition.year == pipeline.parameters.forecast_year:
             return NOT_METERED_YET
         result, links = pipeline.ensure(step, partition), {}
+        self.made |= {partition} if place.is_new(result) else set()
         if step is self.method.last:
             self._stop_if_cancelled()
             publish(pipeline, result, Path(place.out), place.pointer)

@@ -23,7 +23,7 @@ from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.contents import headline_of
 from aug_pipeline.reports.statement.differences import change_since, open_published
 from aug_pipeline.reports.statement.files import RECONCILED, REPORT
-from aug_pipeline.store.results import Result
+from aug_pipeline.store.results import PREVIEW_ROWS, Result, preview_of
 from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SOURCE_NAMES, TABLE_ROWS
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ CAPITALS = {
     for word in ("UG", "AQ", "CSEP", "NDM", "LSP", "SSP", "DM", "CWV", "EUCs", "APL", "AV", "SFI", "TAA")
 }
 SHARES = re.compile(r"share|_flow$|_unbilled$|^reconfirmed$|^undated$")
-PREVIEW_ROWS, MOST_LISTED = 5, 12
+MOST_LISTED = 12
 
 
 def label_of(name: str) -> str:
@@ -154,16 +154,18 @@ def links_of(result: Result, method: str, pipeline: Pipeline, out: Path) -> dict
 
 
 def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) -> dict[str, Any]:
-    record, rows = result.provenance, _first_rows(step, result)
+    record = result.provenance
+    preview = record.preview or preview_of(_first_rows(step, result))
     shown = _particular(step, result, pipeline)
     if record.notices:
         shown["Warnings, worst first"] = _listed([message for _, message in worst_first(map(tuple, record.notices))])  # type: ignore[arg-type]
     figures = {name: value for name, value in record.figures.items() if value is not None}
-    columns = [dg.TableColumn(name, str(dtype.base_type())) for name, dtype in rows.schema.items()]
+    meanings = {name: column.meaning for name, column in step.feed.columns.items()} if step.feed else {}
+    columns = [dg.TableColumn(name, dtype, meanings.get(name)) for name, dtype in preview["columns"].items()]
     return {
         **shown,
         **{label_of(name): _figure(name, value) for name, value in figures.items()},
-        "Preview": _table(rows.columns, rows.rows()),
+        "Preview": _table(preview["columns"], preview["rows"]),
         "dagster/column_schema": dg.TableSchema(columns),
         "Reused": reused,
         STORED_AT: dg.MetadataValue.path(result.folder),

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import dagster as dg
 from filelock import Timeout
 
+from aug_pipeline.assets.helpers import helping
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.engine.folder_state import FolderState, folder_state
@@ -72,22 +73,28 @@ def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = Non
         PROGRESS.info("Waiting for another run on this home to finish.")
         turn.acquire()
     try:
-        workspace = begin(workspace, instance)
-        method = method_named(workspace.method)
-        feeds, *others = stages_of(method.name)
-        stale = run_stage(feeds, workspace, instance, tags=tags)
-        scope = settle(method, workspace.changed(), instance)
-        workspace = workspace.changed(changes=json.dumps(json.loads(workspace.changes) | scope))
-        stale += sum(run_stage(stage, workspace, instance, tags=tags) for stage in others)
-        pipeline = workspace.open()
-        files = pipeline.ensure(method.last, *method.last.partitions(pipeline.parameters))
-        stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
-        publish(pipeline, files, Path(workspace.out), workspace.pointer)
-        if stale and not workspace.is_reproduction:
-            _discard_old_results(method, pipeline)
-        return files, stale
+        with begin(workspace, instance).refreshing() as pinned:
+            return _refresh(pinned, instance, tags)
     finally:
         turn.release()
+
+
+def _refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags) -> tuple[Result, int]:
+    method, pipeline = method_named(workspace.method), workspace.open()
+    feeds, *others = stages_of(method.name)
+    has_work = method.name == STATEMENT and not pipeline.find(method.last, *method.last.partitions(pipeline.parameters))
+    with helping(pipeline) if has_work else nullcontext():
+        stale = run_stage(feeds, workspace, instance, tags=tags)
+        if scope := settle(method, workspace.changed(), instance):
+            workspace = workspace.changed(changes=json.dumps(json.loads(workspace.changes) | scope))
+        stale += sum(run_stage(stage, workspace, instance, tags=tags) for stage in others)
+    pipeline = workspace.open()
+    files = pipeline.ensure(method.last, *method.last.partitions(pipeline.parameters))
+    stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
+    publish(pipeline, files, Path(workspace.out), workspace.pointer)
+    if stale and not workspace.is_reproduction:
+        _discard_old_results(method, pipeline)
+    return files, stale
 
 
 def refresh_backfilled(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> list[str]:

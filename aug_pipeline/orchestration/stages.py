@@ -75,7 +75,7 @@ def stale_partitions(stage: Stage, workspace: Workspace, ldz: str | None = None)
         (step, partition)
         for step in stage.steps
         for partition in step.partitions(pipeline.parameters)
-        if ldz in (None, partition.zone) and pipeline.find(step, partition) is None
+        if ldz in (None, partition.zone) and (not (made := pipeline.find(step, partition)) or workspace.is_new(made))
     ]
 
 

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,7 +17,9 @@ from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
 from aug_pipeline.orchestration.liveness import attending
 from aug_pipeline.problems import InputError, RunFailed
-from aug_pipeline.store.results import Store
+from aug_pipeline.store.results import Result, Store
+
+_OF_A_REFRESH: dict[str | None, dict[str, Pipeline]] = {}
 
 
 class Workspace(dg.ConfigurableResource):
@@ -33,6 +35,7 @@ class Workspace(dg.ConfigurableResource):
     )
     method: str = Field(default=STATEMENT, description="Set by a command: statement, aq, demand or losses")
     changes: str = Field(default="{}", description='Values in place of those in parameters.toml, such as {"a.b": 1}')
+    since: str | None = Field(default=None, description="Set by a refresh: results made from then on are its own")
     _pipeline: Pipeline | None = PrivateAttr(None)
 
     @classmethod
@@ -66,7 +69,23 @@ class Workspace(dg.ConfigurableResource):
             raise InputError(f"{self.input} changed during the run. Run again when the copying has finished.")
         if code != pipeline.state.code:
             raise RunFailed("The code has changed since this run was asked for, or differs between machines.")
+        if self.since in _OF_A_REFRESH:  # whose stages would each work out every key again
+            pipeline = _OF_A_REFRESH[self.since].setdefault(self.model_dump_json(), pipeline)
+            pipeline.look_again()
         return pipeline
+
+    @contextmanager
+    def refreshing(self) -> Iterator["Workspace"]:
+        since = datetime.now(UTC).isoformat()
+        _OF_A_REFRESH[since] = {}
+        try:
+            yield self.changed(since=since)
+        finally:
+            del _OF_A_REFRESH[since]
+
+    def is_new(self, result: Result) -> bool:
+        """Whether this refresh made it, perhaps in a helper process."""
+        return self.since is not None and self.since <= result.provenance.made_at <= datetime.now(UTC).isoformat()
 
     def changed(self, **fields: Any) -> "Workspace":
         return Workspace(**(self.model_dump() | fields))

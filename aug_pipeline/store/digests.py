@@ -54,5 +54,7 @@ class FileHashes:
 
     def of_all(self, paths: list[Path]) -> list[str]:
         """Several at once: hashing lets go of the interpreter's lock."""
+        if len(paths) < 2:
+            return list(map(self.of, paths))
         with ThreadPoolExecutor(os.cpu_count()) as threads:
             return list(threads.map(self.of, paths))

@@ -5,7 +5,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from aug_pipeline.store.digests import FileHashes
 
 FORMAT_VERSION = 1
 PROVENANCE = "provenance.json"
-MAIN = "result"
+MAIN, PREVIEW_ROWS = "result", 5
 
 
 @dataclass
@@ -35,6 +35,7 @@ class Provenance:
     figures: dict[str, Any] = field(default_factory=dict)
     notices: list[list[str]] = field(default_factory=list)
     checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    preview: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,19 @@ class Result:
         return pl.scan_parquet(files, glob=False, hive_partitioning=False)
 
     def read(self, table: str = MAIN) -> pl.DataFrame:
-        return self.scan(table).collect()
+        return self.scan(table).collect(engine="in-memory")
+
+
+def preview_of(frame: pl.DataFrame) -> dict[str, Any]:
+    """Kept with the provenance, so that showing a result opens none of its tables."""
+    types = {name: str(dtype.base_type()) for name, dtype in frame.schema.items()}
+    return {"columns": types, "rows": frame.head(PREVIEW_ROWS).rows()}
 
 
 def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> None:
     """Statistics let a reader skip to one meter point. A table that is only ever read whole is quicker without."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    frame.write_parquet(path, compression="lz4", statistics=for_look_ups)
+    frame.write_parquet(path, compression="zstd", compression_level=1, statistics=for_look_ups)
 
 
 class Store:
@@ -98,6 +105,8 @@ class Store:
     def discard_older(self, current: Result) -> None:
         """Keep a result and the newest other version, which a run that started earlier may still be reading."""
         record = current.provenance
+        if len(list(current.folder.parent.iterdir())) <= 2:
+            return
         others = [other for other in self.versions(record.asset, record.partition) if other.folder != current.folder]
         for old in others[1:]:
             doomed = self._draft(record)
@@ -133,7 +142,7 @@ class Store:
         draft.mkdir()
         try:
             yield draft
-            (draft / PROVENANCE).write_text(json.dumps(asdict(provenance), indent=1, default=str), encoding="utf-8")
+            (draft / PROVENANCE).write_text(json.dumps(vars(provenance), default=str), encoding="utf-8")
             for path in (*draft.rglob("*"), draft):
                 flush_to_disk(path)
             shelf = self._shelf(provenance.asset, provenance.partition)

@@ -10,7 +10,7 @@ import polars as pl
 from aug_pipeline.store.digests import digest_of_rows
 from aug_pipeline.store.results import write_table
 
-MOST_ROWS_HELD = 8_000_000
+MOST_ROWS_HELD = 5_000_000
 
 
 class Shelves:

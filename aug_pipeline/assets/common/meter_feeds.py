@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.assets.common.ledger import LEDGER, QUARANTINE, SET_ASIDE, Entry, ledger, ledger_figures, reasons
+from aug_pipeline.engine.budget import batches_needed
 from aug_pipeline.engine.step import Step, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.columns import ZONES
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.reading.folder import check_files
+from aug_pipeline.feeds.reading.folder import TEXT_ENDINGS, check_files
 from aug_pipeline.feeds.reading.quarantine import BAD_VALUE
 from aug_pipeline.feeds.reading.reader import Batch, read_batches
 from aug_pipeline.method.duplicates import SUPERSEDED
@@ -25,7 +26,7 @@ BY_LDZ = "by_ldz"
 MONTHLY = "monthly"  # marks a monthly-read meter's reads. Only the AQ review asks.
 NO_AQ_RECORD = "the meter point has no AQ record"
 LDZ = pl.Enum(LDZS)
-AQ_BUCKETS = 31  # prime, so that ids with a check digit still spread evenly
+BYTES_OF_AN_AQ_ROW = 35
 ROWS_BETWEEN_REPORTS = 10_000_000
 
 
@@ -65,6 +66,12 @@ def _account_for(work: Work, feed: Feed, shelves: Shelves, set_aside: list[Entry
 def annual_quantity(work: Work) -> None:
     """Every AQ that each meter point has had, one to a date, under the LDZ of the meter point's latest record."""
 
+    size = sum(
+        file.path.stat().st_size * (1 if file.path.suffix.lower() in TEXT_ENDINGS else 10)
+        for file in work.place.files(work.step)
+    )
+    count = batches_needed(2 * size // BYTES_OF_AN_AQ_ROW)
+
     def bucket(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.select(
             "mpr_id",
@@ -73,10 +80,10 @@ def annual_quantity(work: Work) -> None:
             pl.col("ldz").cast(pl.Enum(ZONES)),
             pl.col("profile").cast(PROFILE),
             pl.col("site_type_flag").cast(pl.Enum(SITE_TYPE_FLAGS)),
-            shelf=pl.col("mpr_id") % AQ_BUCKETS,
+            shelf=pl.col("mpr_id").hash() % count,
         )
 
-    buckets, bad = _shelve(work, "buckets", map(str, range(AQ_BUCKETS)), bucket)
+    buckets, bad = _shelve(work, "buckets", map(str, range(count)), bucket)
     by_ldz = Shelves(work.folder / BY_LDZ, LDZS, bucket(models.ANNUAL_QUANTITY.empty()).drop("ldz", "shelf"))
     homes, set_aside = [], []
     for name in buckets.rows:

@@ -7,7 +7,8 @@ import polars as pl
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.ledger import LEDGER, ledger, ledger_figures, reasons
 from aug_pipeline.assets.common.meter_feeds import BY_LDZ, METER_FEEDS, MONTHLY
-from aug_pipeline.engine.batches import batches_needed, in_batches
+from aug_pipeline.engine.batches import in_batches
+from aug_pipeline.engine.budget import batches_needed
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
@@ -30,7 +31,8 @@ def profiles(work: Work) -> None:
 
 
 def load_profiles(work: Work) -> Profiles:
-    return Profiles(work.ldz, work.result(profiles).read())
+    result = work.result(profiles)
+    return work.place.small((Profiles, result.provenance.key), lambda: Profiles(work.ldz, result.read()))
 
 
 @step("preparation", By.LDZ, needs=(profiles,))

@@ -4,7 +4,6 @@ import polars as pl
 
 from aug_pipeline import terms
 from aug_pipeline.assets.common import feed_tables as feeds
-from aug_pipeline.assets.common.preparation import month_weights
 from aug_pipeline.assets.statement.consumption import total_ug
 from aug_pipeline.assets.statement.reconciled_totals import reconciled_ug
 from aug_pipeline.assets.statement.snapshots import csep_trend, load_coefficients, shipperless_decay, site_coefficients
@@ -39,9 +38,19 @@ def _save_component(work: Work, component: pl.DataFrame) -> None:
 
 def _site_component(work: Work) -> None:
     source = work.step.name
-    model = work.rows_in_scope(shipperless_decay, "visits" if source == terms.SHIPPERLESS_UNDER_12M else MAIN)
-    weights = work.read(month_weights)
-    _save_component(work, site_component(source, model, load_coefficients(work), weights, work.year, work.parameters))
+
+    def in_every_ldz() -> dict[tuple[object, ...], pl.DataFrame]:
+        model = work.read(shipperless_decay, "visits" if source == terms.SHIPPERLESS_UNDER_12M else MAIN)
+        weights = work.read(shipperless_decay, "weights")
+        rows = site_component(source, model, load_coefficients(work), weights, work.year, work.parameters)
+        ordered = rows.sort("ldz", pl.col("sector").cast(terms.SECTOR))
+        return ordered.select(pl.lit(source).alias("source"), pl.all()).partition_by(
+            "ldz", as_dict=True, include_key=False
+        )
+
+    rows = work.for_all(in_every_ldz, work.year)[work.ldz,]
+    work.save(rows)
+    work.figures(**in_gwh(rows))
 
 
 SITE_COMPONENTS = tuple(
@@ -51,7 +60,7 @@ SITE_COMPONENTS = tuple(
         _site_component,
         "components",
         By.LDZ_AND_YEAR,
-        needs=(shipperless_decay, site_coefficients, month_weights),
+        needs=(shipperless_decay, site_coefficients),
         parameters=("sites", "modifications", "churn", "shipperless"),
     )
     for source, description in SITE_DESCRIPTIONS.items()

@@ -84,7 +84,7 @@ def corrected_allocation(work: Work) -> None:
     """The LDZ's NDM allocation, corrected for known LDZ, DM and unique-site meter errors, Mod 0429 claims and
     daily metered sites found under Mod 0431."""
     corrections = work.rows_in_scope(feeds.known_meter_errors), work.rows_in_scope(feeds.found_meters)
-    corrected = allocation.corrected_allocation(work.read(feeds.allocations), *corrections, work.ldz, work.year)
+    corrected = allocation.corrected_allocation(work.rows_of_zone(feeds.allocations), *corrections, work.ldz, work.year)
     work.save(corrected)
     work.figures(**in_gwh(corrected))
 

@@ -17,7 +17,7 @@ from aug_pipeline.method import conversion
 def volume_conversion(work: Work) -> None:
     """The part of the balancing factor that is gas colder, or at a higher pressure, than the standard conversion
     assumes. A part is blank without its feed. It moves no line of the AUG table."""
-    used = work.read(ndm_consumption), work.read(csep_consumption), work.rows_in_scope(feeds.allocations)
+    used = work.read(ndm_consumption), work.read(csep_consumption), work.rows_of_zone(feeds.allocations)
     conditions = work.read(feeds.gas_temperatures), work.read(feeds.altitudes)
     parts = conversion.volume_conversion(*used, *conditions, work.ldz, work.year, work.parameters.conversion)
     work.save(parts)

@@ -1,6 +1,8 @@
 """The step that calculates each meter point's year. It is apart because it is the costly one to redo."""
 
+from collections.abc import Iterable
 from functools import partial
+from io import BytesIO
 
 import polars as pl
 
@@ -30,12 +32,27 @@ def meter_consumption(work: Work) -> None:
     why it could not be. A prime's is net of its subs."""
     prepared, weather = work.result(prepared_meters), load_profiles(work)
 
-    def index_meters(batch: int) -> ConsumptionCalculator:
-        meters = PreparedMeters(*(prepared.read(f"{name}/{batch}") for name in PreparedMeters._fields))
-        return ConsumptionCalculator(meters, work.read(feeds.subs), weather, work.parameters)
-
     batches = range(prepared.provenance.figures["batches"])
-    calculated = [work.shared(partial(index_meters, batch), batch).results(work.year) for batch in batches]
+
+    def calculate(years: Iterable[int]) -> dict[int, list[BytesIO]]:
+        """Each batch is loaded and indexed once, for all of the years. Their results wait, compressed."""
+        held: dict[int, list[BytesIO]] = {year: [] for year in years}
+        for batch in batches:
+            meters = PreparedMeters(*(prepared.read(f"{name}/{batch}") for name in PreparedMeters._fields))
+            calculator = ConsumptionCalculator(meters, work.read(feeds.subs), weather, work.parameters)
+            for year in list(held):
+                try:
+                    held[year].append(calculator.results(year).write_ipc(None, compression="lz4"))
+                except InputError:  # another year's fault is for its own partition to report
+                    if year == work.year:
+                        raise
+                    del held[year]
+            del meters, calculator
+        return held
+
+    ahead = [year for year in work.years_of_the_run if year > work.year and work.year in work.years_of_the_run]
+    waiting = work.shared(partial(calculate, [work.year, *ahead])).pop(work.year, None)
+    calculated = [pl.read_ipc(part.getvalue()) for part in waiting or calculate([work.year])[work.year]]
     found = found_meter_results(work.rows_in_scope(feeds.found_meters), weather, work.year, work.parameters)
     results = pl.concat(
         [pl.concat(calculated).sort("mpr_id") if len(batches) > 1 else calculated[0], found], how="diagonal"

@@ -50,7 +50,7 @@ def reconciled_reads(work: Work) -> None:
     the gaps that no pair of reads covers, each with a rate to fill it."""
     plain, in_batches = Calendar(load_profiles(work)), work.result(prepared_meters).provenance.figures["batches"] > 1
     corrections = work.rows_in_scope(feeds.known_meter_errors), work.rows_in_scope(feeds.found_meters)
-    allocated = daily_factor.allocated_by_day(work.read(feeds.allocations), *corrections, plain)
+    allocated = daily_factor.allocated_by_day(work.rows_of_zone(feeds.allocations), *corrections, plain)
     unused, regauged = [], []
     with Spool[Spans](work.folder / "scratch", in_batches) as spool:
         for part in _parts(work, plain):

@@ -70,6 +70,7 @@ def shipperless_decay(work: Work) -> None:
     work.save(model)
     work.save(visit_model(work.rows_in_scope(feeds.gsr_visits), model, coefficients, parameters), "visits")
     evidence = {"rates": rates, "churn": observed, "lines": lines, "new_cohort": new_cohort, "choices": choices}
+    evidence["weights"] = work.read(month_weights)
     for name, frame in evidence.items():
         work.save(frame, name)
     work.figures(

@@ -17,12 +17,15 @@ from aug_pipeline.feeds.reading.header import Block, Header, columns_named, find
 from aug_pipeline.problems import InputError, Problem, notice
 
 SEPARATORS, SMALL_BYTES = ",;\t|", 1 << 16
+COUNTED_AT_ONCE = 1 << 18
 SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?[,;]*$', re.IGNORECASE)
 OPEN_QUOTE = "has a quotation mark that is not closed. Close or remove it."
 
 
 def _count(data: bytes, character: str) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
+    every = np.frombuffer(data, np.uint8)  # a part at a time, so that the comparison stays in the processor's cache
+    parts = (every[start : start + COUNTED_AT_ONCE] for start in range(0, len(data), COUNTED_AT_ONCE))
+    return sum(int(np.count_nonzero(part == ord(character))) for part in parts)
 
 
 def _split(line: str, separator: str) -> list[str]:

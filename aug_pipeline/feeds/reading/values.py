@@ -22,13 +22,20 @@ SPACING = r"[\s_-]"
 WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0)?$"
 
 
+def _numbered(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct values, and each cell's place among them, in one pass."""
+    own = pl.Categories.random()
+    places = text.cast(pl.Categorical(own))
+    return own.to_series().alias(text.name), places.to_physical()
+
+
 def by_distinct(text: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """Convert each distinct value once. Dates and codes repeat so often that this is the fast way."""
-    distinct = text.drop_nulls().unique()
+    distinct, places = _numbered(text)
     converted = convert(distinct)
     if converted.dtype == pl.String and converted.equals(distinct):
         return text
-    return converted.gather(text.cast(pl.Enum(distinct)).to_physical()).alias(text.name)
+    return converted.gather(places).alias(text.name)
 
 
 def trimmed(text: pl.Series) -> pl.Series:
@@ -154,6 +161,6 @@ class Parser:
 
 def split_euc(euc: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The LDZ, if the code has one, and the profile."""
-    distinct = euc.drop_nulls().unique()
-    places, parts = euc.cast(pl.Enum(distinct)).to_physical(), distinct.str.extract_groups(EUC).struct
+    distinct, places = _numbered(euc)
+    parts = distinct.str.extract_groups(EUC).struct
     return parts[0].gather(places), parts[1].gather(places)

@@ -1,0 +1,78 @@
+"""Extra processes that make a statement's results ahead of the run that needs them, on the other cores.
+
+A helper only fills the store. Whatever it fails to make, the run makes itself, and so meets the same error.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+
+from filelock import Timeout
+
+from aug_pipeline.assets.statement import METHOD, STEPS
+from aug_pipeline.engine.budget import workers
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.step import Step
+
+FEWEST_LDZS_WORTH_HELP, SECONDS_BETWEEN_LOOKS = 3, 0.1
+
+
+@contextmanager
+def helping(pipeline: Pipeline) -> Iterator[None]:
+    ldzs = len(pipeline.parameters.ldzs)
+    order = [pipeline.folder.path, pipeline.home, pipeline.changes, pipeline.as_at, pipeline.is_reproduction]
+    command = [sys.executable, "-P", "-m", __name__, json.dumps([*order, pipeline.state.digest], default=str)]
+    package = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])])
+    environment = os.environ | {"POLARS_MAX_THREADS": "1", "PYTHONPATH": package}
+    helpers = [
+        subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment)
+        for _ in range(min(workers(), ldzs) - 1 if ldzs >= FEWEST_LDZS_WORTH_HELP else 0)
+    ]
+    try:
+        yield
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.communicate()
+        pipeline.store.clear_drafts()
+
+
+def _advance(step: Step, pipeline: Pipeline) -> bool:
+    """Make what nobody else is making, from the far end, a zone's years together. Returns whether all is made."""
+    partitions = step.partitions(pipeline.parameters)
+    if not (step.feed and step.feed.large):  # the run reads those, with every core
+        for zone, own in groupby(reversed(partitions), lambda partition: partition.zone):
+            with suppress(Timeout), pipeline.store.lock(f"helper.{step.name}.{zone}").acquire(blocking=False):
+                for partition in list(own)[::-1]:
+                    pipeline.store.lock(f"{step.name}.{partition}").acquire(blocking=False).lock.release()
+                    pipeline.ensure(step, partition)
+    pipeline.look_again()
+    return all(pipeline.find(step, partition) for partition in partitions)
+
+
+def work_through(pipeline: Pipeline) -> None:
+    waiting = list(STEPS)
+    while METHOD.last in waiting:
+        ready = [step for step in waiting if set(step.needs).isdisjoint(waiting)]
+        done = [step for step in ready if _advance(step, pipeline)]
+        waiting = [step for step in waiting if step not in done]
+        time.sleep(0 if done else SECONDS_BETWEEN_LOOKS)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()  # it ends with the run
+    warnings.simplefilter("ignore")
+    folder, home, changes, as_at, is_reproduction, state = json.loads(sys.argv[1])
+    own = Pipeline(Path(folder), Path(home), changes, as_at and date.fromisoformat(as_at))
+    own.is_reproduction = is_reproduction
+    if own.state.digest == state:
+        work_through(own)

@@ -1,0 +1,36 @@
+"""How much of the machine a run may use. Results never depend on it."""
+
+import math
+import os
+
+from aug_pipeline.problems import InputError
+
+BUDGET_VARIABLE = "AUG_MEMORY_BUDGET_MIB"
+MIB_FOR_A_WORKER, LEAST_DEFAULT_MIB = 2048, 4096
+SHARE_FOR_ROWS = 0.55  # of a worker's memory. The rest is libraries, results, and what the allocator keeps
+BYTES_PER_ROW = 160  # at the peak of preparation
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def budget_mib() -> int:
+    """By default, enough for a worker on each core, up to half of the machine's memory."""
+    given = os.environ.get(BUDGET_VARIABLE)
+    if not given:
+        half = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 21 if hasattr(os, "sysconf") else 0
+        return max(LEAST_DEFAULT_MIB, min(cores() * MIB_FOR_A_WORKER, half))
+    if not given.isdecimal() or not int(given):
+        raise InputError(f"{BUDGET_VARIABLE} is {given!r}. Give a whole number of MiB, such as {LEAST_DEFAULT_MIB}.")
+    return int(given)
+
+
+def workers() -> int:
+    """Processes that may calculate at once."""
+    return max(1, min(cores(), budget_mib() // MIB_FOR_A_WORKER))
+
+
+def batches_needed(rows: int) -> int:
+    share = min(budget_mib() / workers(), MIB_FOR_A_WORKER)  # larger batches are no quicker
+    return max(1, math.ceil(rows * BYTES_PER_ROW / (share * SHARE_FOR_ROWS * (1 << 20))))
