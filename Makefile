@@ -1,21 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+RUNNABLE := .venv/.runnable
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: install demo ui test lint docs lock
 
 install: $(INSTALLED)
 
-$(INSTALLED): requirements.lock pyproject.toml
+# Only what the product itself needs.
+$(RUNNABLE): requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .
+	$(PIP) --constraint requirements.lock --editable .
 	touch $@
 
-demo: install
+$(INSTALLED): $(RUNNABLE)
+	$(PIP) --requirement requirements.lock
+	touch $@
+
+demo: $(RUNNABLE)
 	$(BIN)/aug demo
 
-ui: install
+ui: $(RUNNABLE)
 	$(BIN)/aug ui
 
 test: install

@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 from polars.testing import assert_frame_equal
 
 from aug_pipeline.cli.inputs import generate_market
-from aug_pipeline.cli.running import DEMO_METERS, DEMO_SEED
+from aug_pipeline.cli.running import DEMO_METERS, DEMO_SCENARIO, DEMO_SEED
 from aug_pipeline.engine.publishing import read_pointer
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from benchmarks.browser import Server, aug_ui, choose, chromium, launch, open_launch_dialog, succeeded
@@ -77,7 +77,7 @@ def take_screenshots(server: Server, folder: Path) -> None:
 def measure(root: Path, quick: bool, screenshots: Path | None) -> None:
     input_folder, home, out = root / "input", root / "home", root / "out"
     input_folder.mkdir()
-    generate_market(DEMO_METERS, DEMO_SEED, input_folder)
+    generate_market(DEMO_METERS, DEMO_SEED, input_folder, DEMO_SCENARIO)
     forecast_year = str(read_parameters(input_folder).forecast_year)
     print("| Operation | Time | Target | Load average |\n|---|--:|--:|--:|")
     with aug_ui(input_folder, home, out) as server:

@@ -82,8 +82,8 @@ if __name__ == "__main__":
         "| Market | Published | Reconciled | Within 5% | Worst year | Range | Holds the mean | Holds a year |\n|---|"
         + "--:|" * 7
     )
-    bridges = {}
-    for name in given.markets.split(",") if given.markets else [*SCENARIOS, *(REAL if given.real_data else ())]:
+    bridges, hard = {}, [name for name in SCENARIOS if name not in ("demo", "present-day")]
+    for name in given.markets.split(",") if given.markets else [*hard, *(REAL if given.real_data else ())]:
         found = []
         for seed in range(first, last + 1):
             with tempfile.TemporaryDirectory() as scratch:

@@ -49,13 +49,15 @@ def helping(pipeline: Pipeline) -> Iterator[None]:
 def _advance(step: Step, pipeline: Pipeline) -> bool:
     """Make what nobody else is making, from the far end, a zone's years together. Returns whether all is made."""
     partitions = step.partitions(pipeline.parameters)
+    pipeline.look_again()
     if not (step.feed and step.feed.large):  # the run reads those, with every core
         for zone, own in groupby(reversed(partitions), lambda partition: partition.zone):
             with suppress(Timeout), pipeline.store.lock(f"helper.{step.name}.{zone}").acquire(blocking=False):
-                for partition in list(own)[::-1]:
+                lacking = [partition for partition in own if not pipeline.find(step, partition)][::-1]
+                for partition in lacking[:1]:  # which the run holds, if it has begun on this zone
                     pipeline.store.lock(f"{step.name}.{partition}").acquire(blocking=False).lock.release()
+                for partition in lacking:
                     pipeline.ensure(step, partition)
-    pipeline.look_again()
     return all(pipeline.find(step, partition) for partition in partitions)
 
 

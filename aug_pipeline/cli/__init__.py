@@ -9,6 +9,7 @@ import click
 
 from aug_pipeline import __version__
 from aug_pipeline.cli import companions, inputs, results, running, serving, studies
+from aug_pipeline.cli.progress import Progress, end_progress
 from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
@@ -21,24 +22,22 @@ class Aug(click.Group):
         try:
             return super().invoke(context)
         except InputError as error:
-            for problem in error.problems:
-                click.echo(f"error: {problem}", err=True)
+            end_progress()
+            lines = [*(f"error: {problem}" for problem in error.problems), *getattr(error, "__notes__", ())]
+            click.echo("\n".join(filter(None, lines)), err=True)
             sys.exit(BAD_INPUT)
         except BrokenPipeError:
             raise  # click ends quietly when a pipe's reader has had enough
         except (RunFailed, OSError) as error:
+            end_progress()
             click.echo(f"error: {error}", err=True)
             sys.exit(FAILED)
 
 
-class Progress(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        click.echo(f"[{record.relativeCreated / 1000:5.0f} s] {record.getMessage()}", err=True)
-
-
 @click.group(cls=Aug, epilog="Example: aug demo", context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
-def main() -> None:
+@click.option("--verbose", is_flag=True, envvar="AUG_VERBOSE", help="Give a line for every step of a run.")
+def main(verbose: bool) -> None:
     """Britain's Unidentified Gas statement, from raw extracts to the AUG table.
 
     Exit status: 0 done, 2 bad input or usage, 1 anything else.
@@ -46,7 +45,7 @@ def main() -> None:
     for name, value in ALLOCATOR.items():
         os.environ.setdefault(name, value)
     progress = logging.getLogger("aug_pipeline.progress")
-    progress.handlers, progress.propagate = [Progress()], False
+    progress.handlers, progress.propagate = [Progress(verbose)], False
     progress.setLevel(logging.INFO)
 
 
@@ -56,6 +55,7 @@ for command in (
     serving.ui,
     serving.serve,
     inputs.generate,
+    inputs.init,
     inputs.check,
     results.meters,
     results.explain,

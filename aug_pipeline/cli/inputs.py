@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from aug_pipeline.cli import options
+from aug_pipeline.cli.progress import end_progress
 
 FEWEST_METERS = 200
 # The keys of aug_pipeline.synthetic.SCENARIOS, which is too slow an import for --help.
@@ -18,6 +19,7 @@ SCENARIO_NAMES = (
     "sparse-reads",
     "empty-homes",
     "unread-large-sites",
+    "demo",
     "present-day",
 )
 
@@ -48,7 +50,22 @@ def generate_market(meters: int, seed: int, out: Path, scenario: str = SCENARIO_
 def generate(meters: int, seed: int, out: Path, scenario: str, one_file: bool, statement_only: bool) -> None:
     """Write a synthetic input folder, with its truth in truth/."""
     generate_market(meters, seed, out, scenario, one_file=one_file, companions=not statement_only)
+    end_progress()
     click.echo(f"A synthetic market of {meters:,} meters is in {out}")
+
+
+@click.command(epilog="Example: aug init data/input")
+@click.argument("folder", type=options.FOLDER)
+def init(folder: Path) -> None:
+    """Start an input folder: a commented parameters.toml, and a template of each feed."""
+    from aug_pipeline.feeds.templates import listing, new_folder
+    from aug_pipeline.store.atomic import write_text
+
+    if any(not entry.name.startswith(".") for entry in folder.glob("*")):
+        raise click.UsageError(f"{folder} is not empty. Choose a new or empty folder.")
+    for name, text in new_folder().items():
+        write_text(folder / name, text)
+    click.echo(f"{listing()}\nFill them, or put your own exports in their place. Then run: aug check {folder}")
 
 
 @click.command(epilog="Example: aug check data/examples/THEFT.csv --print")
@@ -57,17 +74,21 @@ def generate(meters: int, seed: int, out: Path, scenario: str, one_file: bool, s
 @click.option("--print", "print_rows", is_flag=True, help="Write the file's rows as clean CSV.")
 def check(path: Path, feed_name: str | None, print_rows: bool) -> None:
     """Validate a file or a folder, without running anything."""
-    from aug_pipeline.feeds.checking import check_file, check_folder, clean_csv
-    from aug_pipeline.problems import collected_notices
+    from aug_pipeline.feeds.checking import Coverage, check_file, check_folder, clean_csv
+    from aug_pipeline.problems import InputError, collected_notices
 
     if path.is_dir() and (feed_name or print_rows):
         raise click.UsageError("--feed and --print need a file, not a folder.")
+    coverage = Coverage()
     with collected_notices() as notices:
         try:
-            findings = check_folder(path) if path.is_dir() else [check_file(path, feed_name)]
+            findings = check_folder(path, coverage=coverage) if path.is_dir() else [check_file(path, feed_name)]
+        except InputError as error:
+            error.add_note("\n".join(coverage.lines()))
+            raise
         finally:
             for notice in dict.fromkeys(map(str, notices)):
                 click.echo(f"warning: {notice}", err=True)
-        click.echo("\n".join(findings), err=print_rows)
+        click.echo("\n".join([*findings, *coverage.lines()]), err=print_rows)
         if print_rows:
             clean_csv(path, feed_name, sys.stdout.buffer)

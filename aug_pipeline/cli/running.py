@@ -1,5 +1,8 @@
 """The commands that run the pipeline."""
 
+import logging
+import subprocess
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -7,25 +10,32 @@ from typing import Any
 import click
 
 from aug_pipeline.cli import options
+from aug_pipeline.cli.progress import end_progress
 from aug_pipeline.locations import reproduction_folder
+from aug_pipeline.problems import InputError
 
 STATEMENT = "statement"
-DEMO_METERS, DEMO_SEED = 100_000, 1
+DEMO_METERS, DEMO_SEED, DEMO_SCENARIO = 100_000, 1, "demo"
 
 
-def bring_up_to_date(method: str, input_folder: Path, home: Path, out: Path, **fields: Any) -> None:
+def bring_up_to_date(
+    method: str, input_folder: Path, home: Path, out: Path, list_files: bool = True, **fields: Any
+) -> None:
     """Run a method through Dagster, publish its files, and give its warnings and its summary."""
     from aug_pipeline.engine.publishing import FILES, SUMMARY
     from aug_pipeline.orchestration.running import run_method
+    from aug_pipeline.reports.findings import MILDEST, tier_of
     from aug_pipeline.reports.statement.summary import summary
     from aug_pipeline.reports.terminal import file_list
 
     result = run_method(method, input_folder, home, out, **fields)
-    for _, message in result.provenance.notices:
-        click.echo(f"warning: {message}", err=True)
+    end_progress()
     files = result.folder / FILES
+    for code, message in result.provenance.notices:
+        click.echo(f"{'note' if tier_of(code) == MILDEST else 'warning'}: {message}", err=True)
     click.echo(summary(files) if method == STATEMENT else (result.folder / SUMMARY).read_text(encoding="utf-8"))
-    click.echo(file_list(out / path.name for path in sorted(files.iterdir())))
+    if list_files:
+        click.echo(file_list(out / path.name for path in sorted(files.iterdir())))
 
 
 @click.command(epilog="Example: aug run --input data/input --out out")
@@ -50,8 +60,24 @@ def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as
 @options.out
 def demo(home: Path, out: Path) -> None:
     """Generate a synthetic market of 100,000 meters, and run it."""
-    from aug_pipeline.cli.inputs import generate_market
-
     input_folder = home / "demo-input"
-    generate_market(DEMO_METERS, DEMO_SEED, input_folder)
-    bring_up_to_date(STATEMENT, input_folder, home, out)
+    market = ["--meters", DEMO_METERS, "--seed", DEMO_SEED, "--scenario", DEMO_SCENARIO, "--out", input_folder]
+    command = [sys.executable, "-m", "aug_pipeline", "generate", "--statement-only", *map(str, market)]
+    logging.getLogger("aug_pipeline.progress").info(f"Simulating {DEMO_METERS:,} meters in {input_folder}")
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generating:
+        from aug_pipeline.orchestration.running import make_ready  # meanwhile, on another core
+        from aug_pipeline.reports.statement.summary import beside_the_truth
+
+        make_ready(home)
+        complaint = generating.communicate()[1]
+    if generating.returncode:
+        raise InputError(complaint.strip().splitlines()[-1].removeprefix("Error: "))
+    bring_up_to_date(STATEMENT, input_folder, home, out, list_files=False)
+    steps = {
+        str(out / "report.html"): "the report: open it in a browser",
+        str(out / "aug_statement.xlsx"): "the workbook",
+        f"aug ui --home {home}" if options.was_given("home") else "aug ui": "the web UI (from a checkout: make ui)",
+        "aug init data/input": "templates for your own feeds",
+    }
+    click.echo(beside_the_truth(out, input_folder / "truth/balance.csv"))
+    click.echo("\n".join(["", "Next:", *(f"  {what:<{max(map(len, steps))}}   {why}" for what, why in steps.items())]))

@@ -2,10 +2,11 @@
 
 import difflib
 import shutil
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import partial
+from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import BinaryIO
@@ -28,6 +29,10 @@ from aug_pipeline.feeds.reading.reader import Batch, read_batches, read_table
 from aug_pipeline.formulas import as_text
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import InputError, Problem, collected_notices, notice
+from aug_pipeline.terms import first_day, last_day, year_name
+
+DATED_BY = ("snapshot", "gas_day", "meter_read_date", "aq_effective_date", "settlement_date", "read_date")
+BOUND_THE_YEARS = ("ALLOCATIONS", "FACTORS")
 
 
 def feed_called(name: str) -> Feed:
@@ -44,13 +49,51 @@ def _feed_of(path: Path, name: str | None) -> Feed:
     return feed
 
 
-def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters) -> str:
+@dataclass
+class Coverage:
+    """Which of a folder's feeds are there, and the days that the dated ones span."""
+
+    present: list[str] = field(default_factory=list)
+    absent: list[Feed] = field(default_factory=list)
+    spans: dict[str, tuple[date, date]] = field(default_factory=dict)
+
+    def see(self, feed: Feed, rows: pl.DataFrame) -> None:
+        days = next((rows[name] for name in DATED_BY if name in rows.columns), pl.Series()).drop_nulls()
+        if len(days):
+            ends = [*self.spans.get(feed.name, ()), days.min(), days.max()]
+            self.spans[feed.name] = min(ends), max(ends)  # type: ignore[assignment, type-var]
+
+    def lines(self) -> list[str]:
+        lists = {
+            "Present": self.present,
+            "Missing, and required": [feed.name for feed in self.absent if not feed.optional],
+            "Missing, and optional": [feed.name for feed in self.absent if feed.optional],
+        }
+        lines = ["", *(f"{words}: {', '.join(names) or 'none'}" for words, names in lists.items())]
+        lines += [f"{name} runs from {first:%d/%m/%Y} to {last:%d/%m/%Y}" for name, (first, last) in self.spans.items()]
+        if self.spans.keys() >= set(BOUND_THE_YEARS):
+            firsts, lasts = zip(*(self.spans[name] for name in BOUND_THE_YEARS), strict=True)
+            years = range(max(firsts).year, min(lasts).year)
+            whole = [
+                year_name(year) for year in years if max(firsts) <= first_day(year) and last_day(year) <= min(lasts)
+            ]
+            lines.append(f"Whole formula years in both {' and '.join(BOUND_THE_YEARS)}: {', '.join(whole) or 'none'}")
+        return lines if self.present or self.absent else []
+
+
+def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters, coverage: Coverage) -> str:
     """What was found, in a line."""
-    if not files:
-        return f"{feed.name}: not supplied"
     if not feed.large:
-        return f"{feed.name}: {read_table(feed, files).rows_read:,} rows read"
-    _, quarantine = read_batches(feed, files, partial(deque, maxlen=0), parameters.quarantine.maximum_share)
+        table = read_table(feed, files)
+        coverage.see(feed, table.rows)
+        return f"{feed.name}: {table.rows_read:,} rows read"
+
+    def see(batches: Iterator[Batch]) -> None:
+        coverage.spans.pop(feed.name, None)
+        for batch in batches:
+            coverage.see(feed, batch.rows)
+
+    _, quarantine = read_batches(feed, files, see, parameters.quarantine.maximum_share)
     for fault in quarantine.examples():
         notice("quarantined", f"would be quarantined: {fault}")
     return f"{feed.name}: {quarantine.rows_read:,} rows read, {quarantine.bad_rows:,} to quarantine"
@@ -70,7 +113,7 @@ def _as_a_run_would(path: Path, feed_name: str | None) -> tuple[Feed, Parameters
 
 def check_file(path: Path, feed_name: str | None = None) -> str:
     feed, parameters = _as_a_run_would(path, feed_name)
-    return check_feed(feed, [FeedFile(path, path.name)], parameters)
+    return check_feed(feed, [FeedFile(path, path.name)], parameters, Coverage())
 
 
 def is_fed(folder: InputFolder, method: str) -> bool:
@@ -86,7 +129,9 @@ def methods_fed(folder: InputFolder) -> list[str]:
     return fed or [AQ if is_fed(folder, AQ) else STATEMENT]
 
 
-def check_folder(path: Path, feeds: Iterable[Feed] | None = None, method: str = STATEMENT) -> list[str]:
+def check_folder(
+    path: Path, feeds: Iterable[Feed] | None = None, method: str = STATEMENT, coverage: Coverage | None = None
+) -> list[str]:
     """A line for each of a method's `feeds`, or else of the folder's methods. All problems are raised together."""
     folder, parameters, findings, problems = InputFolder(path), Parameters(), [], []
     methods = methods_fed(folder) if feeds is None else [method]
@@ -99,11 +144,17 @@ def check_folder(path: Path, feeds: Iterable[Feed] | None = None, method: str = 
         parameters = read_parameters(path, for_statement=STATEMENT in methods)
     except InputError as error:
         problems += error.problems
+    coverage = coverage or Coverage()
     for feed in feeds:
+        coverage.present.append(feed.name) if folder.files(feed) else coverage.absent.append(feed)
         try:
             check_files(feed, folder.files(feed))
+            if not folder.files(feed):
+                continue
             findings.append(
-                check_feed(guided(feed, parameters.reading, orders_in(folder)), folder.files(feed), parameters)
+                check_feed(
+                    guided(feed, parameters.reading, orders_in(folder)), folder.files(feed), parameters, coverage
+                )
             )
         except InputError as error:
             problems += error.problems

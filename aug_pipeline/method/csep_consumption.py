@@ -49,7 +49,8 @@ def csep_consumption(
     fully_reviewed = aq + (like_for_like - aq) / rules.recalculation_rate
     share = rules.gained_meter_share
     part = 1 / pl.when(gained > 0).then(share).otherwise(1 - share) if as_printed else share
-    estimate = fully_reviewed + gained * part * pl.when(gained > 0).then(new).otherwise(old)
+    for_gains = gained * part * pl.when(gained > 0).then(new).otherwise(old)
+    estimate, adjusted = fully_reviewed + for_gains, pl.when("adjusted")
     return profiles.select(
         "profile",
         "points",
@@ -58,6 +59,9 @@ def csep_consumption(
         "aq_next",
         sector=sector_of_profile(pl.col("profile")),
         csep_kwh=pl.when(~pl.col("adjusted")).then("aq").when(estimate < 0).then(aq).otherwise(estimate),
+        standing_aq=adjusted.then(aq).otherwise("aq"),
+        with_gains=adjusted.then(aq + for_gains).otherwise("aq"),
+        review_change=adjusted.then(like_for_like - aq).otherwise(0.0),
     ).sort("profile")
 
 

@@ -8,23 +8,32 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import DM, HOURS_PER_YEAR, MJ_PER_KWH, NDM_LSP, SSP
 
 
-def consumer_meter_errors(capacities: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """A meter that idles under-reads, and one run flat out over-reads. Permanent, signed, and the same every year."""
+def error_share(parameters: Parameters) -> pl.Expr:
+    """A meter that idles under-reads, and one run flat out over-reads."""
     rules = parameters.meter_errors
     capacity = pl.col("capacity_m3h")
     hourly_flow = pl.col("aq") / HOURS_PER_YEAR * MJ_PER_KWH / rules.calorific_value
-    error = (
+    return (
         pl.when(hourly_flow < rules.low_flow * capacity)
         .then(rules.under_read)
         .when(hourly_flow > rules.high_flow * capacity)
         .then(-rules.over_read)
         .otherwise(0.0)
     )
+
+
+def metered_sites(capacities: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Those whose errors count, each with its `sector`."""
+    counted = (pl.col("sector") != DM) | parameters.meter_errors.include_dm
+    return capacities.with_columns(sector_of_site(parameters.bands)).filter(pl.col("capacity_m3h") > 0, counted)
+
+
+def consumer_meter_errors(capacities: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Permanent, signed, and the same every year."""
     return (
-        capacities.with_columns(sector_of_site(parameters.bands))
-        .filter(capacity > 0, (pl.col("sector") != DM) | rules.include_dm)
+        metered_sites(capacities, parameters)
         .group_by("ldz", "sector")
-        .agg(permanent_kwh=(pl.col("aq") * error).sum())
+        .agg(permanent_kwh=(pl.col("aq") * error_share(parameters)).sum())
         .with_columns(temporary_kwh=0.0)
     )
 

@@ -21,9 +21,12 @@ def _due_check(step: Step) -> dg.AssetChecksDefinition:
         with as_failure():
             pipeline = workspace.pipeline
         held = [file.month for file in pipeline.files(step) if file.month]
-        late = overdue_snapshots(held, datetime.now(ZoneInfo(TIMEZONE)).date(), pipeline.parameters) if held else []
+        today = pipeline.parameters.checks.as_at or datetime.now(ZoneInfo(TIMEZONE)).date()
+        late = overdue_snapshots(held, today, pipeline.parameters) if held else []
         if held and not late:
-            return dg.AssetCheckResult(passed=True, description=f"The newest snapshot is {max(held):%Y-%m}.")
+            return dg.AssetCheckResult(
+                passed=True, description=f"As at {today:%d/%m/%Y}, {max(held):%Y-%m} is the latest due."
+            )
         later = f", and so are the {len(late) - 1} after it" if len(late) > 1 else ""
         name = step.name.upper()
         finding = f"{name}_{late[0]:%Y-%m} is overdue{later}." if late else f"There is no {name} snapshot."

@@ -4,6 +4,8 @@ A statement has some 900 asset partitions, and that habit costs more than the wh
 and tables are Dagster's own, so deleting `event_log_storage` from `dagster.yaml` loses nothing.
 """
 
+import math
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -16,7 +18,7 @@ from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
 from sqlalchemy import Connection, Engine, create_engine, event
 
-TESTED_WITH, BUSY_SECONDS = "1.13.", 30
+TESTED_WITH, BUSY_SECONDS, A_MOMENT = "1.13.", 30, 0.25
 OF_A_BATCH = {DagsterEventType.ASSET_MATERIALIZATION, DagsterEventType.ASSET_MATERIALIZATION_PLANNED}
 
 
@@ -37,8 +39,29 @@ class StockEventLog(SqliteEventLogStorage):
 class QuickEventLog(StockEventLog):
     def __init__(self, *arguments: Any, **named: Any) -> None:
         self._tables_seen: set[str] = set()
+        self._partitions: dict[str, tuple[float, Sequence[str]]] = {}
         self._engine = lru_cache(maxsize=16)(_engine)
         super().__init__(*arguments, **named)
+
+    def get_dynamic_partitions(self, partitions_def_name: str) -> Sequence[str]:
+        """Dagster asks again for each key of a range, so an answer serves for a moment."""
+        asked, keys = self._partitions.get(partitions_def_name, (-math.inf, ()))
+        if time.monotonic() - asked > A_MOMENT:
+            keys = super().get_dynamic_partitions(partitions_def_name)
+            self._partitions[partitions_def_name] = time.monotonic(), keys
+        return list(keys)
+
+    def has_dynamic_partition(self, partitions_def_name: str, partition_key: str) -> bool:
+        known = self.get_dynamic_partitions(partitions_def_name)
+        return partition_key in known or super().has_dynamic_partition(partitions_def_name, partition_key)
+
+    def add_dynamic_partitions(self, partitions_def_name: str, partition_keys: Sequence[str]) -> None:
+        super().add_dynamic_partitions(partitions_def_name, partition_keys)
+        self._partitions.clear()
+
+    def delete_dynamic_partition(self, partitions_def_name: str, partition_key: str) -> None:
+        super().delete_dynamic_partition(partitions_def_name, partition_key)
+        self._partitions.clear()
 
     def has_table(self, table_name: str) -> bool:
         if table_name not in self._tables_seen and super().has_table(table_name):

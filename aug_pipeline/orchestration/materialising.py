@@ -106,7 +106,7 @@ class Materialisation:
         if self.keys != [None] or not self.problems:
             real = sum(shown is not NOT_METERED_YET for shown in self.shown.values())
             count = f"{len(self.made)} of {real} made" if self.keys[0] else "done"
-            PROGRESS.info(f"{step.name}: {count}")
+            PROGRESS.info(f"{step.name}: {count}", extra={"steps": len(self.method.steps)})
 
     def keep_the_good(self) -> None:
         """Dagster fails every key of a failed step, and of the steps after it, unless it is told of them singly."""

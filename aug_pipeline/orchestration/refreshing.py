@@ -70,7 +70,7 @@ def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = Non
     try:
         turn.acquire(blocking=False)
     except Timeout:
-        PROGRESS.info("Waiting for another run on this home to finish.")
+        PROGRESS.warning("Waiting for another run on this home to finish.")
         turn.acquire()
     try:
         with begin(workspace, instance).refreshing() as pinned:

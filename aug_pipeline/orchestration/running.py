@@ -7,14 +7,22 @@ from typing import Any
 import dagster as dg
 from sqlalchemy.exc import OperationalError
 
+from aug_pipeline.assets.methods import method_named
 from aug_pipeline.feeds.checking import with_problems_of
-from aug_pipeline.feeds.models.catalogue import FEEDS_OF
+from aug_pipeline.feeds.models.catalogue import FEEDS_OF, STATEMENT
+from aug_pipeline.orchestration.assets import assets_of
 from aug_pipeline.orchestration.instance import open_instance
 from aug_pipeline.orchestration.materialising import PROGRESS
 from aug_pipeline.orchestration.refreshing import noting_refusals, refresh
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Result
+
+
+def make_ready(home: Path) -> None:
+    """Do the part of a first run that needs no input."""
+    open_instance(home).dispose()
+    assets_of(method_named(STATEMENT))
 
 
 def run_method(method: str, input_folder: Path, home: Path, out: Path, **fields: Any) -> Result:
@@ -35,5 +43,5 @@ def run_method(method: str, input_folder: Path, home: Path, out: Path, **fields:
         cause = getattr(error, "orig", error)
         raise RunFailed(f"Dagster's run history in {home} cannot be written: {cause}. Is the disk full?") from None
     if not stale:
-        PROGRESS.info("Everything is up to date: nothing was recomputed.")
+        PROGRESS.warning("Everything is up to date: nothing was recomputed.")
     return result

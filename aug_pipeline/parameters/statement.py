@@ -200,4 +200,7 @@ class Checks(Section):
     minimum_meters_calculated: float = setting(0.75, "share", "", "Warn below this share of meters", CHOICE, ge=0, le=1)
     minimum_aq_calculated: float = setting(0.75, "share", "", "Warn below this share of AQ", CHOICE, ge=0, le=1)
     maximum_ug_share: float = setting(0.05, "share", "", "Warn if UG exceeds this share of allocation", CHOICE, ge=0)
+    as_at: date | None = setting(
+        None, "date", "", "The day on which snapshots are judged overdue. Default: today", CHOICE
+    )
     snapshot_grace_days: int = setting(31, "days", "", "A snapshot is overdue this long after its date", CHOICE, ge=0)

@@ -56,15 +56,20 @@ def write_csv(edition: Edition, parts: Iterable[pl.DataFrame], path: Path, typed
             rows.write_csv(file, include_header=not number, include_bom=typed_by_users and not number)
 
 
-def write_manifest(edition: Edition, path: Path) -> None:
-    """It hashes the other files of its folder, so it is written last."""
-    manifest = {
+def making_of(edition: Edition) -> dict[str, Any]:
+    return {
         "version": __version__,
         "code": edition.code,
         "synthetic": edition.parameters.synthetic,
         "as_at": edition.as_at and f"{edition.as_at:%Y-%m}",
         "parameters": edition.values,
         "inputs": edition.inputs,
+    }
+
+
+def write_manifest(edition: Edition, path: Path) -> None:
+    """It hashes the other files of its folder, so it is written last."""
+    manifest = making_of(edition) | {
         "outputs": {file.name: sha256(file) for file in sorted(path.parent.iterdir())},
         "warnings": [{"code": code, "message": message} for code, message in edition.warnings],
     }

@@ -1,7 +1,6 @@
-"""The house style of any plot, and its two forms: SVG for a page, and PNG for a file or the web UI."""
+"""The house style of a plot that is drawn as a picture, for a file or the web UI."""
 
 import io
-import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,6 @@ if TYPE_CHECKING:
 
 WIDTH_INCHES, DOTS_PER_INCH, FONT_POINTS = 10, 110, 9
 MARGIN_INCHES = {"left": 0.8, "right": 0.15, "top": 0.35, "bottom": 0.75}
-NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 def panels(count: int, inches_high: float, **grid: Any) -> tuple["Figure", list[Any]]:
@@ -55,13 +53,3 @@ def as_png(figure: "Figure") -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format="png", dpi=DOTS_PER_INCH)
     return stream.getvalue()
-
-
-def as_svg(figure: "Figure", name: str) -> str:
-    """An element to place in HTML. Its text stays text, and its ids differ from those of a plot of another name."""
-    from matplotlib import rc_context
-
-    stream = io.StringIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
-        figure.savefig(stream, format="svg", metadata=NO_METADATA)
-    return re.sub(r'<g id="[^"]*"', "<g", stream.getvalue()[stream.getvalue().index("<svg") :])

@@ -1,5 +1,6 @@
 """Warnings in order of their effect on the answer."""
 
+import re
 from collections.abc import Iterable
 
 TIERS = {
@@ -21,7 +22,7 @@ TIERS = {
         *("month_first", "months_outside_the_year", "column_ignored", "sheet_ignored", "rows_not_data", "not_input"),
     ),
 }
-WORST, USUAL, _ = TIERS
+WORST, USUAL, MILDEST = TIERS
 # Among the rest, these come first.
 WEIGHTY = ("refinement_on", "unknown_meters", "no_cseps", "column_absent", "unpublished_factor", "missing_snapshots")
 
@@ -33,7 +34,15 @@ def tier_of(code: str) -> str:
 def worst_first(warnings: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
     def rank(warning: tuple[str, str]) -> tuple[object, ...]:
         tier = tier_of(warning[0])
+        percent = re.search(r"UG is (-?[\d.]+)%", warning[1])
+        size = abs(float(percent[1])) if percent else 0
         order = TIERS[tier] or WEIGHTY
-        return list(TIERS).index(tier), order.index(warning[0]) if warning[0] in order else len(order), warning
+        return (
+            list(TIERS).index(tier),
+            order.index(warning[0]) if warning[0] in order else len(order),
+            warning[0],
+            -size,
+            warning,
+        )
 
     return sorted(warnings, key=rank)

@@ -77,6 +77,8 @@ class Folder:
 
     def finish(self) -> None:
         market = self._market
+        last_year = int(max(SNAPSHOT_DAYS)[:4]) + market.years_on
+        dated = f"\n[checks]\nas_at = {last_year}-10-01  # the month after the last snapshot\n"
         (self._path / PARAMETERS).write_text(
             f"""\
 # A synthetic market of {market.meters:,} meters, seed {market.seed}. None of it is real data.
@@ -96,5 +98,5 @@ review_factor = {market.review_factor}
 shipper_activity = {market.shipper_activity_confirmation}
 orphaned = {market.orphaned_confirmation}
 unregistered_under_12m = {market.under_12m_confirmation}
-{settlement.PARAMETERS * market.companions}"""
+{dated * market.dated}{settlement.PARAMETERS * market.companions}"""
         )

@@ -87,6 +87,7 @@ class Market:
     monthly_aqs: bool = False
     daily_read_share: float = 0.0  # sites with a smart meter
     daily_read_days: int = 730  # before the extract's end, from which those are read every day
+    dated: bool = False  # the parameters fix the day on which snapshots are judged overdue
     volume_conversion: bool = False  # gas is colder and lower than the standard factor assumes
 
     @classmethod

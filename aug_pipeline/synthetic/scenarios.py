@@ -7,6 +7,14 @@ SCENARIOS: dict[str, dict[str, float]] = {
     "sparse-reads": {"yearly_read_share": 1.0, "estimated_read_share": 0.3},
     "empty-homes": {"vacant_share": 0.05, "vacant_gap_share": 0.8},
     "unread-large-sites": {"large_gap_share": 0.5},
+    # Easier than the ordinary market, so that even an LDZ of a thousand meters passes every check.
+    "demo": {
+        "winter_swing": 0.05,
+        "price_shock": 0.0,
+        "large_gap_share": 0.0,
+        "undetected_theft_share": 0.04,
+        "dated": True,
+    },
     "present-day": {
         "years_on": 12,
         "todays_codes": True,

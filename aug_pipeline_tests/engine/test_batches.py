@@ -4,14 +4,16 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from aug_pipeline.assets import helpers
 from aug_pipeline.assets.common.preparation import prepared_meters
 from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.engine import batches
+from aug_pipeline.engine import budget
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.primes import families
+from aug_pipeline.orchestration.instance import open_instance
 from aug_pipeline.problems import InputError
-from aug_pipeline_tests.markets import append, assert_same_results, build
+from aug_pipeline_tests.markets import append, assert_same_results, aug, build
 
 
 def test_an_ldz_worked_in_batches_gives_the_same_rows(work, tmp_path, monkeypatch):
@@ -19,8 +21,8 @@ def test_an_ldz_worked_in_batches_gives_the_same_rows(work, tmp_path, monkeypatc
     (work.input / "SUBS.csv").write_text("MPR_ID,PRIME_MPR_ID\n")
     append(work.input / "SUBS.csv", *(f"{ids[n]},{ids[n + 1]}" for n in range(90) if n % 3))  # chains of three
     whole = build(work.input, work.home)
-    monkeypatch.setenv(batches.BUDGET_VARIABLE, "1")
-    monkeypatch.setattr(batches, "BYTES_PER_READ", 1000)
+    monkeypatch.setenv(budget.BUDGET_VARIABLE, "1")
+    monkeypatch.setattr(budget, "BYTES_PER_ROW", 400)
     assert_same_results(build(work.input, tmp_path), whole)
     one, many = (Pipeline(work.input, home) for home in (work.home, tmp_path))
     assert many.find(prepared_meters, Partition("EA")).provenance.figures["batches"] > 3
@@ -33,6 +35,28 @@ def test_nested_primes_and_loops_are_one_family():
 
 
 def test_a_budget_that_is_not_a_number_is_explained(monkeypatch):
-    monkeypatch.setenv(batches.BUDGET_VARIABLE, "4G")
+    monkeypatch.setenv(budget.BUDGET_VARIABLE, "4G")
     with pytest.raises(InputError, match="whole number of MiB"):
-        batches.batches_needed(1)
+        budget.batches_needed(1)
+
+
+@pytest.mark.parametrize(("cores", "mib", "workers"), [(16, 32768, 16), (16, 8191, 3), (2, 32768, 2), (2, 512, 1)])
+def test_workers_follow_the_cores_and_the_budget(monkeypatch, cores, mib, workers):
+    monkeypatch.setenv(budget.BUDGET_VARIABLE, str(mib))
+    monkeypatch.setattr(budget, "cores", lambda: cores)
+    assert budget.workers() == workers
+
+
+def test_helpers_change_no_result_and_dagster_hears_of_all_that_they_make(finished, tmp_path, monkeypatch):
+    monkeypatch.setattr(helpers, "FEWEST_LDZS_WORTH_HELP", 1)
+    monkeypatch.setattr(helpers, "workers", lambda: 2)
+    made_here, make = [], Pipeline._make
+    monkeypatch.setattr(Pipeline, "_make", lambda *given: made_here.append(given) or make(*given))
+    assert aug("run", "--input", finished.input, "--home", tmp_path, "--out", tmp_path / "out").exit_code == 0
+    assert_same_results(tmp_path / "out", finished.out)
+    assert len(made_here) < len(list(tmp_path.glob("store/results/*/*/*")))
+    shown = []
+    for home in (tmp_path, finished.home):
+        with open_instance(home) as instance:
+            shown.append({key: instance.get_materialized_partitions(key) for key in instance.get_asset_keys()})
+    assert shown[0] == shown[1]

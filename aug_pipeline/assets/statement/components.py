@@ -81,9 +81,8 @@ def igt_cseps(work: Work) -> None:
 def meter_errors(work: Work) -> None:
     """The net under-reading of consumers' meters that run at the very bottom or top of their range. Permanent,
     and the same in every year."""
-    _save_component(
-        work, errors_and_theft.consumer_meter_errors(work.rows_in_scope(feeds.meter_capacity), work.parameters)
-    )
+    meters = work.rows_in_scope(feeds.meter_capacity)
+    _save_component(work, errors_and_theft.consumer_meter_errors(meters, work.parameters))
 
 
 @step("components", By.LDZ_AND_YEAR, needs=(feeds.theft,))

@@ -1,8 +1,13 @@
 """The last step: the files that are published."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date, datetime
+
+import polars as pl
 
 from aug_pipeline.assets.common.audit import edition_of, records_behind
+from aug_pipeline.assets.common.feed_tables import meter_capacity
 from aug_pipeline.assets.statement.components import igt_cseps
 from aug_pipeline.assets.statement.consumption import corrected_allocation, csep_consumption, ndm_consumption
 from aug_pipeline.assets.statement.conversion import volume_conversion
@@ -12,12 +17,16 @@ from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
 from aug_pipeline.assets.statement.reconciliation import fill_ratios
 from aug_pipeline.assets.statement.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.table import aug_table, shipper_charges
-from aug_pipeline.engine.publishing import FILES
+from aug_pipeline.engine.publishing import FILES, read_pointer
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
+from aug_pipeline.method.errors_and_theft import error_share
 from aug_pipeline.parameters import OF_THE_STATEMENT, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
-from aug_pipeline.reports.statement.contents import REFINED, Reconciliation, Statement
+from aug_pipeline.problems import InputError
+from aug_pipeline.reports.edition import Edition, making_of
+from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
+from aug_pipeline.reports.statement.differences import Published, change_since, open_published
 from aug_pipeline.reports.statement.files import write_files
 from aug_pipeline.store.atomic import write_json
 
@@ -35,6 +44,20 @@ def _doubts(parameters: Parameters) -> Iterator[tuple[str, str]]:
 def _reconciled(work: Work) -> Reconciliation:
     estimate = work.result(reconciled_estimate)
     return Reconciliation(estimate.read(), estimate.read("bridge"), estimate.read("unread"), work.read(fill_ratios))
+
+
+def _change(work: Work, edition: Edition) -> Change | None:
+    """It is no part of the key, so the report names the statement that it was compared with."""
+    pointer = read_pointer(work.place.home)
+    before = pointer and work.place.store.find(work.step.name, pointer.partition, pointer.key)
+    if not before or pointer.partition != str(work.partition):  # type: ignore[union-attr]
+        return None
+    table = work.result(aug_table)
+    now = Published(work.folder, making_of(edition), table.read(), table.read("balance"))
+    with suppress(InputError):  # one that was edited in the store is no ground for comparison
+        when = f"{datetime.fromisoformat(before.provenance.made_at):%d/%m/%Y %H:%M} UTC"
+        return Change(when, *change_since(open_published(before.folder / FILES), now))
+    return None
 
 
 @step(
@@ -78,6 +101,17 @@ def aug_statement(work: Work) -> None:
         hints=work.read(data_quality, "hints"),
         unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
         conversion=work.read(volume_conversion),
+        weights=work.read(shipperless_decay, "weights"),
+        sites=work.read(cleaned_sites).filter(pl.col("snapshot") >= pl.max("snapshot").dt.offset_by("-1y")),
+        capacities=work.rows_in_scope(meter_capacity).filter(error_share(work.parameters) != 0),
+        largest_estimated=work.read(meter_consumption, "largest_estimated")
+        .sort("old_aq", "mpr_id", "formula_year", descending=True)
+        .unique("mpr_id", keep="first", maintain_order=True),
+        made_on=date.today(),
+        failed_checks={
+            name for each in records_behind(work) for name, check in each.checks.items() if not check["passed"]
+        },
+        change=_change(work, edition),
         reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
     )
     write_files(statement, work.folder / FILES)

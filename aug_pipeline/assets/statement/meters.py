@@ -19,6 +19,8 @@ from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.terms import KWH_PER_GWH, year_name
 
+LARGEST_KEPT = 5
+
 
 @step(
     "consumption",
@@ -64,6 +66,8 @@ def meter_consumption(work: Work) -> None:
     work.save(scale_up.summarise_sample(results, work.parameters), "sample")
     work.save(results.filter(status=AQ_CHECK), "review")
     work.save(small_meters_with_large_eucs(results, work.parameters.bands), "large_eucs")
+    failed = results.select("mpr_id", "status", "old_aq").filter(pl.col("status") != CALCULATED)
+    work.save(failed.top_k(LARGEST_KEPT, by=["old_aq", "mpr_id"]), "largest_estimated")
     statuses = dict(results["status"].value_counts().sort("status").iter_rows())
     work.figures(
         rows=results.height,

@@ -15,7 +15,7 @@ from aug_pipeline.terms import MONTHS_PER_YEAR
 
 PARAMETERS_FILE = "parameters.toml"
 SNAPSHOTS_FOLDER = "snapshots"
-TRUTH_FOLDER = "truth"
+TRUTH_FOLDER, TEMPLATES_FOLDER = "truth", "templates"
 TEXT_ENDINGS = (".csv", ".tsv", ".psv", ".txt", ".dat")
 ENDINGS = (*TEXT_ENDINGS, ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
 MONTH_IN_A_NAME = (
@@ -77,7 +77,7 @@ class InputFolder:
             if is_hidden(entry.name) or entry == self.path / PARAMETERS_FILE:
                 continue
             feed, name = owner or feed_named_by(entry.name), entry.relative_to(self.path).as_posix()
-            if entry.name.lower() == TRUTH_FOLDER or is_about_the_data(entry.name):
+            if entry.name.lower() in (TRUTH_FOLDER, TEMPLATES_FOLDER) or is_about_the_data(entry.name):
                 self.not_input.append(name)
             elif entry.is_dir() and (feed or entry.name.lower() == SNAPSHOTS_FOLDER):
                 self._list(entry, feed)
@@ -89,7 +89,7 @@ class InputFolder:
 
     def warnings(self) -> list[tuple[str, str]]:
         """Codes and words for all that is not read."""
-        notes = [("not_input", f"{', '.join(self.not_input)}: not read, because they are not feeds.")]
+        notes = [("not_input", f"{', '.join(self.not_input)}: not part of any feed, and not read.")]
         return [("file_ignored", message) for message in self.ignored] + notes * bool(self.not_input)
 
     @property

@@ -33,7 +33,7 @@ class Table:
         self._letters = {name: xl_col_to_name(place) for name, place in self._places.items()}
         self._is_number = {name: frame[name].dtype.is_numeric() for name in headings}
         self._values = {name: _shown(frame[name]).to_list() for name in headings}
-        self._formats: dict[tuple[str, bool, bool], Any] = {}
+        self._formats: dict[tuple[str, bool, bool, bool], Any] = {}
         for name, values in self._values.items():
             if sums:
                 values.append(frame[name].sum() if name in sums else None if self._places[name] else "Total")
@@ -47,11 +47,12 @@ class Table:
             return {"align": "right"}
         return {"align": "left", "indent": int(self._places[name] > 0)}
 
-    def _format(self, row: int, name: str) -> Any:
-        key = _, is_bold, is_indented = name, row in self._bold, row in self._indented and not self._places[name]
+    def _format(self, row: int, name: str, is_typed: bool = True) -> Any:
+        is_bold, is_indented = row in self._bold, row in self._indented and not self._places[name]
+        key = name, is_bold, is_indented, is_typed
         if key not in self._formats:
             heading, style = self.headings[name], BODY | self._alignment(name)
-            style |= TOTAL_ROW if is_bold else INPUT if heading.is_input else {}
+            style |= TOTAL_ROW if is_bold else INPUT if heading.is_input and is_typed else {}
             style |= {"indent": 2} if is_indented else {}
             wraps = self.frame[name].dtype == pl.String
             self._formats[key] = self._styles(num_format=heading.number_format, text_wrap=wraps, **style)
@@ -113,7 +114,7 @@ class Table:
         value = self._values[name][row]
         place = self.top + 1 + row, self._places[name]
         own = re.sub(rf"(?<![\w']){re.escape(self.sheet_prefix)}", "", text)
-        self.page.write_formula(*place, f"={own}", self._format(row, name), "" if value is None else value)
+        self.page.write_formula(*place, f"={own}", self._format(row, name, False), "" if value is None else value)
 
     def formulas(self, **by_column: str) -> None:
         """The same formula in every row of each column."""

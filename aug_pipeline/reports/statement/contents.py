@@ -1,6 +1,7 @@
 """Everything that the reports show."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 import polars as pl
@@ -10,7 +11,16 @@ from aug_pipeline.reports.edition import Edition
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, year_name
 
 REFINED = "refinement_on"  # the code of the warning
+CONVERSION_NAMES = {"temperature_kwh": "Of which colder gas", "pressure_kwh": "Of which higher pressure"}
 LEFT_OUT = "The range leaves out errors in LDZ metering and in shrinkage."
+
+
+class Change(NamedTuple):
+    """Since the statement that was current when this one was made."""
+
+    since: str
+    gwh: float
+    causes: list[str]
 
 
 class Reconciliation(NamedTuple):
@@ -55,6 +65,13 @@ class Statement(Edition):
     hints: pl.DataFrame
     unexplained_eucs: pl.DataFrame
     conversion: pl.DataFrame
+    weights: pl.DataFrame
+    sites: pl.DataFrame  # of the last twelve months' snapshots
+    capacities: pl.DataFrame  # of the meters that err
+    largest_estimated: pl.DataFrame
+    made_on: date
+    failed_checks: set[str]
+    change: Change | None
     reconciled: Reconciliation | None
 
     @property

@@ -1,5 +1,8 @@
-"""`report.html`: one page that needs no network, no script and no other file."""
+"""`report.html`: one page that needs no network and no other file."""
 
+import base64
+import hashlib
+from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
 
@@ -8,53 +11,80 @@ import polars as pl
 
 from aug_pipeline import __version__
 from aug_pipeline.method.balancing import SUBTOTALS, cost_in_pounds
-from aug_pipeline.method.statuses import is_calculated
+from aug_pipeline.method.conversion import mean_conversion
+from aug_pipeline.method.statuses import MEANINGS, is_calculated
 from aug_pipeline.parameters.declaring import settings
-from aug_pipeline.reports.figures import as_svg
+from aug_pipeline.reports.findings import WORST, tier_of
 from aug_pipeline.reports.sheets import style
-from aug_pipeline.reports.statement import plots
-from aug_pipeline.reports.statement.contents import LEFT_OUT, Statement, headline_of
-from aug_pipeline.terms import BALANCING_FACTOR, NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
+from aug_pipeline.reports.statement.charts import figures_of
+from aug_pipeline.reports.statement.contents import CONVERSION_NAMES, LEFT_OUT, Statement, headline_of
+from aug_pipeline.reports.statement.trails import trails_of
+from aug_pipeline.terms import (
+    BALANCING_FACTOR,
+    KWH_PER_GWH,
+    NATIONAL,
+    SECTOR_NAMES,
+    SITE_SOURCES,
+    TABLE_ROWS,
+    TOTAL,
+    year_name,
+)
 
-MOST_WARNINGS_OF_A_KIND = 5
+MOST_WARNINGS_OF_A_KIND, MOST_METERS = 5, 5
+
+
+def _rows(statement: Statement, ldz: str) -> list[dict[str, object]]:
+    """The table's rows, with the parts of the balancing factor beneath it."""
+    rows = []
+    parts = mean_conversion(statement.conversion if ldz == NATIONAL else statement.conversion.filter(ldz=ldz))
+    for row in statement.table.filter(ldz=ldz).iter_rows(named=True):
+        kind = "sum" if row["source"] in SUBTOTALS else "part" if row["source"] in SITE_SOURCES else ""
+        rows.append(row | {"name": TABLE_ROWS[row["source"]], "kind": kind})
+        for name, kwh in parts.items() if row["source"] == BALANCING_FACTOR else ():
+            rows.append({"name": CONVERSION_NAMES[name], "kind": "part aside", "total_gwh": kwh / KWH_PER_GWH})
+    return rows
 
 
 def write_page(statement: Statement, path: Path) -> None:
-    parameters, balance, meters = statement.parameters, statement.balance, statement.consumption
+    parameters, balance, meters, ours = (
+        statement.parameters,
+        statement.balance,
+        statement.consumption,
+        statement.reconciled,
+    )
     national = {row["source"]: row for row in statement.table.filter(ldz=NATIONAL).iter_rows(named=True)}
-    sap = parameters.sap_pence_per_kwh
-    figures = {
-        "waterfall": plots.waterfall(balance, statement.table),
-        "ldzs": plots.ldzs_compared(balance, statement.table),
-        "decay": plots.legacy_decay(statement.decay, statement.rates, parameters),
-        "churn": plots.churn_fits(statement.churn, statement.churn_lines, parameters),
-        "cseps": plots.csep_trends(statement.projects, statement.project_trends, parameters),
-    }
-    if ours := statement.reconciled:
-        figures["reconciled"] = plots.two_estimates(ours.estimate, ours.bridge)
+    sap, ldzs = parameters.sap_pence_per_kwh, [NATIONAL, *parameters.ldzs]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    scripts = plotly, templates.get_template("page.js.jinja").render(style=style)
+    kinds = [(tier_of(code), [text for _, text in same]) for code, same in groupby(statement.warnings, lambda w: w[0])]
     page = templates.get_template("page.html.jinja").render(
         statement=statement,
         style=style,
+        scripts=scripts,
+        script_hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+        figures=figures_of(statement),
         mean=ours and headline_of(ours.estimate),
         left_out=LEFT_OUT,
         version=__version__,
-        training_years=", ".join(map(year_name, parameters.training_years)),
+        years={year: year_name(year) for year in parameters.training_years},
+        newest=statement.rates["snapshot"].max(),
         sectors=SECTOR_NAMES,
         total=national[TOTAL],
         balancing_factor=national[BALANCING_FACTOR],
-        rows=[
-            row | {"name": TABLE_ROWS[source], "is_part": source in SITE_SOURCES, "is_sum": source in SUBTOTALS}
-            for source, row in national.items()
-        ],
+        tables={ldz: _rows(statement, ldz) for ldz in ldzs},
+        trails=trails_of(statement, ldzs),
+        unread=ours.unread.head(MOST_METERS).rows(named=True) if ours else [],
+        estimated=statement.largest_estimated.head(MOST_METERS).rows(named=True),
+        meanings=MEANINGS,
         cost=sap and pl.select(cost_in_pounds(pl.lit(national[TOTAL]["total_gwh"]), sap)).item(),
         share_of_allocation=balance.select(pl.sum("total_ug_kwh") / pl.sum("allocation_kwh")).item(),
         share_calculated=meters.select(pl.col("meters").filter(is_calculated()).sum() / pl.sum("meters")).item(),
-        plots={name: as_svg(figure, name) for name, figure in figures.items()},
-        warnings={code: [text for _, text in same] for code, same in groupby(statement.warnings, lambda w: w[0])},
+        alarms=[text for code, text in statement.warnings if tier_of(code) == WORST or code in statement.failed_checks],
+        warnings={tier: [texts for _, texts in own] for tier, own in groupby(kinds, lambda kind: kind[0])},
         most_shown=MOST_WARNINGS_OF_A_KIND,
         departures=[setting for setting in settings(parameters) if setting.departs_from_published],
     )
-    path.write_text(page, encoding="utf-8")
+    path.write_text(page, encoding="utf-8", newline="\n")

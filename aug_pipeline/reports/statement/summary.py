@@ -9,6 +9,7 @@ from aug_pipeline.method.balancing import cost_in_pounds
 from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
 from aug_pipeline.reports.statement.contents import REFINED, headline_of
 from aug_pipeline.reports.statement.files import RECONCILED, TABLE
+from aug_pipeline.reports.statement.series import in_gwh
 from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
 
 
@@ -37,3 +38,11 @@ def summary(files: Path) -> str:
             f"   95% range {mean['low']:,.1f} to {mean['high']:,.1f}",
         ]
     return "\n".join(lines)
+
+
+def beside_the_truth(files: Path, true_balance: Path) -> str:
+    """The line that follows a simulated market's summary."""
+    mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
+    true = in_gwh(pl.read_csv(true_balance, infer_schema_length=None, glob=False))["total_ug"]
+    errors = f"published {mean['published_ug'] / true - 1:+.1%}, reconciled {mean['total_ug'] / true - 1:+.1%}"
+    return f"  {'Planted in the simulation':<32}{true:>12,.1f}   {errors}"

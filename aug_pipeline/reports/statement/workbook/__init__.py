@@ -1,7 +1,7 @@
 """`aug_statement.xlsx`.
 
-Figures flow from Components and Bridge by LDZ, through Balancing factor and LDZs, to the table, its cost and the
-charges. Every formula stores the pipeline's own figure as its result.
+Figures flow from Factors and Rates, through Components, Bridge by LDZ, Balancing factor and LDZs, to the table,
+its cost and the charges. Every formula stores the pipeline's own figure as its result.
 """
 
 from pathlib import Path
@@ -26,6 +26,9 @@ def write_workbook(statement: Statement, path: Path) -> None:
     lists = long_lists(statement)
     with Book(path, statement.title, statement.status) as book:
         front = book.sheet("Cover", statement.title, cover.ABOUT)
+        contents = book.sheet(
+            "Contents", "The sheets of this workbook", "Results come first, then workings, lists and the audit."
+        )
         results = tables.add_sheets(book)
         national, unc = tables.fill(results, statement, balance.write(book, statement))
         if statement.reconciled:
@@ -37,3 +40,4 @@ def write_workbook(statement: Statement, path: Path) -> None:
         write_audit(book, statement)
         quality.write_rulings(book)
         cover.fill(front, statement, national)
+        contents.contents()

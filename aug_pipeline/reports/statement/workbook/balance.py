@@ -8,7 +8,8 @@ from aug_pipeline.method.balancing import PLACE, lsp_share
 from aug_pipeline.reports.sheets.book import Book, Sheet
 from aug_pipeline.reports.sheets.style import GWH, WHOLE, Heading
 from aug_pipeline.reports.sheets.table import Table
-from aug_pipeline.reports.statement.contents import Statement
+from aug_pipeline.reports.statement.contents import CONVERSION_NAMES, Statement
+from aug_pipeline.reports.statement.workbook import rates
 from aug_pipeline.reports.statement.workbook.headings import IN_GWH, PER_GWH, headed, in_words
 from aug_pipeline.terms import BALANCING_FACTOR, KWH_PER_GWH, NATIONAL, NDM_LSP, SECTOR_NAMES, SSP, year_name
 
@@ -70,17 +71,39 @@ def write(book: Book, statement: Statement) -> Balance:
         "is what the direct components of the same year leave unexplained.",
     )
     by_ldz = book.sheet("Bridge by LDZ", "The bridge for each LDZ and year", "In GWh. Blue figures flow to the table.")
-    components = _components(book, statement)
-    bridge = _bridge_by_ldz(by_ldz, statement, components)
+    components, sources = _components(book, statement)
+    bridge = _bridge_by_ldz(by_ldz, statement, components, sources.cseps)
     _national_bridge(national, bridge)
-    return Balance(components, _factors(factor, statement, components, bridge))
+    factors = _factors(factor, statement, components, bridge, sources.cseps)
+    _conversion(factor, statement, factors)
+    return Balance(components, factors)
 
 
-def _components(book: Book, statement: Statement) -> Table:
+def _conversion(sheet: Sheet, statement: Statement, factors: Table) -> None:
+    if not any(statement.conversion[name].count() for name in CONVERSION_NAMES):
+        sheet.note("GAS_TEMPERATURES and ALTITUDES would show how much of it is temperature and pressure.")
+        return
+    parts = pl.col(list(CONVERSION_NAMES))
+    means = statement.conversion.group_by("ldz").agg(pl.when(parts.null_count() == 0).then(parts.mean() / KWH_PER_GWH))
+    frame = factors.frame["ldz", "total_gwh"].join(means, on="ldz", maintain_order="left")
+    known = [name for name in CONVERSION_NAMES if not frame[name].null_count()]
+    headings = {"total_gwh": "Balancing factor", **CONVERSION_NAMES}
+    table = sheet.table(
+        "The part of it that is volume conversion",
+        frame,
+        headed(["ldz"]) | {name: Heading(f"{words}, GWh", GWH, 16) for name, words in headings.items()},
+        sums=["total_gwh", *known],
+    )
+    for row in table.rows:
+        table.formula(row, "total_gwh", factors.cell(row, "total_gwh"))
+    sheet.note("This is no part of the published method, and moves no line of its table.")
+
+
+def _components(book: Book, statement: Statement) -> tuple[Table, rates.Sources]:
     sheet = book.sheet(
         "Components",
         "The directly measured components, by LDZ, year and sector",
-        "Blue figures flow to the table: the forecast year's permanent ones directly, and all of the training years' "
+        "They flow to the table: the forecast year's permanent ones directly, and all of the training years' "
         "through the balancing factor. Temporary gas is billed later.",
     )
     columns = {(kind, sector): f"{kind}_{sector}" for kind in KINDS for sector in SECTOR_NAMES}
@@ -92,10 +115,18 @@ def _components(book: Book, statement: Statement) -> Table:
         name: Heading(f"{kind.capitalize()}: {SECTOR_NAMES[sector]}, kWh", WHOLE, 16, is_input=True)
         for (kind, sector), name in columns.items()
     }
-    return sheet.listing(in_words(frame), headed(["ldz", "year", "source"]) | energies)
+    table, sources = (
+        sheet.listing(in_words(frame), headed(["ldz", "year", "source"]) | energies),
+        rates.write(book, statement),
+    )
+    for (source,), own in table.frame.with_row_index("row").group_by("source"):
+        for (kind, sector), name in columns.items():
+            for row in own["row"] if (formula := rates.component_formula(sources, source, kind, sector)) else ():
+                table.formula(row, name, str(formula))
+    return table, sources
 
 
-def _bridge_by_ldz(sheet: Sheet, statement: Statement, components: Table) -> Table:
+def _bridge_by_ldz(sheet: Sheet, statement: Statement, components: Table, cseps: Table) -> Table:
     labels, subtotals = _lines(statement.balance.columns)
     frame = (
         statement.balance.join(statement.corrections, on=PLACE, maintain_order="left")
@@ -108,6 +139,7 @@ def _bridge_by_ldz(sheet: Sheet, statement: Statement, components: Table) -> Tab
         )
         for kind in KINDS
     }
+    direct |= {"csep": cseps.where("SUMIFS", "csep_kwh", ldz="{ldz}", year="{year}")} if cseps.rows else {}
     live = subtotals | {line: f"({kwh})/{PER_GWH}" for line, kwh in direct.items()}
     lines = {line: Heading(label, GWH, 13, is_input=line not in live) for line, label in labels.items()}
     table = sheet.listing(in_words(frame), headed(["ldz", "year"]) | lines)
@@ -137,12 +169,12 @@ def _national_bridge(sheet: Sheet, bridge: Table) -> None:
     sheet.chart("column", "What total UG is made of", named, IN_GWH)
 
 
-def _factors(sheet: Sheet, statement: Statement, components: Table, bridge: Table) -> Table:
+def _factors(sheet: Sheet, statement: Statement, components: Table, bridge: Table, cseps: Table) -> Table:
     frame = statement.table.filter(pl.col("ldz") != NATIONAL, source=BALANCING_FACTOR)
     split = {f"{sector}_gwh": Heading(f"{SECTOR_NAMES[sector]}, GWh", GWH) for sector in SPLIT_SECTORS}
     mean = {"total_gwh": Heading("Mean of the training years, GWh", GWH, 16)}
     table = sheet.table("The balancing factor", frame, headed(["ldz"]) | mean | split, sums=[*mean, *split])
-    shares = _throughput(sheet, statement, components)
+    shares = _throughput(sheet, statement, components, cseps)
     table.formulas(
         total_gwh=bridge.where("AVERAGEIFS", "balancing_factor", ldz="{ldz}"),
         **{name: f"{{total_gwh}}*{shares.cell(row, 'share')}" for row, name in enumerate(split)},
@@ -150,7 +182,7 @@ def _factors(sheet: Sheet, statement: Statement, components: Table, bridge: Tabl
     return table
 
 
-def _throughput(sheet: Sheet, statement: Statement, components: Table) -> Table:
+def _throughput(sheet: Sheet, statement: Statement, components: Table, cseps: Table) -> Table:
     """The national shares, in the order of SPLIT_SECTORS."""
     year = statement.parameters.forecast_year
     parts = {
@@ -178,6 +210,8 @@ def _throughput(sheet: Sheet, statement: Statement, components: Table) -> Table:
     for row, sector in enumerate(SPLIT_SECTORS):
         past = components.where("SUMIFS", f"permanent_{sector}", year=f'"<>{year_name(year)}"')
         table.formula(row, "direct", f"{past}/{PER_GWH}")
+        if cseps.rows:
+            table.formula(row, "csep", f"{cseps.where('SUMIFS', 'csep_kwh', sector='{sector}')}/{PER_GWH}")
     total = table.cell(len(table.rows), "throughput")
     table.formulas(throughput="{metered}+{csep}+{direct}", share=f"{{throughput}}/{total}")
     return table

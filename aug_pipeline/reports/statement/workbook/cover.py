@@ -1,4 +1,4 @@
-"""The first sheet: what the statement is, its headline figures, and the contents."""
+"""The first sheet: what the statement is, and its headline figures."""
 
 import polars as pl
 
@@ -22,8 +22,9 @@ BOTH = {
     "high": "to",
 }
 HOW_TO_USE = (
-    "Totals, the balancing factor, its split, the cost and the charges are formulas. Change a blue figure, or the "
-    "price on the AUG table sheet, and they follow. Figures are stored unrounded, so those shown may not add up."
+    "Components, totals, the balancing factor, the cost and the charges are formulas. Change a blue figure, as on the "
+    "Factors sheet, or the price on the AUG table sheet, and they follow. "
+    "Figures are stored unrounded, so those shown may not add up."
 )
 
 
@@ -55,4 +56,3 @@ def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     }
     frame = pl.DataFrame({"fact": list(facts), "value": list(facts.values())})
     sheet.table("Status", frame, {"fact": Heading("Item", width=36), "value": Heading("This statement")})
-    sheet.contents()

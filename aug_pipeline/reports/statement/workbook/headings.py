@@ -65,6 +65,8 @@ HEADINGS = {
     **alike(FACTOR, intercept="Churn intercept", slope="Churn slope"),
     **alike(FACTOR, aq_ratio="Ratio of consumption to AQ", weather_factor="Weather factor"),
     **alike(WHOLE, 17, ratio_rows="Meter points behind the ratio", seasonal_normal_kwh="At seasonal normal, kWh"),
+    **alike(WHOLE, 17, standing_aq="AQ on the new normal, kWh", with_gains="With meters gained or lost, kWh"),
+    **alike(WHOLE, 17, review_change="The review's change, kWh"),
     **alike(ratio_is_national="Ratio is national"),
     **alike(FACTOR, sap_pence_per_kwh="Mean SAP, p/kWh"),
     **alike(PERCENT, consuming_share="Share consuming", share_calculated="Share calculated"),

@@ -57,9 +57,6 @@ def write(book: Book, statement: Statement) -> None:
     about = "Smaller sites' gas is permanent, and larger sites' is backbilled (6.5)."
     _igt_cseps(sheet("iGT CSEPs", "Unknown Projects and unregistered sites on iGT networks", about), statement)
 
-    about = "CSEPs have no reads, so their use is inferred from two successive years' AQs (6.3.3.1)."
-    show_list(sheet("CSEP consumption", "Consumption inside CSEPs, by LDZ, year and profile", about), statement.cseps)
-
 
 def _by_snapshot(sheet: Sheet, title: str, rows: pl.DataFrame, kwh: str, by: str, names: dict[str, str]) -> None:
     """A table and a chart, with a column and a line for each of `names`."""

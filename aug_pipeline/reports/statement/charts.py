@@ -1,0 +1,156 @@
+"""The report's charts, as Plotly figures. Each is keyed by the LDZ and the year that the reader can pick."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.reconciliation.bridge import CAUSES
+from aug_pipeline.reconciliation.ranges import MEAN
+from aug_pipeline.reports.sheets.style import NAVY, SERIES_COLOURS
+from aug_pipeline.reports.statement import series
+from aug_pipeline.reports.statement.contents import Reconciliation, Statement
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SOURCE_NAMES, year_name
+
+Figure = dict[str, Any]
+Keyed = Iterator[tuple[str, str, str, Figure]]  # the chart, the LDZ and the year. Either may be ANY
+ANY, ORANGE, BLUE = "*", *SERIES_COLOURS[1:3]
+LABEL_WIDTH = 11
+
+
+def _figure(unit: str, *traces: Figure, **layout: Any) -> Figure:
+    return {"data": traces, "layout": {"yaxis": {"title": {"text": unit}}, **layout}}
+
+
+def _points(name: str, rows: pl.DataFrame, colour: str, mode: str = "markers", **more: Any) -> Figure:
+    x, y = (column.cast(pl.String) if column.dtype == pl.Date else column for column in rows)
+    return {
+        "name": name,
+        "x": x.to_list(),
+        "y": y.round(6).to_list(),
+        "mode": mode,
+        "marker": {"color": colour},
+        **more,
+    }
+
+
+def _waterfall(bars: dict[str, float]) -> Figure:
+    steps = ["absolute", *["relative"] * (len(bars) - 2), "absolute"]
+    texts = [
+        f"{gwh:{'+' * (step == 'relative')}z,.{2 if abs(gwh) < 10 else 1}f}"
+        for gwh, step in zip(bars.values(), steps, strict=True)
+    ]
+    colours = {"increasing": BLUE, "decreasing": ORANGE, "totals": NAVY}
+    trace = {
+        "type": "waterfall",
+        "x": ["<br>".join(textwrap.wrap(name, LABEL_WIDTH, break_long_words=False)) for name in bars],
+        "y": list(bars.values()),
+        "measure": steps,
+        "text": texts,
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hovertemplate": "%{text} GWh<extra></extra>",
+        "connector": {"visible": False},
+        **{kind: {"marker": {"color": colour}} for kind, colour in colours.items()},
+    }
+    return _figure("GWh a year", trace, showlegend=False)
+
+
+def _places(rows: pl.DataFrame) -> Iterator[tuple[str, str, dict[str, float]]]:
+    """The sums of GB and each LDZ in each year and the mean, in GWh."""
+    energies = pl.col("^.*_kwh$")
+    years = (
+        series.with_national(rows)
+        .group_by("ldz", pl.col("formula_year").cast(pl.String))
+        .agg(energies.sum() / KWH_PER_GWH)
+    )
+    means = years.group_by("ldz").agg(energies.mean()).with_columns(formula_year=pl.lit(MEAN))
+    for row in pl.concat([years, means], how="diagonal").sort("ldz", "formula_year").iter_rows(named=True):
+        yield row.pop("ldz"), row.pop("formula_year"), {name.removesuffix("_kwh"): gwh for name, gwh in row.items()}
+
+
+def _balances(statement: Statement) -> Keyed:
+    shares: dict[str, dict[str, float]] = {}
+    for ldz, year, gwh in _places(statement.balance):
+        yield "allocation", ldz, year, _waterfall(series.to_total_ug(gwh))
+        shares.setdefault(year, {})[ldz] = 100 * gwh["total_ug"] / gwh["allocation"]
+        if year == MEAN:
+            yield "forecast", ldz, ANY, _waterfall(series.to_the_table(gwh, statement.table, ldz))
+    for year, percent in shares.items():
+        names = [NATIONAL, *statement.parameters.ldzs]
+        bars = {"type": "bar", "name": "Published method", "x": names, "y": [percent[name] for name in names]}
+        traces = [bars | {"marker": {"color": ORANGE}}]
+        if ours := statement.reconciled:
+            rows = ours.estimate.filter(formula_year=year)
+            traces.append(
+                _ranged(rows.select("ldz", pl.col("total_ug_kwh", "high_kwh") / pl.col("allocation_kwh") * 100))
+            )
+        yield "ldzs", ANY, year, _figure("% of the LDZ's NDM allocation", *traces)
+
+
+def _ranged(rows: pl.DataFrame) -> Figure:
+    half = (rows["high_kwh"] - rows["total_ug_kwh"]).to_list()
+    return _points("Reconciled, with its 95% range", rows[:, :2], NAVY, error_y={"array": half, "color": NAVY})
+
+
+def _two_estimates(ours: Reconciliation) -> Keyed:
+    names = {year: year_name(int(year)) if year != MEAN else "Mean" for year in ours.estimate["formula_year"]}
+    rows = ours.estimate.with_columns(pl.col("^.*_kwh$") / KWH_PER_GWH, name=pl.col("formula_year").replace(names))
+    for (ldz,), own in rows.group_by("ldz", maintain_order=True):
+        published = _points("Published method", own["name", "published_ug_kwh"], ORANGE)
+        published["marker"] |= {"symbol": "diamond", "size": 10}
+        ranged = _ranged(own["name", "total_ug_kwh", "high_kwh"])
+        yield "estimates", ldz, ANY, _figure("GWh a year", published, ranged, xaxis={"type": "category"})
+    ends = {
+        (ldz, year): both for ldz, year, *both in rows["ldz", "formula_year", "published_ug_kwh", "total_ug_kwh"].rows()
+    }
+    for ldz, year, gwh in _places(ours.bridge):
+        causes = {words: gwh[name] for name, words in CAUSES.items()}
+        yield (
+            "causes",
+            ldz,
+            year,
+            _waterfall({"Published": ends[ldz, year][0], **causes, "Reconciled": ends[ldz, year][1]}),
+        )
+
+
+def _seen_and_modelled(
+    frames: tuple[pl.DataFrame, pl.DataFrame],
+    by: str,
+    seen: tuple[str, str],
+    modelled: tuple[str, str],
+    names: dict[str, str],
+) -> Iterator[tuple[str, list[Figure]]]:
+    """For each LDZ: dots and a line in one colour for each of `names`."""
+    dots, lines = (frame.partition_by("ldz", by, as_dict=True) for frame in frames)
+    for ldz in frames[0]["ldz"].unique(maintain_order=True):
+        traces = []
+        present = [key for key in names if (ldz, key) in lines]
+        for key, colour in zip(present, SERIES_COLOURS, strict=False):
+            traces.append(_points(names[key], lines[ldz, key][modelled], colour, "lines", legendgroup=key))
+            observed = dots.get((ldz, key), frames[0].clear())[seen]
+            traces.append(_points(names[key], observed, colour, legendgroup=key, showlegend=False))
+        yield ldz, traces
+
+
+def _models(statement: Statement) -> Keyed:
+    parameters, monthly = statement.parameters, ("month", "gwh")
+    frames = series.decay(statement.decay, statement.rates, parameters)
+    for ldz, traces in _seen_and_modelled(frames, "source", ("snapshot", "legacy"), monthly, SOURCE_NAMES):
+        yield "decay", ldz, ANY, _figure("GWh a year", *traces)
+    frames = series.projects(statement.projects, statement.project_trends, parameters)
+    for ldz, traces in _seen_and_modelled(frames, "sector", ("snapshot", "gwh"), monthly, SECTOR_NAMES):
+        yield "projects", ldz, ANY, _figure("AQ, GWh", *traces)
+    observed, lines = (
+        frame.rename({"size": "ldz"}) for frame in series.churn(statement.churn, statement.churn_lines, parameters)
+    )
+    both = ("months", "percent")
+    for size, traces in _seen_and_modelled((observed, lines), "source", both, both, SOURCE_NAMES):
+        yield f"churn-{size}", ANY, ANY, _figure("% of AQ still listed", *traces, xaxis={"ticksuffix": " months"})
+
+
+def figures_of(statement: Statement) -> dict[str, Figure]:
+    """Under keys such as `allocation|EA|2012`."""
+    ours = _two_estimates(statement.reconciled) if statement.reconciled else ()
+    return {"|".join(key): figure for *key, figure in (*_balances(statement), *ours, *_models(statement))}

@@ -1,0 +1,84 @@
+"""The figures behind the statement's charts, in GWh. The report and the web UI each draw them in their own way."""
+
+from datetime import date
+
+import polars as pl
+
+from aug_pipeline.method.balancing import ADJUSTMENT
+from aug_pipeline.method.churn import share_remaining
+from aug_pipeline.method.lines import on_line
+from aug_pipeline.method.site_components import decayed_legacy
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL, TOTAL_DIRECT, last_day, month_numbers
+
+
+def with_national(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each row again under GB, so that a sum by LDZ gives the nation too."""
+    return pl.concat([rows.with_columns(ldz=pl.lit(NATIONAL)), rows])
+
+
+def in_gwh(balance: pl.DataFrame) -> dict[str, float]:
+    """The mean year of some rows of the balance, under its columns' names without `_kwh`."""
+    mean = balance.select(pl.col("^.*_kwh$").sum() / pl.col("formula_year").n_unique() / KWH_PER_GWH)
+    return {name.removesuffix("_kwh"): gwh for name, gwh in mean.row(0, named=True).items()}
+
+
+def to_total_ug(gwh: dict[str, float]) -> dict[str, float]:
+    """A waterfall's bars: the first and last are totals, and the others lead from one to the other."""
+    return {
+        "Allocation": gwh["allocation"],
+        "Known corrections": gwh["correction"],
+        "Meters calculated": -gwh["calculated"],
+        "Meters estimated": -gwh["estimated"],
+        "CSEPs": -gwh["csep"],
+        "Total UG": gwh["total_ug"],
+    }
+
+
+def to_the_table(gwh: dict[str, float], table: pl.DataFrame, ldz: str = NATIONAL) -> dict[str, float]:
+    forecast, adjustment = dict(table.filter(ldz=ldz)["source", "total_gwh"].rows()), ADJUSTMENT.removesuffix("_kwh")
+    return {
+        "Total UG": gwh["total_ug"],
+        **({"To the reconciled estimate": gwh[adjustment]} if adjustment in gwh else {}),
+        "Temporary: billed later": -gwh["direct_temporary"],
+        "Direct: training years": -gwh["direct_permanent"],
+        "Direct: forecast year": forecast[TOTAL_DIRECT],
+        "Permanent UG, as in the table": forecast[TOTAL],
+    }
+
+
+def _months(start: date, forecast_year: int) -> pl.DataFrame:
+    return pl.select(month=pl.date_range(start, max(start, last_day(forecast_year)), "1mo"))
+
+
+def _summed(rows: pl.DataFrame, *by: str, **kwh: pl.Expr) -> pl.DataFrame:
+    sums = {name: each.sum() / KWH_PER_GWH for name, each in kwh.items()}
+    return with_national(rows).group_by("ldz", *by).agg(**sums).sort("ldz", *by)
+
+
+def decay(model: pl.DataFrame, rates: pl.DataFrame, parameters: Parameters) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """By LDZ and category: `all` sites' and `legacy` sites' rates in each snapshot, and the modelled `gwh` by month."""
+    decaying = model.drop_nulls("anchor")
+    months = decaying.join(_months(decaying.select(pl.min("anchor")).item(), parameters.forecast_year), how="cross")
+    seen = rates.join(decaying, on="source", how="semi")
+    return (
+        _summed(seen, "source", "snapshot", all=pl.col("rate"), legacy=pl.col("legacy_rate")),
+        _summed(months.filter(pl.col("month") >= pl.col("anchor")), "source", "month", gwh=decayed_legacy(parameters)),
+    )
+
+
+def churn(observed: pl.DataFrame, lines: pl.DataFrame, parameters: Parameters) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `percent` of AQ still listed so many `months` later: as observed, and on the line that is used."""
+    apart = parameters.sites.months_between_snapshots
+    months = pl.select(months=pl.int_range(1, parameters.churn.steps + 1) * apart)
+    return (
+        observed.with_columns(months=pl.col("steps") * apart, percent=pl.col("remaining") * 100),
+        lines.join(months, how="cross").with_columns(percent=share_remaining(pl.col("months"), parameters) * 100),
+    )
+
+
+def projects(observed: pl.DataFrame, trends: pl.DataFrame, parameters: Parameters) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Unknown Projects' AQ in each snapshot, and on the trend. Each LDZ has a line of its own, which stops at zero."""
+    months = trends.join(_months(observed.select(pl.min("snapshot")).item(), parameters.forecast_year), how="cross")
+    line = on_line(month_numbers(pl.col("month"))).clip(lower_bound=0)
+    return _summed(observed, "sector", "snapshot", gwh=pl.col("aq")), _summed(months, "sector", "month", gwh=line)

@@ -1,0 +1,115 @@
+"""Each direct component's way from its raw input to its line in the table, and the sites that weigh most in it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import polars as pl
+
+from aug_pipeline.method.errors_and_theft import error_share, metered_sites
+from aug_pipeline.reports.statement.contents import Statement
+from aug_pipeline.reports.statement.series import with_national
+from aug_pipeline.terms import (
+    IGT_CSEPS,
+    KWH_PER_GWH,
+    METER_ERRORS,
+    SHIPPERLESS,
+    SHIPPERLESS_UNDER_12M,
+    SNAPSHOT_SOURCES,
+    SOURCE_NAMES,
+)
+
+MOST_SITES, LEAST_SHARE = 3, 0.05
+AQ, SOURCE = pl.col("aq"), pl.col("source")
+WITH_TEMPORARY, IN_THE_TABLE = pl.col("permanent_kwh") + pl.col("temporary_kwh"), pl.col("permanent_kwh")
+
+
+class Trail(NamedTuple):
+    """`steps` are words and GWh. `sites` are MPR_ID, LDZ, AQ in GWh, and share of `of_what`."""
+
+    name: str
+    steps: list[tuple[str, float]]
+    sites: list[tuple[int, str, float, float]]
+    of_what: str
+
+
+def _by_ldz(rows: pl.DataFrame, kwh: pl.Expr) -> dict[str, float]:
+    return dict(with_national(rows).group_by("ldz").agg(kwh.sum() / KWH_PER_GWH).iter_rows())
+
+
+def _largest(rows: pl.DataFrame, weight: pl.Expr) -> dict[str, list[tuple[int, str, float, float]]]:
+    sites = rows.group_by("mpr_id", "ldz").agg(AQ.max() / KWH_PER_GWH, share=weight.sum()).with_columns(own="ldz")
+    shares = with_national(sites).with_columns(pl.col("share") / pl.sum("share").over("ldz"))
+    top = shares.filter(pl.col("share") >= LEAST_SHARE).sort("share", "mpr_id", descending=True)
+    return {ldz: own["mpr_id", "own", "aq", "share"].rows()[:MOST_SITES] for (ldz,), own in top.group_by("ldz")}
+
+
+def _of_snapshots(statement: Statement, source: str) -> dict[str, dict[str, float]]:
+    newest = statement.rates["snapshot"].max()
+    listed = statement.sites.filter(source=source, snapshot=newest)
+    burnt = "reconfirmed" if source in SHIPPERLESS else "metered, confirmed and reviewed"
+    return {
+        f"AQ listed in the snapshot of {newest:%B %Y}": _by_ldz(listed, pl.col("supplied_aq")),  # type: ignore[str-bytes-safe]
+        "With confirmed AQs, and impossible ones replaced": _by_ldz(listed, AQ),
+        f"With No Activity sites smeared in, times the share {burnt}": _by_ldz(
+            statement.rates.filter(source=source, snapshot=newest), pl.col("rate")
+        ),
+        "The same over the last twelve months, weighted by load": _by_ldz(
+            statement.decay.filter(source=source), pl.col("steady")
+        ),
+    }
+
+
+def _trails(statement: Statement) -> Iterator[tuple[str, dict[str, dict[str, float]], str, pl.DataFrame | None]]:
+    """Each source, its steps up to the forecast year's gas, the words for that gas, and its sites with a `weight`."""
+    year, projects = statement.parameters.forecast_year, statement.projects
+    workings = statement.igt_workings.filter(formula_year=year)
+    steps = {
+        "AQ of Unknown Projects in the newest snapshot": _by_ldz(projects.filter(snapshot=pl.max("snapshot")), AQ),
+        "On their trend, in the forecast year": _by_ldz(workings, pl.col("unknown_projects_kwh")),
+    }
+    yield IGT_CSEPS, steps, "With unregistered sites on known CSEPs", None
+    for source in SNAPSHOT_SOURCES:
+        words = "In the forecast year" + ", after any decay, from the sites that flow gas" * (source not in SHIPPERLESS)
+        yield (
+            source,
+            _of_snapshots(statement, source),
+            words,
+            statement.sites.filter(source=source).with_columns(weight=AQ),
+        )
+    steps = {
+        "AQ found by a year's safety visits, times the shares isolated and reconfirmed": _by_ldz(
+            statement.visits, pl.col("base")
+        )
+    }
+    yield SHIPPERLESS_UNDER_12M, steps, "With SSrP sites for part of the year", None
+    meters = metered_sites(statement.capacities, statement.parameters).with_columns(
+        error=error_share(statement.parameters)
+    )
+    steps = {
+        "AQ of meters that idle, and so under-read": _by_ldz(meters.filter(pl.col("error") > 0), AQ),
+        "AQ of meters run flat out, which over-read": _by_ldz(meters.filter(pl.col("error") < 0), AQ),
+    }
+    yield (
+        METER_ERRORS,
+        steps,
+        "Under-reading less over-reading",
+        meters.filter(pl.col("error") != 0).with_columns(weight=(AQ * pl.col("error")).abs()),
+    )
+
+
+def trails_of(statement: Statement, ldzs: list[str]) -> dict[str, list[Trail]]:
+    """For each of `ldzs`, which may include GB. An LDZ with no rows in a step has no gas in it."""
+    forecast = statement.components.filter(formula_year=statement.parameters.forecast_year)
+    found: dict[str, list[Trail]] = {ldz: [] for ldz in ldzs}
+    for source, steps, words, sites in _trails(statement):
+        own = forecast.filter(source=source)
+        steps |= {
+            words: _by_ldz(own, WITH_TEMPORARY),
+            "Less what is billed later: its line in the table": _by_ldz(own, IN_THE_TABLE),
+        }
+        largest = {} if sites is None else _largest(sites, pl.col("weight"))
+        of_what = "the errors" if source == METER_ERRORS else "the AQ listed in the last twelve months"
+        for ldz in ldzs:
+            lines = [(step, gwh.get(ldz, 0.0)) for step, gwh in steps.items()]
+            found[ldz].append(Trail(SOURCE_NAMES[source], lines, largest.get(ldz, []), of_what))
+    return found
