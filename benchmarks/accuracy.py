@@ -35,6 +35,10 @@ def errors_against_truth(market: Path, out: Path) -> str:
         "balancing_factor": "Balancing factor",
     }
     rows = {name: [yearly(frame, pl.col(f"{key}_kwh")) for frame in balances] for key, name in names.items()}
+    if (out / "reconciled.csv").exists():
+        ours = pl.read_csv(out / "reconciled.csv", infer_schema_length=None).filter(ldz="GB", formula_year="mean")
+        for key, name in {"total_ug": "Reconciled total UG", "low": "Its low end", "high": "Its high end"}.items():
+            rows[name] = [ours[f"{key}_kwh"].item() / KWH_PER_GWH, rows["Total UG"][1]]
     for source in DIRECT_SOURCES:
         both = pl.col("permanent_kwh") + pl.col("temporary_kwh")
         rows[SOURCE_NAMES[source]] = [yearly(frame.filter(source=source), both) for frame in components]

@@ -37,4 +37,6 @@ def with_moves(steps: pl.DataFrame, rules: AqReview) -> pl.DataFrame:
     misread = (undoes_a_leap(1) | undoes_a_leap(-1)).fill_null(False) & (pl.col("is_proved") | ~is_noted)
     farthest = pl.when(is_noted).then(1 - SMALL_STEP_BACK).otherwise(0.5) * TURN
     unlikely = pl.col("is_high") & (farthest < DIFFERENCE + TURN)
+    # Nearly a whole turn that no read notes is more often a slip, so it gets half of the usual benefit of the doubt.
+    unlikely |= (~is_noted & (-DIFFERENCE < SMALL_STEP_BACK * TURN) & (pl.col("forward") > most / 2)).fill_null(False)
     return steps.with_columns(moved=pl.when(falls & (misread | unlikely)).then(DIFFERENCE).otherwise("forward"))

@@ -105,7 +105,7 @@ def test_planted_settlement_adjustments_come_back(market):
 def test_settlement_volumes_are_enough_and_a_missing_day_leaves_the_last_results(market, tmp_path):
     folder = only(market, tmp_path / "input", "SETTLEMENT_VOLUMES.csv")
     flags = "--input", folder, "--home", tmp_path / "home", "--out", tmp_path / "losses"
-    assert "losses.stable_years has 0" in aug("losses", "run", *flags).stderr
+    assert "losses.stable_years is not set" in aug("losses", "run", *flags).stderr
     append(folder / "parameters.toml", "[losses]", "stable_years = [2004, 2005]")
     append(folder / "parameters.toml", "years = [2009]")
     assert "losses.years must be all" in aug("losses", "run", *flags).stderr
@@ -138,7 +138,8 @@ def test_the_review_needs_only_four_feeds_and_adds_to_the_history_in_batches_too
     out = run(REVIEW, folder, tmp_path)
     rows, history = read(out / "aq_review.csv"), read(out / "ANNUAL_QUANTITY.csv")
     whole = read(market.aq / "aq_review.csv").join(rows.filter(site_type_flag="N"), on="mpr_id", suffix="_batched")
-    assert_frame_equal(whole.select(aq="system_aq"), whole.select(aq="system_aq_batched"))
+    primes = whole["mpr_id"].is_in(read(market.input / "SUBS.csv")["PRIME_MPR_ID"].implode())  # gross, without SUBS
+    assert_frame_equal(*(whole.filter(~primes).select(aq=name) for name in ("system_aq", "system_aq_batched")))
     added = history.filter(AQ_EFFECTIVE_DATE="2013-10-01")
     assert history.height - added.height == read(folder / "ANNUAL_QUANTITY_SC.csv").height
     assert added.select("MPR_ID", "AQ").rows() == rows.filter(status="calculated").select("mpr_id", "new_aq").rows()

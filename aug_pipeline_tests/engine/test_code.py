@@ -40,7 +40,7 @@ def test_code_that_no_step_of_the_statement_reaches_redoes_nothing(finished, edi
     assert stale(finished) == set()
 
 
-@pytest.mark.parametrize("module", ["reports.statement.plots", "reports.sheets.style", "page.html.jinja"])
+@pytest.mark.parametrize("module", ["reports.statement.charts", "reports.sheets.style", "page.html.jinja"])
 def test_a_change_to_a_report_redoes_the_files_and_no_meter(finished, edit_source, module):
     edit_source(module)
     assert {"aug_statement"} <= stale(finished) <= {"aug_statement", "data_quality"}

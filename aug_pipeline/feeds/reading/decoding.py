@@ -21,6 +21,7 @@ NOT_TEXT = {
     b"PAR1": "is Parquet inside an archive. Unpack it.",
 }
 FIRST_READ_BYTES = 1 << 20
+SAMPLE_STRIDE, SHORTEST_USUAL_LINE = 1021, 10
 END_OF_FILE_MARK = b"\x1a"
 
 
@@ -38,6 +39,15 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
+def _in_pieces(chunk: bytes) -> Iterator[bytes]:
+    """A block's memory follows its lines, so one of mostly blank lines is kept small."""
+    sample = chunk[::SAMPLE_STRIDE]
+    if sample.count(b"\n") * SHORTEST_USUAL_LINE <= len(sample):
+        yield chunk
+    else:
+        yield from (chunk[start : start + FIRST_READ_BYTES] for start in range(0, len(chunk), FIRST_READ_BYTES))
+
+
 def _chunks(source: str, stream: Stream, most_bytes: int | None) -> Iterator[bytes]:
     chunk, total = stream.read(FIRST_READ_BYTES), 0
     for start, cause in NOT_TEXT.items():
@@ -49,7 +59,7 @@ def _chunks(source: str, stream: Stream, most_bytes: int | None) -> Iterator[byt
         total += len(chunk)
         if most_bytes is not None and total > most_bytes:
             raise InputError(Problem(limits.EXPANDS_TOO_FAR, source))
-        yield decoder.decode(chunk).encode() if decoder else chunk
+        yield from _in_pieces(decoder.decode(chunk).encode() if decoder else chunk)
         chunk = stream.read(limits.BLOCK_BYTES)
     if decoder:
         decoder.decode(b"", final=True)

@@ -8,11 +8,11 @@ from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.header import Block, to_paste
 from aug_pipeline.problems import InputError, Problem, notice
 
-MOST_NAMED, FEWEST_ROWS_TO_SIZE = 6, 3
+MOST_NAMED, MOST_PLACES, FEWEST_ROWS_TO_SIZE = 6, 4, 3
 
 
-def some(names: list[str]) -> str:
-    return ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED:,} more" * (len(names) > MOST_NAMED)
+def some(names: list[str], most: int = MOST_NAMED) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 class Remarks:
@@ -26,7 +26,7 @@ class Remarks:
 
     def give(self) -> None:
         for (code, words), places in self._places.items():
-            notice(code, f"{some(list(places))}: {words}.")
+            notice(code, f"{some(list(places), MOST_PLACES)}: {words}.")
 
 
 class ColumnUse:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import Any
 
 import polars as pl
@@ -16,7 +17,7 @@ from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SOURCE_NAMES
 Figure = dict[str, Any]
 Keyed = Iterator[tuple[str, str, str, Figure]]  # the chart, the LDZ and the year. Either may be ANY
 ANY, ORANGE, BLUE = "*", *SERIES_COLOURS[1:3]
-LABEL_WIDTH = 11
+LABEL_WIDTH, LABEL_ROOM = 11, 0.1
 
 
 def _figure(unit: str, *traces: Figure, **layout: Any) -> Figure:
@@ -54,7 +55,11 @@ def _waterfall(bars: dict[str, float]) -> Figure:
         "connector": {"visible": False},
         **{kind: {"marker": {"color": colour}} for kind, colour in colours.items()},
     }
-    return _figure("GWh a year", trace, showlegend=False)
+    figure = _figure("GWh a year", trace, showlegend=False)
+    *levels, _ = accumulate(bars.values(), initial=0.0)
+    room = LABEL_ROOM * (max(levels) - min(levels))
+    figure["layout"]["yaxis"]["range"] = [min(levels) - room, max(levels) + room]
+    return figure
 
 
 def _places(rows: pl.DataFrame) -> Iterator[tuple[str, str, dict[str, float]]]:

@@ -24,12 +24,16 @@ WITH_TEMPORARY, IN_THE_TABLE = pl.col("permanent_kwh") + pl.col("temporary_kwh")
 
 
 class Trail(NamedTuple):
-    """`steps` are words and GWh. `sites` are MPR_ID, LDZ, AQ in GWh, and share of `of_what`."""
+    """`steps` are words and GWh. `sites` are MPR_ID, LDZ, AQ in GWh, and share of `of_what`.
+
+    `corrected` are MPR_ID, LDZ, and the AQ listed and the AQ used, in GWh.
+    """
 
     name: str
     steps: list[tuple[str, float]]
     sites: list[tuple[int, str, float, float]]
     of_what: str
+    corrected: list[tuple[int, str, float, float]]
 
 
 def _by_ldz(rows: pl.DataFrame, kwh: pl.Expr) -> dict[str, float]:
@@ -41,6 +45,14 @@ def _largest(rows: pl.DataFrame, weight: pl.Expr) -> dict[str, list[tuple[int, s
     shares = with_national(sites).with_columns(pl.col("share") / pl.sum("share").over("ldz"))
     top = shares.filter(pl.col("share") >= LEAST_SHARE).sort("share", "mpr_id", descending=True)
     return {ldz: own["mpr_id", "own", "aq", "share"].rows()[:MOST_SITES] for (ldz,), own in top.group_by("ldz")}
+
+
+def _most_corrected(listed: pl.DataFrame) -> dict[str, list[tuple[int, str, float, float]]]:
+    supplied = pl.col("supplied_aq")
+    sites = with_national(listed.with_columns(own="ldz", change=(AQ - supplied).abs()))
+    top = sites.filter(pl.col("change") > LEAST_SHARE * supplied.sum().over("ldz"))
+    top = top.sort("change", "mpr_id", descending=True).with_columns(AQ / KWH_PER_GWH, supplied / KWH_PER_GWH)
+    return {ldz: own["mpr_id", "own", "supplied_aq", "aq"].rows()[:MOST_SITES] for (ldz,), own in top.group_by("ldz")}
 
 
 def _of_snapshots(statement: Statement, source: str) -> dict[str, dict[str, float]]:
@@ -109,7 +121,8 @@ def trails_of(statement: Statement, ldzs: list[str]) -> dict[str, list[Trail]]:
         }
         largest = {} if sites is None else _largest(sites, pl.col("weight"))
         of_what = "the errors" if source == METER_ERRORS else "the AQ listed in the last twelve months"
+        corrected = _most_corrected(statement.sites.filter(source=source, snapshot=statement.rates["snapshot"].max()))
         for ldz in ldzs:
             lines = [(step, gwh.get(ldz, 0.0)) for step, gwh in steps.items()]
-            found[ldz].append(Trail(SOURCE_NAMES[source], lines, largest.get(ldz, []), of_what))
+            found[ldz].append(Trail(SOURCE_NAMES[source], lines, largest.get(ldz, []), of_what, corrected.get(ldz, [])))
     return found

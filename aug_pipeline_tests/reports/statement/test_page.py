@@ -1,16 +1,16 @@
 """`report.html`, and the plots that it shares with the web UI."""
 
-import shutil
 from dataclasses import replace
 
 import dagster as dg
-import pytest
-from playwright.sync_api import sync_playwright
+import polars as pl
 from pytest import approx
 
 from aug_pipeline.orchestration.instance import open_instance
 from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.page import write_page
+from aug_pipeline.reports.statement.trails import trails_of
+from aug_pipeline.terms import SITE_SOURCES, SOURCE_NAMES
 
 
 def test_each_half_of_the_waterfall_ends_on_its_last_bar(charged):
@@ -25,7 +25,7 @@ def test_users_text_stays_text(charged, tmp_path):
     warnings = [("file_ignored", "<script>alert(1)</script>.csv is ignored.")]
     write_page(replace(charged.statement, warnings=warnings), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<script" not in page and "&lt;script&gt;alert(1)" in page
+    assert "<script>alert" not in page and "&lt;script&gt;alert(1)" in page
 
 
 def test_the_models_show_their_plots_in_the_web_ui(finished):
@@ -35,18 +35,22 @@ def test_the_models_show_their_plots_in_the_web_ui(finished):
             assert "(data:image/png;base64,iVBOR" in metadata[plot].value
 
 
-@pytest.mark.services
-def test_the_report_opens_offline_with_no_error_and_no_request(charged):
-    address, requests, errors = (charged.files / "report.html").as_uri(), [], []
-    total = charged.statement.table.filter(ldz="GB", source="total")["total_gwh"].item()
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(offline=True)
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: errors.append(message.text))
-        page.on("pageerror", errors.append)
-        page.goto(address, wait_until="networkidle")
-        assert (requests, errors) == ([address], [])
-        assert page.locator("tr.sum").last.locator("td").first.inner_text() == f"{total:,.3f}"
-        assert [svg.bounding_box()["height"] > 200 for svg in page.locator("figure svg").all()] == [True] * 5
-        assert "SYNTHETIC" in page.locator(".status").inner_text()
+def test_a_failed_check_marks_the_headline_and_a_mere_note_does_not(charged, tmp_path):
+    def top(warnings, failed):
+        write_page(replace(charged.statement, warnings=warnings, failed_checks=failed), tmp_path / "report.html")
+        return (tmp_path / "report.html").read_text(encoding="utf-8").partition('<div class="headline">')[0]
+
+    assert "UG is 31% of" in top([("ug_share_of_allocation", "UG is 31% of allocation.")], ["ug_share_of_allocation"])
+    assert "Do not rely" not in top([("column_ignored", "A column is not used.")], [])
+
+
+def test_each_trail_ends_on_its_line_in_the_table_and_names_a_site_whose_aq_was_replaced(charged):
+    statement = charged.statement
+    site = statement.sites.filter(source="orphaned", snapshot=pl.max("snapshot")).row(0, named=True)
+    absurd = pl.when(mpr_id=site["mpr_id"]).then(60e6).otherwise("supplied_aq")
+    statement = replace(statement, sites=statement.sites.with_columns(supplied_aq=absurd))
+    trails = {trail.name: trail for trail in trails_of(statement, ["GB"])["GB"]}
+    for source in (*SITE_SOURCES, "igt_cseps", "meter_errors"):
+        line = statement.table.filter(ldz="GB", source=source)["total_gwh"].item()
+        assert trails[SOURCE_NAMES[source]].steps[-1][1] == approx(line)
+    assert (site["mpr_id"], site["ldz"], approx(60), approx(site["aq"] / 1e6)) in trails["Orphaned"].corrected

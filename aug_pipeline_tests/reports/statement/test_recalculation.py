@@ -1,5 +1,6 @@
 """LibreOffice works out every formula again, and must arrive where the pipeline did."""
 
+import shutil
 import subprocess
 from dataclasses import replace
 
@@ -7,8 +8,10 @@ import openpyxl
 import polars as pl
 import pytest
 
+import aug_pipeline
 from aug_pipeline.method import balancing, charges
 from aug_pipeline.reports.statement.workbook import write_workbook
+from aug_pipeline.terms import TABLE_ROWS
 from aug_pipeline_tests.reports.statement.books import figures, price_box, rows, stored, with_sap
 
 pytestmark = pytest.mark.services
@@ -22,8 +25,15 @@ ALWAYS_RECALCULATE = """<?xml version="1.0" encoding="UTF-8"?>
 EXTRA_KWH = 250_000
 # The year, the source, and its name and column on the Components sheet.
 EDITS = {
-    "forecast": (2015, "orphaned", "dm", ("EA", "2015/16", "Orphaned"), 3),
+    "forecast": (2015, "meter_errors", "dm", ("EA", "2015/16", "Meter Errors"), 3),
     "training": (2011, "meter_errors", "ndm_lsp", ("EA", "2011/12", "Meter Errors"), 4),
+}
+FACTORS = {
+    "csep.recalculation_rate": 0.5,
+    "unregistered.review_factor": 0.6,
+    "unregistered.confirmation_factors.shipper_activity": 0.3,
+    "unregistered.confirmation_factors.orphaned": 1.4,
+    "unregistered.confirmation_factors.unregistered_under_12m": 0.2,
 }
 
 
@@ -42,6 +52,10 @@ def recalculated(charged, tmp_path_factory):
         book = openpyxl.load_workbook(charged.workbook)
         rows(book["Components"], *labels)[0][column].value += EXTRA_KWH
         book.save(folder / f"{name}.xlsx")
+    book = openpyxl.load_workbook(charged.workbook)
+    for key, value in FACTORS.items():
+        rows(book["Factors"], key)[0][1].value = value
+    book.save(folder / "factors.xlsx")
 
     (folder / "profile" / "user").mkdir(parents=True)
     (folder / "profile" / "user" / "registrymodifications.xcu").write_text(ALWAYS_RECALCULATE)
@@ -75,6 +89,19 @@ def test_a_price_typed_into_an_empty_box_gives_the_cost(recalculated):
     assert set(figures(recalculated["unpriced"]["AUG table"], "Total")[1]) <= {None, ""}
     quantity, cost = figures(recalculated["priced"]["AUG table"], "Total")
     assert cost == pytest.approx([gwh * 35_000 for gwh in quantity])
+
+
+def test_changed_factors_give_what_a_real_rerun_does(recalculated, charged, tmp_path):
+    home = shutil.copytree(charged.root / "home", tmp_path / "home")
+    rerun = aug_pipeline.run(charged.input, home=home, out=tmp_path / "out", parameters=FACTORS)
+    for source in ("orphaned", "balancing_factor", "total"):
+        expected, before = (
+            table.filter(ldz="GB", source=source).select("^.*_gwh$").row(0)
+            for table in (rerun.table, charged.statement.table)
+        )
+        assert expected != pytest.approx(before)
+        label = TABLE_ROWS[source]
+        assert figures(recalculated["factors"]["AUG table"], label)[0] == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", EDITS)

@@ -64,8 +64,8 @@ def test_totals_the_balancing_factor_and_the_cost_are_formulas(live):
 
 
 def test_every_sheet_has_the_status_and_is_in_the_contents_and_ready_to_print(live, charged):
-    links = [row[0].hyperlink.location for row in live["Cover"].iter_rows() if row[0].hyperlink]
-    assert [link.removesuffix("!A1").strip("'") for link in links] == live.sheetnames[1:]
+    links = [row[0].hyperlink.location for row in live["Contents"].iter_rows() if row[0].hyperlink]
+    assert [link.removesuffix("!A1").strip("'") for link in links] == ["Cover", *live.sheetnames[2:]]
     for sheet in live:
         assert sheet["A2"].value == charged.statement.status
         assert "SYNTHETIC" in sheet.oddHeader.center.text

@@ -1,0 +1,43 @@
+"""A cold `aug demo` beside another checkout's, and a market in which every meter is read daily.
+
+python -m benchmarks.small_markets demo [--against CHECKOUT]
+python -m benchmarks.small_markets daily [--meters 200000] [--days 400]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from aug_pipeline.synthetic import Market, generate
+from benchmarks.national import AUG, measure, stage_times
+
+
+def demo(folder: Path, against: Path | None) -> None:
+    checkouts = {"This checkout": Path(__file__).parents[1]} | ({"The other": against} if against else {})
+    for name, checkout in checkouts.items():
+        measure(name, "env", "-C", checkout, *AUG, "demo", "--home", folder / name, "--out", folder / name / "out")
+
+
+def daily(folder: Path, meters: int, days: int) -> None:
+    market, home = folder / "market", folder / "home"
+    generate(Market(meters, 1, ldzs=("EA",), daily_read_share=1, daily_read_days=days, monthly_aqs=True), market)
+    measure("Cold `aug run`", *AUG, "run", "--input", market, "--home", home, "--out", folder / "out")
+    reads = pl.scan_csv(market / "METER_READS*.csv").select(pl.len()).collect().item()
+    given, kept = (sum(path.stat().st_size for path in place.rglob("*")) / 1e9 for place in (market, home))
+    print(f"\n{reads:,} reads. Input {given:.1f} GB, store {kept:.2f} GB.\n\n{stage_times(home)}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("market", choices=("demo", "daily"))
+    parser.add_argument("--against", type=Path)
+    parser.add_argument("--meters", type=int, default=200_000)
+    parser.add_argument("--days", type=int, default=400)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        if options.market == "demo":
+            demo(Path(scratch), options.against)
+        else:
+            daily(Path(scratch), options.meters, options.days)
