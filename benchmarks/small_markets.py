@@ -1,4 +1,4 @@
-"""A cold `aug demo` beside another checkout's, and a market in which every meter is read daily.
+"""A cold `aug demo` beside itself on one core and another checkout's, and a market in which every meter is read daily.
 
 python -m benchmarks.small_markets demo [--against CHECKOUT]
 python -m benchmarks.small_markets daily [--meters 200000] [--days 400]
@@ -15,9 +15,10 @@ from benchmarks.national import AUG, measure, stage_times
 
 
 def demo(folder: Path, against: Path | None) -> None:
-    checkouts = {"This checkout": Path(__file__).parents[1]} | ({"The other": against} if against else {})
-    for name, checkout in checkouts.items():
-        measure(name, "env", "-C", checkout, *AUG, "demo", "--home", folder / name, "--out", folder / name / "out")
+    here = ["env", "-C", str(Path(__file__).parents[1])]
+    ways = {"This checkout": here, "On one core": ["taskset", "--cpu-list", "0", *here]}
+    for name, way in (ways | ({"The other": ["env", "-C", str(against)]} if against else {})).items():
+        measure(name, *way, *AUG, "demo", "--home", folder / name, "--out", folder / name / "out")
 
 
 def daily(folder: Path, meters: int, days: int) -> None:
