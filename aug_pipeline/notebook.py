@@ -18,6 +18,7 @@ from aug_pipeline.problems import InputError, Notice
 from aug_pipeline.queries.explanation import explain_meter
 from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.reports.statement.explanation import in_words
+from aug_pipeline.reports.statement.files import RECONCILED
 from aug_pipeline.reports.statement.summary import summary
 
 Folder = str | os.PathLike[str] | None
@@ -31,11 +32,12 @@ class Text(str):
 
 
 class Statement:
-    """`table`, `components` and `balance` have the columns of the result files."""
+    """`table`, `components`, `balance` and `reconciled` have the columns of the result files. The last may be None."""
 
     def __init__(self, stored: PublishedStatement) -> None:
         self._stored, self._files, self.parameters = stored, stored.folder / FILES, stored.parameters
         self.table, self.components, self.balance = map(self._read, ("aug_table", "components", "balance"))
+        self.reconciled = self._read("reconciled") if (self._files / RECONCILED).exists() else None
         self.warnings = [Notice(*each) for each in stored.provenance.notices]
 
     def _read(self, name: str) -> pl.DataFrame:

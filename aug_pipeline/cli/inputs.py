@@ -10,7 +10,7 @@ import click
 from aug_pipeline.cli import options
 from aug_pipeline.cli.progress import end_progress
 
-FEWEST_METERS = 200
+FEWEST_METERS, FEWEST_FOR_A_STEADY_UG = 200, 100_000
 # The keys of aug_pipeline.synthetic.SCENARIOS, which is too slow an import for --help.
 SCENARIO_NAMES = (
     "ordinary",
@@ -52,6 +52,8 @@ def generate(meters: int, seed: int, out: Path, scenario: str, one_file: bool, s
     generate_market(meters, seed, out, scenario, one_file=one_file, companions=not statement_only)
     end_progress()
     click.echo(f"A synthetic market of {meters:,} meters is in {out}")
+    if meters < FEWEST_FOR_A_STEADY_UG:
+        click.echo("With so few meters, an LDZ's UG is mostly noise. Expect warnings from `aug run`.", err=True)
 
 
 @click.command(epilog="Example: aug init data/input")

@@ -24,7 +24,7 @@ from aug_pipeline.reports.statement.contents import headline_of
 from aug_pipeline.reports.statement.differences import change_since, open_published
 from aug_pipeline.reports.statement.files import RECONCILED, REPORT
 from aug_pipeline.store.results import PREVIEW_ROWS, Result, preview_of
-from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SOURCE_NAMES, TABLE_ROWS
+from aug_pipeline.terms import NATIONAL, SITE_SOURCES, SOURCE_NAMES, TABLE_ROWS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +37,8 @@ CAPITALS = {
 }
 SHARES = re.compile(r"share|_flow$|_unbilled$|^reconfirmed$|^undated$")
 MOST_LISTED = 12
+# The web UI neither wraps nor indents a cell.
+SHORT_ROWS = {key: "· " * (key in SITE_SOURCES) + name.partition(" (")[0] for key, name in TABLE_ROWS.items()}
 
 
 def label_of(name: str) -> str:
@@ -102,13 +104,13 @@ def link_to(path: Path, out: Path) -> str:
 def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
     files, shown = result.folder / FILES, dict[str, Any]()
     now, pointer = open_published(files), read_pointer(pipeline.home)
-    national = now.table.filter(ldz=NATIONAL).select(pl.col("source").replace(TABLE_ROWS), "^.*_gwh$")
+    national = now.table.filter(ldz=NATIONAL).select(pl.col("source").replace(SHORT_ROWS), "^.*_gwh$")
     rows = ([name, *(f"{gwh:z,.3f}" for gwh in figures)] for name, *figures in national.rows())
-    shown["AUG table, GWh"] = _table(["", "Aggregate", *SECTOR_NAMES.values()], rows)
+    shown["AUG table, GWh"] = _table(["", "All", "DM", "LSP", "SSP"], rows)
     if (files / RECONCILED).exists():
         mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
-        figures = (f"{mean[name]:,.1f}" for name in ("published_ug", "total_ug", "low", "high"))
-        headings = ["Published method", "Reconciled", "95% range from", "to"]
+        figures = (f"{mean[name]:,.3f}" for name in ("published_ug", "total_ug", "low", "high"))
+        headings = ["Published", "Reconciled", "95% range from", "to"]
         shown["Total UG a year, GWh"] = _table(headings, [figures])
     previous = pointer and pointer.key == result.provenance.key and pointer.previous
     if before := previous and pipeline.store.find(aug_statement.name, *previous):

@@ -93,8 +93,8 @@ def reconciled_estimate(work: Work) -> None:
     low, high, ours, theirs = (mean[f"{name}_gwh"] for name in ("low", "high", "total_ug", "published_ug"))
     side = "inside" if low <= theirs <= high else "outside"
     finding = (
-        f"The published method's total UG, {theirs:,.1f} GWh a year, is {side} "
-        f"the reconciled estimate's 95% range of {low:,.1f} to {high:,.1f}"
+        f"The published method's total UG, {theirs:,.3f} GWh a year, is {side} "
+        f"the reconciled estimate's 95% range of {low:,.3f} to {high:,.3f}"
     )
     work.check("published_ug_is_in_the_reconciled_range", low <= theirs <= high, finding)
     left = theirs + sum(in_gwh(causes).values()) / len(years) - ours

@@ -121,7 +121,7 @@ def _file_batches(
             remarks.add("rows_left_out", f"rows that are {feed.left_out[2]} are left out", f"{source} ({left_out:,})")
     if not rows_read:
         if not (feed.optional or feed.may_be_empty):
-            raise InputError(Problem("has a header and no rows, so it is empty. Export it again.", file.name))
+            raise InputError(Problem("has a header and no rows, so it is empty. Fill it, or replace it.", file.name))
         notice("no_rows", f"{file.name} has a header and no rows.")
 
 

@@ -33,9 +33,9 @@ def summary(files: Path) -> str:
         lines += [
             "",
             "Total UG in the mean training year, temporary included, GWh",
-            f"  {'By the published method':<32}{mean['published_ug']:>12,.1f}",
-            f"  {'By our reconciled estimate':<32}{mean['total_ug']:>12,.1f}"
-            f"   95% range {mean['low']:,.1f} to {mean['high']:,.1f}",
+            f"  {'By the published method':<32}{mean['published_ug']:>12,.3f}",
+            f"  {'By our reconciled estimate':<32}{mean['total_ug']:>12,.3f}"
+            f"   95% range {mean['low']:,.3f} to {mean['high']:,.3f}",
         ]
     return "\n".join(lines)
 
@@ -45,4 +45,4 @@ def beside_the_truth(files: Path, true_balance: Path) -> str:
     mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
     true = in_gwh(pl.read_csv(true_balance, infer_schema_length=None, glob=False))["total_ug"]
     errors = f"published {mean['published_ug'] / true - 1:+.1%}, reconciled {mean['total_ug'] / true - 1:+.1%}"
-    return f"  {'Planted in the simulation':<32}{true:>12,.1f}   {errors}"
+    return f"  {'Planted in the simulation':<32}{true:>12,.3f}   {errors}"
