@@ -1,7 +1,7 @@
 """A cold `aug demo` beside itself on one core and another checkout's, and a market in which every meter is read daily.
 
 python -m benchmarks.small_markets demo [--against CHECKOUT]
-python -m benchmarks.small_markets daily [--meters 200000] [--days 400]
+python -m benchmarks.small_markets daily [--meters 200000] [--days 120]
 """
 
 import argparse
@@ -35,7 +35,7 @@ if __name__ == "__main__":
     parser.add_argument("market", choices=("demo", "daily"))
     parser.add_argument("--against", type=Path)
     parser.add_argument("--meters", type=int, default=200_000)
-    parser.add_argument("--days", type=int, default=400)
+    parser.add_argument("--days", type=int, default=120)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if options.market == "demo":

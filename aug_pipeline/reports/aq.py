@@ -146,7 +146,7 @@ def write_files(review: Review, finals: Iterable[pl.DataFrame], folder: Path) ->
         sheet = book.sheet("LDZs", "The review in each LDZ", "A meter point that is carried forward keeps its old AQ.")
         table = sheet.table("Meter points and AQ", by_ldz, headings_of(HEADINGS, by_ldz), sums=by_ldz.columns[1:])
         shares = table.down("ldz", ["calculated", "carried_forward"])
-        sheet.chart("column", "Meter points calculated and carried forward", shares, HEADINGS["meters"])
+        sheet.chart("column", "Meter points calculated and carried forward", shares, HEADINGS["meters"], lowest=0)
         sheet = book.sheet("Statuses", "Why AQs were carried forward", "Each counts under the first that applies.")
         table = sheet.table("Meter points", by_status, headings_of(HEADINGS, by_status), sums=["meters"])
         reasons = table.down("status", ["meters"], table.rows[1:])

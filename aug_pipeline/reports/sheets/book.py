@@ -134,8 +134,9 @@ class Sheet:
         along: Heading = NO_AXIS_TITLE,
         room: int | None = None,
         dots: Sequence[Series] = (),
+        lowest: float | None = None,
     ) -> None:
-        chart = make_chart(self.book.workbook, kind, title, series, values, along, dots)
+        chart = make_chart(self.book.workbook, kind, title, series, values, along, dots, lowest)
         self._charts[room or self.room_for_chart()] = chart, title
 
     def contents(self) -> None:

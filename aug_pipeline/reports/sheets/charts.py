@@ -14,11 +14,18 @@ LINE_WIDTH, DOT_SIZE, GAP_PERCENT = 1.5, 3, 60
 
 
 def make_chart(
-    workbook: Any, kind: Kind, title: str, series: list[Series], values: Heading, along: Heading, dots: Sequence[Series]
+    workbook: Any,
+    kind: Kind,
+    title: str,
+    series: list[Series],
+    values: Heading,
+    along: Heading,
+    dots: Sequence[Series],
+    lowest: float | None,
 ) -> Any:
     """Bars and columns are stacked. A scatter chart has `dots`, and its lines take their colours in turn.
 
-    `values` and `along` give each axis its title and number format.
+    `values` and `along` give each axis its title and number format. `lowest` is where the upright axis starts.
     """
     chart = workbook.add_chart({"type": kind, "subtype": SUBTYPES.get(kind)})
     for each, colour in zip(dots, cycle(SERIES_COLOURS)):
@@ -42,7 +49,7 @@ def make_chart(
         chart.set_x_axis(axis(values, major_gridlines=grid))
     else:
         chart.set_x_axis(axis(along, label_position="low"))
-        chart.set_y_axis(axis(values, major_gridlines=grid, label_position="low"))
+        chart.set_y_axis(axis(values, major_gridlines=grid, label_position="low", min=lowest))
     chart.set_title({"name": title, "name_font": {"size": 11, "color": NAVY}})
     chart.set_legend({"position": "bottom", "font": FONT} if len(series) > 1 else {"none": True})
     chart.set_chartarea({"border": {"color": RULE}})
