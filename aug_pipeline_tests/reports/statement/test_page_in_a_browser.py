@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from aug_pipeline.reports.statement.page import write_page
+from aug_pipeline.reports.statement.page import MOST_METERS, write_page
 
 pytestmark = pytest.mark.services
 
@@ -37,7 +37,7 @@ def test_it_opens_with_its_charts_drawn_and_hostile_text_shown_as_typed(page):
     assert "SYNTHETIC" in page.locator("p.status").first.inner_text()
     drawn = page.locator(".chart svg:first-child").all()
     assert [svg.bounding_box()["height"] for svg in drawn] == [300] * 8  # this market has no churn of larger sites
-    assert page.get_by_text(HOSTILE).count() == 2 and not page.locator("img").count()
+    assert page.get_by_text(HOSTILE).count() == 1 + MOST_METERS and not page.locator("img").count()
 
 
 def test_the_table_and_the_charts_follow_the_ldz_and_the_year(page, charged):
