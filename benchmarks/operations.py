@@ -38,9 +38,11 @@ def fill_empty_store(server: Server, path: str, *dimensions: list[str]) -> float
         choose(page, *dimensions)
         started = time.monotonic()
         launch(page)
-    launches = server.finished_since({}, LONGEST_WAIT_SECONDS)
-    assert succeeded(launches), launches
-    return time.monotonic() - started
+    server.finished_since({}, LONGEST_WAIT_SECONDS)
+    seconds = time.monotonic() - started
+    # Dagster fails a backfill that passes over a method with no feeds, until `keep_pages_true` next looks.
+    server.wait_for(lambda: succeeded(list(server.launches().values())), "every launch to have succeeded", 60)
+    return seconds
 
 
 def drop_snapshot(server: Server, input_folder: Path, home: Path) -> float:
