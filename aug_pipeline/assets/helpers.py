@@ -18,6 +18,7 @@ from pathlib import Path
 
 from filelock import Timeout
 
+from aug_pipeline.assets.common.meter_feeds import meter_info, meter_reads
 from aug_pipeline.assets.statement import METHOD, STEPS
 from aug_pipeline.engine.budget import workers
 from aug_pipeline.engine.pipeline import Pipeline
@@ -62,6 +63,9 @@ def _advance(step: Step, pipeline: Pipeline) -> bool:
 
 
 def work_through(pipeline: Pipeline) -> None:
+    for later in (meter_info, meter_reads):  # their files are hashed while the run reads the AQs
+        for file in reversed(pipeline.files(later)):
+            pipeline.store.hashes.of(file.path)
     waiting = list(STEPS)
     while METHOD.last in waiting:
         ready = [step for step in waiting if set(step.needs).isdisjoint(waiting)]

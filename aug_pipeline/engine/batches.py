@@ -8,23 +8,39 @@ from typing import Generic, Self, TypeVar
 
 import polars as pl
 
-from aug_pipeline.store.shelves import Shelves
+from aug_pipeline.store.shelves import Scratch, lot_in
 
 T = TypeVar("T")
 
 
-def in_batches(parts: list[Path], count: int, family: pl.DataFrame, scratch: Path) -> Iterator[pl.DataFrame]:
-    """The rows of Parquet files in `count` frames. A meter point, and any `family` of them, is all in one."""
-    if count == 1:
-        yield pl.read_parquet(parts, glob=False, hive_partitioning=False)
+def _read(parts: list[Path]) -> pl.DataFrame:
+    return pl.read_parquet(parts, glob=False, hive_partitioning=False)
+
+
+def _in_lots(parts: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
+    """A shelf that was stored in fewer lots, under a larger budget or with few rows to a meter point, is cut again."""
+    empty, stored = pl.DataFrame(schema=pl.read_parquet_schema(parts[0])), lot_in(parts[0])[1]
+    if stored >= lots:
+        for lot in range(lots):
+            own = [part for part in parts if lot_in(part)[0] % lots == lot]
+            yield _read(own) if own else empty
         return
-    shelves = Shelves(scratch, map(str, range(count)), pl.DataFrame(schema=pl.read_parquet_schema(parts[0])))
+    finer = Scratch(scratch, empty, lots)
     for part in parts:
-        rows = pl.read_parquet(part, glob=False, hive_partitioning=False).join(family, on="mpr_id", how="left")
-        shelves.add(rows.with_columns(family=pl.coalesce("family", "mpr_id").hash() % count), "family")
-    shelves.close()
-    for name in shelves.rows:
-        yield shelves.take(name)
+        finer.add(_read([part]))
+    yield from map(finer.take, range(lots))
+
+
+def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -> Iterator[pl.DataFrame]:
+    """A shelf's rows in `lots` frames, each with whole meter points. The last has all of the `linked` ones."""
+    held = []
+    for lot, rows in enumerate(_in_lots(parts, lots, scratch), 1):
+        if lot == lots:
+            yield pl.concat([rows, *held])
+        else:
+            is_linked = rows["mpr_id"].is_in(linked.implode())
+            held.append(rows.filter(is_linked))
+            yield rows.filter(~is_linked) if held[-1].height else rows
 
 
 class Spool(Generic[T]):

@@ -9,6 +9,7 @@ BUDGET_VARIABLE = "AUG_MEMORY_BUDGET_MIB"
 MIB_FOR_A_WORKER, LEAST_DEFAULT_MIB = 2048, 4096
 SHARE_FOR_ROWS = 0.55  # of a worker's memory. The rest is libraries, results, and what the allocator keeps
 BYTES_PER_ROW = 160  # at the peak of preparation
+MOST_ROWS_IN_A_BATCH = 3_000_000  # more are slower, because their columns no longer fit the processor's cache
 
 
 def cores() -> int:
@@ -32,5 +33,7 @@ def workers() -> int:
 
 
 def batches_needed(rows: int) -> int:
-    share = min(budget_mib() / workers(), MIB_FOR_A_WORKER)  # larger batches are no quicker
-    return max(1, math.ceil(rows * BYTES_PER_ROW / (share * SHARE_FOR_ROWS * (1 << 20))))
+    """A power of two."""
+    that_fit = budget_mib() / workers() * SHARE_FOR_ROWS * (1 << 20) / BYTES_PER_ROW
+    least = max(1, math.ceil(rows / min(that_fit, MOST_ROWS_IN_A_BATCH)))
+    return 1 << (least - 1).bit_length()

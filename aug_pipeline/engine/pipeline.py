@@ -107,6 +107,8 @@ class Pipeline(Workplace):
 
     def key(self, step: Step, partition: Partition) -> str | None:
         if (step, partition) not in self._keys:
+            if step.feed and not all(self.find(*need) for need in step.upstream(partition, self.parameters)):
+                return None  # without hashing its files, which can wait
             made_from = self.made_from(step, partition)
             self._keys[step, partition] = (
                 PENDING if PENDING in made_from.values() else digest_of([step.name, str(partition), made_from])

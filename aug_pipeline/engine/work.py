@@ -41,6 +41,7 @@ class Workplace:
         self.folder, self.home, self.as_at = InputFolder(input_folder), home, as_at
         self.reading = Reading()
         self.report: Callable[[str], None] = lambda message: None
+        self.years_asked: dict[Step, set[int | None]] = {}  # where a run wants only some of a step's years
         self._small: dict[Hashable, Any] = {}
         self._remembered: dict[tuple[str, str], Any] = {}
 
@@ -91,7 +92,10 @@ class Work:
     ) -> None:
         self.place, self.step, self.partition = place, step, partition
         self.inputs, self.folder, self._record = inputs, folder, record
-        self.years_of_the_run = given.training_years  # for working ahead. No result may depend on it
+        asked = place.years_asked.get(step, given.training_years)
+        self.years_of_the_run = [
+            y for y in given.training_years if y in asked
+        ]  # for working ahead. No result may depend on it
         self.parameters = given.model_copy()
         for name in set(Parameters.model_fields) - set(step.parameters):
             del self.parameters.__dict__[name]

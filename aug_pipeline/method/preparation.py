@@ -17,7 +17,7 @@ REPLACEMENT_READ = r"^(?:R\d*|AR\d+|XR[O0]?\d+)$"
 OUTSIDE_FACTORS = "dated outside the LDZ's FACTORS"
 NOT_NDM = "taken while the meter point was not NDM"
 MOST_DIALS = 18
-_FOR_RECONCILING = ("read_type_code", "round_the_clock_ind", "imp_ind")
+FOR_RECONCILING = ("read_type_code", "round_the_clock_ind", "imp_ind")
 
 DAY, VALUE = pl.col("meter_read_date"), pl.col("meter_read_val")
 
@@ -62,7 +62,7 @@ def prepare_meters(
         aq_records,
         live_spells(aq_records, new_lost_sites),
         reads.select(
-            "mpr_id", DAY, VALUE, "metered_vol", "advance", "gap", bad_reads().alias("bad_read"), *_FOR_RECONCILING
+            "mpr_id", DAY, VALUE, "metered_vol", "advance", "gap", bad_reads().alias("bad_read"), *FOR_RECONCILING
         ),
         assets_with_units(reads, assets, metering),
     )

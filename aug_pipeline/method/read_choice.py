@@ -22,17 +22,12 @@ class ReadHistory:
         """Row numbers and dates of LB1, LB2, UB1 and UB2. An SSP's bad reads are passed over."""
         smaller = meters["sector"] == SSP
         larger_rows = (~smaller).arg_true()
-        searches = {
-            "lb1": (Timeline.last_before, first_day(year)),
-            "lb2": (Timeline.first_on_or_after, first_day(year)),
-            "ub1": (Timeline.last_on_or_before, last_day(year)),
-            "ub2": (Timeline.first_after, last_day(year)),
-        }
-        found = {}
-        for bound, (search, day) in searches.items():
-            rows = self._good.at(search(self._good, meters["mpr_id"], day), "row")
-            found[bound] = rows.scatter(larger_rows, search(self.reads, meters["mpr_id"].gather(larger_rows), day))
-            found[f"{bound}_date"] = self.reads.at(found[bound], "meter_read_date")
+        ids, found = meters["mpr_id"], {}
+        for pair, edge in ((BOUNDS[:2], first_day(year)), (BOUNDS[2:], first_day(year + 1))):
+            good, any_read = self._good.either_side(ids, edge), self.reads.either_side(ids.gather(larger_rows), edge)
+            for bound, of_smaller, of_larger in zip(pair, good, any_read, strict=True):
+                found[bound] = self._good.at(of_smaller, "row").scatter(larger_rows, of_larger)
+                found[f"{bound}_date"] = self.reads.at(found[bound], "meter_read_date")
         return meters.with_columns(**found).with_columns(
             pl.when(pl.col(f"{bound}_date").is_between(first_day(year), last_day(year))).then(column).alias(column)
             for bound in ("lb2", "ub1")

@@ -11,6 +11,8 @@ import polars as pl
 BEGINNING, END = date(1, 1, 1), date(9999, 12, 31)
 _DAYS_BEFORE_1970 = (date(1970, 1, 1) - BEGINNING).days
 _DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an id of twelve digits
+_ROW_BITS = 23
+_ROWS_THAT_PACK = range(10_000, 1 << _ROW_BITS)
 _STRETCH, _ROWS_WORTH_A_THREAD = 16_384, 200_000
 
 Days = pl.Series | date
@@ -33,11 +35,25 @@ def _stamps_of(records: pl.DataFrame, day: str) -> pl.Series:
     return records.select(stamp(pl.col("mpr_id"), pl.col(day))).to_series()
 
 
+def _order_of(mpr_ids: pl.Series, days: pl.Series) -> pl.Series:
+    """By day and then, keeping that order, by meter point. Sorting a key with its row number packed below it is
+    several times quicker than asking for the order of the keys."""
+    rows = np.arange(len(days), dtype=np.int64)
+
+    def order(keys: np.ndarray) -> np.ndarray:
+        packed = keys << _ROW_BITS | rows
+        packed.sort()
+        return (packed & (1 << _ROW_BITS) - 1).astype(np.uint32)
+
+    by_day = order(days.to_physical().to_numpy().astype(np.int64))
+    return pl.Series(by_day.take(order(mpr_ids.to_numpy().take(by_day).astype(np.int64, copy=False))))
+
+
 def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
     stamps = _stamps_of(records, day)
     if stamps.is_sorted():
         return records
-    order = stamps.arg_sort()
+    order = _order_of(records["mpr_id"], records[day]) if len(stamps) in _ROWS_THAT_PACK else stamps.arg_sort()
     # Gathering from a column in many chunks is several times slower. A few at a time need less memory than all.
     return pl.DataFrame(_side_by_side(lambda column: column.rechunk().gather(order), list(records), len(order)))
 
@@ -58,6 +74,14 @@ def search(ordered: np.ndarray, wanted: np.ndarray, side: Literal["left", "right
 
     _side_by_side(fill, range(0, len(wanted), _STRETCH), len(wanted))
     return places
+
+
+def _wanted(mpr_ids: pl.Series, days: Days) -> np.ndarray:
+    if isinstance(days, date):
+        day: Any = (days - BEGINNING).days
+    else:
+        day = days.cast(pl.Date).to_physical().fill_null(-_DAYS_BEFORE_1970).to_numpy() + _DAYS_BEFORE_1970
+    return (mpr_ids.cast(pl.Int64).to_numpy() << _DAY_BITS) + day
 
 
 class Timeline:
@@ -82,15 +106,23 @@ class Timeline:
     def first_after(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
         return self._own(mpr_ids, days, self._position(mpr_ids, days, "right"))
 
+    def either_side(self, mpr_ids: pl.Series, day: date) -> tuple[pl.Series, pl.Series]:
+        """The last before the day, and the first on or after it."""
+        rows = self._position(mpr_ids, day, "left")
+        return self._own(mpr_ids, day, rows - 1), self._own(mpr_ids, day, rows)
+
+    def has(self, mpr_ids: pl.Series, days: pl.Series) -> pl.Series:
+        """Whether there is a record of that very day."""
+        if not len(self._stamps):
+            return pl.repeat(False, len(days), eager=True)
+        wanted = _wanted(mpr_ids, days)
+        return pl.Series(self._stamps.take(search(self._stamps, wanted), mode="clip") == wanted) & days.is_not_null()
+
     def at(self, rows: pl.Series, column: str) -> pl.Series:
         return self.records[column].gather(rows)
 
     def _position(self, mpr_ids: pl.Series, days: Days, side: Literal["left", "right"]) -> np.ndarray:
-        if isinstance(days, date):
-            day: Any = (days - BEGINNING).days
-        else:
-            day = days.cast(pl.Date).to_physical().fill_null(-_DAYS_BEFORE_1970).to_numpy() + _DAYS_BEFORE_1970
-        return search(self._stamps, (mpr_ids.cast(pl.Int64).to_numpy() << _DAY_BITS) + day, side)
+        return search(self._stamps, _wanted(mpr_ids, days), side)
 
     def _own(self, mpr_ids: pl.Series, days: Days, rows: np.ndarray) -> pl.Series:
         """Keep the rows that exist, belong to the meter point asked about, and answer a day that was given."""

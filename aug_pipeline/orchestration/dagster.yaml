@@ -9,9 +9,14 @@ concurrency:
   runs:
     max_concurrent_runs: 1
 
-# A backfill is a queue of short runs, and the default would add up to 5 s to each.
-run_queue:
-  dequeue_interval_seconds: 2
+# A backfill is a queue of short runs, and Dagster's own queue and launcher would add several seconds to each.
+run_coordinator:
+  module: aug_pipeline.orchestration.launcher
+  class: PromptQueue
+
+run_launcher:
+  module: aug_pipeline.orchestration.launcher
+  class: WarmRunLauncher
 
 event_log_storage:
   module: aug_pipeline.orchestration.event_log

@@ -5,6 +5,7 @@ and tables are Dagster's own, so deleting `event_log_storage` from `dagster.yaml
 """
 
 import math
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +19,8 @@ from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
 from sqlalchemy import Connection, Engine, create_engine, event
 
-TESTED_WITH, BUSY_SECONDS, A_MOMENT = "1.13.", 30, 0.25
+IS_TESTED = __version__.startswith("1.13.")
+BUSY_SECONDS, A_MOMENT, SECONDS_BETWEEN_BACKFILL_STEPS = 30, 0.25, 2
 OF_A_BATCH = {DagsterEventType.ASSET_MATERIALIZATION, DagsterEventType.ASSET_MATERIALIZATION_PLANNED}
 
 
@@ -27,6 +29,13 @@ def _engine(url: str) -> Engine:
     # With a write-ahead log this cannot corrupt the file: a power cut loses the last few events at most.
     event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = NORMAL"))
     return engine
+
+
+def _hurry_backfills() -> None:
+    """The daemon queues a backfill's next runs only every 30 s, and has no setting for it. Of our code, it loads
+    only this module before it starts."""
+    if daemon := sys.modules.get("dagster._daemon.controller"):
+        vars(daemon)["DEFAULT_DAEMON_INTERVAL_SECONDS"] = SECONDS_BETWEEN_BACKFILL_STEPS
 
 
 class StockEventLog(SqliteEventLogStorage):
@@ -42,6 +51,7 @@ class QuickEventLog(StockEventLog):
         self._partitions: dict[str, tuple[float, Sequence[str]]] = {}
         self._engine = lru_cache(maxsize=16)(_engine)
         super().__init__(*arguments, **named)
+        _hurry_backfills()
 
     def get_dynamic_partitions(self, partitions_def_name: str) -> Sequence[str]:
         """Dagster asks again for each key of a range, so an answer serves for a moment."""
@@ -103,4 +113,4 @@ class QuickEventLog(StockEventLog):
 
 
 # Homes name this in their dagster.yaml. The quick one leans on private methods of the versions that it was tested with.
-ReusedEngineEventLog = QuickEventLog if __version__.startswith(TESTED_WITH) else StockEventLog
+ReusedEngineEventLog = QuickEventLog if IS_TESTED else StockEventLog

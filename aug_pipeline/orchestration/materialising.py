@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -90,6 +91,8 @@ class Materialisation:
         if self.method.name != STATEMENT and step.group != "feeds":
             self._watched(self.workspace)
             settle(self.method, self.workspace, self.context.instance)
+        with suppress(InputError):  # a bad key is reported in its turn
+            self.workspace.pipeline.years_asked[step] = {from_key(step.by, key).year for key in self.keys if key}
         for key in sorted(
             self.keys, key=lambda key: sorted((key or "").split("|"), reverse=True)
         ):  # an LDZ's years together

@@ -3,6 +3,7 @@
 import polars as pl
 
 from aug_pipeline.method.statuses import is_calculated
+from aug_pipeline.method.timeline import Timeline, search
 from aug_pipeline.reconciliation.accounts import ESTIMATE
 
 CAUSES = {
@@ -24,18 +25,23 @@ def meter_causes(
     the year's shape, and the others are taken to have that share of it too.
     """
     own = reconciled.select("mpr_id", reconciled=pl.col("between_reads_kwh") + pl.col("filled_kwh"))
-    meters = published.join(own, on="mpr_id", how="left")
-    read_faults = unused.group_by("mpr_id", "meter_read_date").max()
-    for end in BOUNDING:
-        named = read_faults.rename({"meter_read_date": end, "reason": f"{end}_fault"})
-        meters = meters.join(named, on=["mpr_id", end], how="left")
-    faults = [pl.col(f"{end}_fault") for end in BOUNDING]
-    misread = pl.any_horizontal(
-        *((fault != ESTIMATE).fill_null(False) for fault in faults), pl.col("mpr_id").is_in(regauged.implode())
+    own, ids = own if own["mpr_id"].is_sorted() else own.sort("mpr_id"), published["mpr_id"]
+    same = own[search(own["mpr_id"].to_numpy(), ids.to_numpy()).clip(max=own.height - 1)]
+
+    def bounded_by(reads: pl.DataFrame) -> pl.Series:
+        line = Timeline(reads, "meter_read_date")
+        return line.has(ids, published[BOUNDING[0]]) | line.has(ids, published[BOUNDING[1]])
+
+    is_misread = bounded_by(unused.filter(pl.col("reason") != ESTIMATE)) | ids.is_in(regauged.implode())
+    meters = published.select(
+        "consumption_kwh",
+        calculated=is_calculated(),
+        reconciled=pl.when(same["mpr_id"] == ids).then(same["reconciled"]),
+        misread=is_misread,
+        estimated=bounded_by(unused.filter(reason=ESTIMATE)) & ~is_misread,
     )
-    estimated = ~misread & pl.any_horizontal(fault.is_not_null() for fault in faults)
-    kwh, calculated = pl.col("consumption_kwh"), is_calculated()
-    gap, sound = kwh - pl.col("reconciled"), calculated & ~misread & ~estimated
+    calculated, misread, estimated = map(pl.col, ("calculated", "misread", "estimated"))
+    gap, sound = pl.col("consumption_kwh") - pl.col("reconciled"), calculated & ~misread & ~estimated
     share = (gap.filter(sound).sum() / pl.col("reconciled").filter(sound).sum()).fill_nan(0)
     beyond_shape = gap - share * pl.col("reconciled")
     return meters.select(

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from aug_pipeline.method.timeline import same_meter
+from aug_pipeline.method.timeline import same_meter, search
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.terms import NDM_FLAG, PROFILE
 
@@ -57,7 +57,7 @@ class Register:
 
     def revision(self, meter: np.ndarray, day: np.ndarray) -> np.ndarray:
         """The number of the AQ in force. Before a meter point's first, that one stands."""
-        return np.maximum(np.searchsorted(self._stamps, stamps(meter, day), "right") - 1, self._first[meter])
+        return np.maximum(search(self._stamps, stamps(meter, day), "right") - 1, self._first[meter])
 
     def aq_on(self, meter: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The AQ in force, and the day since which it has had that value."""

@@ -1,10 +1,11 @@
 """Step 1: actual reads only, in runs on one physical meter. An estimate is made from the AQ, and says nothing new."""
 
+import numpy as np
 import polars as pl
 
 from aug_pipeline.method.duplicates import SUPERSEDED
 from aug_pipeline.method.preparation import ESTIMATES, REPLACEMENT_READ
-from aug_pipeline.method.timeline import Timeline, same_meter, stamp
+from aug_pipeline.method.timeline import Timeline, same_meter
 from aug_pipeline.parameters.reconciled import Reconciled
 
 FINAL_CODES, OPENING_CODES = ("F",), ("O", "0", "Y")  # appendix A prints the letter O as a zero
@@ -29,15 +30,25 @@ def _with_both_exchange_reads(reads: pl.DataFrame, set_aside: pl.DataFrame) -> p
     kept = reads[rows.fill_null(0)] if reads.height else reads.clear(others.height)
     is_replacement = CODE.cast(pl.String).str.contains(REPLACEMENT_READ).fill_null(False)
     rival = kept.select(same_day=others["meter_read_date"] == DAY, place=place, replaces=is_replacement)
-    taken = others.filter(
+    taken = others.with_columns(row=rows).filter(
         rows.is_not_null() & rival["same_day"] & ~rival["replaces"], pl.col("place") != rival["place"]
     )
     taken = taken.select(
-        *key, "meter_read_val", "imp_ind", "round_the_clock_ind", CODE.cast(reads["read_type_code"].dtype), "place"
+        *key,
+        "meter_read_val",
+        "imp_ind",
+        "round_the_clock_ind",
+        CODE.cast(reads["read_type_code"].dtype),
+        "place",
+        "row",
     ).with_columns(gap=True)
-    finals, openings = (taken.filter(place=side).drop("place") for side in (-1, 1))
-    both = pl.concat([finals, reads, openings], how="diagonal_relaxed")
-    return both.sort(stamp(pl.col("mpr_id"), DAY), maintain_order=True)
+    taken = taken.sort("row", "place")
+    before = (
+        (taken["row"] + (taken["place"] > 0)).to_numpy().astype(int)
+    )  # a final read goes before the kept one, an opening after
+    rows_of_both = np.arange(reads.height + taken.height, dtype=np.uint32)
+    order = np.insert(rows_of_both[: reads.height], before, rows_of_both[reads.height :])
+    return pl.concat([reads, taken.drop("place", "row")], how="diagonal_relaxed", rechunk=True)[order]
 
 
 def runs_of(reads: pl.DataFrame, set_aside: pl.DataFrame, assets: Timeline, rules: Reconciled) -> pl.DataFrame:

@@ -1,54 +1,102 @@
 """Sorting a stream of rows into tables on disk, in bounded memory."""
 
+import re
 import shutil
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from aug_pipeline.store.digests import digest_of_rows
 from aug_pipeline.store.results import write_table
 
 MOST_ROWS_HELD = 5_000_000
+MIXER = np.uint64(0x9E3779B97F4A7C15)  # ids may have patterns
+LOT_IN_A_NAME = re.compile(r"(\d+)of(\d+)")
+
+
+def lot_of(mpr_ids: pl.Series, lots: int) -> np.ndarray:
+    """Each meter point's lot, of a power of two. Its lot among fewer is the remainder of its lot among more."""
+    mixed = mpr_ids.to_numpy().view(np.uint64) * MIXER
+    return (mixed >> np.uint64(32)).astype(np.uint32) & np.uint32(lots - 1)
+
+
+def lot_in(part: Path) -> tuple[int, int]:
+    """The lot that a shelf's file holds, and of how many."""
+    found = LOT_IN_A_NAME.search(part.name)
+    return (int(found[1]), int(found[2])) if found else (0, 1)
 
 
 class Shelves:
-    """One folder of Parquet parts for each name, with a count and a digest of its rows."""
+    """One folder of Parquet parts for each name, with a count and a digest of its rows.
 
-    def __init__(self, folder: Path, names: Iterable[str], empty: pl.DataFrame) -> None:
-        self.folder = folder
-        self.rows = dict.fromkeys(names, 0)
+    Each part holds one of the `lots` of meter points, so that a batch of them can be read without the others.
+    """
+
+    def __init__(self, folder: Path, names: Iterable[str], empty: pl.DataFrame, lots: int = 1) -> None:
+        self.folder, self.lots, self._names = folder, lots, list(names)
+        self.rows = dict.fromkeys(self._names, 0)
         self.digests = dict.fromkeys(self.rows, 0)
         self._empty, self._parts = empty, 0
-        self._held: dict[str, list[pl.DataFrame]] = defaultdict(list)
+        self._held: dict[int, list[pl.DataFrame]] = defaultdict(list)
+        self._heights: Counter[int] = Counter()
         shutil.rmtree(folder, ignore_errors=True)
 
-    def add(self, rows: pl.DataFrame, by: str) -> None:
-        """Put each row on the shelf that its column `by` names."""
-        for (value,), part in rows.partition_by(by, as_dict=True, include_key=False).items():
-            name = str(value)
-            self.rows[name] += part.height
-            self.digests[name] += digest_of_rows(part)
-            self._held[name].append(part)
-        if sum(part.height for parts in self._held.values() for part in parts) > MOST_ROWS_HELD:
-            self._write()
+    def add(self, rows: pl.DataFrame, shelves: np.ndarray | int = 0) -> None:
+        """Put each row on a shelf, given by its place among the names."""
+        places = lot_of(rows["mpr_id"], self.lots) + np.asarray(shelves, np.uint32) * np.uint32(self.lots)
+        for (place,), part in (
+            rows.with_columns(place=places).partition_by("place", as_dict=True, include_key=False).items()
+        ):
+            self._held[place].append(part)
+            self._heights[place] += part.height
+        while self._heights.total() > MOST_ROWS_HELD:
+            self._write(max(self._heights, key=self._heights.__getitem__))
 
-    def _write(self) -> None:
-        while self._held:
-            name, parts = self._held.popitem()
-            write_table(pl.concat(parts), self.folder / name / f"{self._parts:05}.parquet", for_look_ups=False)
+    def _write(self, place: int) -> None:
+        shelf, lot = divmod(place, self.lots)
+        name, rows = self._names[shelf], pl.concat(self._held.pop(place), rechunk=True)
+        del self._heights[place]
+        self.rows[name] += rows.height
         self._parts += 1
+        self._save(rows, name, f"{self._parts:05}-{lot}of{self.lots}")
+
+    def _save(self, rows: pl.DataFrame, name: str, stem: str) -> None:
+        self.digests[name] += digest_of_rows(rows)
+        write_table(rows, self.folder / name / f"{stem}.parquet", for_look_ups=False)
+
+    def flush(self) -> None:
+        for place in sorted(self._held):
+            self._write(place)
 
     def close(self) -> None:
-        self._held.update({name: [self._empty] for name, rows in self.rows.items() if not rows})
-        self._write()
+        self.flush()
+        for name in (name for name, rows in self.rows.items() if not rows):
+            self._save(self._empty, name, "empty")
 
     def files(self, name: str) -> list[Path]:
         return sorted((self.folder / name).iterdir())
 
-    def take(self, name: str) -> pl.DataFrame:
-        """Read a closed shelf and delete it."""
-        rows = pl.read_parquet(self.files(name), glob=False, hive_partitioning=False)
-        shutil.rmtree(self.folder / name)
-        return rows
+
+class Scratch(Shelves):
+    """Lots that are read back once and not kept, so they are neither compressed nor digested."""
+
+    def __init__(self, folder: Path, empty: pl.DataFrame, lots: int) -> None:
+        super().__init__(folder, ["rows"], empty, lots)
+        self._files: dict[int, list[Path]] = defaultdict(list)
+
+    def _save(self, rows: pl.DataFrame, name: str, stem: str) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        rows.write_ipc(path := self.folder / stem)
+        self._files[lot_in(path)[0]].append(path)
+
+    def take(self, lot: int) -> pl.DataFrame:
+        """Read a lot and delete it."""
+        parts = [self._empty, *self._held.pop(lot, ())]
+        for path in self._files.pop(lot, ()):
+            parts.append(pl.read_ipc(path.read_bytes()))
+            path.unlink()
+        del self._heights[lot]
+        return pl.concat(parts)

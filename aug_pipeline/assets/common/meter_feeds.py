@@ -1,6 +1,8 @@
 """The steps that read the three meter-level feeds, once and in batches, and split them by LDZ."""
 
-from collections.abc import Callable, Iterable, Iterator
+import shutil
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,41 +16,48 @@ from aug_pipeline.feeds.models.columns import ZONES
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.folder import TEXT_ENDINGS, check_files
 from aug_pipeline.feeds.reading.quarantine import BAD_VALUE
+from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.reader import Batch, read_batches
+from aug_pipeline.feeds.reading.values import by_distinct, recoded
 from aug_pipeline.method.duplicates import SUPERSEDED
 from aug_pipeline.method.population import home_ldzs, sift_aq_records
-from aug_pipeline.method.timeline import search
 from aug_pipeline.problems import notice
-from aug_pipeline.store.shelves import Shelves
+from aug_pipeline.store.id_index import IdIndex
+from aug_pipeline.store.shelves import Scratch, Shelves
 from aug_pipeline.terms import LDZS, PROFILE, SITE_TYPE_FLAGS, counted_in
 
+S = TypeVar("S", bound=Shelves)
 BY_LDZ = "by_ldz"
 MONTHLY = "monthly"  # marks a monthly-read meter's reads. Only the AQ review asks.
 NO_AQ_RECORD = "the meter point has no AQ record"
-LDZ = pl.Enum(LDZS)
-BYTES_OF_AN_AQ_ROW = 35
+ZONE = pl.Enum(ZONES)
+HOME_OF_ZONE = pl.DataFrame({"ldz": ZONES}).select(counted_in(pl.col("ldz")).cast(pl.Enum(LDZS))).to_series()
+BYTES_OF_A_ROW = 35  # at least
 ROWS_BETWEEN_REPORTS = 10_000_000
 
 
-def _shelve(
-    work: Work, folder: str, names: Iterable[str], place: Callable[[pl.DataFrame], pl.DataFrame]
-) -> tuple[Shelves, Entry]:
-    """Read the step's feed onto shelves. `place` gives each sound row a `shelf`. The entry counts the bad rows."""
-    feed, files, names = work.place.feed(work.step), work.place.files(work.step), list(names)
+def _lots_for(work: Work, share: float = 1) -> int:
+    """Enough for that share of the feed to be worked a lot at a time, judged by its files' sizes."""
+    files = (file.path for file in work.place.files(work.step))
+    size = sum(path.stat().st_size * (1 if path.suffix.lower() in TEXT_ENDINGS else 10) for path in files)
+    return batches_needed(int(share * size / BYTES_OF_A_ROW))
+
+
+def _shelve(work: Work, begin: Callable[[], S], add: Callable[[S, pl.DataFrame], None]) -> tuple[S, Entry]:
+    """Read the step's feed, and `add` its sound rows to new shelves. The entry counts the bad rows."""
+    feed, files = work.place.feed(work.step), work.place.files(work.step)
     check_files(feed, files)
 
-    def consume(batches: Iterator[Batch]) -> Shelves:
-        shelves = Shelves(work.folder / folder, names, place(feed.empty()).drop("shelf"))
-        rows_read = 0
+    def consume(batches: Iterator[Batch]) -> S:
+        shelves, rows_read = begin(), 0
         for batch in batches:
-            shelves.add(place(batch.rows), "shelf")
+            add(shelves, batch.rows)
             if (rows_read + batch.rows_read) // ROWS_BETWEEN_REPORTS > rows_read // ROWS_BETWEEN_REPORTS:
                 work.progress(f"{rows_read + batch.rows_read:,} rows read")
             rows_read += batch.rows_read
-        shelves.close()
         return shelves
 
-    shelves, quarantine = read_batches(feed, files, consume, work.parameters.quarantine.maximum_share)
+    shelves, quarantine = read_batches(feed, files, consume, work.parameters.quarantine.maximum_share, coded=True)
     work.save(quarantine.faults, QUARANTINE)
     work.figures(files=len(files), rows_read=quarantine.rows_read)
     return shelves, (None, BAD_VALUE, quarantine.bad_rows)
@@ -65,33 +74,25 @@ def _account_for(work: Work, feed: Feed, shelves: Shelves, set_aside: list[Entry
 @step("feeds", feed=models.ANNUAL_QUANTITY, parameters=("quarantine",), judged_by_content=True, shows=BY_LDZ)
 def annual_quantity(work: Work) -> None:
     """Every AQ that each meter point has had, one to a date, under the LDZ of the meter point's latest record."""
+    lots, kinds = _lots_for(work), {"ldz": ZONE, "profile": PROFILE, "site_type_flag": pl.Enum(SITE_TYPE_FLAGS)}
 
-    size = sum(
-        file.path.stat().st_size * (1 if file.path.suffix.lower() in TEXT_ENDINGS else 10)
-        for file in work.place.files(work.step)
-    )
-    count = batches_needed(2 * size // BYTES_OF_AN_AQ_ROW)
-
-    def bucket(rows: pl.DataFrame) -> pl.DataFrame:
+    def compact(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.select(
-            "mpr_id",
-            "aq_effective_date",
-            "aq",
-            pl.col("ldz").cast(pl.Enum(ZONES)),
-            pl.col("profile").cast(PROFILE),
-            pl.col("site_type_flag").cast(pl.Enum(SITE_TYPE_FLAGS)),
-            shelf=pl.col("mpr_id").hash() % count,
+            "mpr_id", "aq_effective_date", "aq", *(recoded(rows[name], to) for name, to in kinds.items())
         )
 
-    buckets, bad = _shelve(work, "buckets", map(str, range(count)), bucket)
-    by_ldz = Shelves(work.folder / BY_LDZ, LDZS, bucket(models.ANNUAL_QUANTITY.empty()).drop("ldz", "shelf"))
-    homes, set_aside = [], []
-    for name in buckets.rows:
-        sifted = sift_aq_records(buckets.take(name))
-        homes.append(home_ldzs(sifted.kept).with_columns(counted_in(pl.col("ldz").cast(pl.String)).cast(LDZ)))
-        by_ldz.add(sifted.kept.drop("ldz").join(homes[-1], on="mpr_id"), "ldz")
+    empty, scratch = compact(models.ANNUAL_QUANTITY.empty()), work.folder / "scratch"
+    unsorted, bad = _shelve(work, lambda: Scratch(scratch, empty, lots), lambda held, rows: held.add(compact(rows)))
+    by_ldz, homes, set_aside = Shelves(work.folder / BY_LDZ, LDZS, empty.drop("ldz"), lots), [], []
+    for sifted in read_ahead(sift_aq_records(unsorted.take(lot)) for lot in range(lots)):
+        latest = home_ldzs(sifted.kept)
+        homes.append(latest.with_columns(ldz=HOME_OF_ZONE.gather(latest["ldz"].to_physical())))
+        meter = sifted.kept["mpr_id"].rle_id()
+        by_ldz.add(sifted.kept.drop("ldz"), homes[-1]["ldz"].to_physical().gather(meter).to_numpy())
+        by_ldz.flush()
         set_aside.append(sifted.set_aside)
     by_ldz.close()
+    shutil.rmtree(scratch, ignore_errors=True)
     aside = pl.concat(set_aside).sort("mpr_id", "aq_effective_date", "aq")
     if (smaller := aside.filter(reason=SUPERSEDED)).height:
         notice(
@@ -112,25 +113,21 @@ def meter_register(work: Work) -> None:
     work.figures(meter_points=register.height)
 
 
-def _split_by_ldz(feed: Feed, columns: tuple[str | pl.Expr, ...]) -> Step:
+def _homes(work: Work) -> tuple[IdIndex, float]:
+    """Each meter point's LDZ, as its place in LDZS; and the largest LDZ's share of them."""
+    ids, ldzs = work.result(meter_register).read().select("mpr_id", pl.col("ldz").to_physical())
+    return IdIndex(ids.to_numpy(), ldzs.to_numpy()), np.bincount(ldzs.to_numpy(), minlength=1).max() / max(len(ids), 1)
+
+
+def _split_by_ldz(feed: Feed, kept: Callable[[pl.DataFrame], pl.DataFrame]) -> Step:
     def compute(work: Work) -> None:
-        register = work.result(meter_register).read()
-        known = register["mpr_id"].to_numpy()
-        shelf_names = pl.Enum([*LDZS, NO_AQ_RECORD])
-        homes = pl.concat(
-            [register["ldz"].cast(pl.String).cast(shelf_names), pl.Series([NO_AQ_RECORD], dtype=shelf_names)]
+        homes, share = _homes(work)
+        shelves, bad = _shelve(
+            work,
+            lambda: Shelves(work.folder / BY_LDZ, [*LDZS, NO_AQ_RECORD], kept(feed.empty()), _lots_for(work, share)),
+            lambda held, rows: held.add(kept(rows), homes.values_of(rows["mpr_id"].to_numpy(), len(LDZS))),
         )
-
-        def route(rows: pl.DataFrame) -> pl.DataFrame:
-            ids = rows["mpr_id"].to_numpy()
-            order = np.argsort(ids)  # look-ups in order stay in the processor's cache
-            places = np.empty_like(order)
-            places[order] = search(known, ids[order])
-            if len(known):
-                places[known[np.minimum(places, len(known) - 1)] != ids] = len(known)
-            return rows.select(*columns, shelf=homes.gather(places)).cast({pl.String: pl.Categorical})
-
-        shelves, bad = _shelve(work, BY_LDZ, shelf_names.categories, route)
+        shelves.close()
         _account_for(work, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])
         if strays := shelves.rows[NO_AQ_RECORD]:
             first = pl.scan_parquet(shelves.files(NO_AQ_RECORD), glob=False).select(pl.min("mpr_id")).collect().item()
@@ -151,9 +148,9 @@ def _split_by_ldz(feed: Feed, columns: tuple[str | pl.Expr, ...]) -> Step:
     )
 
 
-meter_reads = _split_by_ldz(
-    models.METER_READS,
-    (
+def _of_reads(rows: pl.DataFrame) -> pl.DataFrame:
+    monthly = by_distinct(rows["meter_read_freq"], lambda text: text.is_in(["M", "MONTHLY"]))
+    return rows.select(
         "mpr_id",
         "start_read_date",
         "meter_read_date",
@@ -161,12 +158,16 @@ meter_reads = _split_by_ldz(
         "meter_read_val",
         "metered_vol",
         "round_the_clock_ind",
-        "read_type_code",
-        pl.col("meter_read_freq").is_in(["M", "MONTHLY"]).fill_null(False).alias(MONTHLY),
-    ),
-)
-meter_info = _split_by_ldz(
-    models.METER_INFO,
-    ("mpr_id", "imp_ind", "meter_fitted_date", "units", "correction_factor", "status_update_date", "num_dials"),
-)
+        recoded(rows["read_type_code"], pl.Categorical()),
+        monthly.fill_null(False).alias(MONTHLY),
+    )
+
+
+def _of_assets(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.select(
+        "mpr_id", "imp_ind", "meter_fitted_date", "units", "correction_factor", "status_update_date", "num_dials"
+    )
+
+
+meter_reads, meter_info = _split_by_ldz(models.METER_READS, _of_reads), _split_by_ldz(models.METER_INFO, _of_assets)
 METER_FEEDS = annual_quantity, meter_reads, meter_info

@@ -1,6 +1,7 @@
 """The steps that make an LDZ's profiles, reads and assets ready for any year."""
 
 import shutil
+from collections.abc import Iterable
 
 import polars as pl
 
@@ -13,10 +14,11 @@ from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.method.hints import warn_of_mixed_dafs
-from aug_pipeline.method.preparation import prepare_meters
+from aug_pipeline.method.preparation import PreparedMeters, prepare_meters
 from aug_pipeline.method.primes import families
 from aug_pipeline.method.profiles import Profiles, daily_profiles
 from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.store.results import Result
 
 
 @step("preparation", By.LDZ, needs=(feeds.factors,), parameters=("metering",), judged_by_content=True)
@@ -57,8 +59,8 @@ def prepared_meters(work: Work) -> None:
     if lacking := [Problem(cause, feed.name.upper()) for feed in METER_FEEDS if not rows[feed]]:
         raise InputError(*lacking)
     count, scratch = batches_needed(int(sum(rows.values()))), work.folder / "scratch"
-    family = families(work.read(feeds.subs))
-    aqs, reads, assets = (in_batches(parts[f], count, family, scratch / f.name) for f in METER_FEEDS)
+    linked = families(work.read(feeds.subs))["mpr_id"]
+    aqs, reads, assets = (in_batches(parts[f], count, linked, scratch / f.name) for f in METER_FEEDS)
     switches, weather, metering = work.read(feeds.new_lost_sites), load_profiles(work), work.parameters.metering
     counts, bad_reads = [], 0
     for batch in range(count):
@@ -81,3 +83,10 @@ def prepared_meters(work: Work) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
     work.save(pl.concat(counts), LEDGER)
     work.figures(batches=count, bad_reads=bad_reads, **ledger_figures(pl.concat(counts)))
+
+
+def load_batch(prepared: Result, batch: int, without: Iterable[str] = ()) -> PreparedMeters:
+    """`without` names columns of the reads that need not be loaded."""
+    tables = {name: prepared.scan(f"{name}/{batch}") for name in PreparedMeters._fields}
+    tables["reads"] = tables["reads"].drop(without)
+    return PreparedMeters(*(table.collect(engine="in-memory") for table in tables.values()))

@@ -7,14 +7,14 @@ from io import BytesIO
 import polars as pl
 
 from aug_pipeline.assets.common import feed_tables as feeds
-from aug_pipeline.assets.common.preparation import load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.common.preparation import load_batch, load_profiles, prepared_meters, profiles
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.method import scale_up
 from aug_pipeline.method.consumption import ConsumptionCalculator, found_meter_results
 from aug_pipeline.method.hints import small_meters_with_large_eucs
-from aug_pipeline.method.preparation import PreparedMeters
+from aug_pipeline.method.preparation import FOR_RECONCILING
 from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.terms import KWH_PER_GWH, year_name
@@ -40,7 +40,7 @@ def meter_consumption(work: Work) -> None:
         """Each batch is loaded and indexed once, for all of the years. Their results wait, compressed."""
         held: dict[int, list[BytesIO]] = {year: [] for year in years}
         for batch in batches:
-            meters = PreparedMeters(*(prepared.read(f"{name}/{batch}") for name in PreparedMeters._fields))
+            meters = load_batch(prepared, batch, FOR_RECONCILING)
             calculator = ConsumptionCalculator(meters, work.read(feeds.subs), weather, work.parameters)
             for year in list(held):
                 try:

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from aug_pipeline.assets.common import feed_tables as feeds
-from aug_pipeline.assets.common.preparation import load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.common.preparation import load_batch, load_profiles, prepared_meters, profiles
 from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
-from aug_pipeline.method.preparation import PreparedMeters
-from aug_pipeline.method.timeline import same_meter
+from aug_pipeline.method.timeline import in_date_order, same_meter
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import accounts, cseps, daily_factor, fills, ldz
 from aug_pipeline.reconciliation.calendar import Calendar
@@ -30,7 +29,7 @@ def _parts(work: Work, plain: Calendar) -> Iterator[ldz.Part]:
     count = prepared.scan("aq_records").select((~same_meter()).sum()).collect().item()
     one_in = math.ceil(count / parameters.reconciled.sample_meters)
     for batch in range(prepared.provenance.figures["batches"]):
-        meters = PreparedMeters(*(prepared.read(f"{name}/{batch}") for name in PreparedMeters._fields))
+        meters = load_batch(prepared, batch, ("advance", "bad_read"))
         set_aside = prepared.read(f"reads_set_aside/{batch}")
         yield from ldz.cut_into_spans(meters, set_aside, subs, plain, parameters, one_in)
     found = accounts.as_unread_meters(work.rows_in_scope(feeds.found_meters), meters, plain, parameters)
@@ -58,7 +57,12 @@ def reconciled_reads(work: Work) -> None:
             unused.append(part.unused)
             regauged.append(part.regauged)
         tables = ldz.account_for(spool, allocated, work.read(feeds.subs), plain, work.parameters)
-    for name, frame in (tables._asdict() | {"unused": pl.concat(unused), "regauged": pl.concat(regauged)}).items():
+    in_order = {
+        "between": tables.between.sort("mpr_id"),
+        "unused": in_date_order(pl.concat(unused), "meter_read_date"),
+        "regauged": pl.concat(regauged),
+    }
+    for name, frame in (tables._asdict() | in_order).items():
         work.save(frame, name)
     response = cseps.extra_response(plain.with_factor(tables.factor["factor"].to_numpy()), allocated > 0)
     work.save(cseps.weather_factors(plain, response), "weather")

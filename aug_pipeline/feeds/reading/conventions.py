@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+import polars as pl
+
 from aug_pipeline.feeds.models.feed import Feed, Guidance
 from aug_pipeline.feeds.reading.header import Block
 from aug_pipeline.feeds.reading.remarks import Remarks
@@ -35,7 +37,7 @@ class Conventions:
     """Only a file with semicolons between its cells can have decimal commas, and it is first read as having them.
 
     `doubtful` has each column's dates that could go either way, read day first. `guessed` is why, without proof, the
-    month is taken to come first.
+    month is taken to come first. `converted` has the texts read so far, with their values, by column and date order.
     """
 
     source: str
@@ -48,6 +50,7 @@ class Conventions:
     month_first_proofs: set[str] = field(default_factory=set)
     doubtful: dict[str, set[date]] = field(default_factory=lambda: defaultdict(set))
     shippers: set[str] = field(default_factory=set)
+    converted: dict[tuple[str, bool], pl.DataFrame] = field(default_factory=dict)
 
     @classmethod
     def of(cls, feed: Feed, block: Block) -> "Conventions":
@@ -106,6 +109,7 @@ class Conventions:
 
     def conclude(self, rows: int, remarks: Remarks) -> None:
         """At the end of the file: refuse what is still ambiguous, and say what was unusual."""
+        self.converted.clear()
         if EITHER_MARK in self.seen and not self.seen.keys() & {DECIMAL_POINT, DECIMAL_COMMA}:
             cause = "is ambiguous: nothing in the file shows whether the mark separates thousands or decimals."
             raise self._refuse(EITHER_MARK, f"{cause} Write numbers without thousands separators.")

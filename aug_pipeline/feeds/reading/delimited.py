@@ -43,19 +43,24 @@ def text_blocks(feed: Feed, source: str, stream: Stream, most_bytes: int | None 
     if gap := _gap_between_columns(feed, first):
         first, pieces = _tabbed(first, gap), (_tabbed(piece, gap) for piece in pieces)
     header = _header(feed, source, first)
-    row, carried = header.row + 1, b""
-    for piece in chain([b"".join(first.split(b"\n", header.row)[header.row :])], pieces):
+    row, carried, is_long = header.row + 1, b"", False
+    for number, piece in enumerate(chain([b"".join(first.split(b"\n", header.row)[header.row :])], pieces)):
         data = carried + piece
         _refuse_long_lines(source, data, row)
         cut_short = bool(data[data.rfind(b"\n") + 1 :].strip())
         data += b"\n" * (bool(data) and not data.endswith(b"\n"))
         lines = _count(data, "\n")
-        misshapen: dict[int, str] = {}
-        cells, carried = _regular(data, lines, row, header), b""
-        if cells is None:
+        as_typed, carried = partial(_lines_at, data, row), b""
+        is_long |= (
+            feed.large and header.separator in SEPARATORS and number > 0 and len(data) >= limits.BYTES_WORTH_COMPILING
+        )
+        if is_long and not cut_short and (cells := _plain(feed, header, data, lines, row)) is not None:
+            yield Block(source, header, cells, {}, as_typed, as_text=partial(_numbered, data, row, header))
+        elif (cells := _regular(data, lines, row, header)) is not None:
+            yield Block(source, header, cells, {}, as_typed, cut_short, is_all)
+        else:
             cells, misshapen, carried = _line_by_line(source, data, row, header)
-        as_typed = partial(_lines_at, data, row)
-        yield Block(source, header, cells, misshapen, as_typed, cut_short and not carried, is_all)
+            yield Block(source, header, cells, misshapen, as_typed, cut_short and not carried, is_all)
         row += lines - carried.count(b"\n")
     if carried:
         raise InputError(Problem(f"{OPEN_QUOTE} If the file was truncated, copy it again.", source, row))
@@ -118,13 +123,23 @@ def _read(data: bytes, header: Header) -> pl.DataFrame:
     return pl.read_csv(data, has_header=False, separator=header.separator, schema=schema, truncate_ragged_lines=False)
 
 
+def _numbered(data: bytes, first_row: int, header: Header) -> pl.DataFrame:
+    return _read(data, header).with_row_index("row", first_row)
+
+
+def _plain(feed: Feed, header: Header, data: bytes, lines: int, first_row: int) -> pl.DataFrame | None:
+    from aug_pipeline.feeds.reading.plain_blocks import plain_cells  # small files need not wait for Numba to load
+
+    return plain_cells(feed, header, data, lines, first_row)
+
+
 def _regular(data: bytes, lines: int, first_row: int, header: Header) -> pl.DataFrame | None:
     """Polars refuses a line with too many cells. If the separators then add up, no line has too few."""
     if b'"' not in data and _count(data, header.separator) == lines * (len(header.cells) - 1):
         with suppress(pl.exceptions.PolarsError):
-            cells = _read(data, header)
+            cells = _numbered(data, first_row, header)
             if cells.height == lines:
-                return cells.with_row_index("row", first_row)
+                return cells
     return None
 
 

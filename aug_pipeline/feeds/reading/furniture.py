@@ -46,7 +46,7 @@ def _is_nothing(filled: list[str]) -> bool:
 def without_blank_rows(block: Block) -> Block:
     """At once, because a sheet may end in a million of them."""
     first = block.cells[str(min(block.header.places.values()))]
-    if not (first.null_count() or first.str.starts_with(" ").any() or (first == "").any()):
+    if block.as_text or not (first.null_count() or first.str.starts_with(" ").any() or (first == "").any()):
         return block
     filled = pl.any_horizontal(pl.exclude("row").str.contains(r"\S")).fill_null(False)
     return replace(block, cells=block.cells.filter(filled | pl.col("row").is_in(list(block.misshapen))))

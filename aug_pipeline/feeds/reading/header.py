@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import polars as pl
@@ -108,6 +108,7 @@ class Block:
 
     `misshapen` gives the cause for each row that has the wrong number of cells. `as_typed` gives rows' own text.
     `cut_short` means that the file ends here, in the middle of a line. `is_all` means that its source has no other.
+    A block with `as_text` has numbers and codes in place of text. It serves only if all of its rows are sound.
     """
 
     source: str
@@ -117,6 +118,10 @@ class Block:
     as_typed: Callable[[list[int]], list[str]] | None = None
     cut_short: bool = False
     is_all: bool = False
+    as_text: Callable[[], pl.DataFrame] | None = None
+
+    def in_text(self) -> "Block":
+        return replace(self, cells=self.as_text(), as_text=None) if self.as_text else self
 
 
 def frame_of(rows: Sequence[tuple[int, Sequence[str | None]]], width: int) -> pl.DataFrame:

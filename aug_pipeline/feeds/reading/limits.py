@@ -3,6 +3,7 @@
 MIB = 1 << 20
 
 BLOCK_BYTES = 30 * MIB  # under the size at which the allocator would map fresh pages for each block
+BYTES_WORTH_COMPILING = 16 * MIB
 BLOCK_ROWS = 500_000
 HEADER_WITHIN_ROWS = 50
 LONGEST_LINE_BYTES = 100_000

@@ -31,7 +31,8 @@ class Overlaps:
         held = self._sources.setdefault(source, [])
         if self.feed.identity:
             sample = rows.filter(rows["mpr_id"].hash() % self._one_in == 0) if self._one_in > 1 else rows
-            held.append(sample.select(*self.feed.identity, content=sample.drop("row").hash_rows()))
+            content = sample.drop("row").cast({pl.Enum: pl.String}).hash_rows()
+            held.append(sample.select(*self.feed.identity, content=content))
 
     def conclude(self) -> None:
         if len(self._sources) < 2 or self.feed.snapshot:

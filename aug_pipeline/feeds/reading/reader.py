@@ -51,12 +51,17 @@ class Table(NamedTuple):
 
 
 def read_batches(
-    feed: Feed, files: list[FeedFile], consume: Callable[[Iterator[Batch]], T], bad_share: float = 0
+    feed: Feed,
+    files: list[FeedFile],
+    consume: Callable[[Iterator[Batch]], T],
+    bad_share: float = 0,
+    coded: bool = False,
 ) -> tuple[T, Quarantine]:
     """Hand `consume` the files' sound rows, a bounded batch at a time. All files' problems are raised together.
 
     Up to `bad_share` of a large feed's rows may be bad, and come back in the quarantine. If a file proves to have
-    the month first or the other decimal mark, `consume` is called again from the start.
+    the month first or the other decimal mark, `consume` is called again from the start. With `coded`, a
+    column of text may come as an Enum.
     """
     conventions: dict[str, Conventions] = {}
 
@@ -67,7 +72,7 @@ def read_batches(
             try:
                 for source, batch in _file_batches(feed, file, conventions, quarantine, remarks):
                     overlaps.see(source, batch.rows)
-                    yield batch
+                    yield batch if coded else replace(batch, rows=batch.rows.cast({pl.Enum: pl.String}))
             except InputError as error:
                 problems += error.problems
         _settle_date_orders(feed, list(conventions.values()), remarks)
@@ -98,11 +103,14 @@ def _file_batches(
         before, left_out = None, 0
         for block in chain([first], map(without_blank_rows, its_blocks)):
             rows, faults = validated(feed, block, conventions, scales)
+            if faults.height and block.as_text:
+                block = without_blank_rows(block.in_text())
+                rows, faults = validated(feed, block, conventions, scales)
             conventions.settle()
             not_data = furniture.sift(block, rows, faults["row"].unique())
             faults = faults.filter(~pl.col("row").is_in(not_data)) if not_data else faults
             if block.cut_short and block.cells.height and block.cells["row"][-1] not in not_data:
-                _check_last_line(feed, block, before, faults)
+                _check_last_line(feed, block, before and before.in_text(), faults)
             count, sound = block.cells.height - len(not_data), rows.height
             quarantine.add(block, faults, count)
             columns.see(block, rows)

@@ -20,7 +20,7 @@ CELLS_OF_A_STRAY_ROW = 3
 QUICK_TESTS: dict[str, Callable[..., bool]] = {
     "greater_than_or_equal_to": lambda values, least: (values >= least).all(),
     "less_than_or_equal_to": lambda values, most: (values <= most).all(),
-    "isin": lambda values, allowed: values.is_in(list(allowed)).all(),
+    "isin": lambda values, allowed: set(values.unique().drop_nulls()) <= set(allowed),
 }
 FAULTS = pl.Schema({"row": pl.UInt32, "column": pl.String, "value": pl.String, "cause": pl.String})
 
@@ -67,7 +67,10 @@ def validated(
     shapes = pl.DataFrame([(row, None, None, cause) for row, cause in misshapen.items()], FAULTS, orient="row")
     described = (
         cells.filter(pl.col("row").is_in(fault.rows.implode())).select(
-            "row", column=pl.lit(feed.columns[fault.column].header), value=fault.column, cause=pl.lit(fault.cause)
+            "row",
+            column=pl.lit(feed.columns[fault.column].header),
+            value=pl.col(fault.column).cast(pl.String),
+            cause=pl.lit(fault.cause),
         )
         for fault in faults + impossible
     )
@@ -112,7 +115,7 @@ def _unreadable(feed: Feed, cells: pl.DataFrame, rows: pl.DataFrame) -> Iterator
     for name, column in feed.columns.items():
         if rows[name].null_count() == (cells[name].null_count() if column.may_be_blank else 0):
             continue
-        nulls = cells.select("row", name).filter(rows[name].is_null())
+        nulls = cells.select("row", name).filter(rows[name].is_null()).cast({name: pl.String})
         blank = is_blank(nulls[name])
         rounded = evaluate(nulls[name], stops_short_of_units(TEXT)).to_series()
         if rounded.any():
@@ -126,7 +129,7 @@ def _unreadable(feed: Feed, cells: pl.DataFrame, rows: pl.DataFrame) -> Iterator
 def _with_profile(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Fault]]:
     """Take the profile out of the EUC, and the LDZ too where the row has none."""
     coded, profile = split_euc(rows["euc"])
-    stated = rows["ldz"]
+    stated = rows["ldz"].cast(coded.dtype)
     tests = {
         "has no LDZ. Give a full code such as WM:E0708W02, or add an LDZ column.": (
             profile.is_not_null() & coded.is_null() & stated.is_null()
@@ -141,7 +144,7 @@ def _failed_checks(feed: Feed, rows: pl.DataFrame) -> Iterator[Fault]:
     try:
         # pandera skips value checks on lazy frames, and environment variables can switch them off.
         with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
-            feed.schema.validate(rows, lazy=True)
+            feed.schema.validate(rows.cast({pl.Enum: pl.String}), lazy=True)
     except pandera.errors.SchemaErrors as errors:
         for error in errors.schema_errors:
             if error.check_output is None:

@@ -11,19 +11,22 @@ from aug_pipeline.feeds.models.feed import Column
 from aug_pipeline.feeds.reading import conventions as kinds
 from aug_pipeline.feeds.reading import dates, numbers
 from aug_pipeline.feeds.reading.conventions import Conventions, Sighting
-from aug_pipeline.terms import APRIL, PROFILES
+from aug_pipeline.terms import APRIL, PROFILE, PROFILES
 
 TEXT = pl.col("text")
 EUC = rf"^(?:({'|'.join(ZONES)}):E\d\d)?({'|'.join(PROFILES)})$"
 BLANKS = ["", "NULL", "(NULL)", "\\N", "N/A", "#N/A", "NA", "NAN", "NONE", "-"]
 FLAGS = dict.fromkeys(("Y", "YES", "TRUE", "1"), True) | dict.fromkeys(("N", "NO", "FALSE", "0"), False)
 SHIPPER = "shipper"
+MOST_REMEMBERED = 50_000
 SPACING = r"[\s_-]"
 WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0)?$"
 
 
 def _numbered(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct values, and each cell's place among them, in one pass."""
+    if isinstance(text.dtype, pl.Enum):
+        return text.dtype.categories.alias(text.name), text.to_physical()
     own = pl.Categories.random()
     places = text.cast(pl.Categorical(own))
     return own.to_series().alias(text.name), places.to_physical()
@@ -35,7 +38,13 @@ def by_distinct(text: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> p
     converted = convert(distinct)
     if converted.dtype == pl.String and converted.equals(distinct):
         return text
+    if converted.dtype == pl.String and text.dtype == pl.Enum:
+        converted = converted.cast(pl.Enum(converted.drop_nulls().unique()))
     return converted.gather(places).alias(text.name)
+
+
+def recoded(text: pl.Series, dtype: pl.DataType) -> pl.Series:
+    return by_distinct(text, lambda distinct: distinct.cast(dtype))
 
 
 def trimmed(text: pl.Series) -> pl.Series:
@@ -61,10 +70,25 @@ class Parser:
     def values(self) -> pl.Series:
         if self.column.reading.form in ("id", "whole", "number"):
             return self._numbers()
+        if self.text.dtype == pl.Enum:
+            return by_distinct(self.text, self._remembered)
+        return by_distinct(self.text, self._converted)
+
+    def _converted(self, text: pl.Series) -> pl.Series:
         if self.column.reading.form == "moment":
-            return by_distinct(self.text, self._moments)
-        is_dated = self.column.reading.form in ("date", "month", "year")
-        return by_distinct(self.text, self._dates if is_dated else self._words)
+            return self._moments(text)
+        return self._dates(text) if self.column.reading.form in ("date", "month", "year") else self._words(text)
+
+    def _remembered(self, text: pl.Series) -> pl.Series:
+        """A long file's blocks hold the same dates and words again and again, and they have nothing new to prove."""
+        key = self.column.name, self.conventions.month_first
+        known = self.conventions.converted.get(key)
+        new = text if known is None else text.filter(~text.is_in(known["text"].implode()))
+        if known is None or len(new):
+            found = pl.DataFrame({"text": new, "value": self._converted(new)})
+            known = found if known is None else pl.concat([known, found], rechunk=True)
+            self.conventions.converted[key] = known.tail(MOST_REMEMBERED)
+        return text.to_frame("text").join(known, on="text", how="left", maintain_order="left")["value"]
 
     def _note(self, kind: str, examples: pl.Series) -> None:
         if len(examples) and kind not in self.conventions.seen:
@@ -128,6 +152,8 @@ class Parser:
     def _numbers(self) -> pl.Series:
         """Plain digits are cast at once. Only the cells that are left go through the rules."""
         text, dtype = self.text, self.column.dtype
+        if text.dtype.is_numeric():
+            return text.cast(dtype)
         values = text.cast(pl.Int64, strict=False).cast(dtype)
         if values.null_count() == text.null_count():
             return values
@@ -163,4 +189,5 @@ def split_euc(euc: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The LDZ, if the code has one, and the profile."""
     distinct, places = _numbered(euc)
     parts = distinct.str.extract_groups(EUC).struct
-    return parts[0].gather(places), parts[1].gather(places)
+    zones, profiles = (pl.Enum(ZONES), PROFILE) if euc.dtype == pl.Enum else (pl.String(), pl.String())
+    return parts[0].cast(zones).gather(places), parts[1].cast(profiles).gather(places)
