@@ -24,8 +24,9 @@ demo: $(RUNNABLE)
 ui: $(RUNNABLE)
 	$(BIN)/aug ui
 
+# Each process has a core to itself.
 test: install
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	POLARS_MAX_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

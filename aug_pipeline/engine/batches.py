@@ -33,7 +33,7 @@ def _in_lots(parts: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFra
 
 def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -> Iterator[pl.DataFrame]:
     """A shelf's rows in `lots` frames, each with whole meter points. The last has all of the `linked` ones."""
-    held = []
+    held: list[pl.DataFrame] = []
     for lot, rows in enumerate(_in_lots(parts, lots, scratch), 1):
         if lot == lots:
             yield pl.concat([rows, *held])

@@ -3,32 +3,41 @@
 import polars as pl
 
 from aug_pipeline.method.lines import fit_lines, on_line
+from aug_pipeline.method.timeline import search
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import LARGER, SNAPSHOT_SOURCES, SSP, month_numbers
 
 GROUP = ["source", "size"]
+_MORE_THAN_ANY_MONTH = 1 << 18
 
 
 def observed_churn(sites: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     """The share of AQ `remaining` in its category after each number of `steps`, pooled over all pairs of snapshots."""
-    listed = sites.filter(pl.col("source").is_in(SNAPSHOT_SOURCES)).select(
-        "mpr_id", *GROUP, "aq", month=month_numbers(pl.col("snapshot"))
+    source = pl.col("source").cast(pl.Enum(SNAPSHOT_SOURCES))
+    listing = pl.col("mpr_id") * len(SNAPSHOT_SOURCES) + source.to_physical()
+    listed = (
+        sites.filter(pl.col("source").is_in(SNAPSHOT_SOURCES))
+        .select(
+            source, pl.col("size").cast(pl.Categorical), "aq", listing=listing, month=month_numbers(pl.col("snapshot"))
+        )
+        .with_columns(stamp=pl.col("listing") * _MORE_THAN_ANY_MONTH + pl.col("month"))
+        .sort("stamp")
     )
-    months = sites.select(month_numbers(pl.col("snapshot")).unique()).to_series().implode()
-    later = listed.select("mpr_id", "source", "month", stayed=True)
+    months, stamps = month_numbers(pl.lit(sites["snapshot"].unique())).implode(), listed["stamp"].to_numpy()
 
     def after(steps: int) -> pl.DataFrame:
+        apart = steps * parameters.sites.months_between_snapshots
+        stayed = stamps.take(search(stamps, stamps + apart), mode="clip") == stamps + apart
         return (
-            listed.with_columns(pl.col("month") + steps * parameters.sites.months_between_snapshots)
-            .filter(pl.col("month").is_in(months))
-            .join(later, on=["mpr_id", "source", "month"], how="left")
+            listed.select(*GROUP, "aq", "month", stayed=stayed)
+            .filter((pl.col("month") + apart).is_in(months))
             .group_by(GROUP)
-            .agg(aq=pl.sum("aq"), remaining=pl.col("aq").filter("stayed").sum() / pl.sum("aq"))
+            .agg(aq=pl.sum("aq"), remaining=(pl.col("aq") * pl.col("stayed")).sum() / pl.sum("aq"))
             .with_columns(steps=steps)
         )
 
     observed = pl.concat(after(steps) for steps in range(1, parameters.churn.steps + 1))
-    return observed.filter(pl.col("aq") > 0).sort(*GROUP, "steps")
+    return observed.filter(pl.col("aq") > 0).cast(dict.fromkeys(GROUP, pl.String)).sort(*GROUP, "steps")
 
 
 def churn_lines(observed: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:

@@ -14,14 +14,22 @@ def implied_aq() -> pl.Expr:
     return pl.col("consumption_kwh") * DAYS_PER_YEAR / pl.col("active_waalp")
 
 
+def _among(rows: pl.DataFrame, mpr_ids: pl.Series) -> pl.Series:
+    return rows["mpr_id"].is_in(mpr_ids.implode())
+
+
 def deduct_subs(
     meters: pl.DataFrame, subs: pl.DataFrame, aq_records: pl.DataFrame, daily_metered: pl.DataFrame
 ) -> pl.DataFrame:
     """Judge each calculated prime on its subs' own results, before any deduction from them."""
     sub = pl.col("mpr_id")
-    known = aq_records.select("mpr_id").join(subs, on="mpr_id", how="semi")["mpr_id"]
+    subs = subs.filter(
+        pl.col("prime_mpr_id").is_in(meters["mpr_id"].filter(_among(meters, subs["prime_mpr_id"])).implode())
+    )
+    known = aq_records["mpr_id"].filter(_among(aq_records, subs["mpr_id"]))
+    results = meters.select("mpr_id", "status", "consumption_kwh").filter(_among(meters, subs["mpr_id"]))
     of_subs = (
-        subs.join(meters.select("mpr_id", "status", "consumption_kwh"), on="mpr_id", how="left")
+        subs.join(results, on="mpr_id", how="left")
         .with_columns(dm=sub.is_in(daily_metered["mpr_id"].implode()), known=sub.is_in(known.implode()))
         .group_by(mpr_id="prime_mpr_id")
         .agg(

@@ -16,7 +16,7 @@ import dagster as dg
 
 from aug_pipeline.orchestration.event_log import IS_TESTED
 
-WARM, FREE = "aug/warm_process", "free"
+WARM, FREE = ".dagster/aug_warm_run", "free"
 IDLE_SECONDS, SECONDS_TO_ANSWER, SECONDS_OF_A_SHORT_RUN, SECONDS_BETWEEN_LOOKS = 15, 60, 2, 0.25
 
 
@@ -114,14 +114,14 @@ class WarmRunLauncher(dg.DefaultRunLauncher):
                     run.run_id
                 ):
                     self._workers.append(worker._replace(last_run=run.run_id))
-                    self._instance.add_run_tags(run.run_id, {WARM: "true"})
+                    self._instance.add_run_tags(run.run_id, {WARM: run.run_id})
                     worker.line.poll(SECONDS_OF_A_SHORT_RUN)  # so that the queue looks again as soon as it has ended
                     return
         super().launch_run(context)
 
     def terminate(self, run_id: str) -> bool:
         run = self._instance.get_run_by_id(run_id)
-        if not run or run.is_finished or WARM not in run.tags:
+        if not run or run.is_finished or run.tags.get(WARM) != run_id:  # a re-execution copies the tag
             return bool(super().terminate(run_id))
         self._instance.report_run_canceling(run)
         return True

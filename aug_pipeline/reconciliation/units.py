@@ -89,7 +89,13 @@ def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) 
     step = 10.0**power * np.where(imperial, metering.cubic_metres_per_cubic_foot, 1) * factor
     unusual = (power != usual) * (UNUSUAL_UNITS + UNSUPPORTED_UNITS * ((power != implied) & (power != stated)))
     charges = np.minimum(against_records, AGAINST_ALL_RECORDS) + unusual
-    best = np.argmin(charges + _charges_from_aqs(runs, step, register, parameters.reconciled.aq_spread), axis=0)
+    spread, best, every = parameters.reconciled.aq_spread, charges.argmin(axis=0), np.arange(runs.height)
+    # The AQ only adds charges. So where the cheapest candidate stays so with its own, the others need not be tried.
+    whole = charges[best, every] + _charges_from_aqs(runs, step[best, every], register, spread)
+    close = np.flatnonzero((charges <= whole).sum(axis=0) > 1)
+    best[close] = np.argmin(
+        charges[:, close] + _charges_from_aqs(runs[close], step[:, close], register, spread), axis=0
+    )
     return imperial[best, 0], 10.0 ** power[best, 0]
 
 

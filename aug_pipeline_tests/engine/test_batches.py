@@ -1,4 +1,5 @@
 import io
+import shutil
 
 import polars as pl
 import pytest
@@ -10,6 +11,7 @@ from aug_pipeline.assets.statement.meters import meter_consumption
 from aug_pipeline.engine import budget
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
+from aug_pipeline.method.consumption import ConsumptionCalculator
 from aug_pipeline.method.primes import families
 from aug_pipeline.orchestration.instance import open_instance
 from aug_pipeline.problems import InputError
@@ -27,6 +29,16 @@ def test_an_ldz_worked_in_batches_gives_the_same_rows(work, tmp_path, monkeypatc
     one, many = (Pipeline(work.input, home) for home in (work.home, tmp_path))
     assert many.find(prepared_meters, Partition("EA")).provenance.figures["batches"] > 3
     assert_frame_equal(*(each.find(meter_consumption, Partition("EA", 2012)).read() for each in (one, many)))
+
+
+@pytest.mark.parametrize(("asked", "worked"), [(None, [2011, 2012]), ({2011}, [2011])])
+def test_later_years_are_worked_ahead_only_if_the_run_wants_them(work, monkeypatch, asked, worked):
+    shutil.rmtree(work.home / "store/results/meter_consumption")
+    pipeline, years, results = Pipeline(work.input, work.home), [], ConsumptionCalculator.results
+    monkeypatch.setattr(ConsumptionCalculator, "results", lambda *given: years.append(given[1]) or results(*given))
+    pipeline.years_asked = {meter_consumption: asked} if asked else {}
+    pipeline.ensure(meter_consumption, Partition("EA", 2011))
+    assert years == worked
 
 
 def test_nested_primes_and_loops_are_one_family():

@@ -16,7 +16,7 @@ from aug_pipeline.feeds.reading.decoding import Stream, line_blocks
 from aug_pipeline.feeds.reading.header import Block, Header, columns_named, find_header, frame_of, is_header
 from aug_pipeline.problems import InputError, Problem, notice
 
-SEPARATORS, SMALL_BYTES = ",;\t|", 1 << 16
+SEPARATORS = ",;\t|"
 COUNTED_AT_ONCE = 1 << 18
 SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?[,;]*$', re.IGNORECASE)
 OPEN_QUOTE = "has a quotation mark that is not closed. Close or remove it."
@@ -34,11 +34,12 @@ def _split(line: str, separator: str) -> list[str]:
 
 def text_blocks(feed: Feed, source: str, stream: Stream, most_bytes: int | None = None) -> Iterator[Block]:
     pieces = line_blocks(source, stream, most_bytes)
-    first = next(pieces, b"")
-    is_all = False
-    if first.count(b"\n") < limits.HEADER_WITHIN_ROWS or len(first) < SMALL_BYTES:
-        more = next(pieces, b"")
-        first, is_all = first + more, not more
+    first, second = next(pieces, b""), next(pieces, b"")
+    is_all = not second
+    if len(second) < limits.BYTES_WORTH_COMPILING or first.count(b"\n") < limits.HEADER_WITHIN_ROWS:
+        first += second  # each block has a cost of its own
+    else:
+        pieces = chain([second], pieces)
     _refuse_long_lines(source, first, 1)
     if gap := _gap_between_columns(feed, first):
         first, pieces = _tabbed(first, gap), (_tabbed(piece, gap) for piece in pieces)

@@ -209,9 +209,11 @@ def read_table(feed: Feed, files: list[FeedFile]) -> Table:
     rows = pl.concat([empty, *found])
     for usual, *others in _alike(set(rows[SHIPPER])) if SHIPPER in values else ():
         rows = rows.with_columns(pl.col(SHIPPER).replace(others, usual))
-    rows = rows.unique(values, keep="first", maintain_order=True)
-    if feed.key:
-        _refuse_disagreements(feed, rows.drop("euc", strict=False), [*dated, *feed.key])
+    key = [*dated, *feed.key]
+    if not feed.key or rows.n_unique(key) < rows.height:
+        rows = rows.unique(values, keep="first", maintain_order=True)
+        if feed.key:
+            _refuse_disagreements(feed, rows.drop("euc", strict=False), key)
     return Table(rows.select(values).sort(values), sum(b.rows_read for b in batches), sum(b.left_out for b in batches))
 
 

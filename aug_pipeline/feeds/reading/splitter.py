@@ -101,7 +101,7 @@ except RuntimeError:  # there is nowhere to keep the machine code, so each proce
 
 def split(data: bytes, lines: int, separator: str, kinds: list[int]) -> Cells | None:
     """`data` has no zero byte. The pass checks no bounds: it relies on there being `lines` line feeds."""
-    if len(data) < EIGHT or b'"' in data:
+    if len(data) < max(8, lines * len(kinds)) or b'"' in data:
         return None
     shape, words = (len(kinds), lines), np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     texts, counts = np.empty((len(kinds), MOST_DISTINCT, 2), np.int64), np.zeros(len(kinds), np.int64)

@@ -45,7 +45,7 @@ def validated(
     cells = pl.DataFrame(
         {"row": cells["row"]}
         | {
-            name: cells[str(places[name])] if name in places else cells["0"].clear(cells.height)
+            name: cells[str(places[name])] if name in places else pl.Series(dtype=pl.String).clear(cells.height)
             for name in feed.columns
         }
     )
