@@ -14,6 +14,7 @@ from aug_pipeline.store.results import write_table
 
 MOST_ROWS_HELD = 5_000_000
 MIXER = np.uint64(0x9E3779B97F4A7C15)  # ids may have patterns
+Cut = dict[tuple[int, ...], pl.DataFrame]
 LOT_IN_A_NAME = re.compile(r"(\d+)of(\d+)")
 
 
@@ -45,11 +46,15 @@ class Shelves:
         shutil.rmtree(folder, ignore_errors=True)
 
     def add(self, rows: pl.DataFrame, shelves: np.ndarray | int = 0) -> None:
-        """Put each row on a shelf, given by its place among the names."""
+        self.put(self.cut(rows, shelves))
+
+    def cut(self, rows: pl.DataFrame, shelves: np.ndarray | int = 0) -> Cut:
+        """By lot and shelf. Each row's shelf is a place among the names. Another thread may `put` meanwhile."""
         places = lot_of(rows["mpr_id"], self.lots) + np.asarray(shelves, np.uint32) * np.uint32(self.lots)
-        for (place,), part in (
-            rows.with_columns(place=places).partition_by("place", as_dict=True, include_key=False).items()
-        ):
+        return rows.with_columns(place=places).partition_by("place", as_dict=True, include_key=False)
+
+    def put(self, cut: Cut) -> None:
+        for (place,), part in cut.items():
             self._held[place].append(part)
             self._heights[place] += part.height
         while self._heights.total() > MOST_ROWS_HELD:

@@ -34,7 +34,8 @@ def launch(server):
 
 
 def log_of(server, run):
-    query = "query($run: ID!) { logsForRun(runId: $run) { ... on EventConnection { events { ... on MessageEvent { message } } } } }"
+    query = """query($run: ID!) { logsForRun(runId: $run) {
+        ... on EventConnection { events { ... on MessageEvent { message } } } } }"""
     return "\n".join(event["message"] for event in server.ask(query, run=run)["events"])
 
 

@@ -23,7 +23,7 @@ from aug_pipeline.method.duplicates import SUPERSEDED
 from aug_pipeline.method.population import home_ldzs, sift_aq_records
 from aug_pipeline.problems import notice
 from aug_pipeline.store.id_index import IdIndex
-from aug_pipeline.store.shelves import Scratch, Shelves
+from aug_pipeline.store.shelves import Cut, Scratch, Shelves
 from aug_pipeline.terms import LDZS, PROFILE, SITE_TYPE_FLAGS, counted_in
 
 S = TypeVar("S", bound=Shelves)
@@ -43,18 +43,18 @@ def _lots_for(work: Work, share: float = 1) -> int:
     return batches_needed(int(share * size / BYTES_OF_A_ROW))
 
 
-def _shelve(work: Work, begin: Callable[[], S], add: Callable[[S, pl.DataFrame], None]) -> tuple[S, Entry]:
-    """Read the step's feed, and `add` its sound rows to new shelves. The entry counts the bad rows."""
+def _shelve(work: Work, begin: Callable[[], S], cut: Callable[[S, pl.DataFrame], Cut]) -> tuple[S, Entry]:
+    """Read the step's feed, and put its sound rows, as `cut`, on new shelves. The entry counts the bad rows."""
     feed, files = work.place.feed(work.step), work.place.files(work.step)
     check_files(feed, files)
 
     def consume(batches: Iterator[Batch]) -> S:
         shelves, rows_read = begin(), 0
-        for batch in batches:
-            add(shelves, batch.rows)
-            if (rows_read + batch.rows_read) // ROWS_BETWEEN_REPORTS > rows_read // ROWS_BETWEEN_REPORTS:
-                work.progress(f"{rows_read + batch.rows_read:,} rows read")
-            rows_read += batch.rows_read
+        for count, parts in read_ahead((batch.rows_read, cut(shelves, batch.rows)) for batch in batches):
+            shelves.put(parts)
+            if (rows_read + count) // ROWS_BETWEEN_REPORTS > rows_read // ROWS_BETWEEN_REPORTS:
+                work.progress(f"{rows_read + count:,} rows read")
+            rows_read += count
         return shelves
 
     shelves, quarantine = read_batches(feed, files, consume, work.parameters.quarantine.maximum_share, coded=True)
@@ -82,7 +82,7 @@ def annual_quantity(work: Work) -> None:
         )
 
     empty, scratch = compact(models.ANNUAL_QUANTITY.empty()), work.folder / "scratch"
-    unsorted, bad = _shelve(work, lambda: Scratch(scratch, empty, lots), lambda held, rows: held.add(compact(rows)))
+    unsorted, bad = _shelve(work, lambda: Scratch(scratch, empty, lots), lambda held, rows: held.cut(compact(rows)))
     by_ldz, homes, set_aside = Shelves(work.folder / BY_LDZ, LDZS, empty.drop("ldz"), lots), [], []
     for sifted in read_ahead(sift_aq_records(unsorted.take(lot)) for lot in range(lots)):
         latest = home_ldzs(sifted.kept)
@@ -125,7 +125,7 @@ def _split_by_ldz(feed: Feed, kept: Callable[[pl.DataFrame], pl.DataFrame]) -> S
         shelves, bad = _shelve(
             work,
             lambda: Shelves(work.folder / BY_LDZ, [*LDZS, NO_AQ_RECORD], kept(feed.empty()), _lots_for(work, share)),
-            lambda held, rows: held.add(kept(rows), homes.values_of(rows["mpr_id"].to_numpy(), len(LDZS))),
+            lambda held, rows: held.cut(kept(rows), homes.values_of(rows["mpr_id"].to_numpy(), len(LDZS))),
         )
         shelves.close()
         _account_for(work, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])

@@ -14,6 +14,7 @@ from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.decoding import Stream, line_blocks
 from aug_pipeline.feeds.reading.header import Block, Header, columns_named, find_header, frame_of, is_header
+from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.problems import InputError, Problem, notice
 
 SEPARATORS = ",;\t|"
@@ -39,7 +40,7 @@ def text_blocks(feed: Feed, source: str, stream: Stream, most_bytes: int | None 
     if len(second) < limits.BYTES_WORTH_COMPILING or first.count(b"\n") < limits.HEADER_WITHIN_ROWS:
         first += second  # each block has a cost of its own
     else:
-        pieces = chain([second], pieces)
+        pieces = read_ahead(chain([second], pieces))
     _refuse_long_lines(source, first, 1)
     if gap := _gap_between_columns(feed, first):
         first, pieces = _tabbed(first, gap), (_tabbed(piece, gap) for piece in pieces)
