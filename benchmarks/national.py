@@ -2,7 +2,7 @@
 
 python -m benchmarks.national --meters 22000000 --scratch /some/big/disk
 
-With --brief it leaves out the other commands, the run on one core and the run without the reconciled estimate.
+With --brief it leaves out the run on one core and the run without the reconciled estimate.
 It needs about 2 GB of disk for each million meters, and deletes what it wrote unless told to keep it.
 """
 
@@ -41,56 +41,64 @@ def measure(name: str, *command: object) -> float:
     return seconds
 
 
+def size_of(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*"))
+
+
 def stage_times(home: Path) -> str:
     """Stages that run side by side each count their own time."""
     seconds: dict[str, float] = defaultdict(float)
     for path in home.glob("store/results/*/*/*/provenance.json"):
         record = json.loads(path.read_text())
         seconds[record["asset"]] += record["seconds"]
-    slowest = sorted(seconds.items(), key=lambda item: -item[1])[:8]
-    rows = [
-        *((f"`{asset}`", taken) for asset, taken in slowest),
-        ("The other assets", sum(seconds.values()) - sum(taken for _, taken in slowest)),
-    ]
-    return "\n".join(["| Stage of the cold run | Seconds |", "|---|--:|", *(f"| {n} | {s:,.0f} |" for n, s in rows)])
+    figures = {f"`{asset}`": (taken, size_of(home / "store/results" / asset)) for asset, taken in seconds.items()}
+    ranked = sorted(figures.items(), key=lambda item: -item[1][0])
+    rows = [*ranked[:8], ("The other assets", tuple(map(sum, zip(*dict(ranked[8:]).values(), strict=True))))]
+    lines = (f"| {name} | {taken:,.0f} | {size / 1e9:.1f} |" for name, (taken, size) in rows)
+    return "\n".join(["| Stage of the cold run | Seconds | Store, GB |", "|---|--:|--:|", *lines])
 
 
-def variations(market: Path, home: Path, out: Path) -> None:
+def other_commands(market: Path, home: Path) -> None:
     with min(market.glob("ANNUAL_QUANTITY*")).open() as records:
         mpr_id = next(csv.DictReader(records))["MPR_ID"]
     measure("`aug explain`", *AUG, "explain", mpr_id, "--year", 2012, "--home", home)
     for command in ("meters", "sensitivity", "backtest"):
         measure(f"`aug {command}`", *AUG, command, "--home", home)
-    run = [*AUG, "run", "--input", market, "--home", home, "--out", out]
-    shutil.rmtree(home)
-    measure("Cold, on one core", "taskset", "--cpu-list", 0, *run)
-    shutil.rmtree(home)
-    parameters = market / "parameters.toml"
-    parameters.write_text(f"reconciled.enabled = false\n{parameters.read_text()}")
-    measure("Cold, with the reconciled estimate off", *run)
 
 
-def benchmark(folder: Path, meters: int, seed: int, one_file: bool, brief: bool) -> None:
+def benchmark(folder: Path, options: argparse.Namespace) -> None:
     market, home, out = folder / "market", folder / "home", folder / "out"
     memory = psutil.virtual_memory().total / GIB
-    print(f"{meters:,} meters; {os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}\n")
+    print(f"{os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}\n")
     print("| | Seconds | Peak GiB |\n|---|--:|--:|")
-    layout = ["--statement-only"] + ["--one-file"] * one_file
-    measure("`aug generate`", *AUG, "generate", "--meters", meters, "--seed", seed, "--out", market, *layout)
+    if options.market:
+        shutil.copytree(options.market.resolve(), market, copy_function=os.symlink)
+    else:
+        wanted = ["--meters", options.meters, "--seed", options.seed, *["--one-file"] * options.one_file]
+        measure("`aug generate`", *AUG, "generate", "--statement-only", "--out", market, *wanted)
     floor = measure("Floor: Polars, CSV to Parquet", *BASELINES, "floor", market, folder)
     run = [*AUG, "run", "--input", market, "--home", home, "--out", out]
     cold = measure("Cold `aug run`", *run)
     stages, errors = stage_times(home), errors_against_truth(market, out)
-    store = sum(path.stat().st_size for path in home.rglob("*"))
+    given, store = sum(path.stat().st_size for path in market.glob("*.csv")), size_of(home)
     measure("Unchanged rerun", *run)
-    shutil.copy(market / "snapshots/SITES_2014-09.csv", market / "snapshots/SITES_2014-11.csv")
+    added = Path(shutil.copyfile(*(market / f"snapshots/SITES_2014-{month}.csv" for month in ("09", "11"))))
     measure("A new snapshot", *run)
-    if not brief:
-        variations(market, home, out)
-    size = sum(path.stat().st_size for path in market.glob("*.csv"))
-    print(f"\nCold run over floor: {cold / floor:.1f}. Input {size / 1e9:.1f} GB, store {store / 1e9:.1f} GB.")
+    added.unlink()
+    if options.commands:
+        other_commands(market, home)
+    print(f"\nCold run over floor: {cold / floor:.2f}. Input {given / 1e9:.1f} GB, store {store / 1e9:.1f} GB.")
     print(f"\n{stages}\n\n{errors}\n", flush=True)
+    shutil.rmtree(home)
     measure("DuckDB: load, and sort the reads", *BASELINES, "duckdb", market, folder)
+    if not options.brief:
+        parameters, kept = market / "parameters.toml", folder / "parameters.toml"
+        parameters.rename(kept)
+        parameters.write_text(f"reconciled.enabled = false\n{kept.read_text()}")
+        measure("Cold, with the reconciled estimate off", *run)
+        kept.replace(parameters)
+        shutil.rmtree(home)
+        measure("Cold, on one core", "taskset", "--cpu-list", 0, *run)
 
 
 if __name__ == "__main__":
@@ -98,13 +106,15 @@ if __name__ == "__main__":
     parser.add_argument("--meters", type=int, default=1_000_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--one-file", action="store_true", help="one file for each feed, and not one for each LDZ")
+    parser.add_argument("--market", type=Path, help="use one that `aug generate` made earlier, and leave it as it is")
+    parser.add_argument("--commands", action="store_true", help="also time explain, meters, sensitivity and backtest")
     parser.add_argument("--brief", action="store_true")
     parser.add_argument("--scratch", type=Path, help="where to work (default: the temporary folder)")
     parser.add_argument("--keep", action="store_true", help="leave the market and the store behind")
     options = parser.parse_args()
     scratch = Path(tempfile.mkdtemp(prefix="aug-benchmark-", dir=options.scratch))
     try:
-        benchmark(scratch, options.meters, options.seed, options.one_file, options.brief)
+        benchmark(scratch, options)
     finally:
         if not options.keep:
             shutil.rmtree(scratch)

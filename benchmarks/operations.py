@@ -92,6 +92,7 @@ def measure(root: Path, quick: bool, screenshots: Path | None) -> None:
     if not quick:
         with aug_ui(input_folder, root / "second-home", root / "second-out") as server:
             report("Everything on an empty store, by Materialize all", fill_empty_store(server, "/asset-groups"), 90)
+            print(f"That took {len(server.runs())} runs.")
         assert_frame_equal(*(pl.read_csv(folder / "aug_table.csv") for folder in (out, root / "second-out")))
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline.synthetic import Market, generate
-from benchmarks.national import AUG, measure, stage_times
+from benchmarks.national import AUG, measure, size_of, stage_times
 
 
 def demo(folder: Path, against: Path | None) -> None:
@@ -26,7 +26,7 @@ def daily(folder: Path, meters: int, days: int) -> None:
     generate(Market(meters, 1, ldzs=("EA",), daily_read_share=1, daily_read_days=days, monthly_aqs=True), market)
     measure("Cold `aug run`", *AUG, "run", "--input", market, "--home", home, "--out", folder / "out")
     reads = pl.scan_csv(market / "METER_READS*.csv").select(pl.len()).collect().item()
-    given, kept = (sum(path.stat().st_size for path in place.rglob("*")) / 1e9 for place in (market, home))
+    given, kept = (size_of(place) / 1e9 for place in (market, home))
     print(f"\n{reads:,} reads. Input {given:.1f} GB, store {kept:.2f} GB.\n\n{stage_times(home)}")
 
 

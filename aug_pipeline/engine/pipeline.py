@@ -54,6 +54,7 @@ class Pipeline(Workplace):
         self._made_from: dict[Node, dict[str, str]] = {}
         self._own: dict[Step, dict[str, str]] = {}
         self._keys: dict[Node, str] = {}
+        self._pending: set[Node] = set()
         self._results: dict[Node, Result] = {}
 
     def made_from(self, step: Step, partition: Partition) -> dict[str, str]:
@@ -106,15 +107,15 @@ class Pipeline(Workplace):
         return contents.get(ldz or WHOLE) or contents.get(WHOLE) or digest_of(contents)
 
     def key(self, step: Step, partition: Partition) -> str | None:
-        if (step, partition) not in self._keys:
-            if step.feed and not all(self.find(*need) for need in step.upstream(partition, self.parameters)):
-                return None  # without hashing its files, which can wait
-            made_from = self.made_from(step, partition)
-            self._keys[step, partition] = (
-                PENDING if PENDING in made_from.values() else digest_of([step.name, str(partition), made_from])
-            )
-        key = self._keys[step, partition]
-        return None if key == PENDING else key
+        node = step, partition
+        if node not in self._keys and node not in self._pending:
+            # A feed's files are not hashed while it must wait for another anyway.
+            waits = step.feed and not all(self.find(*need) for need in step.upstream(partition, self.parameters))
+            if waits or PENDING in (made_from := self.made_from(step, partition)).values():
+                self._pending.add(node)
+            else:
+                self._keys[node] = digest_of([step.name, str(partition), made_from])
+        return self._keys.get(node)
 
     def find(self, step: Step, partition: Partition) -> Result | None:
         """The up-to-date result, if the store has it."""
@@ -130,7 +131,7 @@ class Pipeline(Workplace):
 
     def look_again(self) -> None:
         """Forget which keys could not be worked out, because results have since been made."""
-        self._keys = {node: key for node, key in self._keys.items() if key != PENDING}
+        self._pending.clear()
 
     def _ancestors(self, step: Step, partition: Partition) -> list[Node]:
         found: dict[Node, None] = {}

@@ -49,6 +49,8 @@ class Overlaps:
             for number, parts in enumerate(self._sources.values())
             for part in parts
         )
+        meters = rows.select("mpr_id", "part").unique()["mpr_id"]
+        rows = rows.filter(pl.col("mpr_id").is_in(meters.filter(meters.is_duplicated()).implode()))
         shared = rows.filter((pl.min("part") != pl.max("part")).over(key))
         if shared.is_empty():
             return False

@@ -121,7 +121,8 @@ class Parser:
 
         def both_ways(distinct: pl.Series) -> pl.Series:
             found = [dates.readings(day) for day in distinct.to_list()]
-            return pl.DataFrame(found, schema={"day": pl.Date, "month": pl.Date}, orient="row").to_struct()
+            orders = (pl.Series(name, [each[n] for each in found], pl.Date) for n, name in enumerate(("day", "month")))
+            return pl.DataFrame(list(orders)).to_struct()
 
         day_first, month_first = by_distinct(days, both_ways).struct.unnest()
         proves_month_first, either = month_first.is_not_null() & day_first.is_null(), day_first != month_first
