@@ -10,6 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
+import aug_pipeline
 from aug_pipeline.synthetic import Market, generate
 from benchmarks.national import AUG, measure, size_of, stage_times
 
@@ -17,7 +18,13 @@ from benchmarks.national import AUG, measure, size_of, stage_times
 def demo(folder: Path, against: Path | None) -> None:
     here = ["env", "-C", str(Path(__file__).parents[1])]
     ways = {"This checkout": here, "On one core": ["taskset", "--cpu-list", "0", *here]}
-    for name, way in (ways | ({"The other": ["env", "-C", str(against)]} if against else {})).items():
+    stock = folder / "With Dagster's own event log"
+    (stock / "dagster").mkdir(parents=True)
+    settings = (Path(aug_pipeline.__file__).parent / "orchestration/dagster.yaml").read_text()
+    (stock / "dagster/dagster.yaml").write_text(settings.replace("ReusedEngineEventLog", "StockEventLog"))
+    for name, way in (
+        ({"The other": ["env", "-C", str(against)]} if against else {}) | ways | {stock.name: here}
+    ).items():
         measure(name, *way, *AUG, "demo", "--home", folder / name, "--out", folder / name / "out")
 
 
