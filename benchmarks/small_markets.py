@@ -11,21 +11,28 @@ from pathlib import Path
 import polars as pl
 
 import aug_pipeline
+from aug_pipeline.store.atomic import write_text
 from aug_pipeline.synthetic import Market, generate
 from benchmarks.national import AUG, measure, size_of, stage_times
 
 
-def demo(folder: Path, against: Path | None) -> None:
+def demo(folder: Path, against: Path | None, turns: int) -> None:
+    """The two checkouts take turns, because the machine's speed drifts."""
     here = ["env", "-C", str(Path(__file__).parents[1])]
-    ways = {"This checkout": here, "On one core": ["taskset", "--cpu-list", "0", *here]}
-    stock = folder / "With Dagster's own event log"
-    (stock / "dagster").mkdir(parents=True)
-    settings = (Path(aug_pipeline.__file__).parent / "orchestration/dagster.yaml").read_text()
-    (stock / "dagster/dagster.yaml").write_text(settings.replace("ReusedEngineEventLog", "StockEventLog"))
-    for name, way in (
-        ({"The other": ["env", "-C", str(against)]} if against else {}) | ways | {stock.name: here}
-    ).items():
-        measure(name, *way, *AUG, "demo", "--home", folder / name, "--out", folder / name / "out")
+
+    def timed(name: str, way: list[str], settings: str = "") -> float:
+        home = Path(tempfile.mkdtemp(dir=folder))
+        if settings:
+            write_text(home / "dagster/dagster.yaml", settings)
+        return measure(name, *way, *AUG, "demo", "--home", home, "--out", home / "out")
+
+    for _ in range(turns):
+        ours = timed("This checkout", here)
+        if against:
+            print(f"| This over the other | {ours / timed('The other', ['env', '-C', str(against)]):.2f} | |")
+    timed("On one core", ["taskset", "--cpu-list", "0", *here])
+    usual = (Path(aug_pipeline.__file__).parent / "orchestration/dagster.yaml").read_text()
+    timed("With Dagster's own event log", here, usual.replace("ReusedEngineEventLog", "StockEventLog"))
 
 
 def daily(folder: Path, meters: int, days: int) -> None:
@@ -41,11 +48,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("market", choices=("demo", "daily"))
     parser.add_argument("--against", type=Path)
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--meters", type=int, default=200_000)
     parser.add_argument("--days", type=int, default=120)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if options.market == "demo":
-            demo(Path(scratch), options.against)
+            demo(Path(scratch), options.against, options.turns)
         else:
             daily(Path(scratch), options.meters, options.days)

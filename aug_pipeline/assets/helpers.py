@@ -20,7 +20,7 @@ from filelock import Timeout
 
 from aug_pipeline.assets.common.meter_feeds import meter_info, meter_reads
 from aug_pipeline.assets.statement import METHOD, STEPS
-from aug_pipeline.engine.budget import workers
+from aug_pipeline.engine.budget import collect_garbage_seldom, workers
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Step
 
@@ -77,6 +77,7 @@ def work_through(pipeline: Pipeline) -> None:
 if __name__ == "__main__":
     threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()  # it ends with the run
     warnings.simplefilter("ignore")
+    collect_garbage_seldom()
     folder, home, changes, as_at, is_reproduction, state = json.loads(sys.argv[1])
     own = Pipeline(Path(folder), Path(home), changes, as_at and date.fromisoformat(as_at))
     own.is_reproduction = is_reproduction

@@ -10,6 +10,7 @@ import click
 from aug_pipeline import __version__
 from aug_pipeline.cli import companions, inputs, results, running, serving, studies
 from aug_pipeline.cli.progress import Progress, end_progress
+from aug_pipeline.engine.budget import collect_garbage_seldom
 from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
@@ -42,6 +43,7 @@ def main(verbose: bool) -> None:
 
     Exit status: 0 done, 2 bad input or usage, 1 anything else.
     """
+    collect_garbage_seldom()
     for name, value in ALLOCATOR.items():
         os.environ.setdefault(name, value)
     progress = logging.getLogger("aug_pipeline.progress")

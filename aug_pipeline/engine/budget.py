@@ -1,5 +1,7 @@
 """How much of the machine a run may use. Results never depend on it."""
 
+import atexit
+import gc
 import math
 import os
 
@@ -10,6 +12,14 @@ MIB_FOR_A_WORKER, LEAST_DEFAULT_MIB = 2048, 4096
 SHARE_FOR_ROWS = 0.55  # of a worker's memory. The rest is libraries, results, and what the allocator keeps
 BYTES_PER_ROW = 160  # at the peak of preparation
 MOST_ROWS_IN_A_BATCH = 3_000_000  # more are slower, because their columns no longer fit the processor's cache
+
+
+def collect_garbage_seldom() -> None:
+    """For a process of our own. The libraries load millions of objects that last, and Python would keep going through
+    them all, and once more as it ends."""
+    gc.set_threshold(20_000, 10, 100)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
 
 
 def cores() -> int:

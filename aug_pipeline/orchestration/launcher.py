@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import dagster as dg
 
+from aug_pipeline.engine.budget import collect_garbage_seldom
 from aug_pipeline.orchestration.event_log import IS_TESTED
 
 WARM, FREE = ".dagster/aug_warm_run", "free"
@@ -56,6 +57,7 @@ def _serve(line: Connection, reference: Any) -> None:
     """Take runs until one goes wrong, the code changes, or none comes. Ending gives the memory back."""
     from aug_pipeline.engine.code import CODE_VERSION, code_on_disk
 
+    collect_garbage_seldom()
     with dg.DagsterInstance.from_ref(reference) as instance, suppress(EOFError, KeyboardInterrupt), line:
         while line.poll(IDLE_SECONDS) and code_on_disk() == CODE_VERSION:
             line.send(run_id := line.recv())
