@@ -93,9 +93,8 @@ class Work:
         self.place, self.step, self.partition = place, step, partition
         self.inputs, self.folder, self._record = inputs, folder, record
         asked = place.years_asked.get(step, given.training_years)
-        self.years_of_the_run = [
-            y for y in given.training_years if y in asked
-        ]  # for working ahead. No result may depend on it
+        # For working ahead. No result may depend on it.
+        self.years_of_the_run = [year for year in given.training_years if year in asked]
         self.parameters = given.model_copy()
         for name in set(Parameters.model_fields) - set(step.parameters):
             del self.parameters.__dict__[name]
