@@ -17,6 +17,7 @@ from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline.queries.explanation import explain_meter
 from aug_pipeline.queries.statements import PublishedStatement
+from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file
 from aug_pipeline.reports.statement.explanation import in_words
 from aug_pipeline.reports.statement.files import RECONCILED
 from aug_pipeline.reports.statement.summary import summary
@@ -32,12 +33,14 @@ class Text(str):
 
 
 class Statement:
-    """`table`, `components`, `balance` and `reconciled` have the columns of the result files. The last may be None."""
+    """`table`, `components`, `balance`, `reconciled`, `months` and `shifts` have the columns of the result files. The
+    last three are None in a statement without the reconciled estimate."""
 
     def __init__(self, stored: PublishedStatement) -> None:
         self._stored, self._files, self.parameters = stored, stored.folder / FILES, stored.parameters
         self.table, self.components, self.balance = map(self._read, ("aug_table", "components", "balance"))
         self.reconciled = self._read("reconciled") if (self._files / RECONCILED).exists() else None
+        self.months, self.shifts = (read_monthly_file(self._files / name) for name in (MONTHS_FILE, SHIFTS_FILE))
         self.warnings = [Notice(*each) for each in stored.provenance.notices]
 
     def _read(self, name: str) -> pl.DataFrame:

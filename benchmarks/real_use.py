@@ -202,10 +202,21 @@ def _daily_feeds(metered: np.ndarray, alp: np.ndarray, ewcf: np.ndarray) -> Iter
         correction_kwh=0,
     )
     yield "truth/balance", balance.filter(pl.col("formula_year").is_in(TRAINING_YEARS))
+    days = pl.select(
+        ldz=pl.lit(LDZ),
+        month=pl.Series(np.datetime64(EPOCH) + DAYS).dt.strftime("%Y-%m"),
+        allocation_kwh=allocated.sum(axis=0),
+        correction_kwh=0,
+        metered_kwh=metered.sum(axis=0),
+        csep_kwh=0,
+        shift_kwh=0,
+        total_ug_kwh=allocated.sum(axis=0) - metered.sum(axis=0),
+    )
+    yield "truth/months", days.group_by("ldz", "month", maintain_order=True).sum()
 
 
 def write_market(data_folder: Path, kind: str, meters: int, seed: int, out: Path) -> None:
-    """Write one LDZ of `meters` copies of the "buildings" or "schools" to `out`, with `truth/balance.csv`.
+    """Write one LDZ of `meters` copies of the "buildings" or "schools" to `out`, with its true years and months.
 
     The snapshots and other small feeds are those of a tiny generated market. Their gas is not in the truth.
     """

@@ -8,20 +8,10 @@ from typing import Any
 import click
 
 from aug_pipeline.cli import options
+from aug_pipeline.cli.options import SCENARIO_NAMES
 from aug_pipeline.cli.progress import end_progress
 
 FEWEST_METERS, FEWEST_FOR_A_STEADY_UG = 200, 100_000
-# The keys of aug_pipeline.synthetic.SCENARIOS, which is too slow an import for --help.
-SCENARIO_NAMES = (
-    "ordinary",
-    "price-shock",
-    "dirty-reads",
-    "sparse-reads",
-    "empty-homes",
-    "unread-large-sites",
-    "demo",
-    "present-day",
-)
 
 
 def generate_market(meters: int, seed: int, out: Path, scenario: str = SCENARIO_NAMES[0], **layout: Any) -> None:
@@ -29,6 +19,9 @@ def generate_market(meters: int, seed: int, out: Path, scenario: str = SCENARIO_
 
     try:
         market = Market.of_scenario(scenario, meters, seed, **layout)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    try:
         generate(market, out, logging.getLogger("aug_pipeline.progress").info)
     except FileExistsError as error:
         raise click.UsageError(str(error)) from None
@@ -38,18 +31,16 @@ def generate_market(meters: int, seed: int, out: Path, scenario: str = SCENARIO_
 @click.option("--meters", type=click.IntRange(FEWEST_METERS), default=100_000, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
 @click.option("--out", type=options.FOLDER, required=True, help="A new or empty folder, or an earlier market.")
-@click.option(
-    "--scenario",
-    type=click.Choice(SCENARIO_NAMES),
-    default=SCENARIO_NAMES[0],
-    show_default=True,
-    help="The way in which the market is hard to measure.",
-)
+@options.scenario(SCENARIO_NAMES[0])
+@click.option("--ldz", "ldzs", multiple=True, help="Only this LDZ, and not all 13. It can be given more than once.")
 @click.option("--one-file", is_flag=True, help="Write each meter-level feed as one file, and not one per LDZ.")
 @click.option("--statement-only", is_flag=True, help="Leave out the inputs of `aug aq`, `aug demand` and `aug losses`.")
-def generate(meters: int, seed: int, out: Path, scenario: str, one_file: bool, statement_only: bool) -> None:
+def generate(
+    meters: int, seed: int, out: Path, scenario: str, ldzs: tuple[str, ...], one_file: bool, statement_only: bool
+) -> None:
     """Write a synthetic input folder, with its truth in truth/."""
-    generate_market(meters, seed, out, scenario, one_file=one_file, companions=not statement_only)
+    only = {"ldzs": tuple(ldz.upper() for ldz in ldzs)} if ldzs else {}
+    generate_market(meters, seed, out, scenario, one_file=one_file, companions=not statement_only, **only)
     end_progress()
     click.echo(f"A synthetic market of {meters:,} meters is in {out}")
     if meters < FEWEST_FOR_A_STEADY_UG:

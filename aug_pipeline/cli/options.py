@@ -8,6 +8,23 @@ import click
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+# The keys of aug_pipeline.synthetic.SCENARIOS, which is too slow an import for --help.
+SCENARIO_NAMES = (
+    "ordinary",
+    "price-shock",
+    "dirty-reads",
+    "sparse-reads",
+    "empty-homes",
+    "unread-large-sites",
+    "ug-jump",
+    "meter-low",
+    "meter-high",
+    "meter-low-ongoing",
+    "meter-high-ongoing",
+    "changed-use",
+    "demo",
+    "present-day",
+)
 
 
 def _folder(flag: str, name: str, default: Path, purpose: str) -> Any:
@@ -20,6 +37,13 @@ def _folder(flag: str, name: str, default: Path, purpose: str) -> Any:
 home = _folder("--home", "home", DEFAULT_HOME, "Holds the store and the run history.")
 input_folder = _folder("--input", "input_folder", DEFAULT_INPUT, "The folder of feeds.")
 out = _folder("--out", "out", DEFAULT_OUT, "Receives the results.")
+
+
+def scenario(default: str) -> Any:
+    purpose = "What happens in the market, or the way in which it is hard to measure."
+    return click.option(
+        "--scenario", type=click.Choice(SCENARIO_NAMES), default=default, show_default=True, help=purpose
+    )
 
 
 def was_given(name: str) -> bool:

@@ -16,6 +16,8 @@ from aug_pipeline.problems import InputError
 
 STATEMENT = "statement"
 DEMO_METERS, DEMO_SEED, DEMO_SCENARIO = 100_000, 1, "demo"
+# A shift needs a large LDZ to show. This one has two thirds of the meters, and the last has too few.
+SCENARIO_METERS, SCENARIO_LDZS = 200_000, ("NW", "SW", "WN")
 
 
 def bring_up_to_date(
@@ -55,15 +57,21 @@ def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as
     bring_up_to_date(STATEMENT, input_folder, home, out, forecast_year=forecast_year, as_at=month)
 
 
-@click.command(epilog="Example: aug demo --out out")
+@click.command(epilog="Example: aug demo --scenario meter-low")
 @options.home
 @options.out
-def demo(home: Path, out: Path) -> None:
-    """Generate a synthetic market of 100,000 meters, and run it."""
+@options.scenario(DEMO_SCENARIO)
+def demo(home: Path, out: Path, scenario: str) -> None:
+    """Generate a synthetic market of 100,000 meters, and run it.
+
+    Any other scenario has 200,000 meters in three LDZs, which is enough to show a shift in UG.
+    """
     input_folder = home / "demo-input"
-    market = ["--meters", DEMO_METERS, "--seed", DEMO_SEED, "--scenario", DEMO_SCENARIO, "--out", input_folder]
+    meters, ldzs = (DEMO_METERS, ()) if scenario == DEMO_SCENARIO else (SCENARIO_METERS, SCENARIO_LDZS)
+    market = ["--meters", meters, "--seed", DEMO_SEED, "--scenario", scenario, "--out", input_folder]
+    market += [f"--ldz={ldz}" for ldz in ldzs]
     command = [sys.executable, "-m", "aug_pipeline", "generate", "--statement-only", *map(str, market)]
-    logging.getLogger("aug_pipeline.progress").info(f"Simulating {DEMO_METERS:,} meters in {input_folder}")
+    logging.getLogger("aug_pipeline.progress").info(f"Simulating {meters:,} meters in {input_folder}")
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generating:
         from aug_pipeline.orchestration.running import make_ready  # meanwhile, on another core
         from aug_pipeline.reports.statement.summary import beside_the_truth
@@ -79,5 +87,5 @@ def demo(home: Path, out: Path) -> None:
         f"aug ui --home {home}" if options.was_given("home") else "aug ui": "the web UI (from a checkout: make ui)",
         "aug init data/input": "templates for your own feeds",
     }
-    click.echo(beside_the_truth(out, input_folder / "truth/balance.csv"))
+    click.echo(beside_the_truth(out, input_folder / "truth"))
     click.echo("\n".join(["", "Next:", *(f"  {what:<{max(map(len, steps))}}   {why}" for what, why in steps.items())]))

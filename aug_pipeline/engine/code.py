@@ -18,8 +18,8 @@ SHAPES_NO_RESULT = {"filelock", *sys.stdlib_module_names}
 
 
 def read_sources(package: Path = PACKAGE) -> dict[str, str]:
-    """Modules under their dotted names, and templates under their file names."""
-    found = {path.name: path for path in package.rglob("*.jinja")}
+    """Modules under their dotted names, and templates under their folder's and their own."""
+    found = {f"{path.parent.name}/{path.name}": path for path in package.rglob("*.jinja")}
     for path in package.rglob("*.py"):
         found[".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")] = path
     return {name: path.read_text(encoding="utf-8") for name, path in found.items()}
@@ -51,7 +51,7 @@ def _imports(statements: list[ast.stmt]) -> Iterator[str]:
 def _uses(module: str) -> set[str]:
     source = SOURCES[module]
     templates = {name for name in SOURCES if name.endswith(".jinja") and name in source}
-    return set() if module.endswith(".jinja") else {*_imports(ast.parse(source).body), *templates}
+    return templates if module.endswith(".jinja") else {*_imports(ast.parse(source).body), *templates}
 
 
 def reach(*modules: str) -> set[str]:

@@ -7,7 +7,7 @@ import polars as pl
 from aug_pipeline.method.read_choice import days_between
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import DAYS_PER_YEAR, NDM_FLAG, counted_in, days_in, first_day, last_day, unsplit
+from aug_pipeline.terms import DAYS_PER_YEAR, NDM_FLAG, counted_in, days_in, first_day, formula_year, last_day, unsplit
 
 _SIGN = pl.when((pl.col("meter_type") == "LDZ") == (pl.col("direction") == "UNDER")).then(1).otherwise(-1)
 
@@ -72,13 +72,15 @@ def daily_corrections(errors: pl.DataFrame, found_meters: pl.DataFrame, ldz: str
     rates = pl.concat(
         [
             errors.filter(ldz=ldz).select(
-                start, end, kwh=_SIGN * pl.col("energy_kwh") / (days_between(start, end) + 1)
+                start, end, kwh=_SIGN * pl.col("energy_kwh") / (days_between(start, end) + 1), yearly=False
             ),
-            found.select(start.fill_null(date.min), end_date=date.max, kwh=-pl.col("aq") / DAYS_PER_YEAR),
+            found.select(start.fill_null(date.min), end_date=date.max, kwh=-pl.col("aq"), yearly=True),
         ]
     )
     every = days.alias("day").to_frame()
-    sums = every.join_where(rates, day >= start, day <= end).group_by(day).agg(pl.col("kwh").sort().sum())
+    year_length = DAYS_PER_YEAR + pl.date(formula_year(day) + 1, 1, 1).dt.is_leap_year().cast(pl.Int32)
+    daily = pl.col("kwh") / pl.when("yearly").then(year_length).otherwise(1)
+    sums = every.join_where(rates, day >= start, day <= end).group_by(day).agg(daily.sort().sum())
     return every.join(sums, on="day", how="left", maintain_order="left")["kwh"].fill_null(0)
 
 

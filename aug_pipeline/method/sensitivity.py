@@ -48,7 +48,7 @@ class Workings:
         past, forecast = components.filter(trained), components.filter(formula_year=parameters.forecast_year)
 
         before = self.total_ug.select(*PLACE, total_ug_kwh=pl.col("total_ug_kwh") + pl.col("csep_kwh"))
-        burnt = cseps if self.csep_weather is None else in_the_years_weather(cseps, self.csep_weather)
+        burnt = cseps if self.csep_weather is None else self._reconciled_cseps(cseps, self.csep_weather)
         after = pl.concat([before, burnt.select(*PLACE, total_ug_kwh=-pl.col("csep_kwh"))])
         total_ug = after.filter(trained).group_by(PLACE).sum()
         deducted = past
@@ -65,6 +65,15 @@ class Workings:
             for area in map(pl.col("ldz").is_in, areas)
         )
         return pl.concat(tables).group_by("ldz", "source", maintain_order=True).sum()
+
+    def _reconciled_cseps(self, cseps: pl.DataFrame, weather: pl.DataFrame) -> pl.DataFrame:
+        """Each LDZ's stored figures, moved by the same share as the published formula's total in the years' weather."""
+        own = self._once((self.parameters.csep, False), lambda: self._csep_estimates(self.parameters, False))
+        now, before = (
+            in_the_years_weather(each, weather).group_by("ldz").agg(pl.sum("csep_kwh")) for each in (cseps, own)
+        )
+        moved = now.join(before, on="ldz").select("ldz", by=(pl.col("csep_kwh") / pl.col("csep_kwh_right")).fill_nan(1))
+        return self.total_ug.join(moved, on="ldz").with_columns(pl.col("csep_kwh") * pl.col("by"))
 
     def _once(self, key: Hashable, make: Callable[[], pl.DataFrame]) -> pl.DataFrame:
         if key not in self._made:

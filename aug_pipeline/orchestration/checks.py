@@ -10,7 +10,7 @@ from aug_pipeline.engine.publishing import FILES, is_published, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.orchestration.partitions import known_keys, to_key
 from aug_pipeline.queries.status import FRESH, Judge, Status
-from aug_pipeline.reports.findings import WORST, tier_of
+from aug_pipeline.reports.findings import SHIFTED, WORST, tier_of
 
 UP_TO_DATE = "up_to_date"
 MOST_SHOWN = 12
@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
     def severity(self) -> dg.AssetCheckSeverity:
         return (
             dg.AssetCheckSeverity.ERROR
-            if self.name == UP_TO_DATE or tier_of(self.name) == WORST
+            if self.name == UP_TO_DATE or tier_of(self.name) in (WORST, SHIFTED)
             else dg.AssetCheckSeverity.WARN
         )
 
@@ -93,7 +93,11 @@ def verdicts_of(
     records = [result.provenance for result in fresh if result]
     for name in step.checks:
         found = {record.partition: record.checks[name] for record in records if name in record.checks}
-        failures = [f"{place}: {verdict['finding']}" for place, verdict in found.items() if not verdict["passed"]]
+        failures = [
+            f"{place}: {verdict['finding']}".removeprefix(f"{Partition()}: ")
+            for place, verdict in found.items()
+            if not verdict["passed"]
+        ]
         holds = (
             f"Holds in all {len(found)} partitions judged."
             if found

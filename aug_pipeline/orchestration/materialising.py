@@ -17,6 +17,7 @@ from aug_pipeline.engine.step import By, Partition, Step, with_ancestors
 from aug_pipeline.feeds.checking import is_fed
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import reproduction_folder
+from aug_pipeline.orchestration.alarms import post_new_shifts
 from aug_pipeline.orchestration.liveness import LAUNCHED_BY, stop_if_cancelled
 from aug_pipeline.orchestration.metadata import links_of, metadata_of
 from aug_pipeline.orchestration.partitions import from_key, register_partitions, to_key
@@ -145,6 +146,8 @@ class Materialisation:
         if step is self.method.last:
             self._stop_if_cancelled()
             publish(pipeline, result, Path(place.out), place.pointer)
+            if not place.is_reproduction:
+                post_new_shifts(result, pipeline.home, self.context.log)
             served = Path(place.out) if self.method.name == STATEMENT else Path(place.out).parent
             links = links_of(result, self.method.name, pipeline, served)
         return links | metadata_of(step, result, pipeline, reused=partition not in self.made)

@@ -11,6 +11,7 @@ import dagster as dg
 import polars as pl
 
 from aug_pipeline.assets.statement.files import aug_statement
+from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
 from aug_pipeline.assets.statement.snapshots import csep_trend, shipperless_decay
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY, pointer_of, read_pointer
@@ -19,6 +20,8 @@ from aug_pipeline.locations import DEFAULT_FILES_URL
 from aug_pipeline.queries.schedule import next_snapshot
 from aug_pipeline.reports.figures import as_png
 from aug_pipeline.reports.findings import worst_first
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.monthly.plot import months_plot
 from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.contents import headline_of
 from aug_pipeline.reports.statement.differences import change_since, open_published
@@ -120,10 +123,20 @@ def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
     return shown | {"Waterfall": _picture(plots.waterfall(now.balance, now.table))}
 
 
+def _months(monthly: Monthly) -> dict[str, Any]:
+    """All LDZs together, and each one that has a shift."""
+    shown = {"Shifts in UG": _listed(monthly.alarms() or [monthly.verdict()])}
+    for ldz in (NATIONAL, *monthly.shifts["ldz"].unique(maintain_order=True)):
+        shown[f"By month, {ldz}"] = _picture(months_plot(monthly, ldz))
+    return shown
+
+
 def _particular(step: Step, result: Result, pipeline: Pipeline) -> dict[str, Any]:
     parameters = pipeline.parameters
     if step is aug_statement:
         return _statement(result, pipeline)
+    if step is reconciled_months:
+        return _months(monthly_of(result))
     if step is shipperless_decay:
         decay = plots.legacy_decay(result.read(), result.read("rates"), parameters)
         return {

@@ -16,6 +16,7 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import publish
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
+from aug_pipeline.orchestration.alarms import post_new_shifts
 from aug_pipeline.orchestration.history import prune_history
 from aug_pipeline.orchestration.liveness import LAUNCHED_BY, fail_dead_runs, stop_if_cancelled
 from aug_pipeline.orchestration.materialising import PROGRESS, settle
@@ -92,6 +93,8 @@ def _refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags) -> 
     files = pipeline.ensure(method.last, *method.last.partitions(pipeline.parameters))
     stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
     publish(pipeline, files, Path(workspace.out), workspace.pointer)
+    if not workspace.is_reproduction:
+        post_new_shifts(files, pipeline.home, PROGRESS)
     if stale and not workspace.is_reproduction:
         _discard_old_results(method, pipeline)
     return files, stale

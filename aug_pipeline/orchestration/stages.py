@@ -13,6 +13,7 @@ import dagster as dg
 from aug_pipeline.assets.methods import method_named
 from aug_pipeline.assets.statement import STEPS
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.months import ldz_months
 from aug_pipeline.engine.step import By, Partition, Step
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
@@ -52,7 +53,7 @@ def stages_of(name: str) -> tuple[Stage, ...]:
 READ_FEEDS = stages_of(STATEMENT)[0]
 # What can be made for one LDZ without the others, and is worth a worker.
 LDZ_STAGES = (
-    Stage("prepare_meters", [step for step in STEPS if step.by is By.LDZ]),
+    Stage("prepare_meters", [step for step in STEPS if step.by is By.LDZ and step is not ldz_months]),
     Stage("calculate_meters", [meter_consumption]),
 )
 

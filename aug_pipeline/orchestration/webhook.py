@@ -1,4 +1,4 @@
-"""Telling someone about a failure, if AUG_WEBHOOK_URL is set."""
+"""Telling someone about a failure or an alarm, if AUG_WEBHOOK_URL is set."""
 
 import json
 import logging
@@ -10,11 +10,13 @@ import dagster as dg
 TIMEOUT_SECONDS = 10
 
 
-def send(message: str, run: dg.DagsterRun, log: logging.Logger) -> None:
-    """POST JSON whose `text` is what chat services show. A webhook that is down is logged, and stops nothing."""
+def send(message: str, run: dg.DagsterRun | None, log: logging.Logger) -> bool:
+    """POST JSON whose `text` is what chat services show, and return whether it was taken. A webhook that is down is
+    logged, and stops nothing."""
     if not (url := os.environ.get("AUG_WEBHOOK_URL")):
-        return
-    body = json.dumps({"text": f"aug-pipeline: {message}", "job": run.job_name, "run_id": run.run_id}).encode()
+        return False
+    about = {"job": run and run.job_name, "run_id": run and run.run_id}
+    body = json.dumps({"text": f"aug-pipeline: {message}", **about}).encode()
     try:
         if not url.startswith(("http://", "https://")):
             raise ValueError("not an HTTP address")
@@ -23,6 +25,8 @@ def send(message: str, run: dg.DagsterRun, log: logging.Logger) -> None:
     except (OSError, ValueError) as error:
         # The address often holds a secret, and some errors repeat it.
         log.error(f"AUG_WEBHOOK_URL did not take the message: {getattr(error, 'code', type(error).__name__)}")
+        return False
+    return True
 
 
 @dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING)

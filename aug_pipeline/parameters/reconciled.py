@@ -27,6 +27,25 @@ class Allowances(Section):
     daily_factor: float = allowance(0.15, "Of the gas that the daily factor moves across such an edge")
     corrections: float = allowance(0.2, "Of the allocation's known corrections, which are estimates too")
     reads: float = allowance(0.0002, "Of the gas between reads, for misreads and wrong units that pass")
+    misreads_that_pass: float = allowance(0.5, "For each misread that is dropped: they move gas into the summer")
+    absurd_advances: float = allowance(1.0, "Of the gas that absurd advances leave in doubt, since some are true")
+    ug_step: float = ours(
+        0.01, "share", 7, "A month's range allows for steps in UG of this standard deviation", gt=0, le=1
+    )
+
+
+class _Shifts(Section):
+    """When a run of months counts as a shift in UG. Shares are of allocation."""
+
+    standard_errors: float = ours(4.0, "times", 9, "A shift is at least this many from the usual level", gt=0)
+    least_share: float = ours(0.005, "share", 9, "A smaller shift is not reported", ge=0, le=1)
+    ordinary_variation: float = ours(
+        0.0012, "share", 9, "The standard deviation of UG's ordinary drift from year to year", gt=0, le=1
+    )
+    fewest_meters: int = ours(5_000, "meters", 9, "In a smaller LDZ single sites move UG, so it raises no alarm", ge=0)
+    too_few_meters_share: float = ours(
+        0.03, "share", 9, "Nor does an LDZ in which a shift of this size for six months would be missed", gt=0
+    )
 
 
 class Reconciled(Section):
@@ -42,7 +61,7 @@ class Reconciled(Section):
         6.0, "times", 3, "Of the highest AQ, for any other pair that is not billed", gt=1
     )
     absurd_slack_days: int = ours(30, "days", 3, "Added to a pair's length before those multiples", ge=0)
-    iterations: int = ours(2, "times", 4, "Rounds of levels and daily factor", ge=0, le=10)
+    iterations: int = ours(3, "times", 4, "Newton steps for the monthly factor. With 0, there is none", ge=0, le=10)
     factor_limit: float = ours(100.0, "times", 4, "A day's factor stays within this of the median", ge=1)
     basis_days: int = ours(365, "days", 5, "A fill takes the rate of at least this long beside it", ge=1)
     aq_days: int = ours(10, "days", 5, "The AQ counts in that rate as this many days of reads", ge=1)
@@ -55,6 +74,13 @@ class Reconciled(Section):
     sample_meters: int = ours(100_000, "meters", 7, "About this many of an LDZ's small meters have reads hidden", ge=1)
     meters_listed: int = ours(50, "meters", 7, "How many of those that widen the range are listed", ge=0)
     allowances: Allowances = Allowances()
+    shifts: _Shifts = _Shifts()
+    allow_unusual_use: bool = ours(True, "", 3, "Let a site's use jump or stop, and let any site burn gas all summer")
+    heaviest_site_kwh: float = ours(5_860_000.0, "kWh", 4, "In the monthly factor, no site counts as larger", gt=0)
+    longest_span_days: int = ours(540, "days", 4, "A longer span is left out of the monthly factor's fit", ge=1)
+    least_ug_step: float = ours(
+        0.001, "share", 4, "UG's share of allocation commonly moves by at least this from month to month", gt=0, le=1
+    )
 
     @field_validator("gap_classes")
     @classmethod

@@ -21,6 +21,7 @@ from aug_pipeline.method.statuses import CALCULATED, FOUND_METER
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.reconciliation import accounts
+from aug_pipeline.reconciliation._monthly.factor import stored_calendar
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.primes import Families, deductions
@@ -59,7 +60,7 @@ def _reconciled(
         found = statement.result(feed_tables.found_meters, Partition()).read().filter(mpr_id=mpr_id)
         family, subs = accounts.as_unread_meters(found, family, plain, parameters), subs.clear()
     spans, advances = spans_of(family, set_aside, Families(subs, family), plain, parameters)
-    calendar = plain.with_factor(stored.read("factor")["factor"].to_numpy())
+    calendar = stored_calendar(plain, stored.read("factor"))
     linked = accounts.pieces_of(Rates(spans, calendar, parameters), spans.ids)
     pieces = pl.concat([linked.with_columns(of_subs=False), deductions(linked, subs).with_columns(of_subs=True)])
     cut = (

@@ -62,6 +62,8 @@ class PublishedStatement:
         files = self.result(aug_statement, Partition(year=int(which.partition)))
         self.folder, self.provenance = files.folder, files.provenance
         lineage = read_json(self.folder / LINEAGE)
+        # A statement from before this parameter existed judged its reads without it.
+        lineage["parameters"].get("reconciled", {}).setdefault("allow_unusual_use", False)
         self.parameters = Parameters.model_validate(lineage["parameters"])
         self._keys |= {(asset, partition): key for asset, partition, key in lineage["results"]}
         self.is_reconciled = (fill_ratios.name, str(Partition())) in self._keys

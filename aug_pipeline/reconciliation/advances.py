@@ -25,6 +25,7 @@ TAIL_DEGREES = 4  # of Student's t: real use has heavy tails
 NOISE_DAYS = 15  # even the shortest advance may be out by this many average days' gas
 ABSURD_AT_AN_END = 5.0  # there, one misread is enough to explain it
 SUSPECTS = ((0, 0), (1, 1), (0, 1), (-1, 0), (1, 2))  # the first and last read dropped, counted from a pair's first
+_ORDINARY_PAIR = 0.7  # the charge of an advance that is about one spread from the usual
 BILLED_WITHIN = 0.02
 ROUNDS, PAIRS_THAT_PROVE_A_RATE = 3, 5
 
@@ -60,6 +61,7 @@ class _Pairs:
         self.run, self.value, self.expected, self.noted, self.notes = (
             reads[name].to_numpy() for name in ("run", "meter_read_val", "expected", "turns_noted", "notes_turns")
         )
+        self.day = reads["day"].to_numpy()
         meter, step, self.turn = (runs[name].to_numpy() for name in ("meter", "step", "turn"))
         by_aq = (register.usual_aq + register.behind)[meter] / DAYS_PER_YEAR
         highest_aq = np.maximum((register.highest_aq + register.behind)[meter], rules.home_kwh) / DAYS_PER_YEAR
@@ -97,6 +99,8 @@ class _Pairs:
             rules.absurd_multiple * self.highest[run],
         )
         billed = lasting & (last == first + 1) & np.isclose(self.billed[last], difference, rtol=BILLED_WITHIN)
+        if rules.allow_unusual_use:  # a summer's advance may be that of as many average days
+            weight = np.maximum(weight, (self.day[last] - self.day[first]) * self.a_day)
         absurd = ~billed & (advance > rate * (weight + rules.absurd_slack_days * self.a_day) + 1)
         return advance, np.where(absurd, ABSURD, np.minimum(charge, ABSURD - 1))
 
@@ -105,7 +109,9 @@ def _misreads(pairs: _Pairs, kept: np.ndarray) -> np.ndarray:
     """Places in `kept` of reads without which the run is clearly more plausible.
 
     Each doubtful pair is weighed as it is, and without each of SUSPECTS. Only an inner read is dropped, so no gas is
-    lost, and a high misread goes exactly as a low one does.
+    lost, and a high misread goes exactly as a low one does. Where the index only rises, a read goes only if the
+    errors each side of it cancel and leave an ordinary advance: real use can jump or stop, and dropping those reads
+    would move that gas into other months.
     """
     run = pairs.run[kept]
     is_first, is_last = starts(run), ends(run)
@@ -127,7 +133,14 @@ def _misreads(pairs: _Pairs, kept: np.ndarray) -> np.ndarray:
 
     def saving(first: int, last: int) -> np.ndarray:
         as_it_is = sum(charge(place, place + 1) for place in range(first - 1, last + 1))
-        return np.nan_to_num(as_it_is - charge(first - 1, last + 1) - DROPPED_READ * (last - first + 1))
+        saved = np.nan_to_num(as_it_is - charge(first - 1, last + 1) - DROPPED_READ * (last - first + 1))
+        if not pairs.rules.allow_unusual_use:
+            return saved
+        reads = kept[(left[:, None] + np.arange(first - 1, last + 2)).clip(0, len(kept) - 1)]
+        rises = np.diff(pairs.value[reads])
+        excess = rises - pairs.usual[run[left], None] * np.diff(pairs.expected[reads])
+        cancel = np.abs(excess.sum(axis=1)) < np.abs(excess).max(axis=1) / 2
+        return saved * ((rises < 0).any(axis=1) | (cancel & (charge(first - 1, last + 1) < _ORDINARY_PAIR)))
 
     savings = np.stack([saving(*suspects) for suspects in SUSPECTS])
     clear = savings.max(axis=0) > 0

@@ -37,7 +37,8 @@ def running(values: np.ndarray) -> np.ndarray:
 
 
 class Calendar:
-    """One LDZ's profiles, times a daily `factor`. `years` are the formula years that FACTORS cover whole."""
+    """One LDZ's profiles, times a daily `factor`, which may have a row for each profile. `years` are the formula years
+    that FACTORS cover whole."""
 
     def __init__(self, profiles: Profiles, factor: np.ndarray | None = None) -> None:
         self.profiles, self.eve = profiles, profiles.first_day - ONE_DAY
@@ -54,6 +55,10 @@ class Calendar:
 
     def with_factor(self, factor: np.ndarray) -> "Calendar":
         return Calendar(self.profiles, factor)
+
+    def _running_totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of energy and of volume, by profile and day."""
+        return self._energy.reshape(self.waalp.shape), self._volume.reshape(self.waalp.shape)
 
     def numbers(self, days: pl.Series) -> np.ndarray:
         return days.to_physical().to_numpy().astype(np.int64) - (self.eve - date(1970, 1, 1)).days
@@ -82,12 +87,14 @@ class Calendar:
     def volume_a_day(self) -> float:
         return float(self._volume[(HOMES + 1) * (self.last + 1) - 1] / self.last)
 
-    def factor_in_year_to(self, day: np.ndarray) -> np.ndarray:
-        """The mean factor of homes in the year that ends on each day, or in the nearest year that there is."""
+    def factor_in_year_to(self, day: np.ndarray, profile: np.ndarray | int = HOMES) -> np.ndarray:
+        """The mean factor in the year that ends on each day, or in the nearest year that there is. If all profiles
+        share one factor, its days are weighed as homes use gas."""
+        profile = profile if self.factor.ndim > 1 else HOMES
         through = day.clip(min(DAYS_PER_YEAR, self.last), self.last)
-        after, plain = (through - DAYS_PER_YEAR).clip(0), np.cumsum(self.waalp[HOMES])
-        weighted = self._energy[HOMES * (self.last + 1) :]
-        return (weighted[through] - weighted[after] + NOTHING) / (plain[through] - plain[after] + NOTHING)
+        after, plain = (through - DAYS_PER_YEAR).clip(0), np.cumsum(self.waalp, axis=1)
+        weighted = self.energy(np.broadcast_to(profile, through.shape), after, through)
+        return (weighted + NOTHING) / (plain[profile, through] - plain[profile, after] + NOTHING)
 
     def cut_at_years(self, after: np.ndarray, through: np.ndarray) -> YearParts:
         """Days outside `years` make parts too, with a `year` of −1 or `len(years)`."""

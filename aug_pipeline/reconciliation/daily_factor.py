@@ -1,7 +1,8 @@
 """Step 4: the day's allocation over what the profiles say that all live meters used.
 
 The allocation is measured daily, so the factor mends the profiles' errors in weather, trend and response to prices.
-Only its shape is used: each span's volume is fixed by its reads, so the factor's scale cancels.
+Only its shape is used: each span's volume is fixed by its reads, so the factor's scale cancels. It contains UG, so
+`_monthly.factor` then corrects it from month to month.
 """
 
 from collections.abc import Iterable
@@ -9,26 +10,19 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from aug_pipeline.method.allocation import daily_corrections
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation._monthly.corrections import daily_allocation
+from aug_pipeline.reconciliation._monthly.factor import learn_monthly_factor
 from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
-from aug_pipeline.reconciliation.fills import PRIOR_RATIOS, SIZES, Rates, kinds
 from aug_pipeline.reconciliation.spans import Covered, Gaps, Spans
-from aug_pipeline.terms import DAYS_PER_YEAR, counted_in
+from aug_pipeline.terms import DAYS_PER_YEAR
 
 
 def allocated_by_day(
     allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, calendar: Calendar
 ) -> np.ndarray:
     """With the known corrections. A day is NaN if it has no allocation, or lacks EUCs that the days around it have."""
-    ldz, days = calendar.profiles.ldz, calendar.dates(np.arange(calendar.last + 1)).alias("gas_day")
-    own = allocations.filter(counted_in(pl.col("ldz")) == ldz).sort("gas_day", "allocated_energy")
-    totals = own.group_by("gas_day").agg(pl.sum("allocated_energy"), rows=pl.len())
-    by_day = days.to_frame().join(totals, on="gas_day", how="left", maintain_order="left")
-    rows, energy = pl.col("rows"), pl.col("allocated_energy")
-    is_whole = rows >= rows.rolling_median(DAYS_PER_YEAR // 12, min_samples=1, center=True)
-    allocated = by_day.select(pl.when(is_whole).then(energy)).to_series().to_numpy()
-    return allocated + daily_corrections(errors, found_meters, ldz, days).to_numpy()
+    return daily_allocation(allocations, errors, found_meters, calendar).corrected
 
 
 def _steady_levels(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
@@ -41,13 +35,6 @@ def _steady_levels(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.nda
     helped = DAYS_PER_YEAR // 12 * calendar.volume_a_day
     level = (read + helped * spans.usual_aq / DAYS_PER_YEAR) / (weight + helped)
     return level[meter], level[spans.gaps.meter]
-
-
-def _own_levels(spans: Spans, calendar: Calendar, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
-    rates = Rates(spans, calendar, parameters)
-    level, kind = rates.of(spans.gaps)
-    ratios = kinds(parameters)["size"].replace_strict(SIZES, PRIOR_RATIOS).to_numpy()
-    return rates.covered, level * ratios[kind]
 
 
 def _profiled_use(spans: Spans, levels: tuple[np.ndarray, np.ndarray], calendar: Calendar) -> np.ndarray:
@@ -77,18 +64,19 @@ def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: 
     return factor / np.average(ratio, weights=weight)
 
 
-def reconciled_calendar(
+def _shaped_by_allocation(
     every_span: Iterable[Spans], allocated: np.ndarray, plain: Calendar, parameters: Parameters
 ) -> Calendar:
-    """`every_span` is all of the LDZ's spans, and is gone through once for each round."""
-    limit = parameters.reconciled.factor_limit
     used = sum(
         (_profiled_use(each, _steady_levels(each, plain), plain) for each in every_span), np.zeros(len(allocated))
     )
-    calendar = plain.with_factor(_factor(allocated, used, plain, limit))
-    for _ in range(parameters.reconciled.iterations):
-        used[:] = 0
-        for each in every_span:
-            used += _profiled_use(each, _own_levels(each, calendar, parameters), plain)
-        calendar = plain.with_factor(_factor(allocated, used, plain, limit))
-    return calendar
+    return plain.with_factor(_factor(allocated, used, plain, parameters.reconciled.factor_limit))
+
+
+def reconciled_calendar(
+    every_span: Iterable[Spans], allocated: np.ndarray, plain: Calendar, parameters: Parameters
+) -> Calendar:
+    """With the allocation's shape within each month, and the reads' from month to month. `every_span` is all of the
+    LDZ's spans, and is gone through several times."""
+    shaped = _shaped_by_allocation(every_span, allocated, plain, parameters)
+    return learn_monthly_factor(every_span, shaped, allocated, np.zeros_like(plain.waalp), parameters).calendar

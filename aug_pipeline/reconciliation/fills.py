@@ -8,7 +8,7 @@ import polars as pl
 
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.calendar import Calendar, running
-from aug_pipeline.reconciliation.spans import AQ, SOURCES, Gaps, Spans
+from aug_pipeline.reconciliation.spans import AQ, EARLIER, SOURCES, Gaps, Spans
 from aug_pipeline.terms import DAYS_PER_YEAR
 
 SOURCE_NAMES = ("earlier reads", "later reads", "the AQ")
@@ -18,6 +18,7 @@ IDLE, MEDIUM_BANDS = 0, 3  # medium sites are in bands 02 and 03
 PRIOR_RATIOS, PRIOR_STEPS = (0.3, 1.0, 1.0, 1.0), (0.5, 0.08, 0.04, 0.02)
 PRIOR_SCATTER, PRIOR_SPANS = 0.25, 5
 SHORTEST_WEIGHED_DAYS = 180
+_LEAST_ROOM = 0.25  # so that no span stands for more than four
 
 
 def covered_levels(spans: Spans, calendar: Calendar) -> np.ndarray:
@@ -38,7 +39,7 @@ class Rates:
     def of(self, gaps: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """Each gap's level before any ratio, and its kind. An idle meter's level is that at which it would restart."""
         rules, bands, spans = self.parameters.reconciled, self.parameters.bands, self.spans
-        then = self.calendar.factor_in_year_to(gaps.aq_day - rules.aq_lag_days)
+        then = self.calendar.factor_in_year_to(gaps.aq_day - rules.aq_lag_days, spans.profile[gaps.meter])
         by_aq = gaps.aq / DAYS_PER_YEAR / then
         energy, weight = (sums[gaps.stop] - sums[gaps.first] for sums in (self._energy, self._weight))
         own = (energy + rules.aq_days * by_aq) / (weight + rules.aq_days)
@@ -55,7 +56,9 @@ class Rates:
     def evidence(self) -> pl.DataFrame:
         """Sums over the hidden spans of each kind, which add up across batches and LDZs.
 
-        Spans are weighed so that neither a huge site nor a very long span speaks for all the rest.
+        Spans are weighed so that neither a huge site nor a very long span speaks for all the rest. But a long span is
+        seen only if both of its reads, and a span beside it, fall inside the extract, so it also stands for those that
+        did not. Empty homes have such spans, and without this their gaps would be filled too high.
         """
         hidden, rows = self.spans.hidden, self.spans.hidden_rows
         level, kind = self.of(hidden)
@@ -63,7 +66,9 @@ class Rates:
         days = np.where(
             hidden.source == AQ, DAYS_PER_YEAR, np.maximum(hidden.through - hidden.after, SHORTEST_WEIGHED_DAYS)
         )
-        filled, actual = (each * self.weight[rows] / size / days for each in (level, self.covered[rows]))
+        room = 1 - (hidden.through - hidden.after + SHORTEST_WEIGHED_DAYS) / self.calendar.last
+        weight = self.weight[rows] / size / days / np.where(hidden.source == AQ, 1, room.clip(_LEAST_ROOM))
+        filled, actual = level * weight, self.covered[rows] * weight
         sums = {"filled": filled, "actual": actual, "ff": filled**2, "fa": filled * actual, "aa": actual**2}
         every = kinds(self.parameters)
         counts = {name: np.bincount(kind, values, every.height).astype(float) for name, values in sums.items()}
@@ -74,6 +79,18 @@ def kinds(parameters: Parameters) -> pl.DataFrame:
     """In order of number: each one's `source`, `size` and `least_days`."""
     rows = [(s, size, days) for s in SOURCES for size in SIZES for days in (0, *parameters.reconciled.gap_classes)]
     return pl.DataFrame(rows, ["source", "size", "least_days"], orient="row").with_row_index("kind")
+
+
+def _prior_ratios(parameters: Parameters) -> pl.DataFrame:
+    """Each kind's `ratio` and `scatter` before any span is hidden."""
+    return kinds(parameters).with_columns(
+        ratio=pl.col("size").replace_strict(SIZES, PRIOR_RATIOS), scatter=PRIOR_SCATTER
+    )
+
+
+def _usual_scatter(ratios: pl.DataFrame) -> float:
+    """How far an ordinary business's use in a span commonly is from its rate in the year before."""
+    return float(ratios.filter(source=EARLIER, least_days=0, size="medium")["scatter"].item())
 
 
 def fill_ratios(evidence: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:

@@ -9,10 +9,12 @@ import polars as pl
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import accounts
+from aug_pipeline.reconciliation._monthly.factor import factor_table, learn_monthly_factor
+from aug_pipeline.reconciliation._monthly.tables import MonthlyTotals
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.daily_factor import reconciled_calendar
-from aug_pipeline.reconciliation.fills import Rates
-from aug_pipeline.reconciliation.primes import Families
+from aug_pipeline.reconciliation.daily_factor import _shaped_by_allocation
+from aug_pipeline.reconciliation.fills import Rates, kinds
+from aug_pipeline.reconciliation.primes import Families, deductions
 from aug_pipeline.reconciliation.spans import Spans, spans_of
 
 READS_AT_ONCE = 500_000
@@ -55,11 +57,18 @@ class Tables(NamedTuple):
     factor: pl.DataFrame
 
 
-def account_for(
-    every_span: Iterable[Spans], allocated: np.ndarray, subs: pl.DataFrame, plain: Calendar, parameters: Parameters
-) -> Tables:
-    """Steps 4 to 6, before the fills' ratios. `every_span` is gone through several times."""
-    calendar = reconciled_calendar(every_span, allocated, plain, parameters)
+def _account_for(
+    every_span: Iterable[Spans],
+    allocated: np.ndarray,
+    subs: pl.DataFrame,
+    csep_levels: np.ndarray,
+    plain: Calendar,
+    parameters: Parameters,
+) -> tuple[Tables, MonthlyTotals]:
+    """Years and months are both cut from the same spans under the same calendar, so they agree."""
+    shaped = _shaped_by_allocation(every_span, allocated, plain, parameters)
+    fit = learn_monthly_factor(every_span, shaped, allocated, csep_levels, parameters)
+    calendar, by_month = fit.calendar, MonthlyTotals(fit, kinds(parameters).height)
     related = np.union1d(subs["mpr_id"].to_numpy(), subs["prime_mpr_id"].to_numpy())
     found, edges, evidence, linked = [], [], [], []
     for spans in every_span:
@@ -68,12 +77,22 @@ def account_for(
         edges.append(accounts.gas_at_edges(rates, plain))
         evidence.append(rates.evidence())
         linked.append(accounts.pieces_of(rates, related))
+        by_month.add(rates)
     taken = accounts.deducted(pl.concat(linked), subs, calendar)
-    return Tables(
+    by_month.add_deductions(deductions(pl.concat(linked), subs))
+    tables = Tables(
         pl.concat(each.between for each in found),
         taken.between,
         pl.concat(each.fills for each in (*found, taken)),
         pl.concat(edges).group_by("opens_year").sum().sort("opens_year"),
         pl.concat(evidence).group_by("kind").sum().sort("kind"),
-        pl.DataFrame({"gas_day": calendar.dates(np.arange(calendar.last + 1)), "factor": calendar.factor}),
+        factor_table(calendar, shaped),
     )
+    return tables, by_month
+
+
+def account_for(
+    every_span: Iterable[Spans], allocated: np.ndarray, subs: pl.DataFrame, plain: Calendar, parameters: Parameters
+) -> Tables:
+    """Steps 4 to 6, before the fills' ratios, in an LDZ with no CSEPs. `every_span` is gone through several times."""
+    return _account_for(every_span, allocated, subs, np.zeros_like(plain.waalp), plain, parameters)[0]

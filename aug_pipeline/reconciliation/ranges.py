@@ -10,7 +10,8 @@ from typing import NamedTuple
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation.spans import AQ, EARLIER
+from aug_pipeline.reconciliation.fills import _usual_scatter
+from aug_pipeline.reconciliation.spans import AQ
 from aug_pipeline.terms import NATIONAL
 
 MEAN = "mean"
@@ -25,13 +26,16 @@ CAUSES = {
     "year_edges": "Allowance: the years' edges",
     "corrections": "Allowance: the known corrections",
     "reads": "Allowance: misreads and wrong units that pass",
+    "monthly_factor": "Chance in the monthly factor",
+    "rejected_reads": "Allowance: more where many reads are rejected",
 }
 PLACE = ["ldz", "formula_year"]
 
 
 class Doubts(NamedTuple):
     """By LDZ. `fills` has each year's plain `kwh` by kind, `edges` the gas in doubt at each, and `variances` that of
-    the fills in each year and in their MEAN."""
+    the fills in each year and in their MEAN. `variances` may also have the `monthly_factor`'s variance, and the margin
+    for `rejected_reads`."""
 
     fills: pl.DataFrame
     edges: pl.DataFrame
@@ -50,24 +54,31 @@ def _with_means(rows: pl.DataFrame, years: int, *keys: str) -> pl.DataFrame:
     return pl.concat([yearly, means]).group_by(*PLACE, *keys).agg(energies.sum())
 
 
-def _from_fills(fills: pl.DataFrame, ratios: pl.DataFrame, years: int, parameters: Parameters) -> pl.DataFrame:
+def _fill_margins(fills: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters, keys: list[str]) -> pl.DataFrame:
+    """For each of `keys`, the `margin` from each independent `error` in the fills, which falls under one `cause`.
+    `fills` has plain `kwh` by `kind`."""
     rules, kwh, ratio = parameters.reconciled, pl.col("kwh"), pl.col("ratio")
     by_gap = pl.when(pl.col("least_days") >= rules.long_gap_days).then(rules.allowances.long_gaps)
     share = (
         pl.when(source=AQ).then(rules.allowances.never_read).otherwise(by_gap.otherwise(rules.allowances.short_gaps))
     )
-    moved = (kwh * (ratio - 1)).filter(pl.col("size") != "idle").sum() * rules.allowances.correction
-    groups = (
-        _with_means(fills, years, "kind")
-        .join(ratios, on="kind")
-        .group_by(*PLACE, "size", "source")  # the classes of one size and source learn from the same spans
-        .agg(error=(kwh * pl.col("error")).sum(), allowed=(kwh * ratio * share).sum(), moved=moved)
+    filled_from = pl.when(source=AQ).then(pl.lit("from AQs")).otherwise(pl.lit("from reads"))
+    moved = kwh * (ratio - 1) * (pl.col("size") != "idle") * rules.allowances.correction
+    errors = (
+        # The classes of one size and source learn from the same spans.
+        ("ratios", pl.format("ratio {} {}", "size", "source"), Z * kwh * pl.col("error")),
+        ("unread", filled_from, kwh * ratio * share),
+        ("unread", pl.lit("moved by ratios"), moved),
     )
-    by_aq, by_reads = (
-        pl.col("allowed").filter(kind).sum() for kind in (pl.col("source") == AQ, pl.col("source") != AQ)
-    )
-    unread = (by_aq**2 + by_reads**2 + pl.sum("moved") ** 2).sqrt()
-    return groups.group_by(PLACE).agg(ratios=Z * (pl.col("error") ** 2).sum().sqrt(), unread=unread)
+    rows = fills.join(ratios, on="kind", maintain_order="left")
+    each = (rows.select(*keys, cause=pl.lit(cause), error=name, margin=margin) for cause, name, margin in errors)
+    return pl.concat(each).group_by(*keys, "cause", "error", maintain_order=True).sum()
+
+
+def _from_fills(fills: pl.DataFrame, ratios: pl.DataFrame, years: int, parameters: Parameters) -> pl.DataFrame:
+    margins = _fill_margins(_with_means(fills, years, "kind"), ratios, parameters, PLACE)
+    together = {cause: (pl.col("margin").filter(cause=cause) ** 2).sum().sqrt() for cause in ("ratios", "unread")}
+    return margins.group_by(PLACE).agg(**together)
 
 
 def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
@@ -76,7 +87,7 @@ def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameter
     outer = {*years} ^ {year + 1 for year in years}
     weights = [(str(year), edge, 1.0) for year in years for edge in (year, year + 1)]
     weights += [(MEAN, edge, 1 / len(years)) for edge in outer]
-    scatter = ratios.filter(source=EARLIER, least_days=0, size="medium")["scatter"].item()
+    scatter = _usual_scatter(ratios)
     weight, allowances = pl.col("weight"), parameters.reconciled.allowances
     allowed = (pl.col("kwh") * allowances.year_edges) ** 2 + (pl.col("moved") * allowances.daily_factor) ** 2
     return (
@@ -95,7 +106,12 @@ def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameter
 def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     """The rows of `reconciled.csv`. After `published_ug_kwh` comes each of CAUSES' own half of the range's width."""
     years, allowances = len(parameters.training_years), parameters.reconciled.allowances
-    fills = _everywhere(doubts.variances).group_by(PLACE).agg(fills=Z * pl.sum("variance").sqrt())
+    absent = {name: 0.0 for name in ("monthly_factor", "rejected_reads") if name not in doubts.variances.columns}
+    fills = (
+        _everywhere(doubts.variances.with_columns(**absent))
+        .group_by(PLACE)
+        .agg(pl.sum("monthly_factor").sqrt() * Z, pl.sum("rejected_reads").abs(), fills=Z * pl.sum("variance").sqrt())
+    )
     half = pl.sum_horizontal(pl.col(cause) ** 2 for cause in CAUSES).sqrt()
     return (
         _with_means(totals.select(*PLACE, *ENERGIES, "published_ug_kwh"), years)

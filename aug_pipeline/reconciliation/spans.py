@@ -52,6 +52,7 @@ class Spans:
     gaps: Gaps
     hidden: Gaps  # covered spans, as they would be filled if their reads were missing
     hidden_rows: np.ndarray
+    absurd: Covered | None = None  # the pairs whose advance was not believed, each with the rise or fall that it shows
 
 
 def _compact(*arrays: np.ndarray) -> list[np.ndarray]:
@@ -151,6 +152,21 @@ def _hide(covered: Covered, chosen: np.ndarray, make: _GapMaker) -> tuple[Gaps, 
     return _joined(hidden), np.concatenate(rows).astype(np.int32)
 
 
+def _absurd_pairs(advances: Advances) -> Covered:
+    pairs = advances.reads.filter(~pl.col("misread")).with_columns(pl.col("meter_read_val").diff()).filter("absurd")
+    meter, after, through, rise = (column.to_numpy() for column in pairs["meter", "since", "day", "meter_read_val"])
+    return Covered(meter, after, through, rise * advances.runs["step"].gather(pairs["run"]).to_numpy())
+
+
+def _hashed(ids: np.ndarray) -> np.ndarray:
+    """Meter point numbers may have patterns, and these do not."""
+    return ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)
+
+
+def _is_sampled(ids: np.ndarray, is_large: np.ndarray, one_in: int) -> np.ndarray:
+    return is_large | (_hashed(ids) % np.uint64(one_in) == 0)
+
+
 def spans_of(
     meters: PreparedMeters,
     set_aside: pl.DataFrame,
@@ -176,8 +192,7 @@ def spans_of(
         families.is_blind(register.ids, uncovered[0], uncovered[1], uncovered[2], calendar),
         calendar,
     )
-    scattered = register.ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)  # ids may have patterns
-    chosen = (register.usual_aq > parameters.bands.ssp_limit) | (scattered % np.uint64(hide_one_in) == 0)
+    chosen = _is_sampled(register.ids, register.usual_aq > parameters.bands.ssp_limit, hide_one_in)
     hidden = _hide(covered, chosen & (register.behind == 0), make)
-    sizes = register.usual_aq, register.first_aq
-    return Spans(register.ids, register.profile, *sizes, Covered(*_compact(*covered)), gaps, *hidden), advances
+    meter_points = register.ids, register.profile, register.usual_aq, register.first_aq
+    return Spans(*meter_points, Covered(*_compact(*covered)), gaps, *hidden, _absurd_pairs(advances)), advances

@@ -16,13 +16,15 @@ TIERS = {
         ),
         *("share_of_aq_calculated", "share_of_meters_calculated", "published_ug_is_in_the_reconciled_range"),
     ),
+    "UG has shifted": ("no_shift_in_ug",),
     "Something was assumed or left out": (),
     "For information": (
         *("meter_hint", "small_meters_with_large_eucs_are_explained", "prime_not_listed", "several_parts"),
         *("month_first", "months_outside_the_year", "column_ignored", "sheet_ignored", "rows_not_data", "not_input"),
+        "too_few_meters",
     ),
 }
-WORST, USUAL, MILDEST = TIERS
+WORST, SHIFTED, USUAL, MILDEST = TIERS
 # Among the rest, these come first.
 WEIGHTY = ("refinement_on", "unknown_meters", "no_cseps", "column_absent", "unpublished_factor", "missing_snapshots")
 

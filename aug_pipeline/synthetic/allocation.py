@@ -15,6 +15,7 @@ from aug_pipeline.synthetic.timeline import (
     YEAR,
     YEAR_EDGES,
     YEAR_OF_DAY,
+    daily_total,
     dates,
     gas_year_index,
     within_years,
@@ -71,6 +72,8 @@ def found_meters_feed(
     use = size[:, None] * within_years(weather.typical_use(DOMESTIC), start, np.full(count, WORLD_END))
     np.add.at(ledger.metered, profile_of(size[~daily_metered]), use[~daily_metered])
     ledger.burn(weather.typical_use(DOMESTIC), size * ~daily_metered, start, np.full(count, WORLD_END))
+    recording = daily_total(size * ~daily_metered, start, np.full(count, WORLD_END))
+    ledger.daily_metered += np.diff(weather.typical_use(DOMESTIC)) * recording
     ledger.daily_correction -= np.cumsum(np.bincount(start, size * daily_metered / YEAR, WORLD_END))
     return pl.select(
         MPR_ID=ids.take(count),
@@ -100,6 +103,7 @@ def allocations_feed(weather: Weather, ledger: Ledger) -> pl.DataFrame:
     daily *= balance["allocation_kwh"][year] / np.bincount(year, daily)[year]
     energy = np.diff(whole(np.cumsum((deemed / profiled * daily).T)), prepend=0)
     day, position = np.divmod(np.arange(energy.size), profiles.size)
+    ledger.daily_allocation += np.bincount(day, energy)
     return pl.select(
         GAS_DAY=dates(day),
         LDZ=pl.lit(ledger.ldz),

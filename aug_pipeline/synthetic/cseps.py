@@ -83,8 +83,9 @@ def csep_feeds(
         lost = OCCUPIED_SHARE * unregistered[1:-1] * per_point
         ledger.lose("igt_cseps", SSP if profile == DOMESTIC else NDM_LSP, profile != DOMESTIC, lost[None])
         daily, year = np.diff(weather.typical_use(profile)), YEAR_OF_DAY[:WORLD_END] + 1
-        all_year = (count + OCCUPIED_SHARE * unregistered)[year]
-        ledger.daily_use += use[year] * (all_year * daily + np.diff(count)[year] * _gained_by_day(daily))
+        registered = use[year] * (count[year] * daily + np.diff(count)[year] * _gained_by_day(daily))
+        ledger.daily_csep += registered
+        ledger.daily_use += registered + use[year] * OCCUPIED_SHARE * unregistered[year] * daily
 
         sncwv = round(rng.uniform(*SNCWV_RANGE), 4)
         euc = euc_codes(ledger.ldz, gas_year_index(APRILS), np.full(APRILS.size, profile))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
+from aug_pipeline.synthetic._events import book_shift, change_in_use
 from aug_pipeline.synthetic.allocation import allocations_feed, found_meters_feed, meter_errors_feed
 from aug_pipeline.synthetic.aqs import annual_quantity_feed, review_aqs
 from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
@@ -16,7 +17,14 @@ from aug_pipeline.synthetic.cseps import csep_feeds, simulate_projects, unknown_
 from aug_pipeline.synthetic.demand_sample import cwv_feed, sample_feed
 from aug_pipeline.synthetic.draws import FIRST_SAMPLE_ID, MeterPointIds, stream
 from aug_pipeline.synthetic.folder import Folder
-from aug_pipeline.synthetic.ledger import Ledger, true_balance, true_components, true_meters, true_normal_use
+from aug_pipeline.synthetic.ledger import (
+    Ledger,
+    _true_months,
+    true_balance,
+    true_components,
+    true_meters,
+    true_normal_use,
+)
 from aug_pipeline.synthetic.market import Market
 from aug_pipeline.synthetic.readings import take_readings
 from aug_pipeline.synthetic.reads import meter_reads_feed
@@ -51,6 +59,7 @@ def _registered_chunk(
     use = YearlyUse(sites, energy)
     ledger.book_sites(sites, use)
     ledger.daily_use += energy.burnt_by_day()
+    ledger.daily_metered += energy._recorded_by_day()
     if conditions:
         conditions.place(sites.size, use.recorded)
 
@@ -92,6 +101,8 @@ def _ldz_feeds(
     yield "FOUND_METERS", found_meters_feed(stream(seed, "found", ldz), market, meters, ids, weather, ledger, showcase)
     yield from conditions.book(ledger) if conditions else ()
     yield "METER_ERRORS", meter_errors_feed(stream(seed, "errors", ldz), ledger)
+    if showcase:
+        book_shift(market, ledger)
     yield "FACTORS", factors_feed(weather)
     yield "ALLOCATIONS", allocations_feed(weather, ledger)
 
@@ -108,7 +119,7 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
     for number, (ldz, meters) in enumerate(meters_by_ldz.items(), start=1):
         if progress:
             progress(f"Simulating {ldz} ({number} of {len(meters_by_ldz)}): {meters:,} meters")
-        weather = simulate_weather(seed, ldz, market.winter_swing, market.price_shock)
+        weather = simulate_weather(seed, ldz, market.winter_swing, market.price_shock, change_in_use(market))
         ledger, showcase = Ledger(ldz), ldz == largest
         rng = stream(seed, "unregistered", ldz)
         unregistered.append(simulate_unregistered(rng, market, meters, ids, weather, ledger, showcase))
@@ -134,5 +145,6 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
     ):
         folder.append(feed, rows)
     folder.append("truth/balance", true_balance(ledgers))
+    folder.append("truth/months", pl.concat(map(_true_months, ledgers)))
     folder.append("truth/components", true_components(ledgers))
     folder.finish()

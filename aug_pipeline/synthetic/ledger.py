@@ -8,7 +8,16 @@ import polars as pl
 from aug_pipeline.synthetic.columns import whole
 from aug_pipeline.synthetic.eucs import DOMESTIC, PROFILES
 from aug_pipeline.synthetic.sites import Episode, Sites
-from aug_pipeline.synthetic.timeline import FORECAST_YEAR, TRAINING_YEARS, WORLD_END, YEAR_EDGES, YEARS, daily_total
+from aug_pipeline.synthetic.timeline import (
+    EPOCH,
+    EXTRACT_END,
+    FORECAST_YEAR,
+    TRAINING_YEARS,
+    WORLD_END,
+    YEAR_EDGES,
+    YEARS,
+    daily_total,
+)
 from aug_pipeline.synthetic.usage import Usage, YearlyUse
 
 SOURCES = (
@@ -36,6 +45,9 @@ class Ledger:
         self.csep = np.zeros((len(PROFILES), len(YEARS)))
         self.daily_correction = np.zeros(WORLD_END)  # what the allocation lacks, through LDZ and DM metering
         self.daily_use = np.zeros(WORLD_END)  # the metered, CSEP and lost gas again, by the day it was burnt
+        self.daily_metered, self.daily_csep = np.zeros((2, WORLD_END))  # two parts of that
+        self.daily_shift = np.zeros(WORLD_END)  # the UG that an unreported event adds
+        self.daily_allocation = np.zeros(EXTRACT_END)
         self._lost = np.zeros((len(SOURCES), len(SECTORS), 2, len(YEARS)))  # third axis: permanent, temporary
 
     def lose(self, source: str, sector: np.ndarray | int, temporary: np.ndarray | bool, kwh: np.ndarray) -> None:
@@ -86,6 +98,26 @@ class Ledger:
 def true_balance(ledgers: Iterable[Ledger]) -> pl.DataFrame:
     frames = [pl.DataFrame({"ldz": ledger.ldz, "formula_year": YEARS, **ledger.balance()}) for ledger in ledgers]
     return pl.concat(frames).filter(pl.col("formula_year").is_in(TRAINING_YEARS))
+
+
+def _true_months(ledger: Ledger) -> pl.DataFrame:
+    """The same account by month, from the first training year to the end of the extracts."""
+    energies = {
+        "allocation_kwh": ledger.daily_allocation,
+        "correction_kwh": ledger.daily_correction,
+        "metered_kwh": ledger.daily_metered,
+        "csep_kwh": ledger.daily_csep,
+        "shift_kwh": ledger.daily_shift,
+    }
+    days = np.arange(YEAR_EDGES[YEARS.index(TRAINING_YEARS[0])], EXTRACT_END)
+    month = pl.Series("month", np.datetime64(EPOCH) + days).dt.strftime("%Y-%m")
+    went_in, used = pl.col("allocation_kwh") + pl.col("correction_kwh"), pl.col("metered_kwh") + pl.col("csep_kwh")
+    return (
+        pl.DataFrame({"ldz": ledger.ldz, "month": month} | {name: kwh[days] for name, kwh in energies.items()})
+        .group_by("ldz", "month", maintain_order=True)
+        .agg(pl.all().sum().round().cast(pl.Int64))
+        .with_columns(total_ug_kwh=went_in - used)
+    )
 
 
 def true_meters(sites: Sites, use: YearlyUse) -> pl.DataFrame:

@@ -90,6 +90,15 @@ class Market:
     dated: bool = False  # the parameters fix the day on which snapshots are judged overdue
     volume_conversion: bool = False  # gas is colder and lower than the standard factor assumes
 
+    # An event that no feed reports. The first three happen in the largest LDZ only
+    extra_ug_share: float = 0.0  # more gas goes unmetered, as a share of all that is burnt
+    ldz_meter_low: float = 0.0  # the share of its gas that the LDZ's own meter misses
+    ldz_meter_high: float = 0.0  # or adds
+    business_use_fall: float = 0.0
+    home_use_rise: float = 0.0
+    event_start: int = 38  # months after April 2008
+    event_months: int = 8  # it is still going on if it reaches month 71, the extract's last
+
     @classmethod
     def of_scenario(cls, name: str, meters: int, seed: int, **fields: Any) -> "Market":
         """One of SCENARIOS. Any `fields` override the scenario's own."""
@@ -108,7 +117,9 @@ class Market:
             raise ValueError(f"seed must not be negative; got {self.seed}")
         if self.years_on not in range(0, MOST_YEARS_ON + 1, 4):
             raise ValueError(f"years_on must be a multiple of 4, up to {MOST_YEARS_ON}; got {self.years_on}")
-        for name in ("yearly_decline", "price_shock"):
+        if self.event_start < 0 or self.event_months < 1:
+            raise ValueError("event_start must not be negative, and event_months must be at least 1")
+        for name in ("yearly_decline", "price_shock", "ldz_meter_low"):
             if getattr(self, name) == 1:
                 raise ValueError(f"{name} must be below 1")
         for field in fields(self):

@@ -7,6 +7,12 @@ SCENARIOS: dict[str, dict[str, float]] = {
     "sparse-reads": {"yearly_read_share": 1.0, "estimated_read_share": 0.3},
     "empty-homes": {"vacant_share": 0.05, "vacant_gap_share": 0.8},
     "unread-large-sites": {"large_gap_share": 0.5},
+    "ug-jump": {"extra_ug_share": 0.011, "event_start": 24, "event_months": 12},
+    "meter-low": {"ldz_meter_low": 0.03},
+    "meter-high": {"ldz_meter_high": 0.03},
+    "meter-low-ongoing": {"ldz_meter_low": 0.03, "event_start": 69},
+    "meter-high-ongoing": {"ldz_meter_high": 0.03, "event_start": 69},
+    "changed-use": {"business_use_fall": 0.35, "home_use_rise": 0.05, "event_start": 35, "event_months": 10},
     # Easier than the ordinary market, so that even an LDZ of a thousand meters passes every check.
     "demo": {
         "winter_swing": 0.05,

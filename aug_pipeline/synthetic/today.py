@@ -37,7 +37,7 @@ def moved_on(name: str, rows: pl.DataFrame, years: int) -> tuple[str, pl.DataFra
             changed.append(column.dt.offset_by(f"{years}y"))
         elif column.name == "EUC":
             changed.append(_each_distinct(column, r"^(\w\w:E)(\d\d)(.*)$", later))
-        elif column.dtype == pl.String and column.name.endswith(("DATE", "DAY", "MONTH", "YEAR")):
+        elif column.dtype == pl.String and column.name.upper().endswith(("DATE", "DAY", "MONTH", "YEAR")):
             changed.append(_each_distinct(column, r"^((?:\d\d/\d\d/)?)(\d{4})(.*)$", later))
     if name.startswith("snapshots/"):
         name = f"{name[:-7]}{int(name[-7:-3]) + years}{name[-3:]}"

@@ -55,10 +55,12 @@ class Usage:
             total[rows] += self.recorded(subs[site[rows]], day[rows])
         return total
 
-    def _daily_usual(self, site: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    def _daily_usual(
+        self, site: np.ndarray, start: np.ndarray, end: np.ndarray, part: np.ndarray | None = None
+    ) -> np.ndarray:
         """A site's level joins its curve's weight when its span starts, changes each April, and leaves at the end."""
         edges = self._curve_start[site, None] + np.clip(YEAR_EDGES, start[:, None], np.maximum(start, end)[:, None])
-        change = np.diff(self._sites.level[site], prepend=0, append=0)
+        change = np.diff(self._sites.level[site], prepend=0, append=0) * (1 if part is None else part[:, None])
         total = np.zeros(WORLD_END)
         for curves, share in ((self._base, 1), (self._extra_for_heating, self._sites.heating_share[site, None])):
             changes = np.bincount(edges.ravel(), (change * share).ravel(), curves.size).reshape(-1, WORLD_END + 1)
@@ -71,6 +73,14 @@ class Usage:
         empty = np.flatnonzero(sites.episode == Episode.VACANT)
         unburnt = self._daily_usual(empty, sites.episode_start[empty], sites.episode_end[empty])
         return self._daily_usual(np.arange(sites.count), sites.start, sites.ndm_end) - unburnt
+
+    def _recorded_by_day(self) -> np.ndarray:
+        """What the sites' meters record of that gas."""
+        sites, counted = self._sites, 1 - self._sites.unrecorded_share
+        some = np.flatnonzero(sites.episode != Episode.NONE)
+        share = (sites.episode_share * counted)[some]
+        diverted = self._daily_usual(some, sites.episode_start[some], sites.episode_end[some], share)
+        return self._daily_usual(np.arange(sites.count), sites.start, sites.ndm_end, counted) - diverted
 
 
 class YearlyUse:

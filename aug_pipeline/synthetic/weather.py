@@ -96,7 +96,10 @@ def _daily_use(temperature: np.ndarray, normal: np.ndarray, week: np.ndarray) ->
     return np.stack([week, week * heating]) / YEAR
 
 
-def simulate_weather(seed: int, ldz: str, winter_swing: float = 0.0, price_shock: float = 0.0) -> Weather:
+def simulate_weather(
+    seed: int, ldz: str, winter_swing: float = 0.0, price_shock: float = 0.0, change_in_use: np.ndarray | float = 1.0
+) -> Weather:
+    """`change_in_use` multiplies true use, by (homes or businesses, day). The factors know nothing of it."""
     rng = stream(seed, "weather", ldz)
     day = np.arange(WORLD_END)
     season = np.cos(2 * np.pi * (day - COLDEST_DAY) / SOLAR_YEAR)
@@ -109,7 +112,7 @@ def simulate_weather(seed: int, ldz: str, winter_swing: float = 0.0, price_shock
     week = np.where((day + EPOCH.weekday()) % WEEK >= SATURDAY, WEEKEND_USE[:, None], 1.0)
     week /= week.mean(axis=1, keepdims=True)
     price = 1 - price_shock * (day >= PRICE_SHOCK_DAY)
-    true_daily = _daily_use(actual, normal, week) * price
+    true_daily = _daily_use(actual, normal, week * change_in_use) * price
 
     share = HEATING_SHARE[:, None]
     normal_demand = 1 - share + share * normal_cold
@@ -119,7 +122,7 @@ def simulate_weather(seed: int, ldz: str, winter_swing: float = 0.0, price_shock
     ewcf = (sensitivity * (cold - normal_cold)).round(8)
     waalp = alp * (1 + daf * ewcf)
     true_volume = running_sum(true_daily * MJ_PER_KWH / cv)
-    curves = running_sum(true_daily), true_volume, running_sum(_daily_use(normal, normal, week) * price)
+    curves = running_sum(true_daily), true_volume, running_sum(_daily_use(normal, normal, week * change_in_use) * price)
     return Weather(ldz, normal, actual, alp, daf, ewcf, cv, waalp, running_sum(waalp), *curves, price)
 
 

@@ -56,7 +56,9 @@ def python_names():
     import aug_pipeline
 
     ours = pkgutil.walk_packages(aug_pipeline.__path__, "aug_pipeline.")
-    modules = (import_module(each.name) for each in ours if each.name.split(".")[1] in PACKAGES)
+    modules = (
+        import_module(each.name) for each in ours if each.name.split(".")[1] in PACKAGES and "._" not in each.name
+    )
     named = {module.__name__: _names_in(module) for module in modules} | FUNCTIONS
     for module, names in named.items():
         for name in names:

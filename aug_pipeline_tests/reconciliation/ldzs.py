@@ -27,12 +27,17 @@ def changed(reads, place, **fields):
     return [read._replace(**fields) if number == place % len(reads) else read for number, read in enumerate(reads)]
 
 
-def reconcile(*meters, subs=(), allocated=None, parameters=DEFAULTS, tables=None):
+def reconcile(*meters, subs=(), allocated=None, parameters=DEFAULTS, tables=None, profiles=None):
     """`units` gives the index units that each meter point is found to use in a year, and how many are filled."""
-    prepared, plain, links = prepare_feeds(tables or feeds(*meters)), Calendar(flat_profiles()), sub_links(subs)
+    prepared, plain, links = (
+        prepare_feeds(tables or feeds(*meters)),
+        Calendar(profiles or flat_profiles()),
+        sub_links(subs),
+    )
     parts = list(ldz.cut_into_spans(prepared.meters, prepared.reads_set_aside, links, plain, parameters))
     allocated = np.full(plain.last + 1, np.nan) if allocated is None else allocated
-    found = ldz.account_for([part.spans for part in parts], allocated, links, plain, parameters)
+    no_cseps = np.zeros_like(plain.waalp)
+    found, by_month = ldz._account_for([part.spans for part in parts], allocated, links, no_cseps, plain, parameters)
     ratios = fills.fill_ratios(found.evidence, parameters)
 
     def year(number):
@@ -45,4 +50,5 @@ def reconcile(*meters, subs=(), allocated=None, parameters=DEFAULTS, tables=None
 
     unused = pl.concat(part.unused for part in parts).sort("mpr_id", "meter_read_date")
     reasons = {(day - START).days: reason for _, day, reason in unused.rows()}
-    return SimpleNamespace(**found._asdict(), ratios=ratios, year=year, units=units, reasons=reasons)
+    tables = found._asdict() | by_month.tables(no_cseps, unused)._asdict()
+    return SimpleNamespace(**tables, fit=by_month.fit, ratios=ratios, year=year, units=units, reasons=reasons)

@@ -87,3 +87,34 @@ def test_the_reads_carry_the_gas_that_the_truth_says_was_metered(tidy_town):
 def test_a_world_with_no_hidden_losses_has_no_balancing_factor(tmp_path):
     generate(Market(meters=2000, seed=3, ldzs=("SC",), undetected_theft_share=0, stuck_meter_share=0), tmp_path)
     assert (pl.read_csv(tmp_path / "truth/balance.csv")["balancing_factor_kwh"] == 0).all()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "first", "last", "share"),
+    [
+        ("ug-jump", "2010-04", "2011-03", 0.011),
+        ("meter-low", "2011-06", "2012-01", -0.03),
+        ("meter-high-ongoing", "2014-01", "2014-03", 0.03),
+    ],
+)
+def test_the_true_months_add_up_to_the_years_and_show_the_planted_shift(tmp_path, scenario, first, last, share):
+    generate(Market.of_scenario(scenario, 500, 1, ldzs=("EA",)), tmp_path)
+    months, years = (pl.read_csv(tmp_path / f"truth/{name}.csv") for name in ("months", "balance"))
+    for name in ("allocation_kwh", "metered_kwh", "csep_kwh", "total_ug_kwh"):
+        assert months[name].to_numpy()[:48].reshape(4, 12).sum(axis=1) == pytest.approx(years[name].to_numpy(), abs=40)
+    shifted = months.filter(pl.col("shift_kwh") != 0)
+    assert (shifted["month"][0], shifted["month"][-1]) == (first, last)
+    assert shifted["shift_kwh"].sum() / shifted["allocation_kwh"].sum() == pytest.approx(share / (1 + share), rel=0.02)
+
+
+def test_a_change_in_use_moves_homes_and_businesses_apart_and_leaves_no_shift(tmp_path):
+    def ratio(large_share):
+        used = []
+        for name in ("changed-use", "ordinary"):
+            generate(Market.of_scenario(name, 300, 1, ldzs=("EA",), large_share=large_share, mmsp_share=0.0), tmp_path)
+            used.append(pl.read_csv(tmp_path / "truth/months.csv"))
+        assert not used[0]["shift_kwh"].abs().sum()
+        return (used[0]["metered_kwh"] / used[1]["metered_kwh"]).gather([22, 23, 32, 33]).to_list()
+
+    assert ratio(0.0) == pytest.approx([1, 1.05, 1.05, 1], rel=1e-3)
+    assert ratio(1.0) == pytest.approx([1, 0.65, 0.65, 1], rel=1e-3)

@@ -13,6 +13,7 @@ from aug_pipeline.assets.statement.consumption import corrected_allocation, csep
 from aug_pipeline.assets.statement.conversion import volume_conversion
 from aug_pipeline.assets.statement.data_quality import data_quality
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
 from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
 from aug_pipeline.assets.statement.reconciliation import fill_ratios
 from aug_pipeline.assets.statement.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
@@ -25,6 +26,7 @@ from aug_pipeline.parameters import OF_THE_STATEMENT, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.problems import InputError
 from aug_pipeline.reports.edition import Edition, making_of
+from aug_pipeline.reports.monthly.contents import NO_SHIFT
 from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
 from aug_pipeline.reports.statement.differences import Published, change_since, open_published
 from aug_pipeline.reports.statement.files import write_files
@@ -63,7 +65,7 @@ def _change(work: Work, edition: Edition) -> Change | None:
 @step(
     "statement",
     By.FORECAST_YEAR,
-    needs=(aug_table, shipper_charges, data_quality, reconciled_estimate, volume_conversion),
+    needs=(aug_table, shipper_charges, data_quality, reconciled_estimate, reconciled_months, volume_conversion),
     parameters=OF_THE_STATEMENT,
     spans_years=True,
     audit=True,
@@ -110,9 +112,11 @@ def aug_statement(work: Work) -> None:
         made_on=date.today(),
         failed_checks={
             name for each in records_behind(work) for name, check in each.checks.items() if not check["passed"]
-        },
+        }
+        - {NO_SHIFT},  # which has an alarm of its own, and may be real UG
         change=_change(work, edition),
         reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
+        monthly=monthly_of(work.result(reconciled_months)) if work.parameters.reconciled.enabled else None,
     )
     write_files(statement, work.folder / FILES)
     lineage = [[record.asset, record.partition, record.key] for record in records_behind(work)]

@@ -2,16 +2,16 @@
 
 import polars as pl
 
-from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption, total_ug
+from aug_pipeline.assets.statement.consumption import ndm_consumption, total_ug
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.months import ldz_months
 from aug_pipeline.assets.statement.reconciliation import GROUP, fill_ratios, is_enabled, reconciled_reads
 from aug_pipeline.engine.step import By, Partition, step
 from aug_pipeline.engine.work import Work, in_gwh, labelled
-from aug_pipeline.method.csep_consumption import in_the_years_weather
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.reconciliation import accounts, bridge, ranges
 from aug_pipeline.store.results import Result
-from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, formula_year
 
 
 def reconciled_meters(reads: Result, ratios: pl.DataFrame, year: int) -> pl.LazyFrame:
@@ -22,18 +22,17 @@ def reconciled_meters(reads: Result, ratios: pl.DataFrame, year: int) -> pl.Lazy
 @step(
     GROUP,
     By.LDZ_AND_YEAR,
-    needs=(reconciled_reads, fill_ratios, total_ug, csep_consumption, meter_consumption, ndm_consumption),
+    needs=(reconciled_reads, fill_ratios, ldz_months, total_ug, meter_consumption, ndm_consumption),
     parameters=("consumption", "refinements"),
     historic=True,
     when=is_enabled,
 )
 def reconciled_ug(work: Work) -> None:
     """Total UG by our own estimate: the corrected allocation, less the gas between reads, the fills and CSEP
-    consumption in the year's weather. It also gives the bridge from the published figure."""
-    reads, published, cseps = work.result(reconciled_reads), work.read(total_ug), work.read(csep_consumption)
+    consumption. Each is the sum of the year's months. It also gives the bridge from the published figure."""
+    reads, published = work.result(reconciled_reads), work.read(total_ug)
     meters = reconciled_meters(reads, work.read(fill_ratios), work.year).collect()
-    weather = work.read(reconciled_reads, "weather").filter(formula_year=work.year)
-    burnt = in_the_years_weather(cseps, weather)["csep_kwh"].sum()
+    burnt = work.read(ldz_months).filter(formula_year(pl.col("month")) == work.year)["csep_kwh"].sum()
     consumed = pl.sum_horizontal("between_reads_kwh", "filled_kwh", "csep_kwh")
     total = (
         published.select(
@@ -59,7 +58,7 @@ def reconciled_ug(work: Work) -> None:
 @step(
     GROUP,
     By.FORECAST_YEAR,
-    needs=(reconciled_ug, reconciled_reads, fill_ratios),
+    needs=(reconciled_ug, reconciled_reads, fill_ratios, ldz_months),
     parameters=("reconciled", "training_years", "ldzs"),
     spans_years=True,
     when=is_enabled,
@@ -79,9 +78,8 @@ def reconciled_estimate(work: Work) -> None:
         variance, means = ranges.fill_variances(filled, len(years))
         variances.append(labelled(variance, Partition(ldz)))
         widest.append(labelled(means.top_k(most, by=["fill_error_kwh", "mpr_id"]), Partition(ldz)))
-    doubts = ranges.Doubts(
-        work.read(reconciled_ug, "fills"), work.read(reconciled_reads, "edges"), pl.concat(variances)
-    )
+    by_year = pl.concat(variances).join(work.read(ldz_months, "doubts"), on=ranges.PLACE, how="full", coalesce=True)
+    doubts = ranges.Doubts(work.read(reconciled_ug, "fills"), work.read(reconciled_reads, "edges"), by_year)
     estimate = ranges.with_ranges(work.read(reconciled_ug), doubts, work.read(fill_ratios), parameters)
     causes = work.read(reconciled_ug, "bridge")
     listed = pl.concat(widest).sort("fill_error_kwh", "mpr_id", descending=True).head(most)

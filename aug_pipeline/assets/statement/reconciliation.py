@@ -12,15 +12,23 @@ from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.method.timeline import in_date_order, same_meter
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation import accounts, cseps, daily_factor, fills, ldz
+from aug_pipeline.reconciliation import accounts, cseps, fills, ldz
+from aug_pipeline.reconciliation._monthly.corrections import DailyAllocation, daily_allocation
+from aug_pipeline.reconciliation._monthly.cseps import csep_levels
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.spans import Spans
 
 GROUP, RULES = "reconciliation", ("reconciled", "bands", "metering", "consumption")
+ALLOCATION_FEEDS = feeds.allocations, feeds.known_meter_errors, feeds.found_meters
 
 
 def is_enabled(parameters: Parameters) -> bool:
     return parameters.reconciled.enabled
+
+
+def allocation_by_day(work: Work, plain: Calendar) -> DailyAllocation:
+    corrections = work.rows_in_scope(feeds.known_meter_errors), work.rows_in_scope(feeds.found_meters)
+    return daily_allocation(work.rows_of_zone(feeds.allocations), *corrections, plain)
 
 
 def _parts(work: Work, plain: Calendar) -> Iterator[ldz.Part]:
@@ -39,32 +47,32 @@ def _parts(work: Work, plain: Calendar) -> Iterator[ldz.Part]:
 @step(
     GROUP,
     By.LDZ,
-    needs=(prepared_meters, profiles, feeds.subs, feeds.found_meters, feeds.allocations, feeds.known_meter_errors),
+    needs=(prepared_meters, profiles, feeds.subs, feeds.cseps, *ALLOCATION_FEEDS),
     parameters=RULES,
     shows="between",
     when=is_enabled,
 )
 def reconciled_reads(work: Work) -> None:
-    """The gas between each two sound actual reads, spread over its days by the profile and the daily allocation; and
-    the gaps that no pair of reads covers, each with a rate to fill it."""
+    """The gas between each two sound actual reads, spread over its days: within a month by the profile and the daily
+    allocation, and between months by a factor that is learnt from the reads. Also the gaps that no pair of reads
+    covers, each with a rate to fill it."""
     plain, in_batches = Calendar(load_profiles(work)), work.result(prepared_meters).provenance.figures["batches"] > 1
-    corrections = work.rows_in_scope(feeds.known_meter_errors), work.rows_in_scope(feeds.found_meters)
-    allocated = daily_factor.allocated_by_day(work.rows_of_zone(feeds.allocations), *corrections, plain)
+    allocated, in_cseps = allocation_by_day(work, plain).corrected, csep_levels(work.rows_in_scope(feeds.cseps), plain)
     unused, regauged = [], []
     with Spool[Spans](work.folder / "scratch", in_batches) as spool:
         for part in _parts(work, plain):
             spool.add(part.spans)
             unused.append(part.unused)
             regauged.append(part.regauged)
-        tables = ldz.account_for(spool, allocated, work.read(feeds.subs), plain, work.parameters)
+        tables, by_month = ldz._account_for(spool, allocated, work.read(feeds.subs), in_cseps, plain, work.parameters)
     in_order = {
         "between": tables.between.sort("mpr_id"),
         "unused": in_date_order(pl.concat(unused), "meter_read_date"),
         "regauged": pl.concat(regauged),
     }
-    for name, frame in (tables._asdict() | in_order).items():
+    for name, frame in (tables._asdict() | in_order | by_month.tables(in_cseps, in_order["unused"])._asdict()).items():
         work.save(frame, name)
-    response = cseps.extra_response(plain.with_factor(tables.factor["factor"].to_numpy()), allocated > 0)
+    response = cseps.extra_response(plain.with_factor(tables.factor["allocation_factor"].to_numpy()), allocated > 0)
     work.save(cseps.weather_factors(plain, response), "weather")
     work.figures(
         reads_not_used=dict(pl.concat(unused)["reason"].value_counts().sort("reason").iter_rows()),

@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numpy import uint64
 
+from aug_pipeline.compiled import compiled
+
 PASSED_OVER, WHOLE, DECIMAL, CODED = range(4)
 MOST_DIGITS = 15  # such a number and any power of ten that divides it are exact, so the quotient is rounded right
 LONGEST_CODED, SLOT_BITS = 24, 16
@@ -39,6 +41,7 @@ def _before_the_end(word: uint64, separator: int) -> tuple[uint64, uint64]:
     return word & mask, (mask & EACH_BYTE) * EACH_BYTE >> uint64(56)
 
 
+@compiled
 def _fill(data: np.ndarray, words: np.ndarray, separator: int, kinds: np.ndarray, cells: Cells) -> bool:
     values, blanks, texts, counts = cells
     decimals, width, at, last_word = values.view(np.float64), len(kinds), uint64(0), uint64(len(words) - 1)
@@ -93,12 +96,6 @@ def _fill(data: np.ndarray, words: np.ndarray, separator: int, kinds: np.ndarray
     return True
 
 
-try:
-    _compiled = numba.njit(_fill, nogil=True, error_model="numpy", cache=True)
-except RuntimeError:  # there is nowhere to keep the machine code, so each process compiles it
-    _compiled = numba.njit(_fill, nogil=True, error_model="numpy")
-
-
 def split(data: bytes, lines: int, separator: str, kinds: list[int]) -> Cells | None:
     """`data` has no zero byte. The pass checks no bounds: it relies on there being `lines` line feeds."""
     if len(data) < max(8, lines * len(kinds)) or b'"' in data:
@@ -106,5 +103,5 @@ def split(data: bytes, lines: int, separator: str, kinds: list[int]) -> Cells | 
     shape, words = (len(kinds), lines), np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     texts, counts = np.empty((len(kinds), MOST_DISTINCT, 2), np.int64), np.zeros(len(kinds), np.int64)
     cells = Cells(np.empty(shape, np.int64), np.zeros(shape, bool), texts, counts)
-    is_plain = _compiled(np.frombuffer(data, np.uint8), words, ord(separator), np.array(kinds, np.uint8), cells)
+    is_plain = _fill(np.frombuffer(data, np.uint8), words, ord(separator), np.array(kinds, np.uint8), cells)
     return cells if is_plain else None

@@ -3,37 +3,20 @@
 import textwrap
 from collections.abc import Iterator
 from itertools import accumulate
-from typing import Any
 
 import polars as pl
 
 from aug_pipeline.reconciliation.bridge import CAUSES
 from aug_pipeline.reconciliation.ranges import MEAN
+from aug_pipeline.reports.monthly.charts import monthly_figures
 from aug_pipeline.reports.sheets.style import NAVY, SERIES_COLOURS
 from aug_pipeline.reports.statement import series
 from aug_pipeline.reports.statement.contents import Reconciliation, Statement
+from aug_pipeline.reports.web.figures import ANY, Figure, Keyed, figure_of, points
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SOURCE_NAMES, year_name
 
-Figure = dict[str, Any]
-Keyed = Iterator[tuple[str, str, str, Figure]]  # the chart, the LDZ and the year. Either may be ANY
-ANY, ORANGE, BLUE = "*", *SERIES_COLOURS[1:3]
+ORANGE, BLUE = SERIES_COLOURS[1:3]
 LABEL_WIDTH, LABEL_ROOM = 11, 0.1
-
-
-def _figure(unit: str, *traces: Figure, **layout: Any) -> Figure:
-    return {"data": traces, "layout": {"yaxis": {"title": {"text": unit}}, **layout}}
-
-
-def _points(name: str, rows: pl.DataFrame, colour: str, mode: str = "markers", **more: Any) -> Figure:
-    x, y = (column.cast(pl.String) if column.dtype == pl.Date else column for column in rows)
-    return {
-        "name": name,
-        "x": x.to_list(),
-        "y": y.round(6).to_list(),
-        "mode": mode,
-        "marker": {"color": colour},
-        **more,
-    }
 
 
 def _waterfall(bars: dict[str, float]) -> Figure:
@@ -55,7 +38,7 @@ def _waterfall(bars: dict[str, float]) -> Figure:
         "connector": {"visible": False},
         **{kind: {"marker": {"color": colour}} for kind, colour in colours.items()},
     }
-    figure = _figure("GWh a year", trace, showlegend=False)
+    figure = figure_of("GWh a year", trace, showlegend=False)
     *levels, _ = accumulate(bars.values(), initial=0.0)
     room = LABEL_ROOM * (max(levels) - min(levels))
     figure["layout"]["yaxis"]["range"] = [min(levels) - room, max(levels) + room]
@@ -91,22 +74,22 @@ def _balances(statement: Statement) -> Keyed:
             traces.append(
                 _ranged(rows.select("ldz", pl.col("total_ug_kwh", "high_kwh") / pl.col("allocation_kwh") * 100))
             )
-        yield "ldzs", ANY, year, _figure("% of the LDZ's NDM allocation", *traces)
+        yield "ldzs", ANY, year, figure_of("% of the LDZ's NDM allocation", *traces)
 
 
 def _ranged(rows: pl.DataFrame) -> Figure:
     half = (rows["high_kwh"] - rows["total_ug_kwh"]).to_list()
-    return _points("Reconciled, with its 95% range", rows[:, :2], NAVY, error_y={"array": half, "color": NAVY})
+    return points("Reconciled, with its 95% range", rows[:, :2], NAVY, error_y={"array": half, "color": NAVY})
 
 
 def _two_estimates(ours: Reconciliation) -> Keyed:
     names = {year: year_name(int(year)) if year != MEAN else "Mean" for year in ours.estimate["formula_year"]}
     rows = ours.estimate.with_columns(pl.col("^.*_kwh$") / KWH_PER_GWH, name=pl.col("formula_year").replace(names))
     for (ldz,), own in rows.group_by("ldz", maintain_order=True):
-        published = _points("Published method", own["name", "published_ug_kwh"], ORANGE)
+        published = points("Published method", own["name", "published_ug_kwh"], ORANGE)
         published["marker"] |= {"symbol": "diamond", "size": 10}
         ranged = _ranged(own["name", "total_ug_kwh", "high_kwh"])
-        yield "estimates", ldz, ANY, _figure("GWh a year", published, ranged, xaxis={"type": "category"})
+        yield "estimates", ldz, ANY, figure_of("GWh a year", published, ranged, xaxis={"type": "category"})
     ends = {
         (ldz, year): both for ldz, year, *both in rows["ldz", "formula_year", "published_ug_kwh", "total_ug_kwh"].rows()
     }
@@ -133,9 +116,9 @@ def _seen_and_modelled(
         traces = []
         present = [key for key in names if (ldz, key) in lines]
         for key, colour in zip(present, SERIES_COLOURS, strict=False):
-            traces.append(_points(names[key], lines[ldz, key][modelled], colour, "lines", legendgroup=key))
+            traces.append(points(names[key], lines[ldz, key][modelled], colour, "lines", legendgroup=key))
             observed = dots.get((ldz, key), frames[0].clear())[seen]
-            traces.append(_points(names[key], observed, colour, legendgroup=key, showlegend=False))
+            traces.append(points(names[key], observed, colour, legendgroup=key, showlegend=False))
         yield ldz, traces
 
 
@@ -143,19 +126,20 @@ def _models(statement: Statement) -> Keyed:
     parameters, monthly = statement.parameters, ("month", "gwh")
     frames = series.decay(statement.decay, statement.rates, parameters)
     for ldz, traces in _seen_and_modelled(frames, "source", ("snapshot", "legacy"), monthly, SOURCE_NAMES):
-        yield "decay", ldz, ANY, _figure("GWh a year", *traces)
+        yield "decay", ldz, ANY, figure_of("GWh a year", *traces)
     frames = series.projects(statement.projects, statement.project_trends, parameters)
     for ldz, traces in _seen_and_modelled(frames, "sector", ("snapshot", "gwh"), monthly, SECTOR_NAMES):
-        yield "projects", ldz, ANY, _figure("AQ, GWh", *traces)
+        yield "projects", ldz, ANY, figure_of("AQ, GWh", *traces)
     observed, lines = (
         frame.rename({"size": "ldz"}) for frame in series.churn(statement.churn, statement.churn_lines, parameters)
     )
     both = ("months", "percent")
     for size, traces in _seen_and_modelled((observed, lines), "source", both, both, SOURCE_NAMES):
-        yield f"churn-{size}", ANY, ANY, _figure("% of AQ still listed", *traces, xaxis={"ticksuffix": " months"})
+        yield f"churn-{size}", ANY, ANY, figure_of("% of AQ still listed", *traces, xaxis={"ticksuffix": " months"})
 
 
-def figures_of(statement: Statement) -> dict[str, Figure]:
-    """Under keys such as `allocation|EA|2012`."""
-    ours = _two_estimates(statement.reconciled) if statement.reconciled else ()
-    return {"|".join(key): figure for *key, figure in (*_balances(statement), *ours, *_models(statement))}
+def figures_of(statement: Statement) -> Keyed:
+    yield from _balances(statement)
+    yield from _two_estimates(statement.reconciled) if statement.reconciled else ()
+    yield from monthly_figures(statement.monthly) if statement.monthly else ()
+    yield from _models(statement)

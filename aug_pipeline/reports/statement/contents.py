@@ -8,6 +8,7 @@ import polars as pl
 
 from aug_pipeline.reconciliation.ranges import MEAN
 from aug_pipeline.reports.edition import Edition
+from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, year_name
 
 REFINED = "refinement_on"  # the code of the warning
@@ -73,6 +74,7 @@ class Statement(Edition):
     failed_checks: set[str]
     change: Change | None
     reconciled: Reconciliation | None
+    monthly: Monthly | None
 
     @property
     def title(self) -> str:

@@ -18,6 +18,7 @@ def write_files(statement: Statement, folder: Path) -> None:
     results["volume_conversion.csv"] = statement.conversion
     if ours := statement.reconciled:
         results |= {RECONCILED: ours.estimate, "reconciled_bridge.csv": ours.bridge, "unread_meters.csv": ours.unread}
+    results |= statement.monthly.files() if statement.monthly else {}
     for name, frame in (results | long_lists(statement)).items():
         write_csv(statement, [frame], folder / name, typed_by_users=name in (CHARGES, QUARANTINE))
     write_workbook(statement, folder / WORKBOOK)

@@ -1,24 +1,18 @@
-"""`report.html`: one page that needs no network and no other file."""
+"""The statement's `report.html`."""
 
-import base64
-import hashlib
-from importlib.resources import files
-from itertools import groupby
 from pathlib import Path
 
-import jinja2
 import polars as pl
 
-from aug_pipeline import __version__
 from aug_pipeline.method.balancing import SUBTOTALS, cost_in_pounds
 from aug_pipeline.method.conversion import mean_conversion
 from aug_pipeline.method.statuses import MEANINGS, is_calculated
 from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reports.findings import WORST, tier_of
-from aug_pipeline.reports.sheets import style
 from aug_pipeline.reports.statement.charts import figures_of
 from aug_pipeline.reports.statement.contents import CONVERSION_NAMES, LEFT_OUT, Statement, headline_of
 from aug_pipeline.reports.statement.trails import trails_of
+from aug_pipeline.reports.web.page import write_html
 from aug_pipeline.terms import (
     BALANCING_FACTOR,
     KWH_PER_GWH,
@@ -30,7 +24,7 @@ from aug_pipeline.terms import (
     year_name,
 )
 
-MOST_WARNINGS_OF_A_KIND, MOST_METERS = 5, 5
+MOST_METERS = 5
 
 
 def _rows(statement: Statement, ldz: str) -> list[dict[str, object]]:
@@ -54,21 +48,16 @@ def write_page(statement: Statement, path: Path) -> None:
     )
     national = {row["source"]: row for row in statement.table.filter(ldz=NATIONAL).iter_rows(named=True)}
     sap, ldzs = parameters.sap_pence_per_kwh, [NATIONAL, *parameters.ldzs]
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, ""), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    scripts = plotly, templates.get_template("page.js.jinja").render(style=style)
-    kinds = [(tier_of(code), [text for _, text in same]) for code, same in groupby(statement.warnings, lambda w: w[0])]
-    page = templates.get_template("page.html.jinja").render(
+    write_html(
+        path,
+        "statement/page.html.jinja",
+        statement.warnings,
+        figures_of(statement),
+        title=statement.title,
+        monthly=statement.monthly,
         statement=statement,
-        style=style,
-        scripts=scripts,
-        script_hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
-        figures=figures_of(statement),
         mean=ours and headline_of(ours.estimate),
         left_out=LEFT_OUT,
-        version=__version__,
         years={year: year_name(year) for year in parameters.training_years},
         newest=statement.rates["snapshot"].max(),
         sectors=SECTOR_NAMES,
@@ -83,8 +72,5 @@ def write_page(statement: Statement, path: Path) -> None:
         share_of_allocation=balance.select(pl.sum("total_ug_kwh") / pl.sum("allocation_kwh")).item(),
         share_calculated=meters.select(pl.col("meters").filter(is_calculated()).sum() / pl.sum("meters")).item(),
         alarms=[text for code, text in statement.warnings if tier_of(code) == WORST or code in statement.failed_checks],
-        warnings={tier: [texts for _, texts in own] for tier, own in groupby(kinds, lambda kind: kind[0])},
-        most_shown=MOST_WARNINGS_OF_A_KIND,
         departures=[setting for setting in settings(parameters) if setting.departs_from_published],
     )
-    path.write_text(page, encoding="utf-8", newline="\n")

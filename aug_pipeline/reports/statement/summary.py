@@ -7,10 +7,13 @@ import polars as pl
 
 from aug_pipeline.method.balancing import cost_in_pounds
 from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
+from aug_pipeline.reports.monthly.contents import SHIFTS_FILE
 from aug_pipeline.reports.statement.contents import REFINED, headline_of
 from aug_pipeline.reports.statement.files import RECONCILED, TABLE
 from aug_pipeline.reports.statement.series import in_gwh
-from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
+
+NOW = "now"
 
 
 def summary(files: Path) -> str:
@@ -40,9 +43,19 @@ def summary(files: Path) -> str:
     return "\n".join(lines)
 
 
-def beside_the_truth(files: Path, true_balance: Path) -> str:
-    """The line that follows a simulated market's summary."""
+def beside_the_truth(files: Path, truth: Path) -> str:
+    """The lines that follow a simulated market's summary: what was planted, and any shift that was found."""
     mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
-    true = in_gwh(pl.read_csv(true_balance, infer_schema_length=None, glob=False))["total_ug"]
+    true = in_gwh(pl.read_csv(truth / "balance.csv", infer_schema_length=None, glob=False))["total_ug"]
     errors = f"published {mean['published_ug'] / true - 1:+.1%}, reconciled {mean['total_ug'] / true - 1:+.1%}"
-    return f"  {'Planted in the simulation':<32}{true:>12,.3f}   {errors}"
+    lines = [f"  {'Planted in the simulation':<32}{true:>12,.3f}   {errors}"]
+    planted = pl.read_csv(truth / "months.csv", infer_schema_length=None, glob=False).filter(pl.col("shift_kwh") != 0)
+    if planted.height:
+        month = pl.col("month")
+        shifts = planted.group_by("ldz").agg(first=month.min(), last=month.max(), energy_kwh=pl.sum("shift_kwh"))
+        found = pl.read_csv(files / SHIFTS_FILE, glob=False).select("ldz", "first_month", "last_month", "energy_kwh")
+        lines += ["", "Shifts in UG, GWh"]
+        for words, rows in (("Planted", shifts), ("Found", found)):
+            for ldz, first, last, kwh in rows.iter_rows():
+                lines.append(f"  {f'{words}: {ldz}, {first} to {last or NOW}':<32}{kwh / KWH_PER_GWH:>+12,.3f}")
+    return "\n".join(lines)

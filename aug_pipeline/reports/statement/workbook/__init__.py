@@ -7,6 +7,7 @@ its cost and the charges. Every formula stores the pipeline's own figure as its 
 from pathlib import Path
 
 from aug_pipeline.reports.audit_sheets import write_audit
+from aug_pipeline.reports.monthly.sheets import write_months
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.lists import long_lists
@@ -33,6 +34,8 @@ def write_workbook(statement: Statement, path: Path) -> None:
         national, unc = tables.fill(results, statement, balance.write(book, statement))
         if statement.reconciled:
             reconciled.write(book, statement.reconciled)
+        if statement.monthly:
+            write_months(book, statement.monthly)
         meters.write(book, statement)
         workings.write(book, statement)
         charges.write(book, statement, unc)

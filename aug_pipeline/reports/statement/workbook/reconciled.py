@@ -4,6 +4,7 @@ import polars as pl
 
 from aug_pipeline.reconciliation import bridge, ranges
 from aug_pipeline.reconciliation.fills import SOURCE_NAMES
+from aug_pipeline.reports.monthly.sheets import BALANCE_HEADINGS, TOTAL_UG
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import FACTOR, GWH, PERCENT, TEXT, WHOLE, alike, headings_of
 from aug_pipeline.reports.statement.contents import LEFT_OUT, Reconciliation, headline_of
@@ -12,11 +13,10 @@ from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, year_name
 
 ABOUT = "Our own estimate, and no part of the published method: gas between two sound reads is counted once."
 HEADINGS = {
-    **alike(TEXT, 12, ldz="LDZ", year="Formula year", size="Site", source="Rate from"),
+    **BALANCE_HEADINGS,
+    **alike(TEXT, 12, year="Formula year", size="Site", source="Rate from"),
     **alike(TEXT, 46, line="Cause"),
-    **alike(GWH, 13, allocation="Allocation", correction="Correction", between_reads="Between reads", filled="Filled"),
-    **alike(GWH, 13, csep="CSEPs", total_ug="Reconciled UG", low="Low", high="High", published_ug="Published UG"),
-    **alike(GWH, 13, gwh="GWh a year"),
+    **alike(GWH, 13, published_ug="Published UG", gwh="GWh a year"),
     **alike("0", mpr_id="MPR ID", least_days="Gap or AQ age, days from"),
     **alike(WHOLE, 17, filled_kwh="Filled, kWh a year", margin_kwh="95% margin, kWh a year", spans="Spans hidden"),
     **alike(FACTOR, ratio="Ratio used"),
@@ -35,7 +35,7 @@ def write(book: Book, ours: Reconciliation) -> None:
         table = sheet.table(
             "All LDZs, GWh" if caption[0] else "Each LDZ, GWh", part, headings_of(HEADINGS, part), bold=bold
         )
-        table.formulas(total_ug="{allocation}+{correction}-{between_reads}-{filled}-{csep}")
+        table.formulas(total_ug=TOTAL_UG)
         if caption[0]:
             sheet.chart("column", "Total UG by each method", table.down("year", ["published_ug", "total_ug"]), IN_GWH)
 

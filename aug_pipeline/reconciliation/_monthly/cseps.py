@@ -1,0 +1,73 @@
+"""CSEP consumption by month. CSEPs have no reads, so their use follows that of the metered sites like them.
+
+Supply points connect steadily between one 1 April's count and the next. One scale for all years then makes the total
+that of the published formula, in each year's weather.
+"""
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.method.csep_consumption import csep_consumption, in_the_years_weather
+from aug_pipeline.parameters.statement import Csep
+from aug_pipeline.reconciliation.calendar import HOMES, Calendar
+from aug_pipeline.terms import BANDS, DAYS_PER_YEAR, PROFILES, first_day, formula_year, unsplit
+
+
+def csep_levels(cseps: pl.DataFrame, calendar: Calendar) -> np.ndarray:
+    """kWh on an average day, by profile and day, before that scale. Growth goes on after the last count.
+
+    In bands 01 and 02 a supply point keeps one AQ throughout, because the monthly factor has the trend in its use.
+    """
+    levels, days = np.zeros_like(calendar.waalp), np.arange(calendar.last + 1)
+    years = cseps["formula_year"].unique().sort()
+    aprils = np.array([(first_day(year) - calendar.eve).days for year in years])
+    aq, points = pl.col("total_aq"), pl.col("count_of_supply_points")
+    band = unsplit(pl.col("profile"))
+    by_points = band.is_in(BANDS[:2]) & (points.sum().over(band) > 0)
+    size = pl.when(by_points).then(points * (aq.sum() / points.sum()).over(band)).otherwise(aq)
+    totals = cseps.sort(cseps.columns).with_columns(size=size)
+    for (profile,), rows in totals.partition_by("profile", as_dict=True).items():
+        sizes = np.bincount(years.search_sorted(rows["formula_year"]), rows["size"], len(years))
+        levels[PROFILES.index(profile)] = np.interp(days, aprils, sizes) / DAYS_PER_YEAR
+    if len(years) > 1:
+        before, last = totals.group_by("formula_year").agg(points.sum()).sort("formula_year")[-2:, 1]
+        growth = (last - before) / (last or 1) / (aprils[-1] - aprils[-2])
+        levels *= (1 + growth * (days - aprils[-1]).clip(0)).clip(0)
+    return levels
+
+
+def _with_steady_connections(rules: Csep, calendar: Calendar) -> Csep:
+    """Unless it is set, the share of a year's gas that a gained meter burns is what the homes' profile gives."""
+    if "gained_meter_share" in rules.model_fields_set:
+        return rules
+    alp = calendar.profiles.by_day("alp")[HOMES, calendar.edges[0] + 1 : calendar.edges[1] + 1]
+    connected = (np.arange(len(alp)) + 0.5) / len(alp)
+    return rules.model_copy(update={"gained_meter_share": float(np.average(connected, weights=alp))})
+
+
+def csep_scale(
+    unscaled: pl.DataFrame,
+    cseps: pl.DataFrame,
+    sncwv_factors: pl.DataFrame,
+    weather: pl.DataFrame,
+    calendar: Calendar,
+    first_year: int,
+    rules: Csep,
+) -> float:
+    """`unscaled` has each `month`'s `csep_kwh` at `csep_levels`. The formula needs next year's AQs too, so years that
+    lack them count only if all do. Without one whole year, the AQs stand as they are."""
+    counted = set(cseps["formula_year"])
+    years = [year for year in calendar.years if year in counted and year >= first_year]
+    years = [year for year in years if year + 1 in counted] or years
+    modelled = float(unscaled.filter(formula_year(pl.col("month")).is_in(years))["csep_kwh"].sum())
+    if not modelled:
+        return 1.0
+    rules, ldz = _with_steady_connections(rules, calendar), calendar.profiles.ldz
+    estimates = (
+        in_the_years_weather(
+            csep_consumption(cseps, sncwv_factors, ldz, year, rules),
+            weather.filter(formula_year=year).drop("formula_year"),
+        )
+        for year in years
+    )
+    return sum(float(each["csep_kwh"].sum()) for each in estimates) / modelled

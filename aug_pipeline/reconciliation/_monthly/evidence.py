@@ -1,0 +1,160 @@
+"""What one pass over an LDZ's spans shows about the monthly factor. Every sum adds up across batches.
+
+The fit is by Poisson quasi-likelihood, with each meter's own level profiled out. Its score is the `residuals`, and its
+normal matrix the `information`. The matrices are months by months.
+"""
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation._monthly import loops
+from aug_pipeline.reconciliation._monthly.loops import Pieces, whole_numbers
+from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months
+from aug_pipeline.reconciliation.calendar import NOTHING, Calendar, running
+from aug_pipeline.reconciliation.fills import Rates, _usual_scatter
+from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans, _hashed, _is_sampled
+from aug_pipeline.terms import DAYS_PER_YEAR
+
+SUBSETS = 2039  # independent sets of meters, whose disagreement measures the noise. A prime, to suit the hash
+
+
+class MonthlySums:
+    """Sums of pieces under one calendar."""
+
+    def __init__(self, calendar: Calendar, months: Months) -> None:
+        self.calendar, self.months = calendar, months
+        energy, volume = calendar._running_totals()
+        self.by_energy, self.by_volume = ((each, months.edges, months.of_day) for each in (energy, volume))
+
+    def kwh(self, pieces: Pieces, row: np.ndarray | None = None, rows: int = 1) -> np.ndarray:
+        """By each piece's `row`, and by month."""
+        table = np.zeros((rows, self.months.count))
+        row = np.zeros(len(pieces.level)) if row is None else row
+        loops.add_by_month(pieces, whole_numbers(row), *self.by_energy, table)
+        return table
+
+    def products(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
+        table = np.zeros((self.months.count, self.months.count))
+        loops.add_products(pieces, bases, *self.by_energy, table)
+        return table
+
+    def response(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
+        """The kWh that the pieces gain in each month (rows) for a unit rise in each month's log factor (columns).
+
+        A piece's level is gas that was measured over its basis, so it falls as the factor rises there.
+        """
+        shares = bases._replace(level=1 / (self.calendar.energy(bases.profile, bases.after, bases.through) + NOTHING))
+        return np.diag(self.kwh(pieces)[0]) - self.products(pieces, shares)
+
+
+def pieces_of(spans: Spans, part: Covered | Gaps, level: np.ndarray) -> Pieces:
+    return Pieces.of(spans.profile[part.meter], part.after, part.through, level)
+
+
+def _only(pieces: Pieces, rows: np.ndarray, times: np.ndarray | float = 1.0) -> Pieces:
+    return Pieces(pieces.profile[rows], pieces.after[rows], pieces.through[rows], pieces.level[rows] * times)
+
+
+def _bases_of_gaps(gaps: Gaps, rates: Rates) -> Pieces:
+    """The days that each gap's rate rests on: the covered spans beside it, or the year that its AQ describes."""
+    spans, covered, calendar = rates.spans, rates.spans.covered, rates.calendar
+    through = gaps.aq_day - rates.parameters.reconciled.aq_lag_days
+    through = through.clip(min(DAYS_PER_YEAR, calendar.last), calendar.last)
+    after, read = (through - DAYS_PER_YEAR).clip(0), (gaps.source != AQ) & (gaps.stop > gaps.first)
+    after[read], through[read] = covered.after[gaps.first[read]], covered.through[gaps.stop[read] - 1]
+    return Pieces.of(spans.profile[gaps.meter], after, through, np.ones(len(after)))
+
+
+def _in_the_fit(spans: Spans, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+    """Each meter's weight, and whether each covered span counts. Either way, a meter's own advances place its own gas.
+
+    No one large site may speak for its group. And a home that stood empty has one long span: near the ends of the
+    extract such spans are not yet closed, so counting the closed ones would show a dip in the middle years.
+    """
+    rules, days = parameters.reconciled, spans.covered.through - spans.covered.after
+    return np.minimum(1, rules.heaviest_site_kwh / spans.usual_aq.clip(1)), days <= rules.longest_span_days
+
+
+class Evidence:
+    """Sums over all meters: each month's gas, and by group and subset the residuals, volume and number of spans."""
+
+    def __init__(self, sums: MonthlySums, kinds: int) -> None:
+        self.sums = sums
+        self.between_reads, self.plain_fills = np.zeros(sums.months.count), np.zeros((kinds, sums.months.count))
+        self.residuals = np.zeros((len(GROUPS), SUBSETS, sums.months.count))
+        self.volume, self.counts = np.zeros((2, len(GROUPS), SUBSETS))
+
+    def add(self, rates: Rates) -> None:
+        spans, (level, kind) = rates.spans, rates.of(rates.spans.gaps)
+        covered = pieces_of(spans, spans.covered, rates.covered)
+        self.between_reads += self.sums.kwh(covered)[0]
+        self.plain_fills += self.sums.kwh(pieces_of(spans, spans.gaps, level), kind, len(self.plain_fills))
+
+        weight, rows = _in_the_fit(spans, rates.parameters)
+        subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (_hashed(spans.ids) % SUBSETS).astype(int)
+        meter, volume = spans.covered.meter[rows], spans.covered.volume[rows]
+        counts, read = (np.bincount(meter, each, len(spans.ids)) for each in (None, volume))
+        by_subset = self.residuals.reshape(-1, self.sums.months.count)
+        loops.add_residuals(_only(covered, rows), running(counts), weight, subset, *self.sums.by_volume, by_subset)
+        for total, each in ((self.volume, read * weight), (self.counts, counts)):
+            total += np.bincount(subset, each, total.size).reshape(total.shape)
+
+
+class Matrices:
+    """From every larger meter and one in `one_in` of the others. `ratios` are the best fill ratios so far.
+
+    `information` and `response` are by group. `scatter` is the covariance of the months' consumption that comes from
+    single meters' use differing from their fills, and from the spreading of their advances.
+    """
+
+    def __init__(self, sums: MonthlySums, ratios: pl.DataFrame, one_in: int) -> None:
+        self.sums, self.ratios, self.one_in, count = sums, ratios, one_in, sums.months.count
+        self.information, self.response = np.zeros((2, len(GROUPS), count, count))
+        self.scatter = np.zeros((count, count))
+
+    def add(self, rates: Rates) -> None:
+        is_large = rates.spans.usual_aq > rates.parameters.bands.ssp_limit
+        stands_for = _is_sampled(rates.spans.ids, is_large, self.one_in) * np.where(is_large, 1.0, self.one_in)
+        for group in GROUPS:
+            own = stands_for * (GROUP_OF_PROFILE[rates.spans.profile] == group)
+            self._add_covered(rates, group, own)
+            self._add_gaps(rates, group, own)
+
+    def _add_covered(self, rates: Rates, group: int, stands_for: np.ndarray) -> None:
+        spans, (weight, in_fit) = rates.spans, _in_the_fit(rates.spans, rates.parameters)
+        rows = np.flatnonzero(stands_for[spans.covered.meter])
+        meter, own = spans.covered.meter[rows], _only(pieces_of(spans, spans.covered, rates.covered), rows)
+        fitted = _only(own, in_fit[rows], (stands_for * weight)[meter[in_fit[rows]]])
+        self.information[group] += self._information(fitted, meter[in_fit[rows]])
+        self.response[group] += self.sums.response(own._replace(level=own.level * stands_for[meter]), own)
+        self._add_spreading_scatter(own._replace(level=own.level * np.sqrt(stands_for[meter])))
+
+    def _add_gaps(self, rates: Rates, group: int, stands_for: np.ndarray) -> None:
+        rows = np.flatnonzero(stands_for[rates.spans.gaps.meter])
+        gaps = Gaps(*(each[rows] for each in rates.spans.gaps))
+        (level, kind), times = rates.of(gaps), stands_for[gaps.meter]
+        ratio, scatter = (self.ratios[name].to_numpy()[kind] for name in ("ratio", "scatter"))
+        fills = pieces_of(rates.spans, gaps, level * ratio * times)
+        self.response[group] += self.sums.response(fills, _bases_of_gaps(gaps, rates))
+        errors = pieces_of(rates.spans, gaps, level * scatter * np.sqrt(times))
+        self.scatter += self.sums.products(errors, errors) * self.sums.months.persistence()
+
+    def _information(self, spans: Pieces, meter: np.ndarray) -> np.ndarray:
+        """What the spans would show if each meter's level were known, less what is lost in estimating those levels."""
+        calendar, row = self.sums.calendar, np.cumsum(np.diff(meter, prepend=-1) > 0) - 1
+        volume, energy = (sum_of(*spans[:3]) + NOTHING for sum_of in (calendar.volume, calendar.energy))
+        read, profiled = np.bincount(row, spans.level * volume), np.bincount(row, volume)
+        expected = spans._replace(level=(read / profiled)[row] * volume / energy)  # so that it sums to a volume
+        by_meter = self.sums.kwh(expected, row, len(read)) / np.sqrt(read + NOTHING)[:, None]
+        return self.sums.products(expected, spans._replace(level=1 / energy)) - by_meter.T @ by_meter
+
+    def _add_spreading_scatter(self, spans: Pieces) -> None:
+        """A meter may use more than was spread in the first half of a span, and as much less in the second."""
+        energy, middle = self.sums.calendar.energy, (spans.after + spans.through) // 2
+        halves = spans._replace(through=middle), spans._replace(after=middle)
+        first, second = (energy(*half[:3]) + NOTHING for half in halves)
+        moved = _usual_scatter(self.ratios) * spans.level * first * second / (first + second)
+        more, less = halves[0]._replace(level=moved / first), halves[1]._replace(level=-moved / second)
+        across = self.sums.products(more, less)
+        self.scatter += self.sums.products(more, more) + across + across.T + self.sums.products(less, less)

@@ -1,0 +1,178 @@
+"""Step 4: a factor for each month, learnt from the reads, for homes and for larger sites apart.
+
+The allocation's shape contains UG, so alone it would take a change in UG for a change in use. The monthly factor
+multiplies it, and takes that change out again. Each round is one pass over the spans and one Newton step, in two parts:
+
+1. what the reads alone say of the factor, and so of each month's UG, with the noise that their residuals show;
+2. smoothing of that UG, since reads that are months apart leave single months in doubt.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation._monthly import usual_ug
+from aug_pipeline.reconciliation._monthly.evidence import Evidence, Matrices, MonthlySums
+from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months
+from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
+from aug_pipeline.reconciliation.fills import PRIOR_SCATTER, Rates, _prior_ratios, fill_ratios
+from aug_pipeline.reconciliation.spans import Spans
+
+USUAL_FACTOR_STEP = 0.05  # in the log factor, from one month to the next. It only steadies months with few reads
+LONGEST_NEWTON_STEP = 0.5
+METERS_IN_THE_MATRICES = 50_000
+SUBSETS_NEEDED = 4  # for each month, before the subsets' own covariance counts for half
+
+
+class MonthlyFit(NamedTuple):
+    """`calendar` has the whole factor. The rest is by month, and in kWh of consumption.
+
+    `smoothing` is what part 2 added. `raw_covariance` is that of the factor's errors without it, and `covariance`
+    with it. `scatter` is the covariance that single meters add to either.
+    """
+
+    calendar: Calendar
+    smoothing: np.ndarray
+    raw_covariance: np.ndarray
+    covariance: np.ndarray
+    scatter: np.ndarray
+
+
+def _noise(evidence: Evidence, information: np.ndarray, group: int) -> np.ndarray:
+    """The covariance of a group's summed residuals, from how far its subsets disagree.
+
+    With few meters it leans towards the information matrix, scaled by a cautious guess at one advance's scatter.
+    """
+    residuals, volume = evidence.residuals[group], evidence.volume[group]
+    apart = residuals - np.outer(volume / volume.sum(), residuals.sum(axis=0))
+    months, subsets = len(information), volume.sum() ** 2 / (volume**2).sum()
+    measured, guessed = (
+        (apart**2).sum() / np.trace(information),
+        PRIOR_SCATTER**2 * volume.sum() / evidence.counts[group].sum(),
+    )
+    dispersion = (subsets * measured + months * guessed) / (subsets + months)
+    trust = subsets / (subsets + SUBSETS_NEEDED * months)
+    return trust * apart.T @ apart + (1 - trust) * dispersion * information
+
+
+def _from_reads(
+    evidence: Evidence, matrices: Matrices, group: int, log_factor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Newton step in one group's log factor, and its covariance."""
+    information, residuals = matrices.information[group], evidence.residuals[group].sum(axis=0)
+    steps = np.diff(np.eye(len(log_factor)), axis=0)
+    penalty = steps.T / (USUAL_FACTOR_STEP**2 + np.diff(log_factor) ** 2) @ steps + np.eye(len(log_factor))
+    weighed = np.zeros_like(information)
+    if np.trace(information) > 1e-9 * evidence.volume[group].sum() + NOTHING:  # else no meter has two advances
+        noise = _noise(evidence, information, group)
+        weighed = np.linalg.solve(noise + 1e-9 * np.trace(noise) * np.eye(len(noise)), information).T
+    covariance = np.linalg.inv(weighed @ information + penalty)
+    return covariance @ (weighed @ residuals - penalty @ log_factor), covariance
+
+
+def _smoothing_weights(
+    used: np.ndarray, noise: np.ndarray, allocation: np.ndarray, months: pl.Series, parameters: Parameters
+) -> tuple[np.ndarray, np.ndarray]:
+    """What each month's consumption should give up, per kWh² of its noise; and the same for the range, as a matrix.
+
+    Shares are logs, so that the allocation's scale changes nothing. A month with no allocation is not smoothed.
+    """
+    rules, weights, precision = parameters.reconciled, np.zeros(len(used)), np.zeros_like(noise)
+    known = np.flatnonzero((allocation > 0) & (used > 0))
+    if len(known):
+        shares, scale = np.log(used[known] / allocation[known]), np.outer(used[known], used[known])
+        shares -= np.median(shares)
+        fixed = noise[np.ix_(known, known)] / scale + usual_ug.seasonal_covariance(months[known], allocation[known])
+        variances = usual_ug.step_variances(shares, fixed, rules.least_ug_step, rules.allowances.ug_step)
+        weights[known] = np.linalg.solve(fixed + usual_ug.covariance_of_steps(variances), shares) / used[known]
+        cautious = usual_ug.covariance_of_steps(np.maximum(variances, rules.allowances.ug_step**2))
+        precision[np.ix_(known, known)] = np.linalg.inv(fixed + cautious) / scale
+    return weights, precision
+
+
+def _newton_step(
+    evidence: Evidence,
+    matrices: Matrices,
+    ratios: pl.DataFrame,
+    log_factor: np.ndarray,
+    cseps: np.ndarray,
+    allocation: np.ndarray,
+    parameters: Parameters,
+) -> tuple[np.ndarray, MonthlyFit]:
+    """`cseps` is their kWh by group and month. Only their total is known, so the factor moves them like one span."""
+    used = evidence.between_reads + ratios["ratio"].to_numpy() @ evidence.plain_fills + cseps.sum(axis=0)
+    response = [
+        own + np.diag(kwh) - np.outer(kwh, kwh) / (kwh.sum() + NOTHING)
+        for own, kwh in zip(matrices.response, cseps, strict=True)
+    ]
+    steps, covariances = zip(
+        *(_from_reads(evidence, matrices, group, log_factor[group]) for group in GROUPS), strict=True
+    )
+    used = used + sum(response[group] @ steps[group] for group in GROUPS)
+    of_factor = np.sum([response[group] @ covariances[group] @ response[group].T for group in GROUPS], axis=0)
+    noise, months = of_factor + matrices.scatter, evidence.sums.months
+    weights, precision = _smoothing_weights(used, noise, allocation, months.starts, parameters)
+    step = np.array([steps[group] - covariances[group] @ response[group].T @ weights for group in GROUPS])
+    left = of_factor - of_factor @ precision @ of_factor
+    fit = MonthlyFit(evidence.sums.calendar, -of_factor @ weights, of_factor, left, matrices.scatter)
+    return step.clip(-LONGEST_NEWTON_STEP, LONGEST_NEWTON_STEP), fit
+
+
+def csep_use(csep_levels: np.ndarray, calendar: Calendar, months: Months) -> np.ndarray:
+    """kWh by group and month, from levels by profile and day."""
+    by_profile = months.sums(csep_levels * calendar.waalp * calendar.factor)
+    return np.array([by_profile[group == GROUP_OF_PROFILE].sum(axis=0) for group in GROUPS])
+
+
+def learn_monthly_factor(
+    every_span: Iterable[Spans],
+    shaped: Calendar,
+    allocated: np.ndarray,
+    csep_levels: np.ndarray,
+    parameters: Parameters,
+) -> MonthlyFit:
+    """`shaped` has the allocation's daily factor. `every_span` is gone through once for each round."""
+    rules, months, calendar = parameters.reconciled, Months(shaped), shaped
+    one_in = math.ceil(sum(len(spans.ids) for spans in every_span) / METERS_IN_THE_MATRICES) or 1
+    log_factor, ratios = np.zeros((len(GROUPS), months.count)), _prior_ratios(parameters)
+    allocation = np.where(months.is_whole, months.sums(allocated), np.nan)
+    for number in range(max(rules.iterations, 1)):
+        # The matrices and the fill ratios change little once the factor is roughly right, after the first round.
+        sums, hidden_spans = MonthlySums(calendar, months), []
+        evidence = Evidence(sums, ratios.height)
+        if number <= 1:
+            matrices = Matrices(sums, ratios, one_in)
+        for rates in (Rates(spans, calendar, parameters) for spans in every_span):
+            evidence.add(rates)
+            if number <= 1:
+                matrices.add(rates)
+                hidden_spans.append(rates.evidence())
+        ratios = fill_ratios(pl.concat(hidden_spans), parameters) if hidden_spans else ratios
+        cseps = csep_use(csep_levels, calendar, months)
+        step, fit = _newton_step(evidence, matrices, ratios, log_factor, cseps, allocation, parameters)
+        if not rules.iterations:  # the allocation's shape alone, so the whole step counts as smoothing
+            moved = sum(matrices.response[group] @ step[group] for group in GROUPS)
+            return fit._replace(smoothing=fit.smoothing - moved, covariance=fit.covariance + np.outer(moved, moved))
+        log_factor += step
+        by_day = np.exp(log_factor[:, months.of_day[:-1]]) * shaped.factor
+        calendar = shaped.with_factor(by_day[GROUP_OF_PROFILE])
+    return fit._replace(calendar=calendar)
+
+
+def factor_table(calendar: Calendar, shaped: Calendar) -> pl.DataFrame:
+    """By day: the homes' whole `factor`, the larger sites', and the allocation's alone."""
+    by_profile = np.broadcast_to(calendar.factor, calendar.waalp.shape)
+    homes, larger = (by_profile[np.argmax(group == GROUP_OF_PROFILE)] for group in GROUPS)
+    days = calendar.dates(np.arange(calendar.last + 1))
+    return pl.DataFrame({"gas_day": days, "factor": homes, "larger_factor": larger, "allocation_factor": shaped.factor})
+
+
+def stored_calendar(plain: Calendar, table: pl.DataFrame) -> Calendar:
+    """The reverse of `factor_table`. An earlier release stored one factor for all sites."""
+    if "larger_factor" not in table.columns:
+        return plain.with_factor(table["factor"].to_numpy())
+    return plain.with_factor(table["factor", "larger_factor"].to_numpy().T[GROUP_OF_PROFILE])

@@ -1,0 +1,75 @@
+"""What is stored of an LDZ's months before the fill ratios, which all LDZs share, are known."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.reconciliation._monthly.evidence import MonthlySums, pieces_of
+from aug_pipeline.reconciliation._monthly.factor import MonthlyFit, csep_use
+from aug_pipeline.reconciliation._monthly.loops import Pieces
+from aug_pipeline.reconciliation._monthly.months import Months
+from aug_pipeline.reconciliation.accounts import MISREAD
+from aug_pipeline.reconciliation.fills import Rates
+from aug_pipeline.terms import DAYS_PER_YEAR
+
+COVARIANCES = ("raw_covariance", "covariance", "scatter")
+MOST_TIMES_THE_AQ = 20  # no advance above this rate is taken to be possible
+
+
+class MonthTables(NamedTuple):
+    """`months` has a row for each month of the calendar, `monthly_fills` each month's plain `kwh` by `kind`, and
+    `covariances` a row for each pair of months, in order, with the three matrices of `MonthlyFit`."""
+
+    months: pl.DataFrame
+    monthly_fills: pl.DataFrame
+    covariances: pl.DataFrame
+
+
+class MonthlyTotals:
+    """Adds up spans under the fitted calendar. Its first row is the gas between reads, and the rest are the kinds."""
+
+    def __init__(self, fit: MonthlyFit, kinds: int) -> None:
+        self.fit, self.sums = fit, MonthlySums(fit.calendar, Months(fit.calendar))
+        self.kwh, self.meters, self.spans = np.zeros((1 + kinds, self.sums.months.count)), 0, 0
+        # Of the absurd advances: the gas that their sites usually burn, and the gas that those which rise would add.
+        self.absurd_usual, self.absurd_rises = np.zeros((2, self.sums.months.count))
+        self.rises = self.falls = 0
+
+    def add(self, rates: Rates) -> None:
+        spans, (level, kind) = rates.spans, rates.of(rates.spans.gaps)
+        self.kwh[0] += self.sums.kwh(pieces_of(spans, spans.covered, rates.covered))[0]
+        self.kwh[1:] += self.sums.kwh(pieces_of(spans, spans.gaps, level), kind, len(self.kwh) - 1)
+        self.meters, self.spans = self.meters + len(spans.ids), self.spans + len(rates.covered)
+        if (absurd := spans.absurd) is not None:
+            usual = pieces_of(spans, absurd, spans.usual_aq[absurd.meter] / DAYS_PER_YEAR)
+            claimed = (absurd.volume / self.fit.calendar.volume(*usual[:3])).clip(0, MOST_TIMES_THE_AQ * usual.level)
+            self.absurd_usual += self.sums.kwh(usual)[0]
+            self.absurd_rises += self.sums.kwh(usual._replace(level=claimed))[0]
+            self.rises, self.falls = self.rises + (absurd.volume > 0).sum(), self.falls + (absurd.volume < 0).sum()
+
+    def add_deductions(self, pieces: pl.DataFrame) -> None:
+        """What subs take from their primes. A covered span's `kind` is null."""
+        columns = (pieces[name].to_numpy() for name in Pieces._fields)
+        self.kwh += self.sums.kwh(Pieces.of(*columns), (pieces["kind"] + 1).fill_null(0).to_numpy(), len(self.kwh))
+
+    def tables(self, csep_levels: np.ndarray, unused: pl.DataFrame) -> MonthTables:
+        """`unused` has the reads that give no advance."""
+        fit, months = self.fit, self.sums.months
+        # Misreads make an index fall as often as they make it leap, so any more leaps than falls may have been true.
+        maybe_true = max(self.rises - self.falls, 0) / max(self.rises, 1)
+        by_month = {
+            "between_reads_kwh": self.kwh[0],
+            "csep_kwh": csep_use(csep_levels, fit.calendar, months).sum(axis=0),
+            "meters": self.meters,
+            "smoothing_kwh": fit.smoothing,
+            "absurd_kwh": self.absurd_usual + maybe_true * self.absurd_rises,
+            "misread_share": unused.filter(reason=MISREAD).height / max(self.spans, 1),
+        }
+        kind, month = np.nonzero(self.kwh[1:])
+        fills = {"month": months.starts[month], "kind": kind.astype(np.uint32), "kwh": self.kwh[1:][kind, month]}
+        return MonthTables(
+            pl.DataFrame({"month": months.starts, **by_month}),
+            pl.DataFrame(fills),
+            pl.DataFrame({name: getattr(fit, name).ravel() for name in COVARIANCES}),
+        )

@@ -1,0 +1,76 @@
+"""The monthly charts of a report."""
+
+import polars as pl
+
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.sheets.style import BAND, NAVY, RED, SERIES_COLOURS
+from aug_pipeline.reports.web.figures import ANY, Figure, Keyed, figure_of, points
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
+
+UNIT, MONTH_AXIS = "% of allocation", {"type": "date", "hoverformat": "%B %Y"}
+GRID_ROW_PIXELS, LEAST_GRID_SPAN = 20, 2.0  # the colours run at least this many points each way
+WIDEST_GRID_RANGE = 3.0  # points each way
+
+
+def with_range(name: str, rows: pl.DataFrame, **more: object) -> list[Figure]:
+    """A line in its 95% range. `rows` has the day, the figure, and the range's two ends."""
+    day, figure, low, high = rows.columns
+    edge = {"line": {"width": 0}, "hoverinfo": "skip"}
+    return [
+        points("", rows[day, low], BAND, "lines", showlegend=False, **edge),
+        points("95% range", rows[day, high], BAND, "lines", fill="tonexty", fillcolor=f"{BAND}99", **edge),
+        points(name, rows[day, figure], NAVY, "lines", **more),
+    ]
+
+
+def _one_ldz(monthly: Monthly, rows: pl.DataFrame, ldz: str) -> Figure:
+    details = rows.select(pl.col("total_ug_kwh") / KWH_PER_GWH, "low", "high").select(pl.all().round(4)).rows()
+    hover = "%{y:.2f}% (%{customdata[1]:.2f} to %{customdata[2]:.2f}), %{customdata[0]:,.2f} GWh<extra></extra>"
+    marks = [
+        {"type": "rect", "x0": str(first), "x1": str(end), "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
+        | {"fillcolor": f"{RED}22", "line": {"width": 0}}
+        | {"label": {"text": f"Shift in {zone}", "textposition": "top center", "font": {"color": RED}}}
+        for zone, first, end in monthly.shifts_in(ldz)
+    ]
+    line = with_range("UG", rows["middle", "ug", "low", "high"], customdata=details, hovertemplate=hover)
+    return figure_of(UNIT, *line, xaxis=MONTH_AXIS, shapes=marks)
+
+
+def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
+    """An LDZ with too few meters is blank, and so is a month with a very wide range: their colours would be noise."""
+    rows = shares.join(monthly.sensitivity, on="ldz").sort("ldz", "month")
+    rows = rows.select(
+        "is_shifted",
+        x=pl.col("middle").cast(pl.String),
+        y=pl.when("is_watched").then("ldz").otherwise(pl.format("{} (too few)", "ldz")),
+        z=pl.when("is_watched", pl.col("high") - pl.col("ug") <= WIDEST_GRID_RANGE)
+        .then(pl.col("ug") - pl.median("ug").over("ldz"))
+        .round(2),
+    )
+    span = max(rows.select(pl.col("z").abs().max()).item() or 0, LEAST_GRID_SPAN)
+    cells = rows.drop("is_shifted").to_dict(as_series=False) | {
+        "type": "heatmap",
+        "zmin": -span,
+        "zmax": span,
+        "colorscale": [[0, NAVY], [0.5, "#F2F2F2"], [1, SERIES_COLOURS[1]]],
+        "colorbar": {"title": {"text": "Points from the<br>LDZ's median"}, "thickness": 10, "outlinewidth": 0},
+        "ygap": 2,
+        "hoverongaps": False,
+        "hovertemplate": "%{y}, %{x}: %{z:+.2f} points of allocation<extra></extra>",
+    }
+    crosses = rows.filter("is_shifted")["x", "y"].to_dict(as_series=False)
+    marks = crosses | {"mode": "markers", "marker": {"symbol": "x", "size": 7, "color": RED}, "hoverinfo": "skip"}
+    layout = {
+        "xaxis": MONTH_AXIS,
+        "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1, "showgrid": False},
+    }
+    height = max(150, 60 + GRID_ROW_PIXELS * rows["y"].n_unique())
+    return {"data": [cells, marks], "layout": layout | {"height": height, "hovermode": "closest", "showlegend": False}}
+
+
+def monthly_figures(monthly: Monthly) -> Keyed:
+    shares = monthly.as_shares()
+    for (ldz,), rows in shares.group_by("ldz", maintain_order=True):
+        yield "months", ldz, ANY, _one_ldz(monthly, rows, ldz)
+    if monthly.sensitivity["is_watched"].any():
+        yield "grid", ANY, ANY, _grid(monthly, shares.filter(pl.col("ldz") != NATIONAL))

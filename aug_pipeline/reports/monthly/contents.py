@@ -1,0 +1,100 @@
+"""The monthly results, and what they say in words."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, ClassVar
+
+import polars as pl
+
+from aug_pipeline.reconciliation._monthly.months import as_text, month_name
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
+
+MONTHS_FILE, SHIFTS_FILE = "reconciled_months.csv", "ug_shifts.csv"
+NO_SHIFT = "no_shift_in_ug"  # the check, and the code of its warning
+CAUSES_OF_MORE = "an offtake meter that reads high, a daily metered site's that reads low, or more theft or leakage"
+CAUSES_OF_LESS = "an offtake meter that reads low, a daily metered site's that reads high, or shrinkage set too high"
+
+
+def read_monthly_file(path: Path) -> pl.DataFrame | None:
+    """Its columns have the same types with or without rows. None if there is no such file."""
+    if not path.exists():
+        return None
+    return pl.read_csv(path, infer_schema=False, glob=False).cast({pl.selectors.matches("_kwh$|^share_"): pl.Float64})
+
+
+def shift_in_words(shift: dict[str, Any]) -> str:
+    """Which LDZ, since when, how much gas, and what it could be."""
+    first, last, is_more = month_name(shift["first_month"]), shift["last_month"], shift["energy_kwh"] > 0
+    side = "above" if is_more else "below"
+    when = f"has been {side} its usual level since {first}, and still is"
+    if last:
+        months = f"in {first}" if last == shift["first_month"] else f"from {first} to {month_name(last)}"
+        when = f"was {side} its usual level {months}"
+    gwh, *ends = (abs(shift[name]) / KWH_PER_GWH for name in ("energy_kwh", "low_kwh", "high_kwh"))
+    size = f"{gwh:,.1f} GWh (95% range {min(ends):,.1f} to {max(ends):,.1f})"
+    return (
+        f"UG in {shift['ldz']} {when}: by {size}, or {abs(shift['share_of_allocation']):.1%} of allocation. "
+        f"It could be {CAUSES_OF_MORE if is_more else CAUSES_OF_LESS}."
+    )
+
+
+@dataclass(frozen=True)
+class Monthly:
+    """`months` and `shifts` have the result files' columns, with months as dates. `sensitivity` has each LDZ's
+    `smallest_visible` shift, and whether it `is_watched` for shifts at all."""
+
+    months: pl.DataFrame
+    shifts: pl.DataFrame
+    sensitivity: pl.DataFrame
+
+    WHAT_TO_DO: ClassVar = "A shift changes no figure. Once a meter error is confirmed, enter it in METER_ERRORS."
+
+    def files(self) -> dict[str, pl.DataFrame]:
+        return {
+            MONTHS_FILE: self.months.with_columns(as_text("month")),
+            SHIFTS_FILE: self.shifts.with_columns(as_text("first_month", "last_month")),
+        }
+
+    def alarms(self) -> list[str]:
+        """One for each shift. Those still going on come first, and then the largest."""
+        ordered = self.shifts.sort(pl.col("last_month").is_not_null(), -pl.col("energy_kwh").abs(), "ldz")
+        return [shift_in_words(shift) for shift in ordered.iter_rows(named=True)]
+
+    def verdict(self) -> str:
+        watched = self.sensitivity.filter("is_watched").height
+        if not watched:
+            return "No LDZ has enough meters and months to show a shift in UG."
+        quiet = f"No shift in UG was found in the {watched} LDZ{'s' * (watched > 1)} with enough meters to show one."
+        return " ".join([*self.alarms(), self.WHAT_TO_DO]) if self.shifts.height else quiet
+
+    def unwatched(self) -> str | None:
+        ldzs = self.sensitivity.filter(~pl.col("is_watched"))["ldz"]
+        words = f"Too few meters or months to say whether UG has shifted, so no alarm is raised, in: {', '.join(ldzs)}."
+        return words if len(ldzs) else None
+
+    def limit_in_words(self, ldz: str) -> str:
+        """What could be seen in one LDZ."""
+        smallest, is_watched = self.sensitivity.filter(ldz=ldz).select("smallest_visible", "is_watched").row(0)
+        if is_watched:
+            return f"In {ldz}, a shift of about {smallest:.1%} of allocation for six months would raise the alarm."
+        lacking = "months" if smallest is None else "meters"
+        return f"{ldz} has too few {lacking} to say whether UG has shifted, so it raises no alarm."
+
+    def shifts_in(self, ldz: str) -> list[tuple[str, date, date]]:
+        """The LDZ, the first day and the day after the last of each shift, within the months shown. GB has them all."""
+        month = pl.col("month")
+        first, last = self.months.select(first=month.min(), last=month.max()).row(0)
+        shifts = self.shifts if ldz == NATIONAL else self.shifts.filter(ldz=ldz)
+        end = pl.col("last_month").fill_null(last).dt.offset_by("1mo")
+        return shifts.select("ldz", pl.col("first_month").clip(lower_bound=first), end).rows()
+
+    def as_shares(self) -> pl.DataFrame:
+        """Each month's `ug`, `low` and `high` as percentages of allocation, whether it is in a shift, and its
+        `middle` day."""
+        shares = {name: pl.col(f"{name}_kwh") / pl.col("allocation_kwh") * 100 for name in ("low", "high")}
+        month, is_shifted = pl.col("month"), pl.lit(False)
+        for ldz, first, last in self.shifts.select("ldz", "first_month", "last_month").iter_rows():
+            is_shifted |= (pl.col("ldz") == ldz) & (month >= first) & (month <= last if last else True)
+        ug = pl.col("total_ug_kwh") / pl.col("allocation_kwh") * 100
+        return self.months.with_columns(ug=ug, **shares, is_shifted=is_shifted, middle=month + pl.duration(days=14))

@@ -1,0 +1,47 @@
+"""The workbook's sheets of UG by month, and of its shifts."""
+
+import polars as pl
+
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.sheets.book import Book
+from aug_pipeline.reports.sheets.style import GWH, MONTH, TEXT, Heading, alike, headings_of
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
+
+SHARE = "0.00%"
+BALANCE_HEADINGS = {
+    **alike(TEXT, 12, ldz="LDZ"),
+    **alike(GWH, 13, allocation="Allocation", correction="Correction", between_reads="Between reads", filled="Filled"),
+    **alike(GWH, 13, csep="CSEPs", total_ug="Reconciled UG", low="Low", high="High"),
+}
+TOTAL_UG = "{allocation}+{correction}-{between_reads}-{filled}-{csep}"
+HEADINGS = BALANCE_HEADINGS | {
+    **alike(MONTH, 12, month="Month", first_month="First month", last_month="Last month"),
+    **alike(GWH, 16, energy="UG above the usual level"),
+    **alike(SHARE, 16, share_of_allocation="Share of allocation", smallest_visible="Smallest shift, for six months"),
+    **alike(TEXT, 16, is_watched="Can raise the alarm"),
+}
+
+
+def _in_gwh(rows: pl.DataFrame) -> pl.DataFrame:
+    energies = [name for name in rows.columns if name.endswith("_kwh")]
+    return rows.with_columns(pl.col(energies) / KWH_PER_GWH).rename(
+        {name: name.removesuffix("_kwh") for name in energies}
+    )
+
+
+def write_months(book: Book, monthly: Monthly) -> None:
+    about = "By our own estimate, in GWh, with a 95% range. A formula year's months add up to its reconciled figure."
+    sheet, rows = book.sheet("Months", "UG month by month", about), _in_gwh(monthly.months)
+    room = sheet.room_for_chart()
+    for (is_national,), part in rows.group_by(pl.col("ldz") == NATIONAL, maintain_order=True):
+        table = sheet.table("All LDZs, GWh" if is_national else "Each LDZ, GWh", part, headings_of(HEADINGS, part))
+        for row in part["total_ug"].is_not_null().arg_true():
+            table.formula(row, "total_ug", TOTAL_UG)
+        if is_national:
+            lines, axis = table.down("month", ["total_ug", "low", "high"]), Heading("GWh", "#,##0.0")
+            sheet.chart("line", "UG in all LDZs, and its 95% range", lines, axis, Heading("", MONTH), room)
+
+    about = f"Runs of months in which UG is clearly apart from its usual level. {monthly.WHAT_TO_DO}"
+    sheet, shifts = book.sheet("Shifts", "Shifts in UG", about), _in_gwh(monthly.shifts)
+    sheet.table("GWh. The last month is blank while a shift is still going on", shifts, headings_of(HEADINGS, shifts))
+    sheet.table("What each LDZ's meters can show", monthly.sensitivity, headings_of(HEADINGS, monthly.sensitivity))

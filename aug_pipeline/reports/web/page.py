@@ -1,0 +1,35 @@
+"""Writing a report: one page that needs no network and no other file."""
+
+import base64
+import hashlib
+from importlib.resources import files
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from aug_pipeline import __version__
+from aug_pipeline.reports.findings import tier_of
+from aug_pipeline.reports.sheets import style
+from aug_pipeline.reports.web.figures import Keyed
+
+
+def write_html(path: Path, template: str, warnings: list[tuple[str, str]], figures: Keyed, **shown: Any) -> None:
+    """`template` is a path inside `reports`, and extends web/frame.html.jinja. It is given the warnings in tiers."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("aug_pipeline.reports", ""), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    scripts = plotly, templates.get_template("web/page.js.jinja").render(style=style)
+    kinds = [(tier_of(code), [text for _, text in same]) for code, same in groupby(warnings, lambda each: each[0])]
+    page = templates.get_template(template).render(
+        style=style,
+        scripts=scripts,
+        script_hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+        version=__version__,
+        figures={"|".join(key): figure for *key, figure in figures},
+        warnings={tier: [texts for _, texts in own] for tier, own in groupby(kinds, lambda kind: kind[0])},
+        **shown,
+    )
+    path.write_text(page, encoding="utf-8", newline="\n")

@@ -1,0 +1,114 @@
+"""UG month by month in a whole statement."""
+
+import json
+import shutil
+from datetime import date
+
+import openpyxl
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from pytest import approx
+
+import aug_pipeline
+from aug_pipeline.orchestration import alarms
+from aug_pipeline.reconciliation.ranges import ENERGIES
+from aug_pipeline.synthetic import Market, generate
+from aug_pipeline.terms import formula_year
+from aug_pipeline_tests.conftest import folders
+from aug_pipeline_tests.markets import append, aug, build, edit, read, replace
+
+MONTH = pl.col("month").str.to_date("%Y-%m")
+
+
+def warnings_of(files):
+    return {each["code"]: each["message"] for each in json.loads((files / "manifest.json").read_text())["warnings"]}
+
+
+def test_months_run_past_the_training_years_and_add_up_to_them(finished):
+    months, years = read(finished.out / "reconciled_months.csv"), read(finished.out / "reconciled.csv")
+    assert months.columns[:10] == ["ldz", "month", *ENERGIES, "low_kwh", "high_kwh"]
+    extents = months.group_by("ldz", maintain_order=True).agg(pl.len(), first=MONTH.min(), last=MONTH.max())
+    assert extents.rows() == [(ldz, 36, date(2011, 4, 1), date(2014, 3, 1)) for ldz in ("GB", "EA", "SC")]
+    sums = months.group_by("ldz", formula_year=formula_year(MONTH).cast(str), maintain_order=True).agg(
+        pl.sum(*ENERGIES)
+    )
+    expected = years.filter(pl.col("formula_year") != "mean").select(sums.columns)
+    assert_frame_equal(sums.filter(pl.col("formula_year") != "2013"), expected, rel_tol=1e-9, abs_tol=1e-4)
+    assert ((months["low_kwh"] < months["total_ug_kwh"]) & (months["total_ug_kwh"] < months["high_kwh"])).all()
+    assert_frame_equal(aug_pipeline.load(finished.home).months, months)
+
+
+def test_an_ldz_with_too_few_meters_says_so_and_raises_no_alarm(finished):
+    assert "Too few meters" in warnings_of(finished.out)["too_few_meters"]
+    assert (finished.out / "ug_shifts.csv").read_text().count("\n") == 1
+    assert aug_pipeline.load(finished.home).shifts.schema["energy_kwh"] == pl.Float64
+    assert "EA has too few meters" in (finished.out / "report.html").read_text("utf-8")
+
+
+def test_a_month_that_lacks_a_day_is_blank_or_left_out_and_never_short(work):
+    lacking = pl.col("GAS_DAY").is_in(["15/06/2013", "31/03/2014"]) & (pl.col("LDZ") == "EA")
+    edit(work.input / "ALLOCATIONS.csv", lambda rows: rows.filter(~lacking))
+    files = build(work.input, work.home)
+    months = read(files / "reconciled_months.csv")
+    assert months.filter(pl.col("total_ug_kwh").is_null())["ldz", "month"].rows() == [
+        ("GB", "2013-06"),
+        ("EA", "2013-06"),
+    ]
+    assert dict(months.group_by("ldz").agg(pl.max("month")).rows()) == {
+        "GB": "2014-02",
+        "EA": "2014-02",
+        "SC": "2014-03",
+    }
+    assert "first June 2013" in warnings_of(files)["months_not_whole"]
+
+
+@pytest.fixture(scope="module")
+def shifted(tmp_path_factory):
+    """The LDZ's meter reads 6% low from June 2011 to January 2012."""
+    place = folders(tmp_path_factory.mktemp("shifted"))
+    generate(Market.of_scenario("meter-low", 20_000, 5, ldzs=("EA",), ldz_meter_low=0.06), place.input)
+    replace(place.input / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011]")
+    place.truth, place.posts = read(place.input / "truth/months.csv").filter(MONTH >= date(2011, 4, 1)), []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AUG_WEBHOOK_URL", "unused")
+        # The first post is not taken.
+        patch.setattr(alarms, "send", lambda message, *_: place.posts.append(message) or len(place.posts) > 1)
+        place.runs = [aug("run", *place.flags) for _ in range(2)]
+    return place
+
+
+def test_a_meter_error_is_found_and_the_months_follow_the_truth(shifted):
+    (shift,) = read(shifted.out / "ug_shifts.csv").to_dicts()
+    assert (shift["ldz"], shift["first_month"], shift["last_month"]) == ("EA", "2011-06", "2012-01")
+    assert shift["low_kwh"] < shifted.truth["shift_kwh"].sum() < shift["high_kwh"] < 0
+    months = read(shifted.out / "reconciled_months.csv").filter(ldz="EA")
+    assert shifted.truth["total_ug_kwh"].is_between(months["low_kwh"], months["high_kwh"]).mean() >= 0.9
+    assert months["allocation_kwh"].to_list() == shifted.truth["allocation_kwh"].to_list()
+
+
+def test_the_alarm_says_where_when_how_much_and_what_it_could_be(shifted):
+    words = "UG in EA was below its usual level from June 2011 to January 2012: by "
+    assert words in shifted.runs[0].stderr and words in (shifted.out / "report.html").read_text("utf-8")
+    assert "an offtake meter that reads low" in warnings_of(shifted.out)["no_shift_in_ug"]
+    rows = openpyxl.load_workbook(shifted.out / "aug_statement.xlsx", read_only=True)["Shifts"].values
+    assert any(row[0] == "EA" and getattr(row[1], "month", None) == 6 for row in rows)
+    assert [words in post for post in shifted.posts] == [True, True]  # once refused, once taken, and never again
+
+
+def test_a_shift_whose_ends_move_is_not_new():
+    posted = ["EA", False, 100, 107]
+    others = [["EA", False, 99, 109], ["EA", True, 100, 107], ["SC", False, 100, 107], ["EA", False, 108, 110]]
+    assert [alarms._is_same(posted, other) for other in others] == [True, False, False, False]
+
+
+def test_an_error_that_is_entered_is_no_longer_a_shift(shifted, tmp_path):
+    shutil.copytree(shifted.root, tmp_path, dirs_exist_ok=True)
+    work, energy = folders(tmp_path), -shifted.truth["shift_kwh"].sum()
+    append(work.input / "METER_ERRORS.csv", f"EA,LDZ,UNDER,01/06/2011,31/01/2012,{energy},RECONCILIATION")
+    files = build(work.input, work.home)
+    assert read(files / "ug_shifts.csv").is_empty() and "no_shift_in_ug" not in warnings_of(files)
+    before, after = (read(out / "reconciled_months.csv").filter(ldz="EA") for out in (shifted.out, files))
+    assert (after["correction_kwh"] - before["correction_kwh"]).to_list() == approx(
+        (-shifted.truth["shift_kwh"]).to_list(), rel=0.02
+    )
