@@ -6,17 +6,17 @@ from aug_pipeline.assets.methods import every_method
 from aug_pipeline.orchestration.assets import assets_of
 from aug_pipeline.orchestration.due_checks import DUE_CHECKS, check_snapshots_due
 from aug_pipeline.orchestration.judge_sensor import keep_pages_true
-from aug_pipeline.orchestration.refresh_job import COMPANION_JOBS, refresh_statement
+from aug_pipeline.orchestration.refresh_job import COMPANION_JOBS, refresh_monthly, refresh_statement
 from aug_pipeline.orchestration.schedules import SCHEDULES
-from aug_pipeline.orchestration.sensors import SENSORS, companion_feeds
+from aug_pipeline.orchestration.sensors import SENSORS, companion_feeds, monthly_feeds
 from aug_pipeline.orchestration.webhook import failure_webhook
 from aug_pipeline.orchestration.workspace import Workspace
 
 defs = dg.Definitions(
     assets=assets_of(*every_method()),
     asset_checks=DUE_CHECKS,
-    jobs=[refresh_statement, check_snapshots_due, *COMPANION_JOBS.values()],
-    sensors=[*SENSORS, keep_pages_true, companion_feeds, failure_webhook],
+    jobs=[refresh_statement, refresh_monthly, check_snapshots_due, *COMPANION_JOBS.values()],
+    sensors=[*SENSORS, monthly_feeds, keep_pages_true, companion_feeds, failure_webhook],
     schedules=SCHEDULES,
     resources={"workspace": Workspace.from_environment()},
     executor=dg.in_process_executor,

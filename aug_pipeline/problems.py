@@ -6,6 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 LONGEST_VALUE_SHOWN = 60
+UIG_NOT_SUPPLIED = (
+    "uig_not_supplied",
+    "These figures are not UG. Since 1 June 2017 the NDM allocation has left UG out, and the UIG feed is absent. "
+    "Supply UIG.csv, with each LDZ's daily UIG or National Gas's portal export of it. If your ALLOCATIONS already "
+    "include UIG, set uig.in_allocations = true.",
+)
 
 
 @dataclass(frozen=True)

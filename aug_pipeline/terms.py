@@ -101,6 +101,7 @@ DAYS_PER_YEAR = 365
 HOURS_PER_YEAR = 24 * DAYS_PER_YEAR
 MONTHS_PER_YEAR = 12
 APRIL, OCTOBER = 4, 10
+UIG_FROM = date(2017, 6, 1)  # since when UG has been a daily quantity of its own, and no part of the NDM allocation
 WINTER_MONTHS = (12, 1, 2, 3)
 
 

@@ -28,7 +28,17 @@ LAST_MONTH = 71
 SHIFTS = {"1%-for-6-months": (0.01, 6), "3%-for-3-months": (0.03, 3), "3%-in-the-last-3": (0.03, 3)}
 # These differ only in their allocation, so with one seed they share a store, and the meters are prepared once.
 SAME_METERS = ("ordinary", "ug-jump", "meter-low", *SHIFTS)
-USUAL = (*SAME_METERS, "changed-use", "price-shock", "dirty-reads", "sparse-reads", "empty-homes", "unread-large-sites")
+USUAL = (
+    *SAME_METERS,
+    "changed-use",
+    "price-shock",
+    "dirty-reads",
+    "sparse-reads",
+    "empty-homes",
+    "unread-large-sites",
+    "present-day",
+    "present-day-price-shock",
+)
 
 
 def market_of(name: str, meters: int, seed: int) -> Market:

@@ -1,4 +1,4 @@
-"""The four methods. Each is loaded when it is asked for, so that none slows another."""
+"""The statement, the monthly results and the three companion methods. Each is loaded only when it is asked for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

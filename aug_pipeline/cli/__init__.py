@@ -54,6 +54,7 @@ def main(verbose: bool) -> None:
 for command in (
     running.demo,
     running.run,
+    running.monthly,
     serving.ui,
     serving.serve,
     inputs.generate,

@@ -49,16 +49,18 @@ def generate(
 
 @click.command(epilog="Example: aug init data/input")
 @click.argument("folder", type=options.FOLDER)
-def init(folder: Path) -> None:
+@click.option("--monthly", is_flag=True, help="Only what `aug monthly` needs: no snapshots, and no forecast year.")
+def init(folder: Path, monthly: bool) -> None:
     """Start an input folder: a commented parameters.toml, and a template of each feed."""
     from aug_pipeline.feeds.templates import listing, new_folder
     from aug_pipeline.store.atomic import write_text
 
     if any(not entry.name.startswith(".") for entry in folder.glob("*")):
         raise click.UsageError(f"{folder} is not empty. Choose a new or empty folder.")
-    for name, text in new_folder().items():
+    method = "monthly" if monthly else "statement"
+    for name, text in new_folder(method).items():
         write_text(folder / name, text)
-    click.echo(f"{listing()}\nFill them, or put your own exports in their place. Then run: aug check {folder}")
+    click.echo(f"{listing(method)}\nFill them, or put your own exports in their place. Then run: aug check {folder}")
 
 
 @click.command(epilog="Example: aug check data/examples/THEFT.csv --print")

@@ -24,6 +24,7 @@ SCENARIO_NAMES = (
     "changed-use",
     "demo",
     "present-day",
+    "present-day-price-shock",
 )
 
 
@@ -56,9 +57,10 @@ def remembered(home: Path, folder: Path, which: Literal["input", "out"], method:
     from aug_pipeline.engine.publishing import pointer_of, read_pointer
 
     source = click.get_current_context().get_parameter_source("input_folder" if which == "input" else which)
-    pointer = (
-        read_pointer(home, pointer_of(method)) or read_pointer(home)
-        if source is click.core.ParameterSource.DEFAULT
-        else None
+    if source is not click.core.ParameterSource.DEFAULT:
+        return folder
+    # The monthly results go to a folder of their own inside the usual one, so only their input is of use.
+    pointers = (
+        read_pointer(home, pointer_of(name)) for name in (method, "statement", *["monthly"] * (which == "input"))
     )
-    return Path(getattr(pointer, which)) if pointer else folder
+    return next((Path(getattr(pointer, which)) for pointer in pointers if pointer), folder)

@@ -14,7 +14,7 @@ from aug_pipeline.cli.progress import end_progress
 from aug_pipeline.locations import reproduction_folder
 from aug_pipeline.problems import InputError
 
-STATEMENT = "statement"
+STATEMENT, MONTHLY = "statement", "monthly"
 DEMO_METERS, DEMO_SEED, DEMO_SCENARIO = 100_000, 1, "demo"
 # A shift needs a large LDZ to show. This one has two thirds of the meters, and the last has too few.
 SCENARIO_METERS, SCENARIO_LDZS = 200_000, ("NW", "SW", "WN")
@@ -51,10 +51,39 @@ def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as
 
     With --forecast-year or --as-at and no --out, the files go to a folder of their own beside the usual one.
     """
+    from aug_pipeline.feeds.checking import is_monthly_only
+    from aug_pipeline.feeds.reading.folder import InputFolder
+
+    if not (forecast_year or as_at) and is_monthly_only(InputFolder(input_folder)):
+        click.echo(
+            "note: There is no forecast year and no snapshot, so this makes the monthly results alone.", err=True
+        )
+        _make_monthly(input_folder, home, out)
+        return
     month = f"{as_at:%Y-%m}" if as_at else None
     if not options.was_given("out"):
         out = reproduction_folder(out, forecast_year, month)
     bring_up_to_date(STATEMENT, input_folder, home, out, forecast_year=forecast_year, as_at=month)
+
+
+def _make_monthly(input_folder: Path, home: Path, out: Path) -> None:
+    out = out if options.was_given("out") else out / MONTHLY
+    if (out / "aug_statement.xlsx").exists():
+        raise click.UsageError(f"{out} holds a statement, whose report this would replace. Choose another --out.")
+    bring_up_to_date(MONTHLY, input_folder, home, out)
+
+
+@click.command(epilog="Example: aug monthly --input data/input")
+@options.input_folder
+@options.home
+@options.out
+def monthly(input_folder: Path, home: Path, out: Path) -> None:
+    """Give UG month by month, its shifts, and who pays for UIG.
+
+    It needs only the meter-level feeds, ALLOCATIONS, FACTORS and UIG. Without --out, the files go to monthly/ inside
+    the usual folder.
+    """
+    _make_monthly(input_folder, home, out)
 
 
 @click.command(epilog="Example: aug demo --scenario meter-low")

@@ -62,13 +62,15 @@ def ui(input_folder: Path, home: Path, out: Path, port: int) -> None:
     from aug_pipeline.orchestration.instance import instance_folder, open_instance
     from aug_pipeline.orchestration.liveness import fail_dead_runs
     from aug_pipeline.orchestration.partitions import register_partitions
+    from aug_pipeline.queries.status import main_method
     from aug_pipeline.store.results import Store
 
     input_folder, out = options.remembered(home, input_folder, "input"), options.remembered(home, out, "out")
     with open_instance(home) as instance:
         fail_dead_runs(Store(home), instance)
         try:
-            register_partitions(instance, read_parameters(input_folder))
+            if main_method(input_folder).name == "statement":
+                register_partitions(instance, read_parameters(input_folder))
         except InputError as error:
             click.echo(f"warning: {error}", err=True)
     folders = {"AUG_INPUT": input_folder, "AUG_HOME": home, "AUG_OUT": out, "DAGSTER_HOME": instance_folder(home)}

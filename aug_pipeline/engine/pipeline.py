@@ -14,6 +14,7 @@ from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.engine.work import WHOLE, Lineage, Work, Workplace
+from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings
@@ -39,13 +40,13 @@ class Pipeline(Workplace):
         home: Path,
         changes: Mapping[str, Any] = {},
         as_at: date | None = None,
-        for_statement: bool = True,
+        method: str = STATEMENT,
     ) -> None:
-        """`changes` replace the values of `parameters.toml`, under dotted keys."""
-        super().__init__(input_folder, home, as_at)
+        """`changes` replace the values of `parameters.toml`, under dotted keys. `method` settles what is required."""
+        super().__init__(input_folder, home, as_at, method)
         self.changes, self.is_read_only, self.is_reproduction = dict(changes), False, False
         self.state = folder_state(self.folder)
-        self.use(read_parameters(input_folder, changes, for_statement))
+        self.use(read_parameters(input_folder, changes, method == STATEMENT))
         self.on_made: Callable[[Step, Partition, Result], None] = lambda step, partition, result: None
 
     def use(self, parameters: Parameters) -> None:

@@ -37,8 +37,8 @@ def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR
 class Workplace:
     """What the steps of a run share: the input folder, the store, and what is worth keeping in memory."""
 
-    def __init__(self, input_folder: Path, home: Path, as_at: date | None) -> None:
-        self.folder, self.home, self.as_at = InputFolder(input_folder), home, as_at
+    def __init__(self, input_folder: Path, home: Path, as_at: date | None, method: str) -> None:
+        self.folder, self.home, self.as_at, self.method = InputFolder(input_folder), home, as_at, method
         self.reading = Reading()
         self.report: Callable[[str], None] = lambda message: None
         self.years_asked: dict[Step, set[int | None]] = {}  # where a run wants only some of a step's years

@@ -13,8 +13,9 @@ from typing import BinaryIO
 
 import polars as pl
 
-from aug_pipeline.feeds.models.catalogue import AQ, FEEDS, FEEDS_OF, STATEMENT
+from aug_pipeline.feeds.models.catalogue import AQ, FEEDS, FEEDS_OF, MONTHLY, STATEMENT, is_required
 from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.models.statement import ALLOCATIONS, UIG
 from aug_pipeline.feeds.reading.folder import (
     PARAMETERS_FILE,
     SNAPSHOTS_FOLDER,
@@ -24,12 +25,12 @@ from aug_pipeline.feeds.reading.folder import (
     feed_named_by,
 )
 from aug_pipeline.feeds.reading.guidance import guided, orders_in
-from aug_pipeline.feeds.reading.parameter_file import read_parameters
+from aug_pipeline.feeds.reading.parameter_file import has_forecast_year, read_parameters
 from aug_pipeline.feeds.reading.reader import Batch, read_batches, read_table
 from aug_pipeline.formulas import as_text
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.problems import InputError, Problem, collected_notices, notice
-from aug_pipeline.terms import first_day, last_day, year_name
+from aug_pipeline.problems import UIG_NOT_SUPPLIED, InputError, Problem, collected_notices, notice
+from aug_pipeline.terms import UIG_FROM, first_day, last_day, year_name
 
 DATED_BY = ("snapshot", "gas_day", "meter_read_date", "aq_effective_date", "settlement_date", "read_date")
 BOUND_THE_YEARS = ("ALLOCATIONS", "FACTORS")
@@ -56,6 +57,7 @@ class Coverage:
     present: list[str] = field(default_factory=list)
     absent: list[Feed] = field(default_factory=list)
     spans: dict[str, tuple[date, date]] = field(default_factory=dict)
+    method: str = STATEMENT
 
     def see(self, feed: Feed, rows: pl.DataFrame) -> None:
         days = next((rows[name] for name in DATED_BY if name in rows.columns), pl.Series()).drop_nulls()
@@ -66,12 +68,12 @@ class Coverage:
     def lines(self) -> list[str]:
         lists = {
             "Present": self.present,
-            "Missing, and required": [feed.name for feed in self.absent if not feed.optional],
-            "Missing, and optional": [feed.name for feed in self.absent if feed.optional],
+            "Missing, and required": [feed.name for feed in self.absent if is_required(feed, self.method)],
+            "Missing, and optional": [feed.name for feed in self.absent if not is_required(feed, self.method)],
         }
         lines = ["", *(f"{words}: {', '.join(names) or 'none'}" for words, names in lists.items())]
         lines += [f"{name} runs from {first:%d/%m/%Y} to {last:%d/%m/%Y}" for name, (first, last) in self.spans.items()]
-        if self.spans.keys() >= set(BOUND_THE_YEARS):
+        if self.spans.keys() >= set(BOUND_THE_YEARS) and self.method != MONTHLY:
             firsts, lasts = zip(*(self.spans[name] for name in BOUND_THE_YEARS), strict=True)
             years = range(max(firsts).year, min(lasts).year)
             whole = [
@@ -119,13 +121,22 @@ def check_file(path: Path, feed_name: str | None = None) -> str:
 def is_fed(folder: InputFolder, method: str) -> bool:
     """Whether the folder has any of a method's feeds, and all of those that it cannot do without."""
     feeds = FEEDS_OF[method]
-    return any(map(folder.files, feeds)) and all(feed.optional or folder.files(feed) for feed in feeds)
+    return any(map(folder.files, feeds)) and all(folder.files(feed) for feed in feeds if is_required(feed, method))
+
+
+def is_monthly_only(folder: InputFolder) -> bool:
+    """Whether the folder is meant for the monthly results alone: it has allocations, but no forecast year and none of
+    the other feeds that a statement requires."""
+    others = (feed for feed in FEEDS_OF[STATEMENT] if not feed.optional and feed not in FEEDS_OF[MONTHLY])
+    return bool(folder.files(ALLOCATIONS)) and not any(map(folder.files, others)) and not has_forecast_year(folder.path)
 
 
 def methods_fed(folder: InputFolder) -> list[str]:
     """The methods that a folder seems meant for: those of which it holds a feed that no other method reads."""
-    readers = Counter(feed for feeds in FEEDS_OF.values() for feed in feeds)
-    fed = [name for name, feeds in FEEDS_OF.items() if any(folder.files(f) for f in feeds if readers[f] == 1)]
+    main = MONTHLY if is_monthly_only(folder) else STATEMENT
+    feeds_of = {name: feeds for name, feeds in FEEDS_OF.items() if name == main or name not in (STATEMENT, MONTHLY)}
+    readers = Counter(feed for feeds in feeds_of.values() for feed in feeds)
+    fed = [name for name, feeds in feeds_of.items() if any(folder.files(f) for f in feeds if readers[f] == 1)]
     return fed or [AQ if is_fed(folder, AQ) else STATEMENT]
 
 
@@ -145,10 +156,11 @@ def check_folder(
     except InputError as error:
         problems += error.problems
     coverage = coverage or Coverage()
+    coverage.method = methods[0]
     for feed in feeds:
         coverage.present.append(feed.name) if folder.files(feed) else coverage.absent.append(feed)
         try:
-            check_files(feed, folder.files(feed))
+            check_files(feed, folder.files(feed), methods[0])
             if not folder.files(feed):
                 continue
             findings.append(
@@ -158,6 +170,9 @@ def check_folder(
             )
         except InputError as error:
             problems += error.problems
+    last_day = coverage.spans.get(ALLOCATIONS.name, (date.min, date.min))[1]
+    if last_day >= UIG_FROM and UIG in coverage.absent and not parameters.uig.in_allocations:
+        notice(*UIG_NOT_SUPPLIED)
     if problems:
         raise InputError(*problems)
     return findings

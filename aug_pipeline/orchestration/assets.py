@@ -20,7 +20,7 @@ from aug_pipeline.orchestration.materialising import Materialisation
 from aug_pipeline.orchestration.partitions import definition, mapping
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.problems import InputError, RunFailed
-from aug_pipeline.queries.status import Judge, open_to_judge
+from aug_pipeline.queries.status import Judge, main_method, open_to_judge
 
 PROBLEMS = "problems"
 
@@ -80,14 +80,16 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
         name=step.name, specs=[spec], check_specs=check_specs(step), backfill_policy=policy, can_subset=True
     )
     def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[Any]:
-        workspace = workspace.for_method(method.name)
+        main = main_method(Path(workspace.input)) if workspace.method == STATEMENT else method
+        owner = main if method.name == STATEMENT and step in main.steps else method
+        workspace = workspace.for_method(owner.name)
         with as_failure():
             if context.selected_asset_keys:
-                yield from _events(Materialisation(step, method, context, workspace))
+                yield from _events(Materialisation(step, owner, context, workspace))
             else:  # only its checks were asked for
-                judge = open_to_judge(Path(workspace.input), Path(workspace.home), method)
+                judge = open_to_judge(Path(workspace.input), Path(workspace.home), owner)
                 asked = {key.name for key in context.selected_asset_check_keys}
-                verdicts = verdicts_of(step, judge, context.instance, pointer_of(method.name))
+                verdicts = verdicts_of(step, judge, context.instance, pointer_of(owner.name))
                 yield from (verdict.as_result() for verdict in verdicts if verdict.name in asked)
 
     return asset

@@ -25,7 +25,8 @@ from aug_pipeline.reports.monthly.plot import months_plot
 from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.contents import headline_of
 from aug_pipeline.reports.statement.differences import change_since, open_published
-from aug_pipeline.reports.statement.files import RECONCILED, REPORT
+from aug_pipeline.reports.statement.files import RECONCILED
+from aug_pipeline.reports.web.page import REPORT
 from aug_pipeline.store.results import PREVIEW_ROWS, Result, preview_of
 from aug_pipeline.terms import NATIONAL, SITE_SOURCES, SOURCE_NAMES, TABLE_ROWS
 
@@ -93,7 +94,9 @@ def _figure(name: str, value: Any) -> Any:
 
 def _first_rows(step: Step, result: Result) -> pl.DataFrame:
     if step.audit and (files := sorted((result.folder / FILES).glob("*.csv"))):
-        main = next((file for file in files if file.stem in (step.name, "aug_table", "models")), files[0])
+        main = next(
+            (file for file in files if file.stem in (step.name, "aug_table", "models", "reconciled_months")), files[0]
+        )
         return pl.read_csv(main, n_rows=PREVIEW_ROWS, glob=False)
     single = result.folder / f"{step.shows}.parquet"
     paths = [single] if single.exists() else sorted((result.folder / step.shows).rglob("*.parquet"))

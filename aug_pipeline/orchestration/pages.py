@@ -11,8 +11,10 @@ from typing import Any
 import dagster as dg
 
 from aug_pipeline.assets.methods import Method, every_method
+from aug_pipeline.assets.statement import METHOD as STATEMENT_METHOD
 from aug_pipeline.engine.publishing import pointer_of
 from aug_pipeline.engine.step import Partition, Step
+from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.orchestration.checks import UP_TO_DATE, Verdict, verdicts_of
 from aug_pipeline.orchestration.materialising import NOT_METERED_YET
 from aug_pipeline.orchestration.metadata import STORED_AT, WORKBOOK_LINK, links_of, metadata_of
@@ -20,7 +22,7 @@ from aug_pipeline.orchestration.partitions import known_keys, on_axes, to_key
 from aug_pipeline.orchestration.refreshing import last_refusal
 from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.problems import InputError
-from aug_pipeline.queries.status import MISSING, Judge, open_to_judge, own_steps, was_run
+from aug_pipeline.queries.status import MISSING, Judge, main_method, open_to_judge, own_steps, was_run
 
 LARGEST_FILE_TO_READ = 200 << 20  # a sensor has a minute, so a larger file that was touched counts as changed
 SECONDS_TO_REFILL = 25
@@ -99,8 +101,13 @@ def report(verdict: Verdict, instance: dg.DagsterInstance) -> None:
 def tell_the_truth(workspace: Workspace, instance: dg.DagsterInstance, refill: bool = True) -> bool:
     """Returns whether it had time to finish."""
     home, deadline, finished = Path(workspace.home), time.monotonic() + SECONDS_TO_REFILL, True
-    for method in (method for method in every_method() if was_run(home, method)):
-        steps = own_steps(method)[::-1]  # the answer first
+    main = main_method(Path(workspace.input))
+    for method in (
+        m
+        for m in every_method()
+        if (was_run(home, m) and (m is main or m.name != STATEMENT)) or (m is main and was_run(home, STATEMENT_METHOD))
+    ):
+        steps = own_steps(method, main)[::-1]  # the answer first
         try:
             judge = open_to_judge(Path(workspace.input), home, method, LARGEST_FILE_TO_READ)
             blocked = last_refusal(workspace.for_method(method.name), judge.pipeline.state)

@@ -11,7 +11,7 @@ import dagster as dg
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.engine.folder_state import FolderState, folder_state
 from aug_pipeline.engine.publishing import Pointer, read_pointer
-from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, LOSSES
+from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, LOSSES, MONTHLY
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.orchestration.assets import as_failure
 from aug_pipeline.orchestration.liveness import LAUNCHED_BY
@@ -113,7 +113,7 @@ def _companion_job(method: Method, name: str) -> dg.JobDefinition:
         with as_failure(), noting_refusals(workspace):
             changes = last_changes(Path(workspace.home), method) | json.loads(workspace.changes)
             pinned = workspace.changed(folder_state=_still_folder(context, workspace), changes=json.dumps(changes))
-            if not method.last.partitions(pinned.open().parameters):
+            if not method.last.partitions(pinned.open().parameters) and method.name == AQ:
                 raise InputError("The AQ review has no date. Set aq.calculation_date in parameters.toml.")
             refresh(pinned, context.instance, _for_children(context))
 
@@ -128,3 +128,4 @@ COMPANION_JOBS = {
     name: _companion_job(method_named(name), job)
     for name, job in {AQ: "review_aqs", DEMAND: "fit_demand_models", LOSSES: "quantify_electricity_losses"}.items()
 }
+refresh_monthly = _companion_job(method_named(MONTHLY), "refresh_monthly")

@@ -15,7 +15,8 @@ from aug_pipeline.assets.methods import method_named
 from aug_pipeline.engine.code import code_on_disk
 from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, PARTS, FolderState, folder_state, unfinished_files
 from aug_pipeline.engine.publishing import Pointer, pointer_of, read_pointer
-from aug_pipeline.feeds.checking import is_fed
+from aug_pipeline.feeds.checking import is_fed, is_monthly_only
+from aug_pipeline.feeds.models.catalogue import MONTHLY
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.orchestration.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
@@ -24,6 +25,7 @@ from aug_pipeline.orchestration.refresh_job import (
     COMPANION_JOBS,
     FOLDER_STATE,
     SET_OFF_BY,
+    refresh_monthly,
     refresh_statement,
     set_off_by,
     settle_seconds,
@@ -33,7 +35,7 @@ from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import last_changes
 from aug_pipeline.store.results import Store
 
-SECONDS_BETWEEN_TICKS = 10
+SECONDS_BETWEEN_TICKS, RUNNING = 10, dg.DefaultSensorStatus.RUNNING
 STALLED_COPY_PATIENCE = 15  # times the settling time
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 30, 3600
 SENSOR_OF = dict(zip(PARTS, ("sites_snapshots", "unknown_projects_snapshots", "feeds_and_parameters"), strict=True))
@@ -74,6 +76,8 @@ def watch(part: str, context: dg.SensorEvaluationContext, workspace: Workspace) 
     instance, published = context.instance, read_pointer(Path(workspace.home))
     fail_dead_runs(Store(Path(workspace.home)), instance)
     folder = InputFolder(Path(workspace.input))
+    if is_monthly_only(folder):
+        return dg.SkipReason("The folder has no forecast year and no snapshot, so monthly_feeds looks after it.")
     state = folder_state(folder, code_on_disk())  # a run starts a new process, which loads that code
     changed = [name for name in PARTS if not published or state.parts[name] != published.folder_state.get(name)]
     if part not in changed:
@@ -110,13 +114,30 @@ def companion_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -
     return outcome
 
 
+@dg.sensor(job=refresh_monthly, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
+    """Keeps the monthly results current, if the input folder is for them alone."""
+    home = Path(workspace.home)
+    try:
+        folder, published = InputFolder(Path(workspace.input)), read_pointer(home, pointer_of(MONTHLY))
+        if not is_monthly_only(folder):
+            return dg.SkipReason("The folder is a statement's, whose files hold the monthly results.")
+        state = folder_state(folder, code_on_disk())
+    except InputError as error:
+        return dg.SkipReason(str(error))
+    if published and published.folder_state == state.parts:
+        return dg.SkipReason("Nothing has changed since the monthly results were published.")
+    fail_dead_runs(Store(home), context.instance)
+    return _request(refresh_monthly.name, context, folder, state, published)
+
+
 def _sensor(part: str, description: str) -> dg.SensorDefinition:
     @dg.sensor(
         name=SENSOR_OF[part],
         description=description,
         job=refresh_statement,
         minimum_interval_seconds=SECONDS_BETWEEN_TICKS,
-        default_status=dg.DefaultSensorStatus.RUNNING,
+        default_status=RUNNING,
     )
     def sensor(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
         try:

@@ -62,7 +62,7 @@ class Workspace(dg.ConfigurableResource):
         changes = json.loads(self.changes) | (
             {"forecast_year": self.forecast_year} if self.forecast_year is not None else {}
         )
-        pipeline = Pipeline(Path(self.input), Path(self.home), changes, as_at, self.method == STATEMENT)
+        pipeline = Pipeline(Path(self.input), Path(self.home), changes, as_at, self.method)
         pipeline.is_reproduction = self.is_reproduction
         files, _, code = (self.folder_state or pipeline.state.digest).partition(".")
         if not pipeline.state.digest.startswith(files):

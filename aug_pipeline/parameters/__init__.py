@@ -26,6 +26,7 @@ from aug_pipeline.parameters.statement import (
     Shipperless,
     Sites,
     Unregistered,
+    _Uig,
     not_published,
 )
 from aug_pipeline.terms import LDZS
@@ -66,6 +67,7 @@ class Parameters(Section):
     losses: Losses = Losses()
     reconciled: Reconciled = Reconciled()
     reading: Reading = Reading()
+    uig: _Uig = _Uig()
 
     @field_validator("ldzs")
     @classmethod

@@ -195,6 +195,10 @@ class Quarantine(Section):
     )
 
 
+class _Uig(Section):
+    in_allocations: bool = setting(False, "", "", "ALLOCATIONS already include UIG, so it is not added to them", CHOICE)
+
+
 class Checks(Section):
     materiality_gwh: float = setting(4.0, "GWh", "3.4", "A change of at least this is material", gt=0)
     minimum_meters_calculated: float = setting(0.75, "share", "", "Warn below this share of meters", CHOICE, ge=0, le=1)

@@ -11,6 +11,7 @@ from aug_pipeline.aq.outcomes import REJECTIONS
 from aug_pipeline.assets.common.preparation import profiles
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
+from aug_pipeline.feeds.models.catalogue import AQ
 from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.problems import InputError
 from aug_pipeline.terms import DAYS_PER_YEAR, PROFILES, year_name
@@ -34,7 +35,7 @@ def speculate(input_folder: Path, home: Path, ldz: str, request: Request) -> str
     """The AQ, with its workings."""
     if request.profile not in PROFILES:
         raise InputError(f"{request.profile} is not a profile. Give one such as 01B or 03W02.")
-    pipeline = Pipeline(input_folder, home, for_statement=False)
+    pipeline = Pipeline(input_folder, home, method=AQ)
     weather = Profiles(ldz, pipeline.ensure(profiles, Partition(ldz)).read())
     asked = pl.DataFrame([request._asdict()]).cast({pl.Null: pl.Float64}).fill_nan(None)
     found = speculative_aqs(asked, weather, pipeline.parameters).row(0, named=True)

@@ -4,11 +4,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aug_pipeline.assets.methods import Method
+from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.assets.statement import STEPS
 from aug_pipeline.engine.pipeline import PENDING, REPRODUCED_MARK, NotMade, Pipeline
 from aug_pipeline.engine.step import By, Partition, Step
-from aug_pipeline.feeds.models.catalogue import STATEMENT
+from aug_pipeline.feeds.checking import is_monthly_only
+from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
+from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.problems import InputError
 from aug_pipeline.store.atomic import read_json, write_json
 
@@ -98,9 +100,18 @@ class Judge:
         return needed + [self.status(step, partition)._replace(needed=False) for partition in self.others_made(step)]
 
 
-def own_steps(method: Method) -> list[Step]:
-    """A step that the statement shares with another method belongs to the statement."""
-    return [step for step in method.steps if method.name == STATEMENT or step not in STEPS]
+def main_method(input_folder: Path) -> Method:
+    """The one that the folder is for: the statement or, without its feeds and its forecast year, the monthly one."""
+    with suppress(InputError):  # there is no such folder
+        if is_monthly_only(InputFolder(input_folder)):
+            return method_named(MONTHLY)
+    return method_named(STATEMENT)
+
+
+def own_steps(method: Method, main: Method | None = None) -> list[Step]:
+    """A step that the statement shares with another method belongs to the `main` one, by default the statement."""
+    is_main = method.name == (main.name if main else STATEMENT)
+    return [step for step in method.steps if is_main or step not in STEPS]
 
 
 def _settings(home: Path, method: Method) -> Path:
@@ -126,7 +137,7 @@ def was_run(home: Path, method: Method) -> bool:
 
 def open_to_judge(input_folder: Path, home: Path, method: Method, largest_to_read: float | None = None) -> Judge:
     """With the settings of the method's last run. A changed file above `largest_to_read` bytes is not opened."""
-    pipeline = Pipeline(input_folder, home, last_changes(home, method), for_statement=method.name == STATEMENT)
+    pipeline = Pipeline(input_folder, home, last_changes(home, method), method=method.name)
     pipeline.is_read_only = True
     pipeline.store.hashes.largest_to_read = largest_to_read or pipeline.store.hashes.largest_to_read
     scope = (read_json(_settings(home, method)) or {}).get("scope", {})

@@ -20,7 +20,8 @@ MANIFEST = "manifest.json"
 
 @dataclass(frozen=True)
 class Edition:
-    """`parameters` holds only those that the method reads. `rows` and `reasons` account for the feeds' rows."""
+    """`parameters` holds only those that the method reads. `rows` and `reasons` account for the feeds' rows.
+    `reasons_not_to_publish` are the warnings that put its figures in doubt."""
 
     parameters: Parameters
     as_at: date | None
@@ -29,6 +30,7 @@ class Edition:
     warnings: list[tuple[str, str]]
     rows: pl.DataFrame
     reasons: pl.DataFrame
+    reasons_not_to_publish: list[str]
 
     @property
     def status(self) -> str | None:

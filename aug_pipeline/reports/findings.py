@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 TIERS = {
     "The figures may be far out": (
+        "uig_not_supplied",
         *("account_closes", "rows_are_accounted_for", "bridge_adds_up", "ug_share_of_allocation"),
         *(
             "negative_balancing_factor",
@@ -14,6 +15,7 @@ TIERS = {
             "allocation_holes",
             "mixed_dafs",
         ),
+        "too_few_months",
         *("share_of_aq_calculated", "share_of_meters_calculated", "published_ug_is_in_the_reconciled_range"),
     ),
     "UG has shifted": ("no_shift_in_ug",),
@@ -26,11 +28,24 @@ TIERS = {
 }
 WORST, SHIFTED, USUAL, MILDEST = TIERS
 # Among the rest, these come first.
-WEIGHTY = ("refinement_on", "unknown_meters", "no_cseps", "column_absent", "unpublished_factor", "missing_snapshots")
+WEIGHTY = (
+    "refinement_on",
+    "uig_days_missing",
+    "unknown_meters",
+    "no_cseps",
+    "column_absent",
+    "unpublished_factor",
+    "missing_snapshots",
+)
 
 
 def tier_of(code: str) -> str:
     return next((tier for tier, codes in TIERS.items() if code in codes), USUAL)
+
+
+def puts_figures_in_doubt(code: str, is_failed_check: bool) -> bool:
+    """A shift does not: it has an alarm of its own, and may be real UG. Nor does a check that changes no figure."""
+    return tier_of(code) == WORST or (is_failed_check and tier_of(code) == USUAL)
 
 
 def worst_first(warnings: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:

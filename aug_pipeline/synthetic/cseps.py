@@ -87,6 +87,8 @@ def csep_feeds(
         ledger.daily_csep += registered
         ledger.daily_use += registered + use[year] * OCCUPIED_SHARE * unregistered[year] * daily
 
+        ledger.daily_aq[profile] += aq[year]
+
         sncwv = round(rng.uniform(*SNCWV_RANGE), 4)
         euc = euc_codes(ledger.ldz, gas_year_index(APRILS), np.full(APRILS.size, profile))
         yearly = pl.select(

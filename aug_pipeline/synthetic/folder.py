@@ -20,6 +20,7 @@ NOT_ALWAYS_WRITTEN = (
     *("DM_READS", "SUPPLY_POINTS", "AQ_AMENDMENTS", "AQ_APPEALS", "AQ_DECISIONS", "CWV", "SAMPLE_DEMAND"),
     *("SETTLEMENT_VOLUMES", "SETTLEMENT_CALENDAR", "truth/abnormal_adjustments", "truth/meters"),
     *("truth/normal_use", "GAS_TEMPERATURES", "ALTITUDES", "truth/volume_conversion"),
+    *("UIG", "UIG_WEIGHTS", "SHIPPER_THROUGHPUT"),
 )
 SETTINGS, PARAMETERS = "truth/market.json", "parameters.toml"
 SAP_PENCE_PER_KWH = 2.0
@@ -79,6 +80,7 @@ class Folder:
         market = self._market
         last_year = int(max(SNAPSHOT_DAYS)[:4]) + market.years_on
         dated = f"\n[checks]\nas_at = {last_year}-10-01  # the month after the last snapshot\n"
+        with_uig = "\n[uig]\nin_allocations = true\n" * (market.years_on > 0 and not market.daily_uig)
         (self._path / PARAMETERS).write_text(
             f"""\
 # A synthetic market of {market.meters:,} meters, seed {market.seed}. None of it is real data.
@@ -98,5 +100,5 @@ review_factor = {market.review_factor}
 shipper_activity = {market.shipper_activity_confirmation}
 orphaned = {market.orphaned_confirmation}
 unregistered_under_12m = {market.under_12m_confirmation}
-{dated * market.dated}{settlement.PARAMETERS * market.companions}"""
+{with_uig}{dated * market.dated}{settlement.PARAMETERS * market.companions}"""
         )

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.random import Generator
 
 from aug_pipeline.synthetic._events import book_shift, change_in_use
+from aug_pipeline.synthetic._uig import book_aqs, settled_feeds, weights_feed
 from aug_pipeline.synthetic.allocation import allocations_feed, found_meters_feed, meter_errors_feed
 from aug_pipeline.synthetic.aqs import annual_quantity_feed, review_aqs
 from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
@@ -67,6 +68,8 @@ def _registered_chunk(
     visits = schedule_visits(rng, market, sites, assets)
     readings = take_readings(rng, market, sites, assets, volume, visits)
     aqs = review_aqs(rng, market, sites, use, weather, visits.gap, readings)
+    if market.daily_uig:
+        book_aqs(ledger, sites, aqs)
     yield "METER_INFO", meter_info_feed(rng, ledger.ldz, sites, assets)
     records = annual_quantity_feed(ledger.ldz, sites, aqs)
     if market.monthly_aqs:
@@ -104,7 +107,11 @@ def _ldz_feeds(
     if showcase:
         book_shift(market, ledger)
     yield "FACTORS", factors_feed(weather)
-    yield "ALLOCATIONS", allocations_feed(weather, ledger)
+    allocations = allocations_feed(weather, ledger)
+    if market.daily_uig:
+        yield from settled_feeds(stream(seed, "throughput", ldz), weather, ledger)
+    else:
+        yield "ALLOCATIONS", allocations
 
 
 def generate(market: Market, out: Path, progress: Callable[[str], None] | None = None) -> None:
@@ -144,6 +151,8 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
         charging_feeds(stream(seed, "shippers"), market), settlement_feeds(seed) if market.companions else ()
     ):
         folder.append(feed, rows)
+    if market.daily_uig:
+        folder.append("UIG_WEIGHTS", weights_feed())
     folder.append("truth/balance", true_balance(ledgers))
     folder.append("truth/months", pl.concat(map(_true_months, ledgers)))
     folder.append("truth/components", true_components(ledgers))

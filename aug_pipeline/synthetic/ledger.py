@@ -48,6 +48,7 @@ class Ledger:
         self.daily_metered, self.daily_csep = np.zeros((2, WORLD_END))  # two parts of that
         self.daily_shift = np.zeros(WORLD_END)  # the UG that an unreported event adds
         self.daily_allocation = np.zeros(EXTRACT_END)
+        self.daily_aq = np.zeros((len(PROFILES), WORLD_END))  # in force, CSEPs included
         self._lost = np.zeros((len(SOURCES), len(SECTORS), 2, len(YEARS)))  # third axis: permanent, temporary
 
     def lose(self, source: str, sector: np.ndarray | int, temporary: np.ndarray | bool, kwh: np.ndarray) -> None:

@@ -99,6 +99,8 @@ class Market:
     event_start: int = 38  # months after April 2008
     event_months: int = 8  # it is still going on if it reaches month 71, the extract's last
 
+    daily_uig: bool = False  # the allocation is only what the AQs deem, and the rest is the UIG feed
+
     @classmethod
     def of_scenario(cls, name: str, meters: int, seed: int, **fields: Any) -> "Market":
         """One of SCENARIOS. Any `fields` override the scenario's own."""

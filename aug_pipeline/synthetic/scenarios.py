@@ -1,5 +1,13 @@
 """Named markets, each hard in one way: the `Market` fields in which it differs from the ordinary one."""
 
+_PRESENT_DAY: dict[str, float] = {
+    "years_on": 12,
+    "todays_codes": True,
+    "monthly_aqs": True,
+    "daily_read_share": 0.02,
+    "volume_conversion": True,
+    "daily_uig": True,
+}
 SCENARIOS: dict[str, dict[str, float]] = {
     "ordinary": {},
     "price-shock": {"price_shock": 0.12},
@@ -21,11 +29,6 @@ SCENARIOS: dict[str, dict[str, float]] = {
         "undetected_theft_share": 0.04,
         "dated": True,
     },
-    "present-day": {
-        "years_on": 12,
-        "todays_codes": True,
-        "monthly_aqs": True,
-        "daily_read_share": 0.02,
-        "volume_conversion": True,
-    },
+    "present-day": _PRESENT_DAY,
+    "present-day-price-shock": _PRESENT_DAY | {"price_shock": 0.12},
 }

@@ -69,7 +69,7 @@ def shifted(tmp_path_factory):
     place = folders(tmp_path_factory.mktemp("shifted"))
     generate(Market.of_scenario("meter-low", 20_000, 5, ldzs=("EA",), ldz_meter_low=0.06), place.input)
     replace(place.input / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011]")
-    place.truth, place.posts = read(place.input / "truth/months.csv").filter(MONTH >= date(2011, 4, 1)), []
+    place.truth, place.posts = read(place.input / "truth/months.csv").filter(date(2011, 4, 1) <= MONTH), []
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("AUG_WEBHOOK_URL", "unused")
         # The first post is not taken.

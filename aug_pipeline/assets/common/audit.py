@@ -8,7 +8,7 @@ from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.work import Work
 from aug_pipeline.problems import notice
 from aug_pipeline.reports.edition import Edition
-from aug_pipeline.reports.findings import worst_first
+from aug_pipeline.reports.findings import puts_figures_in_doubt, worst_first
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance
 
@@ -38,4 +38,7 @@ def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, r
     for code, message in worst_first(warnings):
         notice(code, message)
     code, as_at = digest_of(code_behind(work.step.compute.__module__)), work.place.as_at
-    return Edition(work.parameters, as_at, code, dict(sorted(inputs.items())), worst_first(warnings), rows, reasons)
+    failed = {name for each in records_behind(work) for name, check in each.checks.items() if not check["passed"]}
+    ordered, files = worst_first(warnings), dict(sorted(inputs.items()))
+    doubts = [message for name, message in ordered if puts_figures_in_doubt(name, name in failed)]
+    return Edition(work.parameters, as_at, code, files, ordered, rows, reasons, doubts)

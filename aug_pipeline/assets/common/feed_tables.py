@@ -11,6 +11,7 @@ from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.folder import check_files
+from aug_pipeline.feeds.reading.portal_items import NOT_THE_LATEST
 from aug_pipeline.feeds.reading.reader import read_table
 from aug_pipeline.method.duplicates import IDENTICAL
 from aug_pipeline.problems import notice
@@ -18,19 +19,20 @@ from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, UNKNOWN_LDZ, counted_in
 
 HAS_AQ_RECORD = "the meter point has an AQ record"
 USES_SCOTLANDS = "the Scottish Independents use SC's profiles"
+WITHOUT_CSEPS = " Unless the meter-level feeds hold the sites behind CSEPs, their gas counts as UG."
 
 
 def _ingest(work: Work) -> None:
     feed, files = work.step.feed, work.place.files(work.step)
     assert feed is not None
-    check_files(feed, files)
+    check_files(feed, files, work.place.method)
     if not files and not feed.extra:
-        notice("feed_not_supplied", f"{feed.name} was not supplied.")
+        notice("feed_not_supplied", f"{feed.name} was not supplied.{WITHOUT_CSEPS * (feed is models.CSEPS)}")
     rows, rows_read, left_out = read_table(work.place.feed(work.step), files)
     for file in files if feed.snapshot else ():
         work.place.store.keep_snapshot(file.path, f"{feed.name}_{file.month:%Y-%m}")
     entries: list[Entry] = [(None, IDENTICAL, rows_read - left_out - rows.height)]
-    entries += [(None, feed.left_out[2], left_out)] if feed.left_out else []
+    entries.append((None, feed.left_out[2] if feed.left_out else NOT_THE_LATEST, left_out))
     if rows_read > rows.height and feed in (
         models.METER_ERRORS,
         models.UNKNOWN_PROJECTS,
@@ -91,3 +93,6 @@ shipper_aq = feed_table(models.SHIPPER_AQ)
 gas_temperatures = feed_table(models.GAS_TEMPERATURES)
 altitudes = feed_table(models.ALTITUDES)
 daily_sap = feed_table(models.DAILY_SAP)
+uig = feed_table(models.UIG)
+uig_weights = feed_table(models.UIG_WEIGHTS)
+shipper_throughput = feed_table(models.SHIPPER_THROUGHPUT)

@@ -1,12 +1,18 @@
 """The steps from an LDZ's calculated meter points to its total Unidentified Gas."""
 
+import polars as pl
+
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.preparation import load_profiles, profiles
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.statement.uig import daily_uig
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work, in_gwh
+from aug_pipeline.feeds.models.statement import CSEPS
+from aug_pipeline.feeds.reading.folder import check_files
 from aug_pipeline.method import allocation, scale_up
 from aug_pipeline.method import csep_consumption as cseps_method
+from aug_pipeline.method._uig import in_words
 from aug_pipeline.method.hints import SUSPICIOUS_JUMP
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.problems import InputError, Problem, notice
@@ -64,6 +70,8 @@ def ndm_consumption(work: Work) -> None:
 )
 def csep_consumption(work: Work) -> None:
     """Consumption inside the LDZ's CSEPs. They have no reads, so it is estimated from this and next year's AQs."""
+    if not work.result(feeds.cseps).provenance.figures["files"]:  # as `aug monthly` may have stored it
+        check_files(CSEPS, [])
     rows = work.rows_in_scope(feeds.cseps), work.rows_in_scope(feeds.sncwv_factors)
     rules = cseps_method.with_sncwv_year(work.parameters.csep, *rows, work.parameters.training_years[0])
     estimate = cseps_method.csep_consumption(*rows, work.ldz, work.year, rules)
@@ -77,14 +85,19 @@ def csep_consumption(work: Work) -> None:
 @step(
     "consumption",
     By.LDZ_AND_YEAR,
-    needs=(feeds.allocations, feeds.known_meter_errors, feeds.found_meters),
+    needs=(feeds.allocations, daily_uig, feeds.known_meter_errors, feeds.found_meters),
     historic=True,
 )
 def corrected_allocation(work: Work) -> None:
-    """The LDZ's NDM allocation, corrected for known LDZ, DM and unique-site meter errors, Mod 0429 claims and
-    daily metered sites found under Mod 0431."""
+    """The LDZ's NDM allocation plus any UIG, corrected for known LDZ, DM and unique-site meter errors, Mod 0429
+    claims and daily metered sites found under Mod 0431."""
     corrections = work.rows_in_scope(feeds.known_meter_errors), work.rows_in_scope(feeds.found_meters)
     corrected = allocation.corrected_allocation(work.rows_of_zone(feeds.allocations), *corrections, work.ldz, work.year)
+    uig = work.read(daily_uig)
+    if len(missing := uig.filter(pl.col("added_kwh").is_null())["gas_day"]):
+        cause = f"LDZ {work.ldz} lacks {in_words(missing)}. Supply every gas day of each training year."
+        raise InputError(Problem(cause, "UIG"))
+    corrected = corrected.with_columns(pl.col("allocation_kwh") + uig["added_kwh"].sum())
     work.save(corrected)
     work.figures(**in_gwh(corrected))
 

@@ -1,7 +1,10 @@
 """The step that says how much of the balancing factor is temperature and pressure."""
 
+import polars as pl
+
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption
+from aug_pipeline.assets.statement.uig import daily_uig
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work, in_gwh
 from aug_pipeline.method import conversion
@@ -10,14 +13,16 @@ from aug_pipeline.method import conversion
 @step(
     "components",
     By.LDZ_AND_YEAR,
-    needs=(ndm_consumption, csep_consumption, feeds.allocations, feeds.gas_temperatures, feeds.altitudes),
+    needs=(ndm_consumption, csep_consumption, feeds.allocations, daily_uig, feeds.gas_temperatures, feeds.altitudes),
     parameters=("conversion",),
     historic=True,
 )
 def volume_conversion(work: Work) -> None:
     """The part of the balancing factor that is gas colder, or at a higher pressure, than the standard conversion
     assumes. A part is blank without its feed. It moves no line of the AUG table."""
-    used = work.read(ndm_consumption), work.read(csep_consumption), work.rows_of_zone(feeds.allocations)
+    uig = work.read(daily_uig).select("gas_day", allocated_energy="added_kwh")
+    allocated = pl.concat([work.rows_of_zone(feeds.allocations).select(uig.columns), uig])
+    used = work.read(ndm_consumption), work.read(csep_consumption), allocated
     conditions = work.read(feeds.gas_temperatures), work.read(feeds.altitudes)
     parts = conversion.volume_conversion(*used, *conditions, work.ldz, work.year, work.parameters.conversion)
     work.save(parts)

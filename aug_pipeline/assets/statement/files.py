@@ -18,6 +18,7 @@ from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
 from aug_pipeline.assets.statement.reconciliation import fill_ratios
 from aug_pipeline.assets.statement.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.table import aug_table, shipper_charges
+from aug_pipeline.assets.statement.uig import uig_shares
 from aug_pipeline.engine.publishing import FILES, read_pointer
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
@@ -26,7 +27,6 @@ from aug_pipeline.parameters import OF_THE_STATEMENT, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.problems import InputError
 from aug_pipeline.reports.edition import Edition, making_of
-from aug_pipeline.reports.monthly.contents import NO_SHIFT
 from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
 from aug_pipeline.reports.statement.differences import Published, change_since, open_published
 from aug_pipeline.reports.statement.files import write_files
@@ -65,7 +65,15 @@ def _change(work: Work, edition: Edition) -> Change | None:
 @step(
     "statement",
     By.FORECAST_YEAR,
-    needs=(aug_table, shipper_charges, data_quality, reconciled_estimate, reconciled_months, volume_conversion),
+    needs=(
+        aug_table,
+        shipper_charges,
+        data_quality,
+        reconciled_estimate,
+        reconciled_months,
+        volume_conversion,
+        uig_shares,
+    ),
     parameters=OF_THE_STATEMENT,
     spans_years=True,
     audit=True,
@@ -110,10 +118,7 @@ def aug_statement(work: Work) -> None:
         .sort("old_aq", "mpr_id", "formula_year", descending=True)
         .unique("mpr_id", keep="first", maintain_order=True),
         made_on=date.today(),
-        failed_checks={
-            name for each in records_behind(work) for name, check in each.checks.items() if not check["passed"]
-        }
-        - {NO_SHIFT},  # which has an alarm of its own, and may be real UG
+        uig_shares=work.read(uig_shares),
         change=_change(work, edition),
         reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
         monthly=monthly_of(work.result(reconciled_months)) if work.parameters.reconciled.enabled else None,

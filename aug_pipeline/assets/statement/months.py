@@ -12,19 +12,23 @@ from aug_pipeline.assets.statement.reconciliation import (
     is_enabled,
     reconciled_reads,
 )
+from aug_pipeline.assets.statement.uig import DailyUig, uig_on
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
+from aug_pipeline.method._uig import in_words
 from aug_pipeline.method.csep_consumption import with_sncwv_year
-from aug_pipeline.problems import notice
+from aug_pipeline.problems import collected_notices, notice
 from aug_pipeline.reconciliation._monthly import account
 from aug_pipeline.reconciliation._monthly.cseps import csep_scale
-from aug_pipeline.reconciliation._monthly.months import Months
+from aug_pipeline.reconciliation._monthly.months import Months, days_of
 from aug_pipeline.reconciliation._monthly.shifts import find_shifts
 from aug_pipeline.reconciliation._monthly.tables import MonthTables
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reports.monthly.contents import NO_SHIFT, Monthly
 from aug_pipeline.store.results import Result
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, first_day
+
+BESIDE_MONTHS = "shifts", "sensitivity", "days"
 
 
 def _csep_scale(work: Work, unscaled: pl.DataFrame, plain: Calendar, first_year: int) -> float:
@@ -33,11 +37,21 @@ def _csep_scale(work: Work, unscaled: pl.DataFrame, plain: Calendar, first_year:
     return csep_scale(unscaled, *rows, work.result(reconciled_reads).read("weather"), plain, first_year, rules)
 
 
+def _uig_of_allocated_days(work: Work, plain: Calendar) -> DailyUig:
+    """On every day of the calendar. Only a day that has an allocation, and lacks UIG, is worth a warning."""
+    days = days_of(plain)
+    allocated = days.filter(days.is_in(work.rows_of_zone(feeds.allocations)["gas_day"].implode()))
+    if len(missing := uig_on(work, allocated).days.filter(pl.col("added_kwh").is_null())["gas_day"]):
+        notice("uig_days_missing", f"UIG lacks {work.ldz}'s figure on {in_words(missing)}. Their months have no UG.")
+    with collected_notices():
+        return uig_on(work, days)
+
+
 @step(
     GROUP,
     By.LDZ,
     needs=(reconciled_reads, fill_ratios, profiles, feeds.cseps, feeds.sncwv_factors, *ALLOCATION_FEEDS),
-    parameters=("reconciled", "csep", "training_years"),
+    parameters=("reconciled", "csep", "uig", "training_years"),
     when=is_enabled,
 )
 def ldz_months(work: Work) -> None:
@@ -45,15 +59,18 @@ def ldz_months(work: Work) -> None:
     in which it is clearly apart from its usual level."""
     parameters, years, plain = work.parameters, work.parameters.training_years, Calendar(load_profiles(work))
     tables = MonthTables(*map(work.result(reconciled_reads).read, MonthTables._fields))
-    scale, allocation = _csep_scale(work, tables.months, plain, years[0]), allocation_by_day(work, plain)
-    own = account.monthly_account(
-        tables, work.read(fill_ratios), scale, allocation, Months(plain), work.ldz, parameters
-    )
+    uig, calendar_months = _uig_of_allocated_days(work, plain), Months(plain)
+    scale, allocation = _csep_scale(work, tables.months, plain, years[0]), allocation_by_day(work, plain, uig)
+    ratios = work.read(fill_ratios)
+    own = account.monthly_account(tables, ratios, scale, allocation, calendar_months, work.ldz, parameters)
+    own = account.with_uig(own, uig.days["uig_kwh"].to_numpy(), uig.holds_ug.to_numpy(), calendar_months)
     months, found = account.reported_months(own, first_day(years[0]), years, work.ldz), find_shifts(own, parameters)
     shifts = found.rows.filter((pl.col("last_month") >= first_day(years[0])).fill_null(True))
     work.save(months.drop("variance", "margins"))
     work.save(months, "with_errors")
     work.save(shifts, "shifts")
+    daily = uig.days.select("gas_day", "uig_kwh", allocation_kwh=pl.Series(allocation.energy, nan_to_null=True))
+    work.save(daily.filter(pl.col("gas_day") >= first_day(years[0])).drop_nulls("allocation_kwh"), "days")
     work.save(account.doubts_by_year(own, years), "doubts")
     seen = {"smallest_visible": pl.Series([found.smallest_visible], dtype=pl.Float64), "is_watched": found.is_watched}
     work.save(pl.DataFrame(seen), "sensitivity")
@@ -62,7 +79,7 @@ def ldz_months(work: Work) -> None:
 
 def monthly_of(result: Result) -> Monthly:
     """From a result of `reconciled_months`."""
-    return Monthly(result.read(), result.read("shifts"), result.read("sensitivity"))
+    return Monthly(result.read(), *map(result.read, BESIDE_MONTHS))
 
 
 @step(
@@ -76,10 +93,10 @@ def reconciled_months(work: Work) -> None:
     """UG month by month with a 95% range, for each LDZ and nationally, and its shifts. A shift changes no figure:
     once it is confirmed as a meter error, enter it in METER_ERRORS."""
     months = account.with_national_ranges(work.read(ldz_months, "with_errors"))
-    monthly = Monthly(months, work.read(ldz_months, "shifts"), work.read(ldz_months, "sensitivity"))
+    monthly = Monthly(months, *(work.read(ldz_months, table) for table in BESIDE_MONTHS))
     work.save(monthly.months)
-    work.save(monthly.shifts, "shifts")
-    work.save(monthly.sensitivity, "sensitivity")
+    for table in BESIDE_MONTHS:
+        work.save(getattr(monthly, table), table)
     work.check(NO_SHIFT, monthly.shifts.is_empty(), monthly.verdict().removesuffix("."))
     if unwatched := monthly.unwatched():
         notice("too_few_meters", unwatched)

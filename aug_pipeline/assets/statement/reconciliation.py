@@ -7,28 +7,31 @@ import polars as pl
 
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.preparation import load_batch, load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.statement.uig import UIG_FEEDS, DailyUig, uig_on
 from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.method.timeline import in_date_order, same_meter
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.problems import collected_notices
 from aug_pipeline.reconciliation import accounts, cseps, fills, ldz
 from aug_pipeline.reconciliation._monthly.corrections import DailyAllocation, daily_allocation
 from aug_pipeline.reconciliation._monthly.cseps import csep_levels
+from aug_pipeline.reconciliation._monthly.months import days_of
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.spans import Spans
 
-GROUP, RULES = "reconciliation", ("reconciled", "bands", "metering", "consumption")
-ALLOCATION_FEEDS = feeds.allocations, feeds.known_meter_errors, feeds.found_meters
+GROUP, RULES = "reconciliation", ("reconciled", "bands", "metering", "consumption", "uig")
+ALLOCATION_FEEDS = *UIG_FEEDS, feeds.known_meter_errors, feeds.found_meters
 
 
 def is_enabled(parameters: Parameters) -> bool:
     return parameters.reconciled.enabled
 
 
-def allocation_by_day(work: Work, plain: Calendar) -> DailyAllocation:
+def allocation_by_day(work: Work, plain: Calendar, uig: DailyUig) -> DailyAllocation:
     corrections = work.rows_in_scope(feeds.known_meter_errors), work.rows_in_scope(feeds.found_meters)
-    return daily_allocation(work.rows_of_zone(feeds.allocations), *corrections, plain)
+    return daily_allocation(work.rows_of_zone(feeds.allocations), *corrections, plain, uig.days["added_kwh"].to_numpy())
 
 
 def _parts(work: Work, plain: Calendar) -> Iterator[ldz.Part]:
@@ -57,7 +60,12 @@ def reconciled_reads(work: Work) -> None:
     allocation, and between months by a factor that is learnt from the reads. Also the gaps that no pair of reads
     covers, each with a rate to fill it."""
     plain, in_batches = Calendar(load_profiles(work)), work.result(prepared_meters).provenance.figures["batches"] > 1
-    allocated, in_cseps = allocation_by_day(work, plain).corrected, csep_levels(work.rows_in_scope(feeds.cseps), plain)
+    with collected_notices():  # `ldz_months` gives them, for the days that are used
+        uig = uig_on(work, days_of(plain))
+    allocated, in_cseps = (
+        allocation_by_day(work, plain, uig).corrected,
+        csep_levels(work.rows_in_scope(feeds.cseps), plain),
+    )
     unused, regauged = [], []
     with Spool[Spans](work.folder / "scratch", in_batches) as spool:
         for part in _parts(work, plain):

@@ -8,7 +8,7 @@ from aug_pipeline.feeds.models import losses as losses_models
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.feed import Feed
 
-STATEMENT, AQ, DEMAND, LOSSES = "statement", "aq", "demand", "losses"
+STATEMENT, MONTHLY, AQ, DEMAND, LOSSES = "statement", "monthly", "aq", "demand", "losses"
 
 
 def _declared_in(module: ModuleType) -> tuple[Feed, ...]:
@@ -19,8 +19,18 @@ _METERS = (models.ANNUAL_QUANTITY, models.FACTORS, models.METER_READS, models.ME
 _REGISTERS = (models.NEW_LOST_SITES, models.PRIMES, models.SUBS)
 FEEDS_OF = {
     STATEMENT: _declared_in(models),
+    MONTHLY: (
+        *(*_METERS, models.ALLOCATIONS, models.UIG, models.UIG_WEIGHTS, models.SHIPPER_THROUGHPUT),
+        *(models.NEW_LOST_SITES, models.SUBS, models.METER_ERRORS, models.FOUND_METERS),
+        *(models.CSEPS, models.SNCWV_FACTORS),
+    ),
     AQ: (*_METERS, *_REGISTERS, *_declared_in(aq_models)),
     DEMAND: _declared_in(demand_models),
     LOSSES: _declared_in(losses_models),
 }
 FEEDS = {feed.name: feed for feeds in (*FEEDS_OF.values(), demand_models.PLAIN_SERIES) for feed in feeds}
+
+
+def is_required(feed: Feed, method: str) -> bool:
+    """Today's meter-level feeds may hold the sites behind CSEPs too, so the monthly results can do without CSEPS."""
+    return not feed.optional and not (method == MONTHLY and feed is models.CSEPS)

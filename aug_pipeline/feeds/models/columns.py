@@ -84,6 +84,12 @@ def month(meaning: str) -> Any:
     return _column(meaning, reading, False, ge=date(EARLIEST_YEAR, 1, 1), le=date(LATEST_YEAR, 12, 1))
 
 
+def numbered(meaning: str, name: str, lowest: int, highest: int) -> Any:
+    """A whole number in a range. `name` is its header, where that cannot be a Python name."""
+    reading = Reading("whole", f"a whole number from {lowest} to {highest}", headers=(name,))
+    return _column(meaning, reading, False, ge=lowest, le=highest)
+
+
 def year(meaning: str, headers: tuple[str, ...] = ()) -> Any:
     reading = Reading("year", "a year such as 2009, or its 1 April", headers=headers)
     return _column(meaning, reading, False, ge=EARLIEST_YEAR, le=LATEST_YEAR)

@@ -39,12 +39,22 @@ class Guidance:
     whole_snapshots: tuple[str, ...] = ()
 
 
+class PortalItems(NamedTuple):
+    """The data items that match `pattern` give the feed's `column`. The pattern may have a group `ldz`, and a group
+    `days` for how long after the gas day the figure was published: a later one replaces an earlier."""
+
+    column: str
+    pattern: str
+    example: str
+
+
 @dataclass(frozen=True, eq=False)
 class Feed:
     """`key`: rows that share it must agree. A `large` feed is never held whole, and the method settles its keys.
     An `extra` feed adds a result and changes no other, so its absence is not worth a warning.
     `identity`: parts of a large feed that share it overlap. `size`: a column, what to divide it by, and the least
-    that its median can be in kWh. `left_out`: a column, a value whose rows no method uses, and why."""
+    that its median can be in kWh. `left_out`: a column, a value whose rows no method uses, and why. `portal`: how the
+    feed is read from an export of National Gas's data portal."""
 
     name: str
     model: type[pa.DataFrameModel]
@@ -57,6 +67,7 @@ class Feed:
     identity: tuple[str, ...] = ()
     size: tuple[str, str | None, int] | None = None
     left_out: tuple[str, str, str] | None = None
+    portal: PortalItems | None = None
     told: Guidance = field(default_factory=Guidance)
 
     @cached_property

@@ -4,7 +4,7 @@ import pandera.polars as pa
 import polars as pl
 
 from aug_pipeline.feeds.models import columns as c
-from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.models.feed import Feed, PortalItems
 from aug_pipeline.terms import CATEGORIES, SECTOR_NAMES, SECTORS, UNKNOWN_LDZ
 
 LDZ_OF_BARE_PROFILE = "Needed only if EUC holds a bare profile"
@@ -325,6 +325,45 @@ class Altitudes(pa.DataFrameModel):
     altitude_m: pl.Float64 = c.measure("Mean over meters, weighted by use", "m", -10, 600)
 
 
+class Uig(pa.DataFrameModel):
+    """Each LDZ's daily Unidentified Gas (UIG), which the NDM allocation has left out since 1 June 2017. A row gives it,
+    or the three terms from which it is calculated. National Gas's portal export can stand in for this layout."""
+
+    gas_day: pl.Date = c.day("Gas day")
+    ldz: pl.String = c.zone()
+    uig_energy: pl.Float64 = c.signed("UIG as first allocated; it may be negative", "kWh", blank=True)
+    ldz_energy: pl.Float64 = c.quantity("All gas that entered the LDZ", "kWh", blank=True)
+    dm_energy: pl.Float64 = c.quantity("What its daily metered sites took", "kWh", blank=True)
+    shrinkage_energy: pl.Float64 = c.quantity("Its shrinkage", "kWh", blank=True)
+
+    @pa.dataframe_check(title="uig_energy", error="give this, or all of LDZ_ENERGY, DM_ENERGY and SHRINKAGE_ENERGY")
+    def is_given_or_can_be_calculated(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        terms = pl.all_horizontal(pl.col("ldz_energy", "dm_energy", "shrinkage_energy").is_not_null())
+        return data.lazyframe.select(pl.col("uig_energy").is_not_null() | terms)
+
+
+class ByClassAndBand(pa.DataFrameModel):
+    supply_class: pl.Int64 = c.numbered("Settlement class", "CLASS", 1, 4)
+    euc_band: pl.String = c.text("A label such as 1ND or 5, spelt the same in UIG_WEIGHTS and SHIPPER_THROUGHPUT")
+
+
+class UigWeights(ByClassAndBand):
+    """The factors by which UIG is shared between shippers. Only their ratios matter."""
+
+    gas_year: pl.Int64 = c.numbered("The year of its 1 October", "GAS_YEAR", c.EARLIEST_YEAR, c.LATEST_YEAR)
+    factor: pl.Float64 = c.measure("Weighting factor", "factor", 0, c.LARGEST_NUMBER)
+
+
+class ShipperThroughput(ByClassAndBand):
+    """Each shipper's daily energy by class and band. With UIG_WEIGHTS, it gives the shippers' shares of UIG. It must
+    cover the whole LDZ, but all other shippers can be given as one."""
+
+    gas_day: pl.Date = c.day("Gas day")
+    ldz: pl.String = c.zone()
+    shipper: pl.String = c.reference("Name or short code")
+    energy: pl.Float64 = c.quantity("The day's throughput", "kWh")
+
+
 MPR_ID = ("mpr_id",)
 LEAST_USUAL_AQ = 2_500
 AQ_SIZE, CSEP_SIZE = ("aq", None, LEAST_USUAL_AQ), ("total_aq", "count_of_supply_points", LEAST_USUAL_AQ)
@@ -362,3 +401,14 @@ SHIPPER_AQ = Feed("SHIPPER_AQ", ShipperAq, ("shipper", "month", "sector"), optio
 GAS_TEMPERATURES = Feed("GAS_TEMPERATURES", GasTemperatures, ("ldz", "month"), optional=True, extra=True)
 ALTITUDES = Feed("ALTITUDES", Altitudes, ("ldz",), optional=True, extra=True)
 DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True)
+UIG_ITEMS = PortalItems(
+    "uig_energy",
+    r"^DEMAND, ?ACTUAL UIG, ?LDZ ?\((?<ldz>[A-Z]{2})\), ?D ?\+ ?(?<days>\d+)$",
+    "Demand, Actual UIG, LDZ(EA), D+6",
+)
+UIG = Feed("UIG", Uig, ("gas_day", "ldz"), optional=True, extra=True, portal=UIG_ITEMS)
+CLASS_AND_BAND = ("supply_class", "euc_band")
+UIG_WEIGHTS = Feed("UIG_WEIGHTS", UigWeights, ("gas_year", *CLASS_AND_BAND), optional=True, extra=True)
+SHIPPER_THROUGHPUT = Feed(
+    "SHIPPER_THROUGHPUT", ShipperThroughput, ("gas_day", "ldz", "shipper", *CLASS_AND_BAND), optional=True, extra=True
+)

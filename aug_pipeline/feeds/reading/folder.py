@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from aug_pipeline.feeds.models.catalogue import FEEDS
+from aug_pipeline.feeds.models.catalogue import FEEDS, STATEMENT, is_required
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.dates import month_named
 from aug_pipeline.problems import InputError, Problem
@@ -101,11 +101,11 @@ class InputFolder:
         return [file for file in self._files[FEEDS[feed.name]] if not (as_at and file.month and file.month > as_at)]
 
 
-def check_files(feed: Feed, files: list[FeedFile]) -> None:
+def check_files(feed: Feed, files: list[FeedFile], method: str = STATEMENT) -> None:
     """Stop if a required feed has no file, or its snapshots are not one to a month."""
     example = f"{SNAPSHOTS_FOLDER}/{feed.name}_2014-05.csv" if feed.snapshot else f"{feed.name}.csv"
     problems = []
-    if not files and not feed.optional:
+    if not files and is_required(feed, method):
         kind = "snapshot" if feed.snapshot else "file"
         problems.append(Problem(f"no {kind} of this required feed was found. Add one such as {example}.", feed.name))
     first_of_month: dict[date, FeedFile] = {}

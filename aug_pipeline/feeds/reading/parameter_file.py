@@ -41,6 +41,9 @@ def _read(folder: Path, changes: Mapping[str, Any], for_statement: bool) -> Para
     except ValueError as error:
         raise InputError(Problem(f"not valid TOML: {error}.", PARAMETERS_FILE)) from None
     given, missing = with_values(given, dict(changes)), []
+    years = given.get("training_years")
+    if not for_statement and "forecast_year" not in given and isinstance(years, list) and years:
+        given["forecast_year"] = max((year + 1 for year in years if isinstance(year, int)), default=0)
     if for_statement and "forecast_year" not in given:
         missing = [Problem("forecast_year is missing. Add a line such as `forecast_year = 2015`.", PARAMETERS_FILE)]
     try:
@@ -50,6 +53,16 @@ def _read(folder: Path, changes: Mapping[str, Any], for_statement: bool) -> Para
     if missing:
         raise InputError(*missing)
     return parameters
+
+
+def has_forecast_year(folder: Path) -> bool:
+    """A file that cannot be read may have one."""
+    try:
+        return "forecast_year" in tomllib.loads(_text_of(folder / PARAMETERS_FILE))
+    except FileNotFoundError:
+        return False
+    except (OSError, ValueError, RecursionError, InputError):
+        return True
 
 
 def _text_of(path: Path) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, groupby
 from operator import attrgetter
@@ -10,6 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import polars as pl
 
+from aug_pipeline.feeds.models.demand import PORTAL_EXPORT
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.containers import blocks
@@ -19,13 +21,14 @@ from aug_pipeline.feeds.reading.furniture import Furniture, without_blank_rows
 from aug_pipeline.feeds.reading.header import Block, frame_of
 from aug_pipeline.feeds.reading.neighbours import Size, refuse_cut_snapshots
 from aug_pipeline.feeds.reading.parts import Overlaps, joined
+from aug_pipeline.feeds.reading.portal_items import rows_from_items
 from aug_pipeline.feeds.reading.quarantine import MOST_PROBLEMS_SHOWN, Quarantine
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.remarks import ColumnUse, Remarks, remark_on_size
 from aug_pipeline.feeds.reading.scales import Scales
 from aug_pipeline.feeds.reading.validation import validated
 from aug_pipeline.feeds.reading.values import SHIPPER
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 
 T = TypeVar("T")
 SHORT_YEAR, LONG_YEAR = r"[/ .-]\d\d$", r"[/ .-]\d{4}$"
@@ -68,7 +71,10 @@ def read_batches(
     def batches(quarantine: Quarantine) -> Iterator[Batch]:
         problems: list[Problem] = []
         remarks, overlaps = Remarks(), Overlaps(feed, files)
-        for file in files:
+        exports = [file for file in files if feed.portal and _is_portal_export(file)]
+        if exports:
+            yield _portal_batch(feed, exports, quarantine)
+        for file in (file for file in files if file not in exports):
             try:
                 for source, batch in _file_batches(feed, file, conventions, quarantine, remarks):
                     overlaps.see(source, batch.rows)
@@ -89,6 +95,23 @@ def read_batches(
             return consume(read_ahead(batches(quarantine))), quarantine
         except Reread:
             continue
+
+
+def _is_portal_export(file: FeedFile) -> bool:
+    with suppress(InputError), collected_notices():
+        return any(True for _ in blocks(PORTAL_EXPORT, file))
+    return False
+
+
+def _portal_batch(feed: Feed, files: list[FeedFile], quarantine: Quarantine) -> Batch:
+    told = replace(feed.told, headers={}, units={})
+    if feed.told.units:
+        cause = f"is a portal export, whose unit is fixed. Take {feed.name} out of [reading.units]."
+        raise InputError(Problem(cause, files[0].name))
+    held, read = read_batches(replace(PORTAL_EXPORT, told=told), files, list)
+    rows = rows_from_items(feed, pl.concat(batch.rows for batch in held), ", ".join(file.name for file in files))
+    quarantine.rows_read += read.rows_read
+    return Batch(files[0], rows, read.rows_read, left_out=read.rows_read - rows.height)
 
 
 def _file_batches(

@@ -19,6 +19,7 @@ from aug_pipeline.reconciliation._monthly.tables import COVARIANCES, MonthTables
 from aug_pipeline.reconciliation.ranges import ENERGIES, MEAN, Z, _fill_margins
 from aug_pipeline.terms import NATIONAL, formula_year
 
+PARTS_OF_UIG = ("uig_kwh", "deeming_error_kwh")
 REJECTED_READS = ("misreads that pass", "absurd advances")
 OTHER_PATTERN = 0.5  # of the way from one pattern of a known error to the other: a standard deviation
 
@@ -85,29 +86,44 @@ def monthly_account(
     return MonthlyAccount(rows, margins, raw, smoothed, scatter, months.persistence())
 
 
-def reported_months(account: MonthlyAccount, first: date, training_years: Collection[int], ldz: str) -> pl.DataFrame:
-    """From `first` to the last whole month, with the chance `variance` of each, and a list of its shared `margins`.
+def with_uig(account: MonthlyAccount, uig: np.ndarray, holds_ug: np.ndarray, months: Months) -> MonthlyAccount:
+    """With each month's `uig_kwh`, from daily `uig`. No shift is sought in a month with a day whose allocation does
+    not hold UG, for want of UIG."""
+    rows = account.months.with_columns(
+        uig_kwh=pl.Series(months.sums(uig), nan_to_null=True), holds_ug=months.sums(~holds_ug * 1) == 0
+    )
+    return account._replace(months=rows)
 
-    Outside the training years, which must add up, a month that is not whole has no allocation and no UG.
+
+def reported_months(account: MonthlyAccount, first: date, training_years: Collection[int], ldz: str) -> pl.DataFrame:
+    """The whole months from `first` on, with the chance `variance` of each, and a list of its shared `margins`.
+
+    UIG, with any correction, is in two parts. The `deeming_error_kwh` is consumption less what the AQs and profiles
+    deemed, and comes back as meters are read. The rest is UG, and stays. A month that is not whole has no UG, unless
+    it only lacks some EUCs and is in a training year, whose months must add up.
     """
     margins = [
         [{"error": error, "margin": by_month[month]} for error, by_month in account.margins.items()]
         for month in range(account.months.height)
     ]
-    stands = pl.col("is_whole") | formula_year(pl.col("month")).is_in(list(training_years))
+    month, ug = pl.col("month"), pl.col("total_ug_kwh")
+    stands = pl.col("is_whole") | formula_year(month).is_in(list(training_years))
+    known = month.filter(ug.is_not_null(), month >= first)
     rows = (
         account.months.with_columns(
             pl.when(stands).then(pl.col("allocation_kwh", "total_ug_kwh")),
             variance=np.diag(account.covariance + account.scatter).clip(0),
             margins=pl.Series(margins),
         )
-        .filter(pl.col("month").is_between(first, pl.col("month").filter(pl.col("total_ug_kwh").is_not_null()).max()))
-        .select("month", *ENERGIES, "variance", "margins")
+        .filter(month.is_between(known.min(), known.max()))
+        .with_columns(deeming_error_kwh=pl.col("uig_kwh") + pl.col("correction_kwh") - ug)
     )
-    if len(blank := rows.filter(pl.col("total_ug_kwh").is_null())["month"]):
-        which = f"{len(blank)} months, first {month_name(blank[0])}"
-        notice("months_not_whole", f"{ldz} has no monthly UG for {which}, because ALLOCATIONS lack days or EUCs.")
-    return rows
+    if len(blank := rows.filter(ug.is_null())["month"]):
+        which = f"{len(blank)} of its months, first {month_name(blank[0])}"
+        notice("months_not_whole", f"{ldz} has no UG for {which}, because ALLOCATIONS or UIG lack days or EUCs.")
+    if len(short := rows.filter(ug.is_not_null(), ~pl.col("is_whole"))["month"]):
+        notice("allocation_holes", f"ALLOCATIONS lack some of {ldz}'s EUCs on days of {month_name(short[0])}.")
+    return rows.select("month", *ENERGIES, *PARTS_OF_UIG, "variance", "margins")
 
 
 def doubts_by_year(account: MonthlyAccount, training_years: Collection[int]) -> pl.DataFrame:
@@ -146,6 +162,6 @@ def with_national_ranges(months: pl.DataFrame) -> pl.DataFrame:
         rows.group_by(place)
         .agg(*figures, pl.sum("variance"))
         .join(shared, on=place)
-        .select(*place, *ENERGIES, low_kwh=ug - half, high_kwh=ug + half)
+        .select(*place, *ENERGIES, (ug - half).alias("low_kwh"), (ug + half).alias("high_kwh"), *PARTS_OF_UIG)
         .sort(pl.col("ldz") != NATIONAL, *place)
     )

@@ -10,14 +10,18 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.method.allocation import daily_corrections
+from aug_pipeline.reconciliation._monthly.months import days_of
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.terms import DAYS_PER_YEAR, counted_in, formula_year
 
 
 class DailyAllocation(NamedTuple):
-    """By day from day 0. `energy` is NaN on a day with no rows, and `is_whole` is false if it lacks EUCs that the days
-    around it have. `errors` has a row for each known meter error, and `reshaped` how far that row would move if the
-    error followed the other pattern: even by day, or in step with the allocation."""
+    """By day from day 0. `energy` is ALLOCATIONS plus UIG, and NaN on a day that lacks either. Such a day is not
+    whole, and nor is one that lacks EUCs which the days around it have.
+
+    `errors` has a row for each known meter error, and `reshaped` how far that row would move if the error followed the
+    other pattern: even by day, or in step with the allocation.
+    """
 
     energy: np.ndarray
     is_whole: np.ndarray
@@ -39,14 +43,20 @@ def _in_step_with(energy: np.ndarray, even: np.ndarray, period: np.ndarray) -> n
 
 
 def daily_allocation(
-    allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, calendar: Calendar
+    allocations: pl.DataFrame,
+    errors: pl.DataFrame,
+    found_meters: pl.DataFrame,
+    calendar: Calendar,
+    uig: np.ndarray | float = 0.0,
 ) -> DailyAllocation:
-    ldz, days = calendar.profiles.ldz, calendar.dates(np.arange(calendar.last + 1)).alias("gas_day")
+    """`uig` is what each day's ALLOCATIONS need added."""
+    ldz, days = calendar.profiles.ldz, days_of(calendar)
     own = allocations.filter(counted_in(pl.col("ldz")) == ldz).sort("gas_day", "allocated_energy")
     totals = own.group_by("gas_day").agg(pl.sum("allocated_energy"), rows=pl.len())
     by_day = days.to_frame().join(totals, on="gas_day", how="left", maintain_order="left")
     usual_rows = by_day["rows"].rolling_median(DAYS_PER_YEAR // 12, min_samples=1, center=True)
-    energy, is_whole = by_day["allocated_energy"].to_numpy(), (by_day["rows"] >= usual_rows).fill_null(False).to_numpy()
+    energy = by_day["allocated_energy"].to_numpy() + uig
+    is_whole = (by_day["rows"] >= usual_rows).fill_null(False).to_numpy() & np.isfinite(energy)
 
     year = by_day.select(formula_year(pl.col("gas_day"))).to_series().to_numpy()
     errors = errors.filter(ldz=ldz).sort(errors.columns)

@@ -17,7 +17,7 @@ import polars as pl
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation._monthly import usual_ug
 from aug_pipeline.reconciliation._monthly.evidence import Evidence, Matrices, MonthlySums
-from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months
+from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months, days_of
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import PRIOR_SCATTER, Rates, _prior_ratios, fill_ratios
 from aug_pipeline.reconciliation.spans import Spans
@@ -167,7 +167,7 @@ def factor_table(calendar: Calendar, shaped: Calendar) -> pl.DataFrame:
     """By day: the homes' whole `factor`, the larger sites', and the allocation's alone."""
     by_profile = np.broadcast_to(calendar.factor, calendar.waalp.shape)
     homes, larger = (by_profile[np.argmax(group == GROUP_OF_PROFILE)] for group in GROUPS)
-    days = calendar.dates(np.arange(calendar.last + 1))
+    days = days_of(calendar)
     return pl.DataFrame({"gas_day": days, "factor": homes, "larger_factor": larger, "allocation_factor": shaped.factor})
 
 

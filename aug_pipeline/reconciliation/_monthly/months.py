@@ -35,6 +35,11 @@ class Months:
         return np.add.reduceat(daily[..., 1:], self.edges[:-1], axis=-1)
 
 
+def days_of(calendar: Calendar) -> pl.Series:
+    """From day 0."""
+    return calendar.dates(np.arange(calendar.last + 1)).alias("gas_day")
+
+
 def month_name(month: date) -> str:
     return f"{month:%B %Y}"
 

@@ -111,7 +111,7 @@ def _as_shifts(
 
 def find_shifts(account: MonthlyAccount, parameters: Parameters) -> Shifts:
     rules, rows = parameters.reconciled.shifts, account.months
-    judged = rows.select(pl.col("is_whole") & (pl.col("allocation_kwh") > 0)).to_series().arg_true().to_numpy()
+    judged = (rows["is_whole"] & rows["holds_ug"] & (rows["allocation_kwh"] > 0)).arg_true().to_numpy()
     if len(judged) < FEWEST_MONTHS:
         return Shifts(pl.DataFrame(schema=SCHEMA), None, False)
     months, allocation = rows["month"][judged], rows["allocation_kwh"].to_numpy()[judged]

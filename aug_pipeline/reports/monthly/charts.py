@@ -3,7 +3,7 @@
 import polars as pl
 
 from aug_pipeline.reports.monthly.contents import Monthly
-from aug_pipeline.reports.sheets.style import BAND, NAVY, RED, SERIES_COLOURS
+from aug_pipeline.reports.sheets.style import BAND, GREY, NAVY, RED, SERIES_COLOURS
 from aug_pipeline.reports.web.figures import ANY, Figure, Keyed, figure_of, points
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
 
@@ -68,9 +68,32 @@ def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
     return {"data": [cells, marks], "layout": layout | {"height": height, "hovermode": "closest", "showlegend": False}}
 
 
+def _parts_of_uig(rows: pl.DataFrame) -> Figure:
+    gwh = rows.with_columns(pl.col("^.*_kwh$") / KWH_PER_GWH).drop_nulls("uig_kwh")
+    margin = {"array": (gwh["high_kwh"] - gwh["total_ug_kwh"]).to_list(), "color": GREY, "thickness": 1, "width": 0}
+    stays = points("Stays, with its 95% range", gwh["middle", "total_ug_kwh"], NAVY, error_y=margin)
+    returns = points("Comes back as meters are read", gwh["middle", "deeming_error_kwh"], SERIES_COLOURS[2])
+    bars = (part | {"type": "bar"} for part in (stays, returns))
+    uig = points("UIG as first allocated", gwh["middle", "uig_kwh"], SERIES_COLOURS[1])
+    return figure_of("GWh", *bars, uig, xaxis=MONTH_AXIS, barmode="relative")
+
+
+def _daily_uig(days: pl.DataFrame) -> Keyed:
+    known = days.drop_nulls("uig_kwh")
+    everywhere = known.filter(pl.len().over("gas_day") == days["ldz"].n_unique()).with_columns(ldz=pl.lit(NATIONAL))
+    share = (100 * pl.sum("uig_kwh") / pl.sum("allocation_kwh")).fill_nan(None).round(2)
+    rows = pl.concat([everywhere, known]).group_by("ldz", "gas_day").agg(uig_kwh=share).sort("ldz", "gas_day")
+    for (ldz,), own in rows.group_by("ldz", maintain_order=True):
+        line = points("UIG", own["gas_day", "uig_kwh"], SERIES_COLOURS[1], "lines", line={"width": 1})
+        yield "uig-days", ldz, ANY, figure_of(UNIT, line, showlegend=False)
+
+
 def monthly_figures(monthly: Monthly) -> Keyed:
     shares = monthly.as_shares()
     for (ldz,), rows in shares.group_by("ldz", maintain_order=True):
         yield "months", ldz, ANY, _one_ldz(monthly, rows, ldz)
+        if monthly.has_uig():
+            yield "uig-parts", ldz, ANY, _parts_of_uig(rows)
+    yield from _daily_uig(monthly.days) if monthly.has_uig() else ()
     if monthly.sensitivity["is_watched"].any():
         yield "grid", ANY, ANY, _grid(monthly, shares.filter(pl.col("ldz") != NATIONAL))

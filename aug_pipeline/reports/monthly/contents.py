@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import polars as pl
 
 from aug_pipeline.reconciliation._monthly.months import as_text, month_name
-from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
+from aug_pipeline.terms import KWH_PER_GWH, MONTHS_PER_YEAR, NATIONAL
 
 MONTHS_FILE, SHIFTS_FILE = "reconciled_months.csv", "ug_shifts.csv"
 NO_SHIFT = "no_shift_in_ug"  # the check, and the code of its warning
@@ -42,11 +42,13 @@ def shift_in_words(shift: dict[str, Any]) -> str:
 @dataclass(frozen=True)
 class Monthly:
     """`months` and `shifts` have the result files' columns, with months as dates. `sensitivity` has each LDZ's
-    `smallest_visible` shift, and whether it `is_watched` for shifts at all."""
+    `smallest_visible` shift, and whether it `is_watched` for shifts at all. `days` has each LDZ's daily `uig_kwh` and
+    `allocation_kwh`."""
 
     months: pl.DataFrame
     shifts: pl.DataFrame
     sensitivity: pl.DataFrame
+    days: pl.DataFrame
 
     WHAT_TO_DO: ClassVar = "A shift changes no figure. Once a meter error is confirmed, enter it in METER_ERRORS."
 
@@ -72,6 +74,25 @@ class Monthly:
         ldzs = self.sensitivity.filter(~pl.col("is_watched"))["ldz"]
         words = f"Too few meters or months to say whether UG has shifted, so no alarm is raised, in: {', '.join(ldzs)}."
         return words if len(ldzs) else None
+
+    def has_uig(self) -> bool:
+        return bool((self.days["uig_kwh"] != 0).any())
+
+    def last_year(self) -> pl.DataFrame:
+        """The latest twelve national months that have a figure, or as many as there are."""
+        return self.months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh").tail(MONTHS_PER_YEAR)
+
+    def uig_in_words(self) -> str:
+        months = self.last_year().drop_nulls("uig_kwh")
+        if months.is_empty():
+            return ""
+        gwh = {name: float(months[name].sum()) / KWH_PER_GWH for name in months.columns if name.endswith("_kwh")}
+        corrected = f", and known corrections {gwh['correction_kwh']:+,.1f}" * bool(round(gwh["correction_kwh"], 1))
+        return (
+            f"From {month_name(months['month'][0])} to {month_name(months['month'][-1])}, UIG was "
+            f"{gwh['uig_kwh']:z,.1f} GWh{corrected}. Of that, {gwh['deeming_error_kwh']:z,.1f} comes back as meters "
+            f"are read, and {gwh['total_ug_kwh']:z,.1f} stays."
+        )
 
     def limit_in_words(self, ldz: str) -> str:
         """What could be seen in one LDZ."""

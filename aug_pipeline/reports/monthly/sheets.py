@@ -16,7 +16,7 @@ BALANCE_HEADINGS = {
 TOTAL_UG = "{allocation}+{correction}-{between_reads}-{filled}-{csep}"
 HEADINGS = BALANCE_HEADINGS | {
     **alike(MONTH, 12, month="Month", first_month="First month", last_month="Last month"),
-    **alike(GWH, 16, energy="UG above the usual level"),
+    **alike(GWH, 16, energy="UG above the usual level", uig="UIG", deeming_error="Comes back as meters are read"),
     **alike(SHARE, 16, share_of_allocation="Share of allocation", smallest_visible="Smallest shift, for six months"),
     **alike(TEXT, 16, is_watched="Can raise the alarm"),
 }
@@ -32,6 +32,7 @@ def _in_gwh(rows: pl.DataFrame) -> pl.DataFrame:
 def write_months(book: Book, monthly: Monthly) -> None:
     about = "By our own estimate, in GWh, with a 95% range. A formula year's months add up to its reconciled figure."
     sheet, rows = book.sheet("Months", "UG month by month", about), _in_gwh(monthly.months)
+    rows = rows if monthly.has_uig() else rows.drop("uig", "deeming_error")
     room = sheet.room_for_chart()
     for (is_national,), part in rows.group_by(pl.col("ldz") == NATIONAL, maintain_order=True):
         table = sheet.table("All LDZs, GWh" if is_national else "Each LDZ, GWh", part, headings_of(HEADINGS, part))

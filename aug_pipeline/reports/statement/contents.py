@@ -71,7 +71,7 @@ class Statement(Edition):
     capacities: pl.DataFrame  # of the meters that err
     largest_estimated: pl.DataFrame
     made_on: date
-    failed_checks: set[str]
+    uig_shares: pl.DataFrame
     change: Change | None
     reconciled: Reconciliation | None
     monthly: Monthly | None

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 from aug_pipeline.reports.edition import MANIFEST, write_csv, write_manifest
+from aug_pipeline.reports.monthly.uig_shares import write_shares
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.lists import CHARGES, QUARANTINE, long_lists
 from aug_pipeline.reports.statement.page import write_page
 from aug_pipeline.reports.statement.workbook import write_workbook
+from aug_pipeline.reports.web.page import REPORT
 
-WORKBOOK, REPORT = "aug_statement.xlsx", "report.html"
+WORKBOOK = "aug_statement.xlsx"
 TABLE, BALANCE, RECONCILED = "aug_table.csv", "balance.csv", "reconciled.csv"
 
 
@@ -21,6 +23,7 @@ def write_files(statement: Statement, folder: Path) -> None:
     results |= statement.monthly.files() if statement.monthly else {}
     for name, frame in (results | long_lists(statement)).items():
         write_csv(statement, [frame], folder / name, typed_by_users=name in (CHARGES, QUARANTINE))
+    write_shares(statement, statement.uig_shares, folder)
     write_workbook(statement, folder / WORKBOOK)
     write_page(statement, folder / REPORT)
     write_manifest(statement, folder / MANIFEST)

@@ -8,7 +8,7 @@ from aug_pipeline.method.balancing import SUBTOTALS, cost_in_pounds
 from aug_pipeline.method.conversion import mean_conversion
 from aug_pipeline.method.statuses import MEANINGS, is_calculated
 from aug_pipeline.parameters.declaring import settings
-from aug_pipeline.reports.findings import WORST, tier_of
+from aug_pipeline.reports.monthly.uig_shares import shares_by_shipper
 from aug_pipeline.reports.statement.charts import figures_of
 from aug_pipeline.reports.statement.contents import CONVERSION_NAMES, LEFT_OUT, Statement, headline_of
 from aug_pipeline.reports.statement.trails import trails_of
@@ -71,6 +71,7 @@ def write_page(statement: Statement, path: Path) -> None:
         cost=sap and pl.select(cost_in_pounds(pl.lit(national[TOTAL]["total_gwh"]), sap)).item(),
         share_of_allocation=balance.select(pl.sum("total_ug_kwh") / pl.sum("allocation_kwh")).item(),
         share_calculated=meters.select(pl.col("meters").filter(is_calculated()).sum() / pl.sum("meters")).item(),
-        alarms=[text for code, text in statement.warnings if tier_of(code) == WORST or code in statement.failed_checks],
+        alarms=statement.reasons_not_to_publish,
+        uig_shares=shares_by_shipper(statement.uig_shares),
         departures=[setting for setting in settings(parameters) if setting.departs_from_published],
     )

@@ -14,6 +14,8 @@ from aug_pipeline.reports.findings import tier_of
 from aug_pipeline.reports.sheets import style
 from aug_pipeline.reports.web.figures import Keyed
 
+REPORT = "report.html"
+
 
 def write_html(path: Path, template: str, warnings: list[tuple[str, str]], figures: Keyed, **shown: Any) -> None:
     """`template` is a path inside `reports`, and extends web/frame.html.jinja. It is given the warnings in tiers."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from aug_pipeline.reports.audit_sheets import write_audit
 from aug_pipeline.reports.monthly.sheets import write_months
+from aug_pipeline.reports.monthly.uig_shares import write_shares_sheet
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.lists import long_lists
@@ -39,6 +40,7 @@ def write_workbook(statement: Statement, path: Path) -> None:
         meters.write(book, statement)
         workings.write(book, statement)
         charges.write(book, statement, unc)
+        write_shares_sheet(book, statement.uig_shares)
         quality.write_lists(book, lists)
         write_audit(book, statement)
         quality.write_rulings(book)

@@ -1,0 +1,56 @@
+"""The steps that give daily UIG, and share it between shippers."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from aug_pipeline.assets.common import feed_tables as feeds
+from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.work import Work, in_gwh, labelled
+from aug_pipeline.method import _uig
+from aug_pipeline.terms import first_day, last_day
+
+UIG_FEEDS = feeds.uig, feeds.allocations
+
+
+class DailyUig(NamedTuple):
+    """`days` has each `gas_day`'s `uig_kwh`, and the `added_kwh` that its ALLOCATIONS need. `holds_ug` is false on a
+    day whose sum of the two is not known to contain UG."""
+
+    days: pl.DataFrame
+    holds_ug: pl.Series
+
+
+def _settled(work: Work) -> pl.DataFrame:
+    return work.for_all(lambda: _uig.given_or_calculated(*map(work.read, UIG_FEEDS)), "UIG")
+
+
+def uig_on(work: Work, days: pl.Series) -> DailyUig:
+    """For a step that needs UIG_FEEDS and the `uig` parameters."""
+    daily, in_allocations = _uig.daily_uig(_settled(work), work.ldz, days), work.parameters.uig.in_allocations
+    added = _uig.added_to_allocation(daily, not work.read(feeds.uig).is_empty(), in_allocations)
+    return DailyUig(daily.with_columns(added_kwh=added), daily["uig_kwh"].is_not_null() | in_allocations)
+
+
+@step("consumption", By.LDZ_AND_YEAR, needs=UIG_FEEDS, parameters=("uig",), historic=True)
+def daily_uig(work: Work) -> None:
+    """The LDZ's Unidentified Gas as settlement first allocated it each day (UIG): as given, or calculated from its
+    terms. It is 0 before 1 June 2017, when the NDM allocation still contained it, and blank on a missing day."""
+    days = uig_on(work, pl.date_range(first_day(work.year), last_day(work.year), eager=True)).days
+    work.save(days)
+    work.figures(**in_gwh(days.select("uig_kwh")) if days["uig_kwh"].count() else {})
+    work.figures(days_missing=days["uig_kwh"].null_count(), days_negative=int((days["uig_kwh"] < 0).sum()))
+
+
+@step("statement", needs=(*UIG_FEEDS, feeds.uig_weights, feeds.shipper_throughput), parameters=("ldzs",))
+def uig_shares(work: Work) -> None:
+    """Each shipper's share of UIG in each LDZ and month, by the factors in UIG_WEIGHTS. There are none unless
+    SHIPPER_THROUGHPUT is supplied. No conformance with the network code is claimed."""
+    throughput, settled = work.rows_in_scope(feeds.shipper_throughput), _settled(work)
+    daily = pl.concat(
+        labelled(_uig.daily_uig(settled, ldz, throughput.filter(ldz=ldz)["gas_day"].unique()), Partition(ldz))
+        for ldz in work.parameters.ldzs
+    )
+    shares = _uig.share_uig(daily, throughput, work.read(feeds.uig_weights))
+    work.save(shares)
+    work.figures(months=shares["month"].n_unique(), shippers=shares["shipper"].n_unique())

@@ -1,0 +1,35 @@
+"""A feed's rows from the data items of a National Gas portal export."""
+
+import polars as pl
+
+from aug_pipeline.feeds.models.columns import ZONES
+from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.portal import settle_revisions
+from aug_pipeline.problems import InputError, Problem, notice
+
+NOT_THE_LATEST = "a portal figure that is blank, was revised, or is of another data item"
+MOST_ITEMS_NAMED = 5
+
+
+def rows_from_items(feed: Feed, export: pl.DataFrame, source: str) -> pl.DataFrame:
+    """`export` has the rows of all of the feed's portal files, since one may revise another."""
+    assert feed.portal
+    column, pattern, example = feed.portal
+    item, keyed = pl.col("data_item"), list(feed.key)
+    others = export.filter(~item.str.contains(pattern))["data_item"].unique().sort()
+    named = "; ".join(others.head(MOST_ITEMS_NAMED)) + " and more" * (len(others) > MOST_ITEMS_NAMED)
+    values = settle_revisions(export.filter(item.str.contains(pattern)).drop("row"), source)
+    if values.is_empty() and export.height:
+        cause = f"is a portal export with no figure for an item such as {example!r}. Export that item."
+        raise InputError(Problem(cause + f" It has: {named}." * bool(named), source))
+    if named:
+        notice("items_ignored", f"{source}: these data items are not used: {named}.")
+    if "?<" in pattern:
+        values = values.with_columns(parts=item.str.extract_groups(pattern)).unnest("parts")
+    if "ldz" in keyed and len(unknown := values.filter(~pl.col("ldz").is_in(ZONES))["data_item"]):
+        raise InputError(Problem("names no LDZ that is known. Remove its rows.", source, None, "DATA_ITEM", unknown[0]))
+    if "days" in values.columns:
+        days = pl.col("days").cast(pl.Int64)
+        values = values.filter(days == days.max().over(keyed))
+    rows = pl.concat([feed.empty(), values.select(*keyed, pl.col("value").alias(column))], how="diagonal")
+    return rows.with_row_index("row", 1)

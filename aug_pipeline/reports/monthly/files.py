@@ -1,0 +1,66 @@
+"""The files of the monthly results, where they are published without a statement."""
+
+from pathlib import Path
+
+import polars as pl
+
+from aug_pipeline.reconciliation._monthly.months import month_name
+from aug_pipeline.reports.audit_sheets import write_audit
+from aug_pipeline.reports.edition import MANIFEST, Edition, write_csv, write_manifest
+from aug_pipeline.reports.monthly.charts import monthly_figures
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.monthly.sheets import write_months
+from aug_pipeline.reports.monthly.uig_shares import shares_by_shipper, write_shares, write_shares_sheet
+from aug_pipeline.reports.sheets.book import Book
+from aug_pipeline.reports.terminal import in_columns
+from aug_pipeline.reports.web.page import REPORT, write_html
+from aug_pipeline.terms import KWH_PER_GWH
+
+WORKBOOK, QUARANTINE = "monthly.xlsx", "quarantine.csv"
+COLUMNS = {"total_ug_kwh": "UG", "low_kwh": "95% from", "high_kwh": "to"}
+UIG_COLUMNS = {"uig_kwh": "UIG", "deeming_error_kwh": "Comes back"}
+
+
+def _headline(monthly: Monthly) -> str:
+    months = monthly.last_year()
+    kwh, allocated = (float(months[name].sum()) for name in ("total_ug_kwh", "allocation_kwh"))
+    when = f"From {month_name(months['month'][0])} to {month_name(months['month'][-1])}"
+    return f"{when}, UG was {kwh / KWH_PER_GWH:z,.1f} GWh, or {kwh / allocated:z.2%} of allocation."
+
+
+def _summary(edition: Edition, monthly: Monthly, title: str) -> str:
+    columns = COLUMNS | (UIG_COLUMNS if monthly.has_uig() else {})
+    rows = [
+        [f"{month:%Y-%m}", *("" if kwh is None else f"{kwh / KWH_PER_GWH:z,.3f}" for kwh in figures)]
+        for month, *figures in monthly.last_year().select("month", *columns).iter_rows()
+    ]
+    table = in_columns([["GWh", *columns.values()], *rows])
+    return "\n".join(
+        [title, *filter(None, [edition.status]), "", _headline(monthly), "", *table, "", monthly.verdict()]
+    )
+
+
+def write_files(
+    edition: Edition, monthly: Monthly, shares: pl.DataFrame, quarantine: pl.DataFrame, folder: Path
+) -> str:
+    """Returns the summary that the terminal shows."""
+    folder.mkdir()
+    ldzs = edition.parameters.ldzs
+    title = f"Unidentified Gas month by month, in {ldzs[0] if len(ldzs) == 1 else f'{len(ldzs)} LDZs'}"
+    for name, rows in monthly.files().items():
+        write_csv(edition, [rows], folder / name)
+    write_shares(edition, shares, folder)
+    write_csv(edition, [quarantine], folder / QUARANTINE, typed_by_users=True)
+    with Book(folder / WORKBOOK, title, edition.status) as book:
+        cover = book.sheet("Cover", title, f"{_headline(monthly)} {monthly.verdict()}")
+        write_months(book, monthly)
+        write_shares_sheet(book, shares)
+        write_audit(book, edition)
+        cover.contents()
+    shown = {"title": title, "headline": _headline(monthly), "uig_shares": shares_by_shipper(shares)}
+    figures = monthly_figures(monthly)
+    write_html(
+        folder / REPORT, "monthly/page.html.jinja", edition.warnings, figures, edition=edition, monthly=monthly, **shown
+    )
+    write_manifest(edition, folder / MANIFEST)
+    return _summary(edition, monthly, title)

@@ -1,0 +1,40 @@
+"""Shippers' shares of UIG: their file, their sheet, and their totals for a report."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.formulas import as_text
+from aug_pipeline.reconciliation._monthly import months
+from aug_pipeline.reports.edition import Edition, write_csv
+from aug_pipeline.reports.sheets.book import Book
+from aug_pipeline.reports.sheets.style import MONTH, WHOLE, Heading
+from aug_pipeline.terms import KWH_PER_GWH
+
+SHARES_FILE = "uig_shares.csv"
+HEADINGS = {
+    "ldz": Heading("LDZ"),
+    "month": Heading("Month", MONTH),
+    "shipper": Heading("Shipper", width=30),
+    "uig_kwh": Heading("UIG, kWh", WHOLE, 18),
+}
+ABOUT = "Each day's UIG, shared by factor times energy. No conformance with the network code is claimed."
+
+
+def write_shares(edition: Edition, shares: pl.DataFrame, folder: Path) -> None:
+    """Excel needs a byte-order mark only if a name has an accent, and other programs are better off without one."""
+    rows, has_accents = shares.with_columns(months.as_text("month")), not "".join(shares["shipper"]).isascii()
+    write_csv(edition, [rows if has_accents else as_text(rows)], folder / SHARES_FILE, typed_by_users=has_accents)
+
+
+def write_shares_sheet(book: Book, shares: pl.DataFrame) -> None:
+    if shares.height:
+        book.sheet("UIG shares", "Each shipper's share of UIG", ABOUT).listing(shares, HEADINGS, SHARES_FILE)
+
+
+def shares_by_shipper(shares: pl.DataFrame) -> list[dict[str, Any]]:
+    """Each one's `gwh` in all LDZs, from its `first` month to its `last`. It is None if any month's is blank."""
+    month, kwh = pl.col("month"), pl.col("uig_kwh")
+    gwh = pl.when(~kwh.has_nulls()).then(kwh.sum() / KWH_PER_GWH)
+    return shares.group_by("shipper").agg(first=month.min(), last=month.max(), gwh=gwh).sort("shipper").to_dicts()
