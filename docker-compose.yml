@@ -1,7 +1,13 @@
 # See docs/deployment.md. Put AUG_POSTGRES_PASSWORD and AUG_REDIS_PASSWORD in .env, which git ignores.
 name: aug
 
+x-logging: &logging
+  driver: json-file
+  options: { max-size: 10m, max-file: "5" }
+
 x-aug: &aug
+  logging: *logging
+  mem_limit: 2g
   build:
     context: .
     args: { UID: "${AUG_UID:-1000}", GID: "${AUG_GID:-1000}" }
@@ -50,6 +56,8 @@ x-health: &health
 services:
   postgres:
     image: postgres:15
+    logging: *logging
+    mem_limit: 1g
     restart: unless-stopped
     command: postgres -c listen_addresses=${AUG_BIND:-0.0.0.0}
     # For workers on other machines, if AUG_PRIVATE_ADDRESS is set.
@@ -66,6 +74,7 @@ services:
 
   code:
     <<: *aug
+    mem_limit: ${AUG_RUN_MEMORY:-8g}
     command: dagster api grpc --module-name aug_pipeline.definitions --host ${AUG_BIND:-0.0.0.0} --port ${AUG_CODE_PORT:-4000}
     depends_on:
       postgres: { condition: service_healthy }
@@ -103,9 +112,16 @@ services:
 
   redis:
     image: redis:7
+    logging: *logging
+    mem_limit: 512m
+    user: redis
     profiles: [workers]
     restart: unless-stopped
-    command: redis-server --bind ${AUG_BIND:-0.0.0.0} --port ${AUG_REDIS_PORT:-6379} --appendonly yes --requirepass "${AUG_REDIS_PASSWORD:?put it in .env}"
+    # The password goes in on standard input, because any user of the host can read a process's arguments.
+    command: |
+      sh -c 'exec redis-server --bind ${AUG_BIND:-0.0.0.0} --port ${AUG_REDIS_PORT:-6379} --appendonly yes - <<END
+      requirepass "$$REDISCLI_AUTH"
+      END'
     ports: ["${AUG_PRIVATE_ADDRESS:-127.0.0.1}:${AUG_REDIS_PORT:-6379}:${AUG_REDIS_PORT:-6379}"]
     environment:
       REDISCLI_AUTH: ${AUG_REDIS_PASSWORD:?put it in .env}
@@ -116,6 +132,7 @@ services:
 
   worker:
     <<: *aug
+    mem_limit: ${AUG_WORKER_MEMORY:-4g}
     profiles: [workers]
     command: sh -c 'exec celery --app aug_pipeline.orchestration.worker_app worker --loglevel INFO --hostname celery@$$HOSTNAME'
     deploy: { replicas: "${AUG_WORKERS:-2}" }

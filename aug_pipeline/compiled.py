@@ -21,6 +21,10 @@ def compiled(loop: F) -> F:
 
     @wraps(loop)
     def call(*arguments: Any) -> Any:
-        return machine_code()(*arguments)
+        try:
+            return machine_code()(*arguments)
+        except Exception:  # a loop raises nothing itself, so its stored machine code may be damaged
+            machine_code().recompile()  # which discards that
+            return machine_code()(*arguments)
 
     return cast(F, call)

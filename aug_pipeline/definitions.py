@@ -3,14 +3,14 @@
 import dagster as dg
 
 from aug_pipeline.assets.methods import every_method
-from aug_pipeline.orchestration.assets import assets_of
-from aug_pipeline.orchestration.due_checks import DUE_CHECKS, check_snapshots_due
-from aug_pipeline.orchestration.judge_sensor import keep_pages_true
-from aug_pipeline.orchestration.refresh_job import COMPANION_JOBS, refresh_monthly, refresh_statement
-from aug_pipeline.orchestration.schedules import SCHEDULES
-from aug_pipeline.orchestration.sensors import SENSORS, companion_feeds, monthly_feeds
-from aug_pipeline.orchestration.webhook import failure_webhook
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.definitions import assets_of
+from aug_pipeline.orchestration.assets.due_checks import DUE_CHECKS, check_snapshots_due
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.automation.failure_alerts import failure_webhook
+from aug_pipeline.orchestration.automation.schedules import SCHEDULES
+from aug_pipeline.orchestration.automation.sensors import SENSORS, companion_feeds, monthly_feeds
+from aug_pipeline.orchestration.automation.sync_sensor import keep_pages_true
+from aug_pipeline.orchestration.runs.jobs import COMPANION_JOBS, refresh_monthly, refresh_statement
 
 defs = dg.Definitions(
     assets=assets_of(*every_method()),

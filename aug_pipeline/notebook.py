@@ -82,7 +82,7 @@ def run(
     `forecast_year` or `as_at` (YYYY-MM), the home's current statement is left alone, and `out` defaults to a folder
     of its own beside the usual one.
     """
-    from aug_pipeline.orchestration.running import run_method  # `load` need not wait for Dagster
+    from aug_pipeline.orchestration.runs.running import run_method  # `load` need not wait for Dagster
 
     if as_at is not None and not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", str(as_at)):
         raise InputError(f"as_at is {as_at!r}. Give a month such as '2014-05'.")

@@ -105,6 +105,16 @@ class Server:
         (found,) = (check["executionForLatestMaterialization"] or {} for check in checks if check["name"] == name)
         return found.get("status", ""), (found.get("evaluation") or {}).get("description", "")
 
+    def failed_checks(self) -> list[str]:
+        query = """{ assetNodes { assetKey { path } assetChecksOrError { ... on AssetChecks { checks { name
+            executionForLatestMaterialization { status } } } } } }"""
+        return [
+            f"{asset['assetKey']['path'][0]}.{check['name']}"
+            for asset in self.ask(query)
+            for check in asset["assetChecksOrError"]["checks"]
+            if "FAILED" in (check["executionForLatestMaterialization"] or {}).get("status", "")
+        ]
+
     def wait_for_check(self, asset: str, status: str, words: str = "") -> None:
         def is_shown() -> bool:
             found = self.check(asset)

@@ -25,8 +25,8 @@ from benchmarks.memory import watching
 LONGEST_WAIT_SECONDS = 3600
 
 
-def report(what: str, seconds: float, target: int) -> None:
-    print(f"| {what} | {seconds:.0f} s | {target} s | {os.getloadavg()[0]:.1f} |", flush=True)
+def report(what: str, seconds: float) -> None:
+    print(f"| {what} | {seconds:.0f} s | {os.getloadavg()[0]:.1f} |", flush=True)
 
 
 def fill_empty_store(server: Server, path: str, *dimensions: list[str]) -> float:
@@ -38,11 +38,9 @@ def fill_empty_store(server: Server, path: str, *dimensions: list[str]) -> float
         choose(page, *dimensions)
         started = time.monotonic()
         launch(page)
-    server.finished_since({}, LONGEST_WAIT_SECONDS)
-    seconds = time.monotonic() - started
-    # Dagster fails a backfill that passes over a method with no feeds, until `keep_pages_true` next looks.
-    server.wait_for(lambda: succeeded(list(server.launches().values())), "every launch to have succeeded", 60)
-    return seconds
+    launches = server.finished_since({}, LONGEST_WAIT_SECONDS)
+    assert succeeded(launches), launches
+    return time.monotonic() - started
 
 
 def drop_snapshot(server: Server, input_folder: Path, home: Path) -> float:
@@ -81,17 +79,17 @@ def measure(root: Path, quick: bool, screenshots: Path | None) -> None:
     input_folder.mkdir()
     generate_market(DEMO_METERS, DEMO_SEED, input_folder, DEMO_SCENARIO)
     forecast_year = str(read_parameters(input_folder).forecast_year)
-    print("| Operation | Time | Target | Load average |\n|---|--:|--:|--:|")
+    print("| Operation | Time | Load average |\n|---|--:|--:|")
     with aug_ui(input_folder, home, out) as server:
         seconds = fill_empty_store(server, "/assets/aug_statement", [forecast_year])
-        report("Everything on an empty store, by materialising `aug_statement`", seconds, 300)
+        report("Everything on an empty store, by materialising `aug_statement`", seconds)
         server.switch_sensors(on=True)
-        report("From a dropped snapshot to the new statement", drop_snapshot(server, input_folder, home), 120)
+        report("From a dropped snapshot to the new statement", drop_snapshot(server, input_folder, home))
         if screenshots:
             take_screenshots(server, screenshots)
     if not quick:
         with aug_ui(input_folder, root / "second-home", root / "second-out") as server:
-            report("Everything on an empty store, by Materialize all", fill_empty_store(server, "/asset-groups"), 90)
+            report("Everything on an empty store, by Materialize all", fill_empty_store(server, "/asset-groups"))
             print(f"That took {len(server.runs())} runs.")
         assert_frame_equal(*(pl.read_csv(folder / "aug_table.csv") for folder in (out, root / "second-out")))
 
@@ -99,7 +97,9 @@ def measure(root: Path, quick: bool, screenshots: Path | None) -> None:
 def backfill_of(input_folder: Path, root: Path) -> None:
     with aug_ui(input_folder, root / "home", root / "out") as server, watching(server.process.pid) as memory:
         seconds = fill_empty_store(server, "/asset-groups")
-    print(f"Materialize all: {seconds:.0f} s, and a peak of {max(memory):.1f} GiB with the web server and daemon")
+        runs, red = len(server.runs()), server.failed_checks()
+    print(f"Materialize all: {seconds:.0f} s in {runs} runs, and {max(memory):.1f} GiB with the web server and daemon")
+    print(f"Checks that are red: {', '.join(red) or 'none'}")
 
 
 if __name__ == "__main__":

@@ -11,13 +11,16 @@ from dagster_postgres import PostgresEventLogStorage
 from dagster_postgres.utils import pg_url_from_config
 from sqlalchemy import create_engine
 
+from aug_pipeline.orchestration.instance.private_api import use_engine
+
 
 class PooledEventLog(PostgresEventLogStorage):
     def __init__(self, *arguments: Any, **named: Any) -> None:
         super().__init__(*arguments, **named)
-        self._engine = create_engine(
+        self._pool = create_engine(
             self.postgres_url, isolation_level="AUTOCOMMIT", pool_size=1, max_overflow=-1, pool_pre_ping=True
         )
+        use_engine(self, self._pool)
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Mapping[str, Any]) -> "PooledEventLog":
@@ -25,4 +28,4 @@ class PooledEventLog(PostgresEventLogStorage):
 
     def dispose(self) -> None:
         super().dispose()
-        self._engine.dispose()
+        self._pool.dispose()

@@ -5,12 +5,13 @@ A helper only fills the store. Whatever it fails to make, the run makes itself, 
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
 from itertools import groupby
@@ -20,15 +21,26 @@ from filelock import Timeout
 
 from aug_pipeline.assets.common.meter_feeds import meter_info, meter_reads
 from aug_pipeline.assets.statement import METHOD, STEPS
-from aug_pipeline.engine.budget import collect_garbage_seldom, workers
+from aug_pipeline.engine.budget import BUDGET_VARIABLE, budget_mib, collect_garbage_seldom, workers
+from aug_pipeline.engine.cgroups import out_of_memory_kills
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Step
 
 FEWEST_LDZS_WORTH_HELP, SECONDS_BETWEEN_LOOKS = 3, 0.1
 
 
+def _report_if_killed(helper: subprocess.Popen, is_over: threading.Event, warn: Callable[[str], None]) -> None:
+    kills = out_of_memory_kills()
+    if (status := helper.wait()) < 0 and not is_over.is_set():
+        why = f"by {signal.Signals(-status).name}"
+        if -status == signal.SIGKILL:
+            cause = "because memory ran out" if out_of_memory_kills() > kills else "as happens when memory runs out"
+            why += f", {cause}. If so, lower {BUDGET_VARIABLE} from {budget_mib()}"
+        warn(f"Helper process {helper.pid} was killed {why}. The run goes on without it, more slowly.")
+
+
 @contextmanager
-def helping(pipeline: Pipeline) -> Iterator[None]:
+def helping(pipeline: Pipeline, warn: Callable[[str], None]) -> Iterator[None]:
     ldzs = len(pipeline.parameters.ldzs)
     order = [pipeline.folder.path, pipeline.home, pipeline.changes, pipeline.as_at, pipeline.is_reproduction]
     command = [sys.executable, "-P", "-m", __name__, json.dumps([*order, pipeline.state.digest], default=str)]
@@ -38,9 +50,13 @@ def helping(pipeline: Pipeline) -> Iterator[None]:
         subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment)
         for _ in range(min(workers(), ldzs) - 1 if ldzs >= FEWEST_LDZS_WORTH_HELP else 0)
     ]
+    is_over = threading.Event()
+    for helper in helpers:
+        threading.Thread(target=_report_if_killed, args=(helper, is_over, warn), daemon=True).start()
     try:
         yield
     finally:
+        is_over.set()
         for helper in helpers:
             helper.kill()
             helper.communicate()

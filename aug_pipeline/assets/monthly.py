@@ -6,7 +6,7 @@ import polars as pl
 
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
-from aug_pipeline.assets.common.audit import edition_of
+from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
 from aug_pipeline.assets.statement.reconciliation import RULES, is_enabled
@@ -29,7 +29,7 @@ FEWEST_MONTHS = 18
     parameters=(*RULES, "csep", "ldzs", "quarantine", "checks", "synthetic"),
     audit=True,
     when=is_enabled,
-    checks=ROWS_CHECK,
+    checks=ROWS_CHECK | FITNESS_CHECK,
 )
 def monthly_report(work: Work) -> None:
     """The published monthly results: UG by month, its shifts, the shippers' shares of UIG, a workbook and a report.
@@ -51,6 +51,7 @@ def monthly_report(work: Work) -> None:
         for ldz, mean in means.filter(pl.col("ldz") != NATIONAL, pl.col("total_ug_kwh").abs() > most).iter_rows():
             notice("ug_share_of_allocation", f"{ldz}: UG is {mean:.2%} of allocation; at most {most:.0%} is expected.")
     edition = edition_of(work, (found.args for found in own), account, reasons)
+    check_fit_to_publish(work, edition)
     summary = files.write_files(edition, monthly, work.read(uig_shares), quarantine, work.folder / FILES)
     (work.folder / SUMMARY).write_text(summary, encoding="utf-8")
     work.figures(**work.result(reconciled_months).provenance.figures)

@@ -37,17 +37,17 @@ def status(input_folder: Path, home: Path) -> None:
     from aug_pipeline.engine.publishing import pointer_of, read_pointer
     from aug_pipeline.queries.status import FRESH, main_method, open_to_judge, own_steps, was_run
 
-    methods = [method for method in every_method() if was_run(home, method)]
     main = main_method(options.remembered(home, input_folder, "input"))
-    if main is not every_method()[0]:
-        methods = list(dict.fromkeys([main, *(method for method in methods if method is not every_method()[0])]))
-    elif not any(read_pointer(home, pointer_of(method.name)) for method in methods) or read_pointer(home):
-        methods = list(dict.fromkeys([main, *methods]))
-    elif len(methods) > 1:  # the home has only run companion methods, some of whose steps are the statement's
-        methods = [method for method in methods if method is not every_method()[0]]
+    methods = [method for method in every_method() if method is not main and was_run(home, method, main)]
+    # A home that has published only a companion method has no use for the statement, whose steps that may share.
+    if read_pointer(home, pointer_of(main.name)) or not any(read_pointer(home, pointer_of(m.name)) for m in methods):
+        methods.insert(0, main)
     verdicts = []
     for method in methods:
         judge = open_to_judge(options.remembered(home, input_folder, "input", method.name), home, method)
+        if not method.last.partitions(judge.pipeline.parameters):
+            verdicts.append(f"{method.title} has not been made. `{method.command}` makes it.")
+            continue
         found = [each for step in own_steps(method, main) for each in judge.of_step(step)]
         groups: dict[tuple[str, str, tuple[str, ...], bool], list[str]] = {}
         for each in found:

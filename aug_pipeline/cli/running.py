@@ -12,21 +12,22 @@ import click
 from aug_pipeline.cli import options
 from aug_pipeline.cli.progress import end_progress
 from aug_pipeline.locations import reproduction_folder
-from aug_pipeline.problems import InputError
+from aug_pipeline.problems import InputError, RunFailed
 
 STATEMENT, MONTHLY = "statement", "monthly"
 DEMO_METERS, DEMO_SEED, DEMO_SCENARIO = 100_000, 1, "demo"
 # A shift needs a large LDZ to show. This one has two thirds of the meters, and the last has too few.
 SCENARIO_METERS, SCENARIO_LDZS = 200_000, ("NW", "SW", "WN")
+STRICT = click.option("--strict", is_flag=True, help="Exit with status 1 if the results are not fit to publish.")
 
 
 def bring_up_to_date(
-    method: str, input_folder: Path, home: Path, out: Path, list_files: bool = True, **fields: Any
+    method: str, input_folder: Path, home: Path, out: Path, list_files: bool = True, strict: bool = False, **fields: Any
 ) -> None:
     """Run a method through Dagster, publish its files, and give its warnings and its summary."""
     from aug_pipeline.engine.publishing import FILES, SUMMARY
-    from aug_pipeline.orchestration.running import run_method
-    from aug_pipeline.reports.findings import MILDEST, tier_of
+    from aug_pipeline.orchestration.runs.running import run_method
+    from aug_pipeline.reports.findings import FIT_TO_PUBLISH, MILDEST, tier_of
     from aug_pipeline.reports.statement.summary import summary
     from aug_pipeline.reports.terminal import file_list
 
@@ -38,6 +39,8 @@ def bring_up_to_date(
     click.echo(summary(files) if method == STATEMENT else (result.folder / SUMMARY).read_text(encoding="utf-8"))
     if list_files:
         click.echo(file_list(out / path.name for path in sorted(files.iterdir())))
+    if strict and not (verdict := result.provenance.checks[FIT_TO_PUBLISH])["passed"]:
+        raise RunFailed(f"The results were written, but are not fit to publish. {verdict['finding']}")
 
 
 @click.command(epilog="Example: aug run --input data/input --out out")
@@ -46,7 +49,10 @@ def bring_up_to_date(
 @options.out
 @click.option("--forecast-year", type=int, metavar="Y", help="Reproduce the statement of this forecast year.")
 @click.option("--as-at", type=click.DateTime(["%Y-%m"]), metavar="YYYY-MM", help="Ignore later snapshots.")
-def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as_at: datetime | None) -> None:
+@STRICT
+def run(
+    input_folder: Path, home: Path, out: Path, forecast_year: int | None, as_at: datetime | None, strict: bool
+) -> None:
     """Bring the statement up to date, and print its table.
 
     With --forecast-year or --as-at and no --out, the files go to a folder of their own beside the usual one.
@@ -58,32 +64,33 @@ def run(input_folder: Path, home: Path, out: Path, forecast_year: int | None, as
         click.echo(
             "note: There is no forecast year and no snapshot, so this makes the monthly results alone.", err=True
         )
-        _make_monthly(input_folder, home, out)
+        _make_monthly(input_folder, home, out, strict)
         return
     month = f"{as_at:%Y-%m}" if as_at else None
     if not options.was_given("out"):
         out = reproduction_folder(out, forecast_year, month)
-    bring_up_to_date(STATEMENT, input_folder, home, out, forecast_year=forecast_year, as_at=month)
+    bring_up_to_date(STATEMENT, input_folder, home, out, strict=strict, forecast_year=forecast_year, as_at=month)
 
 
-def _make_monthly(input_folder: Path, home: Path, out: Path) -> None:
+def _make_monthly(input_folder: Path, home: Path, out: Path, strict: bool) -> None:
     out = out if options.was_given("out") else out / MONTHLY
     if (out / "aug_statement.xlsx").exists():
         raise click.UsageError(f"{out} holds a statement, whose report this would replace. Choose another --out.")
-    bring_up_to_date(MONTHLY, input_folder, home, out)
+    bring_up_to_date(MONTHLY, input_folder, home, out, strict=strict)
 
 
 @click.command(epilog="Example: aug monthly --input data/input")
 @options.input_folder
 @options.home
 @options.out
-def monthly(input_folder: Path, home: Path, out: Path) -> None:
+@STRICT
+def monthly(input_folder: Path, home: Path, out: Path, strict: bool) -> None:
     """Give UG month by month, its shifts, and who pays for UIG.
 
     It needs only the meter-level feeds, ALLOCATIONS, FACTORS and UIG. Without --out, the files go to monthly/ inside
     the usual folder.
     """
-    _make_monthly(input_folder, home, out)
+    _make_monthly(input_folder, home, out, strict)
 
 
 @click.command(epilog="Example: aug demo --scenario meter-low")
@@ -102,7 +109,7 @@ def demo(home: Path, out: Path, scenario: str) -> None:
     command = [sys.executable, "-m", "aug_pipeline", "generate", "--statement-only", *map(str, market)]
     logging.getLogger("aug_pipeline.progress").info(f"Simulating {meters:,} meters in {input_folder}")
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generating:
-        from aug_pipeline.orchestration.running import make_ready  # meanwhile, on another core
+        from aug_pipeline.orchestration.runs.running import make_ready  # meanwhile, on another core
         from aug_pipeline.reports.statement.summary import beside_the_truth
 
         make_ready(home)

@@ -2,37 +2,28 @@
 
 import os
 import socket
-import subprocess
 import sys
 import threading
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import click
 
 from aug_pipeline.cli import options
-from aug_pipeline.problems import InputError
+from aug_pipeline.cli.supervisor import supervised
+from aug_pipeline.problems import InputError, RunFailed
 
 LOOPBACK, PORT = "127.0.0.1", click.IntRange(1, 65535)
+SECONDS_TO_CLEAR_UP, SECONDS_BETWEEN_LOOKS, LOG_LINES_SHOWN = 10, 0.25, 8
 
 
-@click.command(epilog="Example: aug serve --out out --port 3001")
-@options.out
-@click.option("--port", type=PORT, default=3001, show_default=True)
-@click.option("--host", default=LOOPBACK, show_default=True, help="For a container. There is no log-in.")
-@click.option("--until-end-of-input", is_flag=True, hidden=True)
-def serve(out: Path, port: int, host: str, until_end_of_input: bool) -> None:
-    """Serve the output folder, read-only, for the web UI's links. `aug ui` does this itself."""
+def _serve_files(out: Path, host: str, port: int) -> None:
     import uvicorn
     from starlette.middleware.trustedhost import TrustedHostMiddleware
     from starlette.staticfiles import StaticFiles
 
-    def follow_the_parent() -> None:
-        sys.stdin.read()
-        os._exit(0)
-
-    if until_end_of_input:
-        threading.Thread(target=follow_the_parent, daemon=True).start()
     out.mkdir(parents=True, exist_ok=True)
     # Checking the name stops a web page that points its own name at this machine from reading the files.
     files = TrustedHostMiddleware(StaticFiles(directory=out), [LOOPBACK, "localhost"])
@@ -41,11 +32,89 @@ def serve(out: Path, port: int, host: str, until_end_of_input: bool) -> None:
     )
 
 
-def _free_port(wanted: int) -> int:
-    with suppress(OSError, OverflowError), socket.create_server((LOOPBACK, wanted)):
-        return wanted
+@click.command(epilog="Example: aug serve --out out --port 3001")
+@options.out
+@click.option("--port", type=PORT, default=3001, show_default=True)
+@click.option("--host", default=LOOPBACK, show_default=True, help="For a container. There is no log-in.")
+@click.option("--until-end-of-input", is_flag=True, hidden=True)
+def serve(out: Path, port: int, host: str, until_end_of_input: bool) -> None:
+    """Serve the output folder, read-only.
+
+    The web UI's links lead there. `aug ui` does this itself.
+    """
+
+    def follow_the_parent() -> None:
+        sys.stdin.read()
+        os._exit(0)
+
+    if until_end_of_input:
+        threading.Thread(target=follow_the_parent, daemon=True).start()
+    _serve_files(out, host, port)
+
+
+def _is_free(port: int) -> bool:
+    with suppress(OSError, OverflowError), socket.create_server((LOOPBACK, port)):
+        return True
+    return False
+
+
+def _any_free_port() -> int:
     with socket.create_server((LOOPBACK, 0)) as probe:
         return int(probe.getsockname()[1])
+
+
+def _answers(port: int) -> bool:
+    with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
+        return True
+    return False
+
+
+@contextmanager
+def _sole_server(home: Path, port: int) -> Iterator[Path]:
+    """Refuse a home that is already served, and a port that is taken. Gives the lock for the supervisor to hold."""
+    from filelock import Timeout
+
+    from aug_pipeline.store.atomic import read_json, write_json
+    from aug_pipeline.store.results import Store
+
+    store = Store(home)
+    own, of_children, record = store.lock("ui"), store.lock("ui-children"), store.root / "locks" / "ui.json"
+    try:
+        own.acquire(blocking=False)
+        with of_children.acquire(timeout=SECONDS_TO_CLEAR_UP):  # those of a killed server may still be ending
+            pass
+    except Timeout:
+        other = read_json(record) or {}
+        where = f"process {other.get('pid')}, at http://{LOOPBACK}:{other.get('port')}"
+        raise InputError(f"{home} is already served by {where}. Use that, or stop it first.") from None
+    try:
+        if not _is_free(port):
+            raise InputError(f"Port {port} is taken by another program. Stop that, or choose another with --port.")
+        write_json(record, {"pid": os.getpid(), "port": port})
+        yield Path(of_children.lock_file)
+    finally:
+        own.release()
+
+
+def _prepare_instance(input_folder: Path, home: Path) -> tuple[Path, str]:
+    """Returns the instance's folder, and the asset whose page has the answer."""
+    from aug_pipeline.feeds.models.catalogue import STATEMENT
+    from aug_pipeline.feeds.reading.parameter_file import read_parameters
+    from aug_pipeline.orchestration.assets.partitions import register_partitions
+    from aug_pipeline.orchestration.instance.liveness import fail_dead_runs
+    from aug_pipeline.orchestration.instance.opening import instance_folder, open_instance
+    from aug_pipeline.queries.status import main_method
+    from aug_pipeline.store.results import Store
+
+    main = main_method(input_folder)
+    with open_instance(home) as instance:
+        fail_dead_runs(Store(home), instance)
+        try:
+            if main.name == STATEMENT:
+                register_partitions(instance, read_parameters(input_folder))
+        except InputError as error:
+            click.echo(f"warning: {error}", err=True)
+    return instance_folder(home), main.last.name
 
 
 @click.command(epilog="Example: aug ui --port 3000")
@@ -54,33 +123,26 @@ def _free_port(wanted: int) -> int:
 @options.out
 @click.option("--port", type=PORT, default=3000, show_default=True)
 def ui(input_folder: Path, home: Path, out: Path, port: int) -> None:
-    """Serve the web UI, with its daemon, on this machine only. The next port serves the published files.
+    """Serve the web UI, which reruns when a file changes.
 
-    Without --input and --out it uses those of the home's current statement.
+    It is served on this machine only, and the next port serves the published files. Without --input and --out it uses
+    those of the home's current statement. Dagster's own output goes to ui.log in the home.
     """
-    from aug_pipeline.feeds.reading.parameter_file import read_parameters
-    from aug_pipeline.orchestration.instance import instance_folder, open_instance
-    from aug_pipeline.orchestration.liveness import fail_dead_runs
-    from aug_pipeline.orchestration.partitions import register_partitions
-    from aug_pipeline.queries.status import main_method
-    from aug_pipeline.store.results import Store
-
     input_folder, out = options.remembered(home, input_folder, "input"), options.remembered(home, out, "out")
-    with open_instance(home) as instance:
-        fail_dead_runs(Store(home), instance)
-        try:
-            if main_method(input_folder).name == "statement":
-                register_partitions(instance, read_parameters(input_folder))
-        except InputError as error:
-            click.echo(f"warning: {error}", err=True)
-    folders = {"AUG_INPUT": input_folder, "AUG_HOME": home, "AUG_OUT": out, "DAGSTER_HOME": instance_folder(home)}
-    environment = os.environ | {name: str(path.resolve()) for name, path in folders.items()}
-    files_port = _free_port(port + 1)
-    environment["AUG_FILES_URL"] = f"http://{LOOPBACK}:{files_port}"
-    beside = [sys.executable, "-m", "aug_pipeline", "serve", "--out", str(out), "--port", str(files_port)]
-    server = subprocess.Popen([*beside, "--until-end-of-input"], stdin=subprocess.PIPE)
-    assert server.stdin
-    os.set_inheritable(server.stdin.fileno(), True)  # Dagster holds it open, so the two end together
-    click.echo(f"Reading {input_folder} and publishing to {out}. The web UI is at http://127.0.0.1:{port}", err=True)
-    dagster = ["-m", "dagster", "dev", "-m", "aug_pipeline.definitions", "--host", "127.0.0.1", "--port", str(port)]
-    os.execve(sys.executable, [sys.executable, *dagster], environment)
+    with _sole_server(home, port) as lock:
+        (instance, asset), log = _prepare_instance(input_folder, home), home / "ui.log"
+        files_port = port + 1 if _is_free(port + 1) else _any_free_port()
+        threading.Thread(target=_serve_files, args=(out, LOOPBACK, files_port), daemon=True).start()
+        folders = {"AUG_INPUT": input_folder, "AUG_HOME": home, "AUG_OUT": out, "DAGSTER_HOME": instance}
+        environment = os.environ | {name: str(path.resolve()) for name, path in folders.items()}
+        environment["AUG_FILES_URL"] = f"http://{LOOPBACK}:{files_port}"
+        dagster = ["-m", "dagster", "dev", "-m", "aug_pipeline.definitions", "--host", LOOPBACK, "--port", str(port)]
+        click.echo(f"Reading {input_folder} and publishing to {out}. Dagster's log is {log}.", err=True)
+        with suppress(KeyboardInterrupt), supervised([sys.executable, *dagster], environment, log, lock) as server:
+            while server.poll() is None and not _answers(port):
+                time.sleep(SECONDS_BETWEEN_LOOKS)
+            if server.poll() is None:
+                click.echo(f"Open http://{LOOPBACK}:{port}/assets/{asset}\nPress Ctrl+C to stop.", err=True)
+            server.wait()
+            last_lines = log.read_text(errors="replace").splitlines()[-LOG_LINES_SHOWN:]
+            raise RunFailed("\n".join([f"Dagster stopped. {log} ends:", *last_lines]))

@@ -5,10 +5,12 @@ import gc
 import math
 import os
 
+from aug_pipeline.engine import cgroups
 from aug_pipeline.problems import InputError
 
 BUDGET_VARIABLE = "AUG_MEMORY_BUDGET_MIB"
 MIB_FOR_A_WORKER, LEAST_DEFAULT_MIB = 2048, 4096
+SHARE_OF_A_LIMIT = 0.75  # a container also holds Dagster's own processes
 SHARE_FOR_ROWS = 0.55  # of a worker's memory. The rest is libraries, results, and what the allocator keeps
 BYTES_PER_ROW = 160  # at the peak of preparation
 MOST_ROWS_IN_A_BATCH = 3_000_000  # more are slower, because their columns no longer fit the processor's cache
@@ -23,15 +25,18 @@ def collect_garbage_seldom() -> None:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(visible, int(cgroups.cpu_limit() or visible)))
 
 
 def budget_mib() -> int:
-    """By default, enough for a worker on each core, up to half of the machine's memory."""
+    """By default, enough for a worker on each core, up to half of the machine's memory and most of a container's."""
     given = os.environ.get(BUDGET_VARIABLE)
     if not given:
         half = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 21 if hasattr(os, "sysconf") else 0
-        return max(LEAST_DEFAULT_MIB, min(cores() * MIB_FOR_A_WORKER, half))
+        wanted = max(LEAST_DEFAULT_MIB, min(cores() * MIB_FOR_A_WORKER, half))
+        limit = cgroups.memory_limit_mib()
+        return min(wanted, int(limit * SHARE_OF_A_LIMIT)) if limit else wanted
     if not given.isdecimal() or not int(given):
         raise InputError(f"{BUDGET_VARIABLE} is {given!r}. Give a whole number of MiB, such as {LEAST_DEFAULT_MIB}.")
     return int(given)

@@ -93,6 +93,7 @@ def copy_files(result: Result, out: Path) -> None:
             if not was_mixed:
                 (out / INCOMPLETE).unlink()
             raise
+        flush_to_disk(out)
         (out / INCOMPLETE).unlink()
     finally:
         for leftover in out.glob(f".*{PARTIAL}"):

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aug_pipeline.assets.methods import Method, method_named
-from aug_pipeline.assets.statement import STEPS
 from aug_pipeline.engine.pipeline import PENDING, REPRODUCED_MARK, NotMade, Pipeline
 from aug_pipeline.engine.step import By, Partition, Step
 from aug_pipeline.feeds.checking import is_monthly_only
@@ -109,9 +108,9 @@ def main_method(input_folder: Path) -> Method:
 
 
 def own_steps(method: Method, main: Method | None = None) -> list[Step]:
-    """A step that the statement shares with another method belongs to the `main` one, by default the statement."""
-    is_main = method.name == (main.name if main else STATEMENT)
-    return [step for step in method.steps if is_main or step not in STEPS]
+    """A step that two methods share belongs to the `main` one, by default the statement."""
+    main = main or method_named(STATEMENT)
+    return [step for step in method.steps if method is main or step not in main.steps]
 
 
 def _settings(home: Path, method: Method) -> Path:
@@ -127,12 +126,9 @@ def last_changes(home: Path, method: Method) -> dict[str, Any]:
     return dict((read_json(_settings(home, method)) or {}).get("changes", {}))
 
 
-def was_run(home: Path, method: Method) -> bool:
-    return any(
-        (home / "store" / "results" / step.name).exists()
-        for step in own_steps(method)
-        if step.feed or method.name != STATEMENT
-    )
+def was_run(home: Path, method: Method, main: Method | None = None) -> bool:
+    """Whether the store holds anything of the method's own."""
+    return any((home / "store" / "results" / step.name).exists() for step in own_steps(method, main))
 
 
 def open_to_judge(input_folder: Path, home: Path, method: Method, largest_to_read: float | None = None) -> Judge:

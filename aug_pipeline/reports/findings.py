@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+FIT_TO_PUBLISH = "fit_to_publish"
 TIERS = {
     "The figures may be far out": (
         "uig_not_supplied",
@@ -15,7 +16,7 @@ TIERS = {
             "allocation_holes",
             "mixed_dafs",
         ),
-        "too_few_months",
+        *("too_few_months", FIT_TO_PUBLISH),
         *("share_of_aq_calculated", "share_of_meters_calculated", "published_ug_is_in_the_reconciled_range"),
     ),
     "UG has shifted": ("no_shift_in_ug",),

@@ -13,7 +13,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.store.atomic import flush_to_disk, read_json, replacing, write_json
+from aug_pipeline.store.atomic import flush_to_disk, make_folder, read_json, replacing, write_json
 from aug_pipeline.store.digests import FileHashes
 
 FORMAT_VERSION = 1
@@ -146,7 +146,8 @@ class Store:
             for path in (*draft.rglob("*"), draft):
                 flush_to_disk(path)
             shelf = self._shelf(provenance.asset, provenance.partition)
-            shelf.mkdir(parents=True, exist_ok=True)
+            make_folder(shelf)
             draft.rename(shelf / provenance.key)
+            flush_to_disk(shelf)
         finally:
             shutil.rmtree(draft, ignore_errors=True)

@@ -16,8 +16,8 @@ from aug_pipeline.assets.statement.months import reconciled_months
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds import read_feed
-from aug_pipeline.orchestration import sensors
-from aug_pipeline.orchestration.instance import open_instance
+from aug_pipeline.orchestration.automation import sensors
+from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.problems import InputError
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.conftest import folders

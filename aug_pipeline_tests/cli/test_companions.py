@@ -13,8 +13,8 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from aug_pipeline.definitions import defs
-from aug_pipeline.orchestration.instance import open_instance
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.demand.series import planted
 from aug_pipeline_tests.markets import append, aug, build, edit, read, replace

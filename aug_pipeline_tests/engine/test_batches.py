@@ -13,7 +13,7 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.consumption import ConsumptionCalculator
 from aug_pipeline.method.primes import families
-from aug_pipeline.orchestration.instance import open_instance
+from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.markets import append, assert_same_results, aug, build
 

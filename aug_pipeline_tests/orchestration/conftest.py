@@ -1,12 +1,15 @@
+import json
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import dagster as dg
 import pytest
 
 from aug_pipeline.definitions import defs
-from aug_pipeline.orchestration import sensors
-from aug_pipeline.orchestration.instance import open_instance
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.automation import sensors
+from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline_tests.markets import aug
 
 
@@ -58,3 +61,20 @@ def daemon(work, monkeypatch):
         daemon = Daemon(work, instance)
         monkeypatch.setattr(sensors, "time", daemon)
         yield daemon
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    received = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("AUG_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/")
+        yield received
+        server.shutdown()

@@ -1,42 +1,25 @@
 """Sensors, schedules and the webhook, without a daemon."""
 
-import json
 import os
-import threading
+import re
 from datetime import date, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
 import dagster as dg
 import pytest
 
 from aug_pipeline.definitions import defs
-from aug_pipeline.orchestration import history, refreshing
-from aug_pipeline.orchestration.history import prune_history
-from aug_pipeline.orchestration.liveness import LAUNCHED_BY, fail_dead_runs
-from aug_pipeline.orchestration.stages import run_stage
-from aug_pipeline.orchestration.webhook import failure_webhook
+from aug_pipeline.orchestration.assets.materialising import Materialisation
+from aug_pipeline.orchestration.automation.failure_alerts import failure_webhook
+from aug_pipeline.orchestration.instance import history
+from aug_pipeline.orchestration.instance.history import prune_history
+from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, fail_dead_runs, home_tag
+from aug_pipeline.orchestration.runs import refreshing
+from aug_pipeline.orchestration.runs.stages import run_stage
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.queries.schedule import overdue_snapshots
 from aug_pipeline.store.results import Store
 from aug_pipeline_tests.markets import append, assert_same_results, build, new_snapshot, replace
-
-
-@pytest.fixture
-def webhook(monkeypatch):
-    received = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setenv("AUG_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/")
-        yield received
-        server.shutdown()
 
 
 def test_several_snapshots_with_old_dates_give_one_run_and_a_clean_runs_statement(daemon, work, tmp_path):
@@ -84,7 +67,14 @@ def test_a_failed_run_is_reported_and_tried_again(daemon, work, webhook):
         "s", failed.get_run_failure_event(), daemon.instance, failed.dagster_run
     )
     failure_webhook(context.for_run_failure())
-    assert "Did you mean unregistered.review_factor" in webhook[0]["text"]
+    assert webhook[0]["text"].startswith("aug-pipeline: refresh_statement failed. parameters.toml: unknown key")
+    replace(work.input / "parameters.toml", "reveiw_factor", "review_factor")
+    retried = daemon.run(tags=request.tags)  # it was asked for before the file was mended
+    context = dg.build_run_status_sensor_context(
+        "s", retried.get_run_failure_event(), daemon.instance, retried.dagster_run
+    )
+    failure_webhook(context.for_run_failure())
+    assert len(webhook) == 1
 
 
 def test_an_overdue_snapshot_turns_the_check_red_by_name(daemon, work, webhook):
@@ -133,7 +123,7 @@ def test_a_cancelled_refresh_publishes_nothing_and_stays_cancelled(daemon, work,
     (request,) = daemon.tick(21).values()
 
     def cancel_before_the_last_stage(stage, workspace, instance, tags):
-        if stage.name == "make_aug_statement":
+        if stage[-1].name == "aug_statement":
             instance.report_run_canceling(instance.get_run_by_id(tags[LAUNCHED_BY]))
         return run_stage(stage, workspace, instance, tags=tags)
 
@@ -146,14 +136,14 @@ def test_a_cancelled_refresh_publishes_nothing_and_stays_cancelled(daemon, work,
     assert daemon.tick(21)
 
 
-def test_old_runs_are_pruned_only_by_the_setting(daemon, monkeypatch):
+def test_old_runs_are_pruned_only_by_the_setting(daemon, work, monkeypatch):
     runs = daemon.instance.get_runs_count()
-    prune_history(daemon.instance)
+    prune_history(daemon.instance, work.home)
     monkeypatch.setenv("AUG_HISTORY_DAYS", "1")
-    prune_history(daemon.instance)
+    prune_history(daemon.instance, work.home)
     assert daemon.instance.get_runs_count() == runs > 0
     monkeypatch.setattr(history, "datetime", SimpleNamespace(now=lambda zone: datetime.now(zone) + timedelta(days=2)))
-    prune_history(daemon.instance)
+    prune_history(daemon.instance, work.home)
     assert daemon.instance.get_runs_count() == 0
     daemon.look()
     assert "2012|EA" in daemon.instance.get_materialized_partitions(dg.AssetKey("total_ug"))
@@ -167,3 +157,52 @@ def test_the_jobs_are_few_and_described_and_the_companions_sensor_starts_stopped
     specs = defs.resolve_all_asset_specs()
     assert "snapshots" in {spec.group_name for spec in specs}
     assert all(spec.kinds for spec in specs)
+
+
+def test_a_refresh_that_is_cancelled_in_a_stage_shows_that_stage_as_cancelled(daemon, work, monkeypatch):
+    monkeypatch.setenv("AUG_SETTLE_SECONDS", "0")
+    new_snapshot(work.input)
+
+    def interrupt(self):
+        if self.step.name == "cleaned_sites":
+            daemon.instance.report_run_canceling(daemon.instance.get_run_by_id(self.context.run.tags[LAUNCHED_BY]))
+            raise dg.DagsterExecutionInterruptedError
+        run(self)
+
+    run = Materialisation.run
+    monkeypatch.setattr(Materialisation, "run", interrupt)
+    refresh = daemon.run()
+    stages = daemon.instance.get_runs(dg.RunsFilter(tags={LAUNCHED_BY: refresh.run_id}))
+    assert [(run.job_name, run.status.value) for run in stages] == [
+        ("make_snapshots", "CANCELED"),
+        ("read_feeds", "SUCCESS"),
+    ]
+    assert daemon.instance.get_run_by_id(refresh.run_id).status.value == "CANCELED"
+
+
+def test_only_our_own_runs_are_failed_or_pruned(tmp_path, monkeypatch):
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    with dg.instance_for_test() as instance:
+        kinds = {"ours": home_tag(ours), "another home": home_tag(theirs), "another code location": {}}
+        for name, tags in kinds.items():
+            instance.add_run(dg.DagsterRun(name, status=dg.DagsterRunStatus.STARTED, tags=tags))
+        fail_dead_runs(Store(ours), instance, patience=-1)
+        assert [run.job_name for run in instance.get_runs() if run.is_failure] == ["ours"]
+        for run in instance.get_runs():
+            instance.report_run_failed(run)
+        monkeypatch.setenv("AUG_HISTORY_DAYS", "1")
+        monkeypatch.setattr(history, "datetime", SimpleNamespace(now=lambda zone: datetime.now(zone) + timedelta(2)))
+        prune_history(instance, ours)
+        assert {run.job_name for run in instance.get_runs()} == set(kinds) - {"ours"}
+
+
+def test_each_asset_names_the_sensors_and_schedules_that_update_it():
+    named = {
+        spec.key.path[0]: set(re.findall(r"`(\w+)`", spec.description.split("Updated by")[1]))
+        for spec in defs.resolve_all_asset_specs()
+    }
+    jobs = {each.name: {job.name for job in each.jobs} for each in defs.sensors if each.has_jobs}
+    jobs |= {each.name: {each.job_name} for each in defs.schedules}
+    assert named["aug_statement"] == {name for name, own in jobs.items() if "refresh_statement" in own}
+    assert named["reconciled_months"] == named["aug_statement"] | {"monthly_feeds"}
+    assert named["aq_review"] == {name for name, own in jobs.items() if "review_aqs" in own}

@@ -17,8 +17,8 @@ import pytest
 import yaml
 
 from aug_pipeline.engine.step import Partition
-from aug_pipeline.orchestration.liveness import LAUNCHED_BY, attending, fail_dead_runs
-from aug_pipeline.orchestration.refresh_job import refresh_statement
+from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, fail_dead_runs, marked_alive
+from aug_pipeline.orchestration.runs.jobs import refresh_statement
 from aug_pipeline.store.results import Store
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.markets import assert_same_results, build, replace
@@ -72,7 +72,7 @@ def test_a_worker_does_not_hide_that_its_run_has_died(tmp_path):
     run = instance.add_run(dg.DagsterRun(refresh_statement.name, status=Status.STARTED))
     (store.root / "running").mkdir()
     (store.root / "running" / run.run_id).touch()  # all that a killed process leaves
-    with attending(store, run.run_id):
+    with marked_alive(store, run.run_id):
         pass
     fail_dead_runs(store, instance)
     assert instance.get_run_by_id(run.run_id).status is Status.FAILURE

@@ -9,9 +9,12 @@ import dagster as dg
 import pytest
 
 import aug_pipeline
+from aug_pipeline.definitions import defs
 from aug_pipeline.engine.step import By, Partition
-from aug_pipeline.orchestration.partitions import from_key
+from aug_pipeline.orchestration.assets.partitions import from_key
 from aug_pipeline.problems import InputError
+from aug_pipeline.synthetic import Market, generate
+from aug_pipeline_tests.conftest import folders
 from aug_pipeline_tests.markets import append, aug, replace
 
 
@@ -19,9 +22,11 @@ def made(daemon, asset):
     return daemon.instance.get_materialized_partitions(dg.AssetKey(asset))
 
 
-def test_a_backfilled_year_is_judged_and_a_refresh_redoes_it(daemon, work, monkeypatch):
-    daemon.instance.add_dynamic_partitions("formula_year", ["2010"])
-    assert daemon.materialise(["total_ug"], "2010|EA", "2010|EA").success
+@pytest.mark.parametrize("year", ["2010", "2010/11"])
+def test_a_backfilled_year_is_judged_and_a_refresh_redoes_it(daemon, work, monkeypatch, year):
+    daemon.instance.add_dynamic_partitions("formula_year", [year])
+    assert daemon.materialise(["total_ug"], f"{year}|EA", f"{year}|EA").success
+    assert f"{year}|EA" in made(daemon, "ndm_consumption")
     replace(work.input / "parameters.toml", "recalculation_rate = 0.6", "recalculation_rate = 0.3")
     assert aug("run", *work.flags).exit_code == 0
     daemon.look()
@@ -58,7 +63,13 @@ def test_an_edited_output_file_turns_the_statement_red(daemon, work):
 def test_a_change_to_the_code_is_named_as_the_cause(daemon, work, tmp_path):
     package = shutil.copytree(Path(aug_pipeline.__file__).parent, tmp_path / "aug_pipeline")
     append(package / "method/errors_and_theft.py", "CHANGED = True")
-    command = [sys.executable, "-m", "aug_pipeline.orchestration.pages", daemon.workspace.model_dump_json(), "False"]
+    command = [
+        sys.executable,
+        "-m",
+        "aug_pipeline.orchestration.automation.sync",
+        daemon.workspace.model_dump_json(),
+        "False",
+    ]
     subprocess.run(command, cwd=tmp_path, check=True)
     verdict = daemon.check("aug_statement")
     assert not verdict.passed
@@ -91,3 +102,52 @@ def test_an_empty_instance_is_refilled_from_the_store(daemon):
     assert daemon.check("aug_statement").passed
     shown = daemon.instance.get_latest_materialization_event(dg.AssetKey("total_ug")).asset_materialization.metadata
     assert {"Total UG, GWh", "Preview", "dagster/column_schema"} <= set(shown)
+
+
+def test_what_has_nothing_to_make_is_materialised_with_a_note_and_is_not_red(daemon, work):
+    append(work.input / "parameters.toml", "[reconciled]", "enabled = false")
+    run = daemon.materialise(["reconciled_ug", "balancing_factor"], "2011|EA", "2012|SC")
+    assert run.success and len(run.asset_materializations_for_node("reconciled_ug")) == 4
+    others = ["demand_analysis", "losses_report", "monthly_report", "fill_ratios"]
+    job = defs.resolve_implicit_global_asset_job_def()
+    assert job.execute_in_process(
+        daemon.config, daemon.instance, asset_selection=list(map(dg.AssetKey, others))
+    ).success
+    daemon.look()
+    for asset in (*others, "reconciled_ug", "reconciled_reads"):
+        shown = daemon.instance.get_latest_materialization_event(dg.AssetKey(asset)).asset_materialization.metadata
+        assert "no figures" in shown["Note"].value and daemon.check(asset).passed
+    (work.input / "CWV.csv").write_text("LDZ,GAS_DAY,CWV\nEA,14/01/2012,3\n")
+    replace(work.input / "parameters.toml", "enabled = false", "aq_days = 11")
+    daemon.look()
+    assert not daemon.check("demand_analysis").passed and not daemon.check("fill_ratios").passed
+
+
+def test_status_does_not_call_an_aq_review_up_to_date_when_there_is_none(daemon, work):
+    job = defs.resolve_implicit_global_asset_job_def()
+    assert job.execute_in_process(daemon.config, daemon.instance, asset_selection=[dg.AssetKey("dm_reads")]).success
+    assert "The AQ review has not been made." in aug("status", "--home", work.home).stdout
+
+
+def test_a_statement_is_red_and_posted_once_whenever_its_report_says_not_to_rely_on_it(daemon, work, webhook):
+    def says_so():
+        return "Do not rely" in (work.out / "report.html").read_text("utf-8")
+
+    append(work.input / "parameters.toml", "[checks]", "minimum_meters_calculated = 1.0")
+    assert [aug("run", *flags, *work.flags).exit_code for flags in ((), ("--strict",))] == [0, 1]
+    verdict = daemon.check("aug_statement", "fit_to_publish")
+    assert says_so() and (verdict.passed, verdict.severity) == (False, dg.AssetCheckSeverity.ERROR)
+    assert "of meters calculated" in verdict.description
+    assert ["not fit to publish" in post["text"] and "of meters calculated" in post["text"] for post in webhook] == [
+        True
+    ]
+
+
+def test_a_sound_statement_is_fit_to_publish(tmp_path):
+    place = folders(tmp_path)
+    generate(Market.of_scenario("demo", 3000, 1, ldzs=("EA",)), place.input)
+    replace(place.input / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011]")
+    append(place.input / "parameters.toml", "[reconciled.allowances]", "reads = 0.02")
+    run = aug("run", "--strict", *place.flags)
+    assert run.exit_code == 0, run.stderr
+    assert "Do not rely" not in (place.out / "report.html").read_text("utf-8")

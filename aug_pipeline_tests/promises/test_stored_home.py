@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from aug_pipeline.orchestration.instance import open_instance
+from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline_tests.markets import RESULTS, aug, read
 from aug_pipeline_tests.promises.surface import RELEASES
 

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from aug_pipeline.orchestration.instance import open_instance
+from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.store.digests import sha256
 from aug_pipeline_tests.markets import assert_same_results, aug, build, edit, new_snapshot
 

@@ -8,12 +8,14 @@ from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.work import Work
 from aug_pipeline.problems import notice
 from aug_pipeline.reports.edition import Edition
-from aug_pipeline.reports.findings import puts_figures_in_doubt, worst_first
+from aug_pipeline.reports.findings import FIT_TO_PUBLISH, puts_figures_in_doubt, worst_first
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance
 
 # Checks whose failure a notice already puts in fuller words.
 COVERED_BY_A_NOTICE = ("balancing_factor_is_not_negative", "no_missing_snapshots")
+FITNESS_CHECK = {FIT_TO_PUBLISH: 'Nothing puts the figures in doubt. It fails whenever the report says "Do not rely".'}
+MOST_REASONS = 12
 
 
 def records_behind(work: Work) -> list[Provenance]:
@@ -42,3 +44,9 @@ def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, r
     ordered, files = worst_first(warnings), dict(sorted(inputs.items()))
     doubts = [message for name, message in ordered if puts_figures_in_doubt(name, name in failed)]
     return Edition(work.parameters, as_at, code, files, ordered, rows, reasons, doubts)
+
+
+def check_fit_to_publish(work: Work, edition: Edition) -> None:
+    reasons = edition.reasons_not_to_publish
+    more = f" And {len(reasons) - MOST_REASONS} more." * (len(reasons) > MOST_REASONS)
+    work.check(FIT_TO_PUBLISH, not reasons, " ".join(reasons[:MOST_REASONS]) + more or "No warning is serious.")

@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import polars as pl
 
-from aug_pipeline.assets.common.audit import edition_of, records_behind
+from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of, records_behind
 from aug_pipeline.assets.common.feed_tables import meter_capacity
 from aug_pipeline.assets.statement.components import igt_cseps
 from aug_pipeline.assets.statement.consumption import corrected_allocation, csep_consumption, ndm_consumption
@@ -77,6 +77,7 @@ def _change(work: Work, edition: Edition) -> Change | None:
     parameters=OF_THE_STATEMENT,
     spans_years=True,
     audit=True,
+    checks=FITNESS_CHECK,
 )
 def aug_statement(work: Work) -> None:
     """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
@@ -123,6 +124,7 @@ def aug_statement(work: Work) -> None:
         reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
         monthly=monthly_of(work.result(reconciled_months)) if work.parameters.reconciled.enabled else None,
     )
+    check_fit_to_publish(work, edition)
     write_files(statement, work.folder / FILES)
     lineage = [[record.asset, record.partition, record.key] for record in records_behind(work)]
     write_json(work.folder / LINEAGE, {"parameters": edition.values, "results": lineage})

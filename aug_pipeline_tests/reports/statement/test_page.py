@@ -6,7 +6,7 @@ import dagster as dg
 import polars as pl
 from pytest import approx
 
-from aug_pipeline.orchestration.instance import open_instance
+from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.page import write_page
 from aug_pipeline.reports.statement.trails import trails_of

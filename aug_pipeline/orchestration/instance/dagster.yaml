@@ -9,14 +9,13 @@ concurrency:
   runs:
     max_concurrent_runs: 1
 
-# A backfill is a queue of short runs, and Dagster's own queue and launcher would add several seconds to each.
-run_coordinator:
-  module: aug_pipeline.orchestration.launcher
-  class: PromptQueue
+# A backfill is a queue of short runs, and the default would add up to 5 s to each.
+run_queue:
+  dequeue_interval_seconds: 1
 
-run_launcher:
-  module: aug_pipeline.orchestration.launcher
-  class: WarmRunLauncher
+# Fails a run that was killed before it had started.
+run_monitoring:
+  enabled: true
 
 event_log_storage:
   module: aug_pipeline.orchestration.event_log

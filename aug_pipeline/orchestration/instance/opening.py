@@ -1,5 +1,6 @@
 """The Dagster instance inside a home."""
 
+import hashlib
 import os
 import shutil
 from pathlib import Path
@@ -9,14 +10,23 @@ import dagster as dg
 from aug_pipeline.store.atomic import write_text
 from aug_pipeline.store.results import Store
 
+EARLIER_DEFAULTS = (  # the SHA-256 of each release's dagster.yaml
+    "df8d74221931c0147613c0790b4257fae33a7138abdf9bcdaef946a515fa6acb",
+    "4bb7086429b88a23ed842327240e77cfbe227fae956311aa9cae9963ceffc3db",
+)
+
 
 def instance_folder(home: Path) -> Path:
     """The home's DAGSTER_HOME. A deployment names its own in AUG_INSTANCE."""
     return Path(os.environ.get("AUG_INSTANCE") or home / "dagster").resolve()
 
 
+def _is_an_earlier_default(settings: Path) -> bool:
+    return hashlib.sha256(settings.read_bytes().replace(b"\r\n", b"\n")).hexdigest() in EARLIER_DEFAULTS
+
+
 def open_instance(home: Path) -> dg.DagsterInstance:
-    """Its `dagster.yaml` is written once, and is then the operator's to change."""
+    """Its `dagster.yaml` is the operator's to change. One that is still as an earlier release wrote it is replaced."""
     folder = instance_folder(home)
     os.environ["DAGSTER_HOME"] = str(folder)
     os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
@@ -25,7 +35,7 @@ def open_instance(home: Path) -> dg.DagsterInstance:
         if unfinished.exists():  # its creation was cut short, and Dagster cannot mend half a schema
             for databases in ("history", "schedules"):
                 shutil.rmtree(folder / databases, ignore_errors=True)
-        if not (folder / "dagster.yaml").exists():
+        if not (folder / "dagster.yaml").exists() or _is_an_earlier_default(folder / "dagster.yaml"):
             if not (folder / "history").exists():
                 write_text(unfinished, "")
             write_text(folder / "dagster.yaml", Path(__file__).with_name("dagster.yaml").read_text(encoding="utf-8"))

@@ -7,9 +7,9 @@ import dagster as dg
 
 from aug_pipeline.assets.common import feed_tables
 from aug_pipeline.engine.step import Step
-from aug_pipeline.orchestration.assets import as_failure
-from aug_pipeline.orchestration.webhook import send
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.definitions import as_failure
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.webhook import send
 from aug_pipeline.queries.schedule import overdue_snapshots
 
 TIMEZONE = "Europe/London"

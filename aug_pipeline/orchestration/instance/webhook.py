@@ -27,12 +27,3 @@ def send(message: str, run: dg.DagsterRun | None, log: logging.Logger) -> bool:
         log.error(f"AUG_WEBHOOK_URL did not take the message: {getattr(error, 'code', type(error).__name__)}")
         return False
     return True
-
-
-@dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING)
-def failure_webhook(context: dg.RunFailureSensorContext) -> None:
-    """Sends each failed run, with its causes, to AUG_WEBHOOK_URL."""
-    errors = (event.step_failure_data.error for event in context.get_step_failure_events())
-    causes = [(error.cause or error).message.strip() for error in errors if error]
-    why = " ".join(causes) or context.failure_event.message
-    send(f"{context.dagster_run.job_name} failed. {why}", context.dagster_run, context.log)

@@ -13,11 +13,11 @@ from aug_pipeline.engine.folder_state import FolderState, folder_state
 from aug_pipeline.engine.publishing import Pointer, read_pointer
 from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, LOSSES, MONTHLY
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.assets import as_failure
-from aug_pipeline.orchestration.liveness import LAUNCHED_BY
-from aug_pipeline.orchestration.refreshing import begin, noting_refusals, refresh, refresh_backfilled
-from aug_pipeline.orchestration.stages import LDZ_STAGES, READ_FEEDS, run_stage, stale_partitions
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.definitions import as_failure
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY
+from aug_pipeline.orchestration.runs.refreshing import begin, noting_refusals, refresh, refresh_backfilled
+from aug_pipeline.orchestration.runs.stages import LDZ_STAGES, READ_FEEDS, run_stage, stale_partitions
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import last_changes
 
@@ -94,7 +94,7 @@ def finish_statement(context: dg.OpExecutionContext, workspace: Workspace, state
 def _executor() -> dg.ExecutorDefinition:
     if not os.environ.get("AUG_BROKER_URL"):
         return dg.in_process_executor
-    from aug_pipeline.orchestration.workers import worker_executor  # needs the `deploy` extra
+    from aug_pipeline.orchestration.instance.workers import worker_executor  # needs the `deploy` extra
 
     return worker_executor
 

@@ -2,8 +2,8 @@
 
 import dagster as dg
 
-from aug_pipeline.orchestration.due_checks import TIMEZONE, check_snapshots_due
-from aug_pipeline.orchestration.refresh_job import refresh_statement
+from aug_pipeline.orchestration.assets.due_checks import TIMEZONE, check_snapshots_due
+from aug_pipeline.orchestration.runs.jobs import refresh_statement
 
 SCHEDULES = [
     dg.ScheduleDefinition(

@@ -15,7 +15,7 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import REPRODUCED, pointer_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT
-from aug_pipeline.orchestration.liveness import attending
+from aug_pipeline.orchestration.instance.liveness import claim, marked_alive
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Result, Store
 
@@ -96,7 +96,9 @@ class Workspace(dg.ConfigurableResource):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:
-        with attending(Store(Path(self.home)), context.run.run_id) if context.run else nullcontext():
+        with marked_alive(Store(Path(self.home)), context.run.run_id) if context.run else nullcontext():
+            if context.run and context.instance:
+                claim(context.run, Path(self.home), context.instance)
             yield self
 
     @property

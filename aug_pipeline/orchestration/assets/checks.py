@@ -8,7 +8,7 @@ import dagster as dg
 
 from aug_pipeline.engine.publishing import FILES, is_published, read_pointer
 from aug_pipeline.engine.step import Partition, Step
-from aug_pipeline.orchestration.partitions import known_keys, to_key
+from aug_pipeline.orchestration.assets.partitions import known_keys, to_key
 from aug_pipeline.queries.status import FRESH, Judge, Status
 from aug_pipeline.reports.findings import SHIFTED, WORST, tier_of
 

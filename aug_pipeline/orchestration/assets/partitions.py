@@ -45,15 +45,20 @@ def to_key(by: By, partition: Partition) -> str | None:
     return "|".join(on_axes(by, partition)) or None
 
 
+def _year_in(key: str) -> int | None:
+    found = re.fullmatch(r"\s*(20\d\d)(?:[/-](?:20)?(\d\d))?\s*", key)
+    is_year = found and (not found[2] or year_name(int(found[1])) == f"{found[1]}/{found[2]}")
+    return int(found[1]) if found and is_year else None
+
+
 def from_key(by: By, key: str) -> Partition:
     keys: dict[str | None, str] = dict(zip(by.axes, key.split("|"), strict=True))
     zone, year = map(keys.get, by.value)
     if year is None:
         return Partition(zone)
-    found = re.fullmatch(r"\s*(20\d\d)(?:[/-](?:20)?(\d\d))?\s*", year)
-    if not found or (found[2] and year_name(int(found[1])) != f"{found[1]}/{found[2]}"):
+    if _year_in(year) is None:
         raise InputError(f"The partition {year!r} is not a year such as 2012 or 2012/13.")
-    return Partition(zone, int(found[1]))
+    return Partition(zone, _year_in(year))
 
 
 def known_keys(by: By, instance: dg.DagsterInstance) -> dict[str | None, Partition]:
@@ -65,6 +70,17 @@ def known_keys(by: By, instance: dg.DagsterInstance) -> dict[str | None, Partiti
         with suppress(InputError):
             found[key] = from_key(by, key)
     return found
+
+
+def _spellings(axis: str, key: str, instance: dg.DagsterInstance) -> list[str]:
+    """The instance's keys for a zone or year. An operator may have added 2008 as 2008/09."""
+    return [each for each in instance.get_dynamic_partitions(axis) if key in (each, str(_year_in(each)))]
+
+
+def keys_of(by: By, partition: Partition, instance: dg.DagsterInstance) -> list[str | None]:
+    """As the web UI spells them or, where it does not yet offer the partition, as `to_key` does."""
+    axes = zip(by.axes, on_axes(by, partition), strict=True)
+    return ["|".join(keys) or None for keys in product(*(_spellings(*axis, instance) or [axis[1]] for axis in axes))]
 
 
 def _runs_of(wanted: set[str], order: list[str]) -> list[tuple[str, str]]:
@@ -80,7 +96,10 @@ def covering_ranges(by: By, partitions: set[Partition], instance: dg.DagsterInst
     """Run tags for few ranges that cover the partitions, and take in no other zone or year."""
     wanted = zip(*(on_axes(by, partition) for partition in partitions), strict=True)
     runs = (
-        _runs_of(set(keys), list(instance.get_dynamic_partitions(axis)))
+        _runs_of(
+            {each for key in set(keys) for each in _spellings(axis, key, instance)},
+            list(instance.get_dynamic_partitions(axis)),
+        )
         for axis, keys in zip(by.axes, wanted, strict=True)
     )
     return [

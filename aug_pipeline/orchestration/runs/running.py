@@ -10,11 +10,11 @@ from sqlalchemy.exc import OperationalError
 from aug_pipeline.assets.methods import method_named
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import FEEDS_OF, STATEMENT
-from aug_pipeline.orchestration.assets import assets_of
-from aug_pipeline.orchestration.instance import open_instance
-from aug_pipeline.orchestration.materialising import PROGRESS
-from aug_pipeline.orchestration.refreshing import noting_refusals, refresh
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.definitions import assets_of
+from aug_pipeline.orchestration.assets.materialising import PROGRESS
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.opening import open_instance
+from aug_pipeline.orchestration.runs.refreshing import noting_refusals, refresh
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Result
 

@@ -16,13 +16,13 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import publish
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.alarms import post_new_shifts
-from aug_pipeline.orchestration.history import prune_history
-from aug_pipeline.orchestration.liveness import LAUNCHED_BY, fail_dead_runs, stop_if_cancelled
-from aug_pipeline.orchestration.materialising import PROGRESS, settle
-from aug_pipeline.orchestration.partitions import known_keys, register_partitions
-from aug_pipeline.orchestration.stages import Tags, run_partitions, run_stage, stages_of
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.alarms import post_alarms
+from aug_pipeline.orchestration.assets.materialising import PROGRESS, settle
+from aug_pipeline.orchestration.assets.partitions import known_keys, register_partitions
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.history import prune_history
+from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, fail_dead_runs, stop_if_cancelled
+from aug_pipeline.orchestration.runs.stages import Tags, run_partitions, run_stage, stages_of
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge
 from aug_pipeline.store.atomic import read_json, write_json
@@ -58,7 +58,7 @@ def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
     pipeline = workspace.open()
     if not workspace.is_reproduction:
         fail_dead_runs(pipeline.store, instance)
-        prune_history(instance)
+        prune_history(instance, pipeline.home)
     pipeline.store.clear_drafts()
     if workspace.method == STATEMENT:
         register_partitions(instance, pipeline.parameters)
@@ -84,7 +84,7 @@ def _refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags) -> 
     method, pipeline = method_named(workspace.method), workspace.open()
     feeds, *others = stages_of(method.name)
     has_work = method.name == STATEMENT and not pipeline.find(method.last, *method.last.partitions(pipeline.parameters))
-    with helping(pipeline) if has_work else nullcontext():
+    with helping(pipeline, PROGRESS.warning) if has_work else nullcontext():
         stale = run_stage(feeds, workspace, instance, tags=tags)
         if scope := settle(method, workspace.changed(), instance):
             workspace = workspace.changed(changes=json.dumps(json.loads(workspace.changes) | scope))
@@ -94,7 +94,7 @@ def _refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags) -> 
     stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
     publish(pipeline, files, Path(workspace.out), workspace.pointer)
     if not workspace.is_reproduction:
-        post_new_shifts(files, pipeline.home, PROGRESS)
+        post_alarms(files, pipeline.home, PROGRESS)
     if stale and not workspace.is_reproduction:
         _discard_old_results(method, pipeline)
     return files, stale
@@ -104,11 +104,11 @@ def refresh_backfilled(workspace: Workspace, instance: dg.DagsterInstance, tags:
     """Redo the stale partitions that operators made beyond the statement's years. Returns what stopped any."""
     problems: list[str] = []
     for stage in stages_of(STATEMENT):
-        judge, offered = Judge(workspace.open()), set(known_keys(stage.steps[0].by, instance).values())
+        judge, offered = Judge(workspace.open()), set(known_keys(stage[0].by, instance).values())
         parameters = judge.pipeline.parameters
         stale = [
             (step, partition)
-            for step in stage.steps
+            for step in stage
             for partition in (judge.others_made(step) if step.when(parameters) else ())
             if partition in offered
             and partition.zone in (None, *parameters.ldzs)

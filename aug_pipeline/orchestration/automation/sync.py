@@ -11,16 +11,16 @@ from typing import Any
 import dagster as dg
 
 from aug_pipeline.assets.methods import Method, every_method
-from aug_pipeline.assets.statement import METHOD as STATEMENT_METHOD
 from aug_pipeline.engine.publishing import pointer_of
 from aug_pipeline.engine.step import Partition, Step
-from aug_pipeline.feeds.models.catalogue import STATEMENT
-from aug_pipeline.orchestration.checks import UP_TO_DATE, Verdict, verdicts_of
-from aug_pipeline.orchestration.materialising import NOT_METERED_YET
-from aug_pipeline.orchestration.metadata import STORED_AT, WORKBOOK_LINK, links_of, metadata_of
-from aug_pipeline.orchestration.partitions import known_keys, on_axes, to_key
-from aug_pipeline.orchestration.refreshing import last_refusal
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.feeds.reading.folder import InputFolder
+from aug_pipeline.orchestration.assets.checks import UP_TO_DATE, Verdict, verdicts_of
+from aug_pipeline.orchestration.assets.idle import NOTE, why_method_is_idle, why_step_is_idle
+from aug_pipeline.orchestration.assets.materialising import NOT_METERED_YET
+from aug_pipeline.orchestration.assets.metadata import STORED_AT, WORKBOOK_LINK, links_of, metadata_of
+from aug_pipeline.orchestration.assets.partitions import known_keys, on_axes, to_key
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.runs.refreshing import last_refusal
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import MISSING, Judge, main_method, open_to_judge, own_steps, was_run
 
@@ -58,7 +58,7 @@ def _refill(step: Step, method: Method, judge: Judge, workspace: Workspace, inst
     held = {each.partition for each in judge.of_step(step) if each.state != MISSING}
     events, newest = [], None
     for key, partition in known_keys(step.by, instance).items():
-        if partition not in held or (key not in shown and key != to_key(step.by, partition)):
+        if partition not in held:
             continue
         fresh = pipeline.find(step, partition)
         if not fresh and key in shown:
@@ -98,34 +98,55 @@ def report(verdict: Verdict, instance: dg.DagsterInstance) -> None:
         instance.report_runless_asset_event(verdict.as_evaluation())
 
 
-def tell_the_truth(workspace: Workspace, instance: dg.DagsterInstance, refill: bool = True) -> bool:
+def _show_note(step: Step, why: str, instance: dg.DagsterInstance) -> None:
+    """In place of any figures that the asset's page still has."""
+    for key, shown in _shown(step, instance).items():
+        if NOTE not in shown:
+            instance.report_runless_asset_event(dg.AssetMaterialization(step.name, metadata={NOTE: why}, partition=key))
+    report(Verdict(step.name, UP_TO_DATE, True, why), instance)
+
+
+def _sync_method(
+    method: Method, steps: list[Step], workspace: Workspace, instance: dg.DagsterInstance, refill_until: float
+) -> None:
+    judge = open_to_judge(Path(workspace.input), Path(workspace.home), method, LARGEST_FILE_TO_READ)
+    blocked = last_refusal(workspace.for_method(method.name), judge.pipeline.state)
+    if any(judge.pipeline.store.partitions(step.name) for step in steps):
+        _register(steps, judge, instance)
+    for step in steps:
+        if why := why_step_is_idle(step, judge.pipeline.parameters):
+            _show_note(step, why, instance)
+            continue
+        if time.monotonic() < refill_until:
+            _refill(step, method, judge, workspace, instance)
+        for verdict in verdicts_of(step, judge, instance, pointer_of(method.name), blocked):
+            report(verdict, instance)
+
+
+def sync_ui_with_store(workspace: Workspace, instance: dg.DagsterInstance, refill: bool = True) -> bool:
     """Returns whether it had time to finish."""
-    home, deadline, finished = Path(workspace.home), time.monotonic() + SECONDS_TO_REFILL, True
-    main = main_method(Path(workspace.input))
-    for method in (
-        m
-        for m in every_method()
-        if (was_run(home, m) and (m is main or m.name != STATEMENT)) or (m is main and was_run(home, STATEMENT_METHOD))
-    ):
+    home, main = Path(workspace.home), main_method(Path(workspace.input))
+    deadline = time.monotonic() + SECONDS_TO_REFILL
+    for method in every_method():
         steps = own_steps(method, main)[::-1]  # the answer first
+        has_results = was_run(home, method, main)
+        if not has_results and not any(instance.has_asset_key(dg.AssetKey(step.name)) for step in steps):
+            continue
         try:
-            judge = open_to_judge(Path(workspace.input), home, method, LARGEST_FILE_TO_READ)
-            blocked = last_refusal(workspace.for_method(method.name), judge.pipeline.state)
-            _register(steps, judge, instance)
-            for step in steps:
-                finished &= time.monotonic() < deadline
-                if refill and finished:
-                    _refill(step, method, judge, workspace, instance)
-                for verdict in verdicts_of(step, judge, instance, pointer_of(method.name), blocked):
-                    report(verdict, instance)
+            # A method that was run, and has since lost its feeds, is out of date.
+            if not has_results and (why := why_method_is_idle(method, InputFolder(Path(workspace.input)), home)):
+                for step in steps:
+                    _show_note(step, why, instance)
+            else:
+                _sync_method(method, steps, workspace, instance, deadline * refill)
         except InputError as error:
             for step in steps:
                 report(Verdict(step.name, UP_TO_DATE, False, f"Nothing can be refreshed: {error}"), instance)
-    return finished
+    return time.monotonic() < deadline
 
 
 if __name__ == "__main__":
     import sys
 
     with dg.DagsterInstance.get() as opened:
-        print(tell_the_truth(Workspace.model_validate_json(sys.argv[1]), opened, sys.argv[2] == "True"))
+        print(sync_ui_with_store(Workspace.model_validate_json(sys.argv[1]), opened, sys.argv[2] == "True"))

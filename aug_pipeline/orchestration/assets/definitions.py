@@ -9,20 +9,27 @@ from typing import Any
 
 import dagster as dg
 
-from aug_pipeline.assets.methods import Method
+from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.assets.statement import METHOD as STATEMENT_METHOD
 from aug_pipeline.assets.statement import STEPS
 from aug_pipeline.engine.publishing import pointer_of
 from aug_pipeline.engine.step import By, Step
-from aug_pipeline.feeds.models.catalogue import STATEMENT
-from aug_pipeline.orchestration.checks import check_specs, verdicts_of
-from aug_pipeline.orchestration.materialising import Materialisation
-from aug_pipeline.orchestration.partitions import definition, mapping
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
+from aug_pipeline.feeds.reading.folder import InputFolder
+from aug_pipeline.orchestration.assets.checks import UP_TO_DATE, Verdict, check_specs, verdicts_of
+from aug_pipeline.orchestration.assets.idle import NOTE, why_method_is_idle, why_step_is_idle
+from aug_pipeline.orchestration.assets.materialising import Materialisation
+from aug_pipeline.orchestration.assets.partitions import definition, mapping
+from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge, main_method, open_to_judge
 
 PROBLEMS = "problems"
+# Each method's sensors and schedules.
+AUTOMATION_OF: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    STATEMENT: (("sites_snapshots", "unknown_projects_snapshots", "feeds_and_parameters"), ("bi_monthly_ingestion",)),
+    MONTHLY: (("monthly_feeds",), ()),
+}
 
 
 @contextmanager
@@ -44,11 +51,9 @@ def _kinds(step: Step, method: Method) -> set[str]:
 def _events(work: Materialisation) -> Iterator[Any]:
     """Checks come after materialisations, because the web UI shows only a check that is newer than its asset."""
     context, workspace = work.context, work.workspace
-    if work.is_passed_over():
-        return
     work.run()
     if work.problems:
-        work.keep_the_good()
+        work.report_good_keys()
     else:
         for key, shown in work.shown.items():
             context.add_asset_metadata(shown, partition_key=key)
@@ -63,11 +68,32 @@ def _events(work: Materialisation) -> Iterator[Any]:
     yield from (v.as_result() for v in verdicts_of(work.step, judge, context.instance, pointer) if v.name in asked)
 
 
+def _note(step: Step, why: str, context: dg.AssetExecutionContext) -> Iterator[Any]:
+    """Its other checks have nothing to judge, and are skipped."""
+    if context.selected_asset_keys:
+        context.log.info(why)
+        yield dg.MaterializeResult(metadata={NOTE: why})
+    if any(key.name == UP_TO_DATE for key in context.selected_asset_check_keys):
+        yield Verdict(step.name, UP_TO_DATE, True, why).as_result()
+
+
+def _updated_by(step: Step, method: Method) -> str:
+    """Dagster lists an asset's automation only if that launches an asset job, which has one kind of partition."""
+    sensors, schedules = AUTOMATION_OF.get(method.name, (("companion_feeds",), ()))
+    sensors += AUTOMATION_OF[MONTHLY][0] * (method.name == STATEMENT and step in method_named(MONTHLY).steps)
+    named = (
+        f"the {kind}{'s' * (len(names) > 1)} {', '.join(f'`{name}`' for name in names)}"
+        for kind, names in (("sensor", sensors), ("schedule", schedules))
+        if names
+    )
+    return f"Updated by {', and by '.join(named)}. See [Automation](/automation)."
+
+
 @cache
 def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
     spec = dg.AssetSpec(
         step.name,
-        description=step.description,
+        description=f"{step.description}\n\n{_updated_by(step, method)}",
         group_name=step.group if method.name == STATEMENT else method.last.group,
         deps=[dg.AssetDep(need.name, partition_mapping=mapping(step.by, need.by)) for need in step.needs],
         partitions_def=definition(step.by),
@@ -82,9 +108,15 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
     def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[Any]:
         main = main_method(Path(workspace.input)) if workspace.method == STATEMENT else method
         owner = main if method.name == STATEMENT and step in main.steps else method
-        workspace = workspace.for_method(owner.name)
+        is_from_the_ui, workspace = (
+            workspace.method == STATEMENT and not workspace.folder_state,
+            workspace.for_method(owner.name),
+        )
         with as_failure():
-            if context.selected_asset_keys:
+            why = is_from_the_ui and why_method_is_idle(owner, InputFolder(Path(workspace.input)), Path(workspace.home))
+            if why := why or why_step_is_idle(step, workspace.pipeline.parameters):
+                yield from _note(step, why, context)
+            elif context.selected_asset_keys:
                 yield from _events(Materialisation(step, owner, context, workspace))
             else:  # only its checks were asked for
                 judge = open_to_judge(Path(workspace.input), Path(workspace.home), owner)

@@ -10,26 +10,25 @@ from typing import Any
 import dagster as dg
 
 from aug_pipeline.assets.methods import Method
-from aug_pipeline.assets.statement import METHOD as STATEMENT_METHOD
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import publish
 from aug_pipeline.engine.step import By, Partition, Step, with_ancestors
-from aug_pipeline.feeds.checking import is_fed
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import reproduction_folder
-from aug_pipeline.orchestration.alarms import post_new_shifts
-from aug_pipeline.orchestration.liveness import LAUNCHED_BY, stop_if_cancelled
-from aug_pipeline.orchestration.metadata import links_of, metadata_of
-from aug_pipeline.orchestration.partitions import from_key, register_partitions, to_key
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets import idle
+from aug_pipeline.orchestration.assets.alarms import post_alarms
+from aug_pipeline.orchestration.assets.idle import NOTE
+from aug_pipeline.orchestration.assets.metadata import links_of, metadata_of
+from aug_pipeline.orchestration.assets.partitions import from_key, keys_of, register_partitions
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, stop_if_cancelled
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.queries.status import remember_settings
 from aug_pipeline.store.results import Result
 
 PROGRESS = logging.getLogger("aug_pipeline.progress")
 SECONDS_WORTH_REPORTING = 2
-NOT_METERED_YET = {"Note": "The forecast year has no reads or allocations, so this asset has no figures for it."}
-PASSED_OVER = "aug/passed_over"
+NOT_METERED_YET = {NOTE: idle.NOT_METERED_YET}
 HOW_TO_DELETE = "To delete it, use the menu beside Materialize on any asset that has it, and choose Delete partitions."
 SECONDS_BETWEEN_LOOKS = 1
 
@@ -43,15 +42,6 @@ def settle(method: Method, workspace: Workspace, instance: dg.DagsterInstance) -
     if method.name != STATEMENT and not (scope and scope.items() <= pipeline.changes.items()):  # else, already noted
         remember_settings(pipeline, method, scope)
     return scope
-
-
-def _is_passed_over(method: Method, context: dg.AssetExecutionContext, workspace: Workspace) -> bool:
-    """A backfill of everything takes in the companion methods, and must not fail for want of their feeds."""
-    backfill_id = context.run.tags.get("dagster/backfill")
-    backfill = context.instance.get_backfill(backfill_id) if backfill_id and method.name != STATEMENT else None
-    if backfill is None or dg.AssetKey(STATEMENT_METHOD.last.name) not in (backfill.asset_selection or ()):
-        return False
-    return not is_fed(workspace.pipeline.folder, method.name)
 
 
 def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
@@ -74,17 +64,6 @@ class Materialisation:
         self.made: set[Partition] = set()
         self.rebuilt: set[Step] = set()
         self.is_mistyped, self._looked_at = False, 0.0
-
-    def is_passed_over(self) -> bool:
-        if _is_passed_over(self.method, self.context, self.workspace):
-            why = "the input folder does not hold this method's feeds"
-        elif not self.step.when(self.workspace.pipeline.parameters):
-            why = "parameters.toml switches it off"
-        else:
-            return False
-        self.context.log.info(f"{self.step.name} is passed over, because {why}.")
-        self.context.instance.add_run_tags(self.context.run.run_id, {PASSED_OVER: "true"})
-        return True
 
     def run(self) -> None:
         """A key that is bad, or whose input is, does not stop the others."""
@@ -112,7 +91,7 @@ class Materialisation:
             count = f"{len(self.made)} of {real} made" if self.keys[0] else "done"
             PROGRESS.info(f"{step.name}: {count}", extra={"steps": len(self.method.steps)})
 
-    def keep_the_good(self) -> None:
+    def report_good_keys(self) -> None:
         """Dagster fails every key of a failed step, and of the steps after it, unless it is told of them singly."""
         for key, shown in self.shown.items():
             self.context.log_event(dg.AssetMaterialization(self.step.name, metadata=shown, partition=key))
@@ -147,7 +126,7 @@ class Materialisation:
             self._stop_if_cancelled()
             publish(pipeline, result, Path(place.out), place.pointer)
             if not place.is_reproduction:
-                post_new_shifts(result, pipeline.home, self.context.log)
+                post_alarms(result, pipeline.home, self.context.log)
             served = Path(place.out) if self.method.name == STATEMENT else Path(place.out).parent
             links = links_of(result, self.method.name, pipeline, served)
         return links | metadata_of(step, result, pipeline, reused=partition not in self.made)
@@ -173,6 +152,7 @@ class Materialisation:
             self.rebuilt.add(step)
             why = f"Made because {self.step.name} needed it, and it was missing or out of date."
             shown = metadata_of(step, result, place.pipeline, reused=False)
-            self.context.log_event(dg.AssetMaterialization(step.name, why, shown, to_key(step.by, partition)))
+            for key in keys_of(step.by, partition, self.context.instance):
+                self.context.log_event(dg.AssetMaterialization(step.name, why, shown, key))
         if time.monotonic() - self._looked_at > SECONDS_BETWEEN_LOOKS:
             self._stop_if_cancelled()

@@ -16,12 +16,14 @@ from aug_pipeline.engine.code import code_on_disk
 from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, PARTS, FolderState, folder_state, unfinished_files
 from aug_pipeline.engine.publishing import Pointer, pointer_of, read_pointer
 from aug_pipeline.feeds.checking import is_fed, is_monthly_only
-from aug_pipeline.feeds.models.catalogue import MONTHLY
+from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
-from aug_pipeline.orchestration.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
-from aug_pipeline.orchestration.partitions import register_partitions
-from aug_pipeline.orchestration.refresh_job import (
+from aug_pipeline.orchestration.assets.definitions import AUTOMATION_OF
+from aug_pipeline.orchestration.assets.partitions import register_partitions
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
+from aug_pipeline.orchestration.runs.jobs import (
     COMPANION_JOBS,
     FOLDER_STATE,
     SET_OFF_BY,
@@ -30,7 +32,6 @@ from aug_pipeline.orchestration.refresh_job import (
     set_off_by,
     settle_seconds,
 )
-from aug_pipeline.orchestration.workspace import Workspace
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import last_changes
 from aug_pipeline.store.results import Store
@@ -38,7 +39,7 @@ from aug_pipeline.store.results import Store
 SECONDS_BETWEEN_TICKS, RUNNING = 10, dg.DefaultSensorStatus.RUNNING
 STALLED_COPY_PATIENCE = 15  # times the settling time
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 30, 3600
-SENSOR_OF = dict(zip(PARTS, ("sites_snapshots", "unknown_projects_snapshots", "feeds_and_parameters"), strict=True))
+SENSOR_OF = dict(zip(PARTS, AUTOMATION_OF[STATEMENT][0], strict=True))
 
 
 def _why_wait(instance: dg.DagsterInstance, job: str, state: str) -> str | None:

@@ -3,10 +3,11 @@
 A Dagster run has one kind of partition, so the graph is cut into stages where that kind changes.
 """
 
+import logging
 import uuid
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import dagster as dg
 
@@ -17,21 +18,25 @@ from aug_pipeline.assets.statement.months import ldz_months
 from aug_pipeline.engine.step import By, Partition, Step
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
-from aug_pipeline.orchestration.assets import PROBLEMS, assets_of
-from aug_pipeline.orchestration.due_checks import DUE_CHECKS
-from aug_pipeline.orchestration.liveness import LAUNCHED_BY, attending, stop_if_cancelled
-from aug_pipeline.orchestration.partitions import covering_ranges, to_key
-from aug_pipeline.orchestration.workspace import Workspace
+from aug_pipeline.orchestration.assets.definitions import PROBLEMS, assets_of
+from aug_pipeline.orchestration.assets.due_checks import DUE_CHECKS
+from aug_pipeline.orchestration.assets.partitions import covering_ranges, to_key
+from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.liveness import (
+    LAUNCHED_BY,
+    home_tag,
+    marked_alive,
+    stop_if_cancelled,
+    was_cancelled,
+)
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Store
 
-QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+MOST_ASSETS_NAMED = 2
 Tags = dict[str, str] | None
 
 
-class Stage(NamedTuple):
-    name: str
-    steps: list[Step]
+Stage = tuple[Step, ...]
 
 
 @cache
@@ -46,35 +51,67 @@ def stages_of(name: str) -> tuple[Stage, ...]:
             if is_ready and (step.group == "feeds" if not stages else step.by is (taken or [step])[0].by):
                 taken.append(step)
         waiting = [step for step in waiting if step not in taken]
-        stages.append(Stage(f"make_{taken[-1].name}" if stages else "read_feeds", taken))
+        stages.append(tuple(taken))
     return tuple(stages)
 
 
 READ_FEEDS = stages_of(STATEMENT)[0]
 # What can be made for one LDZ without the others, and is worth a worker.
-LDZ_STAGES = (
-    Stage("prepare_meters", [step for step in STEPS if step.by is By.LDZ and step is not ldz_months]),
-    Stage("calculate_meters", [meter_consumption]),
-)
+LDZ_STAGES = (tuple(step for step in STEPS if step.by is By.LDZ and step is not ldz_months), (meter_consumption,))
+
+
+def run_name(steps: Stage) -> str:
+    """After the assets that the run makes or, if they are many, after their groups."""
+    if all(step.group == "feeds" for step in steps):
+        return "read_feeds"
+    names = [step.name for step in steps] if len(steps) <= MOST_ASSETS_NAMED else [step.group for step in steps]
+    return "make_" + "_and_".join(dict.fromkeys(names))
+
+
+class _FollowCancellation(logging.Handler):
+    """Cancelling a refresh interrupts the stage run inside it, which Dagster would then call failed. This passes the
+    request on as soon as a step stops, before Dagster decides how the run ended."""
+
+    def __init__(self, instance: dg.DagsterInstance, run_id: str) -> None:
+        super().__init__(logging.ERROR)
+        self._instance, self._run_id = instance, run_id
+
+    def emit(self, record: logging.LogRecord) -> None:
+        run = self._instance.get_run_by_id(self._run_id)
+        is_started = run and run.status is dg.DagsterRunStatus.STARTED
+        if run and is_started and LAUNCHED_BY in run.tags and was_cancelled(self._instance, run.tags[LAUNCHED_BY]):
+            self._instance.report_run_canceling(run)
+
+
+_HANDLER: ContextVar[logging.Handler] = ContextVar("handler")
+
+
+@dg.logger
+def _stage_logger(_: dg.InitLoggerContext) -> logging.Logger:
+    """It prints nothing: the run's events are all in Dagster's event log."""
+    logger = logging.Logger("stage")
+    logger.addHandler(_HANDLER.get(logging.NullHandler()))
+    return logger
 
 
 @cache
-def _job(name: str, stage: str, steps: tuple[Step, ...]) -> dg.JobDefinition:
+def _job(method: str, steps: Stage) -> dg.JobDefinition:
     """Made for the run, and not listed in the web UI, where an operator would have no use for it."""
     return dg.Definitions(
-        assets=assets_of(method_named(name)),
-        asset_checks=DUE_CHECKS if name == STATEMENT else None,
-        jobs=[dg.define_asset_job(stage, [step.name for step in steps])],
+        assets=assets_of(method_named(method)),
+        asset_checks=DUE_CHECKS if method == STATEMENT else None,
+        jobs=[dg.define_asset_job(run_name(steps), [step.name for step in steps])],
         resources={"workspace": Workspace.from_environment()},
         executor=dg.in_process_executor,
-    ).resolve_job_def(stage)
+        loggers={"stage": _stage_logger},
+    ).resolve_job_def(run_name(steps))
 
 
 def stale_partitions(stage: Stage, workspace: Workspace, ldz: str | None = None) -> list[tuple[Step, Partition]]:
     pipeline = workspace.open()
     return [
         (step, partition)
-        for step in stage.steps
+        for step in stage
         for partition in step.partitions(pipeline.parameters)
         if ldz in (None, partition.zone) and (not (made := pipeline.find(step, partition)) or workspace.is_new(made))
     ]
@@ -105,21 +142,21 @@ def run_partitions(
     wanted = {partition for _, partition in stale} | _unmetered(
         stale, workspace.pipeline.parameters.forecast_year, instance
     )
-    job = _job(workspace.method, stage.name, tuple(stage.steps))
-    selection = [dg.AssetKey(name) for name in {step.name for step, _ in stale}]
-    config = {**QUIET, "resources": {"workspace": {"config": workspace.model_dump(exclude_none=True)}}}
-    for span in covering_ranges(stage.steps[0].by, wanted, instance):
+    job = _job(workspace.method, tuple(dict(stale)))
+    config = {"loggers": {"stage": {}}, "resources": {"workspace": {"config": workspace.model_dump(exclude_none=True)}}}
+    for span in covering_ranges(stage[0].by, wanted, instance):
         run_id = str(uuid.uuid4())
-        with attending(Store(Path(workspace.home)), run_id):
+        _HANDLER.set(_FollowCancellation(instance, run_id))
+        with marked_alive(Store(Path(workspace.home)), run_id):
             run = job.execute_in_process(
                 config,
                 instance,
                 raise_on_error=False,
-                asset_selection=selection,
                 run_id=run_id,
-                tags=span | (tags or {}),
+                tags=span | home_tag(Path(workspace.home)) | (tags or {}),
             )
         if not run.success:
+            stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
             error, started = _failure(run), {event.step_key for event in run.all_events if event.is_step_start}
             unread = [step.feed for step, _ in stale if step.feed and step.name not in started]
             if isinstance(error, InputError):

@@ -1,0 +1,1 @@
+"""Steps as Dagster assets: their partitions, metadata, checks and alarms."""

@@ -1,0 +1,58 @@
+"""Posting what published results raise the alarm about to the webhook, once each."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from aug_pipeline.engine.publishing import FILES
+from aug_pipeline.orchestration.instance.webhook import send
+from aug_pipeline.reports.findings import FIT_TO_PUBLISH
+from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file, shift_in_words
+from aug_pipeline.store.atomic import read_json, write_json
+from aug_pipeline.store.results import Provenance, Result, Store
+from aug_pipeline.terms import month_number
+
+POSTED_SHIFTS = "posted-shifts.json"
+
+
+def _extent(shift: dict[str, Any], latest: int) -> list[Any]:
+    """Its LDZ, its direction, and its first and last month so far."""
+    last = month_number(shift["last_month"]) if shift["last_month"] else latest
+    return [shift["ldz"], shift["energy_kwh"] > 0, month_number(shift["first_month"]), last]
+
+
+def _is_same(one: list[Any], other: list[Any]) -> bool:
+    """More reads may move a shift's ends, so two that overlap are the same one."""
+    return one[:2] == other[:2] and one[2] <= other[3] and other[2] <= one[3]
+
+
+def _post_new_shifts(files: Path, record: Path, log: logging.Logger) -> None:
+    shifts, months = (read_monthly_file(files / name) for name in (SHIFTS_FILE, MONTHS_FILE))
+    if shifts is None or months is None or shifts.is_empty():
+        return
+    posted, latest = read_json(record) or [], month_number(months["month"].str.to_date("%Y-%m").sort()[-1])
+    for shift in shifts.with_columns(pl.col("^.*_month$").str.to_date("%Y-%m")).iter_rows(named=True):
+        extent = _extent(shift, latest)
+        is_known = any(_is_same(extent, each) for each in posted)
+        if extent not in posted and (is_known or send(shift_in_words(shift), None, log)):
+            posted.append(extent)
+            write_json(record, posted)
+
+
+def _post_if_unfit(published: Provenance, record: Path, log: logging.Logger) -> None:
+    verdict = published.checks.get(FIT_TO_PUBLISH, {"passed": True})
+    words = f"{published.asset} is not fit to publish. {verdict.get('finding')}"
+    if not verdict["passed"] and read_json(record) != published.key and send(words, None, log):
+        write_json(record, published.key)
+
+
+def post_alarms(published: Result, home: Path, log: logging.Logger) -> None:
+    """Each new shift, and that the result is not fit to publish. What the webhook does not take is tried next time."""
+    if os.environ.get("AUG_WEBHOOK_URL"):
+        store = Store(home)
+        with store.lock("alarms"):
+            _post_new_shifts(published.folder / FILES, store.root / POSTED_SHIFTS, log)
+            _post_if_unfit(published.provenance, store.root / f"posted-{published.provenance.asset}.json", log)

@@ -1,0 +1,1 @@
+"""Sensors, schedules and alerts, and keeping the web UI's checks current."""

@@ -1,0 +1,1 @@
+"""The Dagster instance, its event log and history, the webhook, and Celery workers."""
