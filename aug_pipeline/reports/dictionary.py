@@ -1,4 +1,4 @@
-"""The data dictionary, made from the feeds' models and the parameters. `make docs` writes it."""
+"""The data dictionary, made from the feeds' models, the parameters and the computed columns. `make docs` writes it."""
 
 import json
 import sys
@@ -8,6 +8,7 @@ from aug_pipeline.feeds.models.catalogue import FEEDS, FEEDS_OF
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings
+from aug_pipeline.reports.columns import MEANINGS
 
 INTRODUCTION = """# Data dictionary
 
@@ -22,6 +23,10 @@ For the statement, `parameters.toml` must set `forecast_year`. A dotted key is a
 `unregistered.extrapolation` also take one value for all categories. Clauses are those of the 2014 Allocation of
 Unidentified Gas Statement for 2015/16 or, under `aq`, `demand` and `losses`, of the source that each method's page
 names. A default that was never published is an assumption."""
+
+COMPUTED = """## Computed columns
+
+These are in the assets' tables and the result files. A name's ending gives its unit."""
 
 
 def _table(headings: list[str], rows: Iterable[Iterable[object]]) -> str:
@@ -63,7 +68,11 @@ def data_dictionary() -> str:
         ),
     )
     feeds = (paragraph for feed in FEEDS.values() for paragraph in _feed(feed))
-    return "\n\n".join([INTRODUCTION, *feeds, PARAMETERS, parameters]) + "\n"
+    computed = (
+        f"### {title}\n\n" + _table(["Column", "Meaning"], ((f"`{name}`", words) for name, words in meanings.items()))
+        for title, meanings in MEANINGS.items()
+    )
+    return "\n\n".join([INTRODUCTION, *feeds, PARAMETERS, parameters, COMPUTED, *computed]) + "\n"
 
 
 if __name__ == "__main__":

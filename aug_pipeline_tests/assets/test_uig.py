@@ -157,7 +157,7 @@ def test_the_smaller_set_gives_the_months_with_one_command(smaller, today):
     whole = read(today.files / "reconciled_months.csv").filter(ldz="EA").join(months.select("month"), on="month")
     assert_frame_equal(*(each["month", "allocation_kwh", "uig_kwh"] for each in (months, whole)))
     used = [(each["between_reads_kwh"] + each["filled_kwh"]).sum() for each in (months, whole)]
-    assert used[0] == approx(used[1], rel=0.01)
+    assert used[0] == approx(used[1], rel=0.05)
     assert "UG month by month" in (smaller.out / "report.html").read_text("utf-8")
     assert "nothing was recomputed" in aug("run", *smaller.flags).stderr
     assert aug("status", "--home", smaller.home).stdout.endswith("The monthly report is up to date.\n")

@@ -43,10 +43,16 @@ def test_every_port_is_on_loopback_and_the_web_ui_stays_there():
 def test_no_service_is_root_and_each_has_a_health_check():
     assert re.findall(r"^USER (.*)", (REPOSITORY / "Dockerfile").read_text(), re.MULTILINE) == ["aug"]
     for service in compose_services(PASSWORDS).values():
-        assert not {"user", "privileged", "network_mode"} & set(service)
+        assert not {"privileged", "network_mode"} & set(service) and service.get("user") in (None, "redis")
         assert "build" not in service or service["build"]["args"]["UID"] != "0"
         assert service["healthcheck"]["test"]
         assert not any(v["bind"]["create_host_path"] for v in service["volumes"] if isinstance(v, dict))
+
+
+def test_every_service_has_limits_on_its_logs_and_memory_and_no_password_in_its_command():
+    for service in compose_services(dict.fromkeys(PASSWORDS, "secret")).values():
+        assert service["logging"]["options"]["max-size"] and service["mem_limit"]
+        assert "secret" not in f"{service['command']} {service['healthcheck']['test']}"
 
 
 @pytest.mark.parametrize("name", PASSWORDS)

@@ -27,7 +27,7 @@ def test_one_file_holds_every_private_import():
 def test_the_private_methods_take_what_we_give_them():
     own = private_api.event_log.SqliteEventLogStorage
     counts = [len(inspect.signature(getattr(own, name)).parameters) - 1 for name in private_api.PRIVATE_METHODS]
-    assert counts == [1, 1, 1, 3, 3]
+    assert counts == [1, 2, 1, 3, 3]
 
 
 def test_both_event_logs_give_dagster_the_same_answers(tmp_path, monkeypatch):

@@ -151,3 +151,10 @@ def test_a_sound_statement_is_fit_to_publish(tmp_path):
     run = aug("run", "--strict", *place.flags)
     assert run.exit_code == 0, run.stderr
     assert "Do not rely" not in (place.out / "report.html").read_text("utf-8")
+
+
+def test_every_column_on_an_assets_page_has_a_description(daemon):
+    latest = daemon.instance.get_latest_materialization_events(daemon.instance.get_asset_keys()).values()
+    schemas = [event.asset_materialization.metadata.get("dagster/column_schema") for event in latest if event]
+    columns = [column for schema in schemas if schema for column in schema.value.columns]
+    assert len(columns) > 200 and not {column.name for column in columns if not column.description}

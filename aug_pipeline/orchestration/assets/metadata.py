@@ -18,6 +18,7 @@ from aug_pipeline.engine.publishing import FILES, SUMMARY, pointer_of, read_poin
 from aug_pipeline.engine.step import Step
 from aug_pipeline.locations import DEFAULT_FILES_URL
 from aug_pipeline.queries.schedule import next_snapshot
+from aug_pipeline.reports.columns import meaning_of
 from aug_pipeline.reports.figures import as_png
 from aug_pipeline.reports.findings import worst_first
 from aug_pipeline.reports.monthly.contents import Monthly
@@ -178,8 +179,7 @@ def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) ->
     if record.notices:
         shown["Warnings, worst first"] = _listed([message for _, message in worst_first(map(tuple, record.notices))])  # type: ignore[arg-type]
     figures = {name: value for name, value in record.figures.items() if value is not None}
-    meanings = {name: column.meaning for name, column in step.feed.columns.items()} if step.feed else {}
-    columns = [dg.TableColumn(name, dtype, meanings.get(name)) for name, dtype in preview["columns"].items()]
+    columns = [dg.TableColumn(name, dtype, meaning_of(name, step.feed)) for name, dtype in preview["columns"].items()]
     return {
         **shown,
         **{label_of(name): _figure(name, value) for name, value in figures.items()},

@@ -12,25 +12,29 @@ from aug_pipeline.parameters.statement import Csep
 from aug_pipeline.reconciliation.calendar import HOMES, Calendar
 from aug_pipeline.terms import BANDS, DAYS_PER_YEAR, PROFILES, first_day, formula_year, unsplit
 
+POINTS = pl.col("count_of_supply_points")
+
+
+def _with_sizes(cseps: pl.DataFrame) -> pl.DataFrame:
+    """Each row's `size` is its AQ, except that in bands 01 and 02 a supply point keeps one AQ throughout, because the
+    monthly factor has the trend in its use."""
+    aq, points, band = pl.col("total_aq"), POINTS, unsplit(pl.col("profile"))
+    by_points = band.is_in(BANDS[:2]) & (points.sum().over(band) > 0)
+    size = pl.when(by_points).then(points * (aq.sum() / points.sum()).over(band)).otherwise(aq)
+    return cseps.sort(cseps.columns).with_columns(size=size)
+
 
 def csep_levels(cseps: pl.DataFrame, calendar: Calendar) -> np.ndarray:
-    """kWh on an average day, by profile and day, before that scale. Growth goes on after the last count.
-
-    In bands 01 and 02 a supply point keeps one AQ throughout, because the monthly factor has the trend in its use.
-    """
+    """kWh on an average day, by profile and day, before that scale. Growth goes on after the last count."""
     levels, days = np.zeros_like(calendar.waalp), np.arange(calendar.last + 1)
     years = cseps["formula_year"].unique().sort()
     aprils = np.array([(first_day(year) - calendar.eve).days for year in years])
-    aq, points = pl.col("total_aq"), pl.col("count_of_supply_points")
-    band = unsplit(pl.col("profile"))
-    by_points = band.is_in(BANDS[:2]) & (points.sum().over(band) > 0)
-    size = pl.when(by_points).then(points * (aq.sum() / points.sum()).over(band)).otherwise(aq)
-    totals = cseps.sort(cseps.columns).with_columns(size=size)
+    totals = _with_sizes(cseps)
     for (profile,), rows in totals.partition_by("profile", as_dict=True).items():
         sizes = np.bincount(years.search_sorted(rows["formula_year"]), rows["size"], len(years))
         levels[PROFILES.index(profile)] = np.interp(days, aprils, sizes) / DAYS_PER_YEAR
     if len(years) > 1:
-        before, last = totals.group_by("formula_year").agg(points.sum()).sort("formula_year")[-2:, 1]
+        before, last = totals.group_by("formula_year").agg(POINTS.sum()).sort("formula_year")[-2:, 1]
         growth = (last - before) / (last or 1) / (aprils[-1] - aprils[-2])
         levels *= (1 + growth * (days - aprils[-1]).clip(0)).clip(0)
     return levels
@@ -55,13 +59,15 @@ def csep_scale(
     rules: Csep,
 ) -> float:
     """`unscaled` has each `month`'s `csep_kwh` at `csep_levels`. The formula needs next year's AQs too, so years that
-    lack them count only if all do. Without one whole year, the AQs stand as they are."""
+    lack them count only if all do. Without one whole year, the AQs of the months' own years stand as they are."""
     counted = set(cseps["formula_year"])
     years = [year for year in calendar.years if year in counted and year >= first_year]
     years = [year for year in years if year + 1 in counted] or years
     modelled = float(unscaled.filter(formula_year(pl.col("month")).is_in(years))["csep_kwh"].sum())
     if not modelled:
-        return 1.0
+        own_years = unscaled.select(formula_year(pl.col("month"))).to_series().implode()
+        aq, size = _with_sizes(cseps).filter(pl.col("formula_year").is_in(own_years))["total_aq", "size"].sum().row(0)
+        return float(aq / size) if size else 1.0
     rules, ldz = _with_steady_connections(rules, calendar), calendar.profiles.ldz
     estimates = (
         in_the_years_weather(
