@@ -7,6 +7,9 @@ from aug_pipeline.method.preparation import ESTIMATES, PreparedMeters
 from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.method.timeline import Days, Timeline
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation.advances import advances_of
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.register import Register
 
 DAY, VALUE = "meter_read_date", "meter_read_val"
 
@@ -28,6 +31,16 @@ class History:
         numbered = self.reads.records.select("mpr_id", DAY, VALUE).with_row_index("row")
         self.valid = Timeline(numbered.filter(~self.reads.records["bad_read"] & ~self._unusable_estimates()), DAY)
         self.exchange_reads = self._exchange_reads(set_aside)
+        self._meters, self._set_aside = meters, set_aside
+
+    def _doubted_by_reconciliation(self) -> pl.DataFrame:
+        """The reads that the reconciled estimate takes for a `misread`, or to close an `absurd` advance."""
+        if self._meters.reads.is_empty():
+            return self._meters.reads.select("mpr_id", DAY).with_columns(misread=False, absurd=False)
+        calendar = Calendar(self.profiles)
+        register = Register(self._meters.aq_records, calendar)
+        reads = advances_of(self._meters, self._set_aside, register, calendar, self.parameters).reads
+        return reads.filter(pl.col("misread") | pl.col("absurd")).select("mpr_id", DAY, "misread", "absurd")
 
     def _unusable_estimates(self) -> pl.Series:
         """Those below the same meter's last actual read or, by the parameter, all."""

@@ -35,6 +35,7 @@ WORKINGS = (
     "end_read_date",
     "volume_m3",
     "index_m3",
+    "unnoted_turn",
     "energy_kwh",
     "waalp",
     "calculated_aq",
@@ -43,7 +44,10 @@ WORKINGS = (
 DOUBTS = {
     "aq_jump": "would fail the statement's AQ check, being LSPs far above their old AQs",
     "unlike_index": "rest on metered volumes that are far from what the index gives",
+    "doubtful_reads": "rest on a read that is probably wrong, or on an advance that cannot be believed",
+    "unnoted_turn": "count a turn of the dials where ROUND_THE_CLOCK_IND says that there was none",
 }
+_OF_READS = "doubtful_reads", "unnoted_turn"
 SMALL_BANDS = [band[:2] for band in STAND_INS]
 FOR_REVIEW = ("threshold_crosser", "lsp", "winter_consumption", "prime_or_sub", "bssoq", *DOUBTS)
 
@@ -107,6 +111,17 @@ def system_aqs(
     )
 
 
+def _with_doubtful_reads(aqs: pl.DataFrame, history: History) -> pl.DataFrame:
+    """By the reconciled estimate's judgement. A misread between the two reads cancels itself out."""
+    day = pl.col("meter_read_date")
+    at_an_end = pl.col("misread") & ((day == START) | (day == END))
+    within = pl.col("absurd") & day.is_between(START, END, "right")
+    doubted = aqs.select("mpr_id", START, END).join(history._doubted_by_reconciliation(), on="mpr_id")
+    return aqs.with_columns(
+        doubtful_reads=pl.col("mpr_id").is_in(doubted.filter(at_an_end | within)["mpr_id"].implode())
+    )
+
+
 def crosses_threshold(aq: pl.Expr, parameters: Parameters) -> pl.Expr:
     """Exactly 73,200 kWh is an SSP."""
     limit = parameters.bands.ssp_limit
@@ -120,7 +135,11 @@ def list_for_review(aqs: pl.DataFrame, primes_and_subs: pl.Series, parameters: P
     band = band_of(sites_aq, parameters.bands).cast(pl.String).str.head(2)
     believable = (parameters.consumption.aq_check_multiple * pl.col("old_aq")).clip(parameters.bands.ssp_limit)
     from_index = pl.col("volume_m3") - pl.col("index_m3")
+    of_reads = {
+        name: calculated & pl.col(name).fill_null(False) if name in aqs.columns else False for name in _OF_READS
+    }
     return aqs.with_columns(
+        **of_reads,
         threshold_crosser=site_crosses(aq, parameters),
         lsp=calculated & (sites_aq > parameters.bands.ssp_limit),
         winter_consumption=pl.col("winter_kwh").is_not_null() & band.is_in(WAR_BANDS),

@@ -24,6 +24,7 @@ def metered_volumes(periods: pl.DataFrame, history: History) -> pl.DataFrame:
 
     As in the statement, an SSP's volume comes from the index and an LSP's from its metered volumes. `index_m3` and
     `moved` are what the index alone gives. `went_back` marks a negative step, unless later ones can only undo it.
+    `unnoted_turn` marks a turn of the dials that is counted although ROUND_THE_CLOCK_IND is 0.
     """
     valid, ids = history.valid, periods["mpr_id"]
     periods = periods.with_columns(
@@ -43,7 +44,11 @@ def metered_volumes(periods: pl.DataFrame, history: History) -> pl.DataFrame:
     sums = (
         _step_volumes(steps, history)
         .group_by("period")
-        .agg(pl.when(volumes.null_count() == 0).then(volumes.sum()), went_back=(pl.col("volume_m3") < 0).any())
+        .agg(
+            pl.when(volumes.null_count() == 0).then(volumes.sum()),
+            went_back=(pl.col("volume_m3") < 0).any(),
+            unnoted_turn=pl.any("unnoted_turn"),
+        )
     )
     has_asset = history.assets.last_on_or_before(ids, periods["start_read_date"]).is_not_null()
     on_one_index = SMALLER & ~pl.lit(exchanged)
@@ -131,5 +136,9 @@ def _step_volumes(steps: pl.DataFrame, history: History) -> pl.DataFrame:
         .otherwise(pl.coalesce(billed, by_index))
     )
     return steps.select(
-        "period", "moved", volume_m3=volume * cubic_metres(metering), index_m3=by_index * cubic_metres(metering)
+        "period",
+        "moved",
+        unnoted_turn=((pl.col("moved") > DIFFERENCE) & (pl.col("noted") == 0)).fill_null(False),
+        volume_m3=volume * cubic_metres(metering),
+        index_m3=by_index * cubic_metres(metering),
     )

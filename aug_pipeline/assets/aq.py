@@ -36,7 +36,7 @@ from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 from aug_pipeline.reports import aq as reports
 from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, euc_code, gas_year_start, year_name
 
-GROUP, RULES = "aq_review", ("aq", "bands", "metering", "consumption")
+GROUP, RULES = "aq_review", ("aq", "bands", "metering", "consumption", "reconciled")
 dm_reads = feeds.feed_table(aq_models.DM_READS)
 aq_decisions = feeds.feed_table(aq_models.AQ_DECISIONS)
 supply_points = feeds.feed_table(aq_models.SUPPLY_POINTS)
@@ -84,9 +84,8 @@ def proposed_aq(work: Work) -> None:
     sites, rules = sites_on(day, work.read(supply_points), work.read(feeds.mmsps)), work.parameters.aq
 
     def propose(history: History) -> pl.DataFrame:
-        return review.decide(
-            review.system_aqs(history, monthly, daily, day, sites, subs), decisions, history, daily, subs
-        )
+        system = review.system_aqs(history, monthly, daily, day, sites, subs)
+        return review._with_doubtful_reads(review.decide(system, decisions, history, daily, subs), history)
 
     decided = pl.concat(map(propose, _histories(work))).sort("mpr_id").with_columns(calculated_aq="system_aq")
     proposed = review.list_for_review(decided, linked, work.parameters).drop("calculated_aq")

@@ -7,6 +7,7 @@ import polars as pl
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
 from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of
+from aug_pipeline.assets.common.preparation import compare_allocations_with_aqs
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
 from aug_pipeline.assets.statement.reconciliation import RULES, is_enabled
@@ -43,6 +44,7 @@ def monthly_report(work: Work) -> None:
     with collected_notices() as own:
         account, reasons = account_for_rows(work)
         quarantine = gather_quarantine(work, account, files.QUARANTINE)
+        compare_allocations_with_aqs(work)
         if national.height < FEWEST_MONTHS:
             words = f"Only {national.height} whole months were supplied, so much of the gas is filled and not read."
             notice("too_few_months", f"{words} Supply at least {FEWEST_MONTHS}.")

@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 import polars as pl
 
+from aug_pipeline.feeds import agreement
 from aug_pipeline.feeds.models.catalogue import AQ, FEEDS, FEEDS_OF, MONTHLY, STATEMENT, is_required
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.models.statement import ALLOCATIONS, UIG
@@ -34,6 +35,7 @@ from aug_pipeline.terms import UIG_FROM, first_day, last_day, year_name
 
 DATED_BY = ("snapshot", "gas_day", "meter_read_date", "aq_effective_date", "settlement_date", "read_date")
 BOUND_THE_YEARS = ("ALLOCATIONS", "FACTORS")
+METER_LEVEL, BYTES_SAMPLED = ("ANNUAL_QUANTITY", "METER_READS", "METER_INFO"), 50 << 20
 
 
 def feed_called(name: str) -> Feed:
@@ -52,14 +54,33 @@ def _feed_of(path: Path, name: str | None) -> Feed:
 
 @dataclass
 class Coverage:
-    """Which of a folder's feeds are there, and the days that the dated ones span."""
+    """Which of a folder's feeds are there, and the days that the dated ones span. `samples` has the rows that are
+    compared with other feeds', which of the meter-level feeds are those of one meter point in `one_in`."""
 
     present: list[str] = field(default_factory=list)
     absent: list[Feed] = field(default_factory=list)
     spans: dict[str, tuple[date, date]] = field(default_factory=dict)
     method: str = STATEMENT
+    samples: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
+    one_in: int = 0
+
+    def compare_feeds(self) -> None:
+        rows = {name: pl.concat(parts) for name, parts in self.samples.items()}
+        if "FACTORS" in rows:
+            agreement.compare_factors(rows["FACTORS"])
+        if rows.keys() >= set(METER_LEVEL):
+            agreement.compare_meter_feeds(*map(rows.__getitem__, METER_LEVEL))
+        if rows.keys() >= {"ALLOCATIONS", "ANNUAL_QUANTITY"}:
+            aqs, allocations = rows["ANNUAL_QUANTITY"], rows["ALLOCATIONS"]
+            ldzs = set(aqs["ldz"]) & set(allocations["ldz"])
+            sizes = agreement.mean_aqs(aqs.filter(pl.col("ldz").is_in(ldzs)))["aq"]
+            shared, total = allocations.filter(pl.col("ldz").is_in(ldzs)), float(sizes.sum()) * self.one_in
+            agreement.compare_allocations(shared, total, len(sizes), ", ".join(sorted(ldzs)))
 
     def see(self, feed: Feed, rows: pl.DataFrame) -> None:
+        if self.one_in and feed.name in (*METER_LEVEL, *BOUND_THE_YEARS):
+            sample = rows.filter(rows["mpr_id"].hash() % self.one_in == 0) if feed.large else rows
+            self.samples.setdefault(feed.name, []).append(sample)
         days = next((rows[name] for name in DATED_BY if name in rows.columns), pl.Series()).drop_nulls()
         if len(days):
             ends = [*self.spans.get(feed.name, ()), days.min(), days.max()]
@@ -92,6 +113,7 @@ def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters, covera
 
     def see(batches: Iterator[Batch]) -> None:
         coverage.spans.pop(feed.name, None)
+        coverage.samples.pop(feed.name, None)
         for batch in batches:
             coverage.see(feed, batch.rows)
 
@@ -157,6 +179,10 @@ def check_folder(
         problems += error.problems
     coverage = coverage or Coverage()
     coverage.method = methods[0]
+    sizes = (
+        file.path.stat().st_size for name in METER_LEVEL for file in folder.files(FEEDS[name]) if file.path.exists()
+    )
+    coverage.one_in = 1 + sum(sizes) // BYTES_SAMPLED
     for feed in feeds:
         coverage.present.append(feed.name) if folder.files(feed) else coverage.absent.append(feed)
         try:
@@ -175,6 +201,7 @@ def check_folder(
         notice(*UIG_NOT_SUPPLIED)
     if problems:
         raise InputError(*problems)
+    coverage.compare_feeds()
     return findings
 
 

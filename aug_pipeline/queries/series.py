@@ -6,13 +6,15 @@ import polars as pl
 
 from aug_pipeline.demand import weather
 from aug_pipeline.feeds.models import demand as models
-from aug_pipeline.feeds.reading.containers import blocks
+from aug_pipeline.feeds.models.units import ENERGY, wording_of
 from aug_pipeline.feeds.reading.folder import FeedFile
 from aug_pipeline.feeds.reading.guidance import guided
-from aug_pipeline.feeds.reading.header import Block, plain
+from aug_pipeline.feeds.reading.layout.block import Block
+from aug_pipeline.feeds.reading.layout.header import plain
+from aug_pipeline.feeds.reading.layout.stated_units import UNIT_COLUMN
+from aug_pipeline.feeds.reading.layout.tables import blocks, has_header
 from aug_pipeline.feeds.reading.reader import read_table
-from aug_pipeline.feeds.reading.scales import UNIT_COLUMN
-from aug_pipeline.feeds.reading.units import ENERGY, units_in
+from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.parameters.reading import Reading
 from aug_pipeline.problems import InputError, Problem, notice
 
@@ -24,10 +26,10 @@ def read_series(path: Path, name: str, reading: Reading, item: str | None = None
     """
     file, table = FeedFile(path, path.name), next(guided(f, reading) for f in models.PLAIN_SERIES if name in f.columns)
     portal = guided(models.PORTAL_EXPORT, reading)
-    try:
-        block, column = next(blocks(portal, file)), "value"
-    except InputError:
-        rows, block, column, item = read_table(table, [file]).rows, next(blocks(table, file)), name, ""
+    is_export = has_header(portal, file)
+    block, column = next(blocks(portal if is_export else table, file, Remarks())), "value" if is_export else name
+    if not is_export:
+        rows, item = read_table(table, [file]).rows, ""
     else:
         exported = weather.latest_values(read_table(portal, [file]).rows, path.name)
         rows = weather.one_series(exported, name, path.name, item)
@@ -37,7 +39,9 @@ def read_series(path: Path, name: str, reading: Reading, item: str | None = None
         raise InputError(Problem(f"has no {name} values. Give a portal export, or the columns {headers}.", path.name))
     if name == "demand" and (negative := rows.filter(pl.col(name) < 0)).height:
         raise InputError(Problem(f"has negative demand on {negative['gas_day'][0]:%d/%m/%Y}. Correct it.", path.name))
-    stated = units_in(f"{item}, {block.header.cells[block.header.places[column]]}") or _unit_beside(block, item)
+    said = block.units.stated[column].words if column in block.units.stated else ""
+    heading = f"{item}, {block.header.cells[block.header.places[column]]}, {said}"
+    stated = wording_of(heading).units or _unit_beside(block, item or "")
     if name == "demand" and stated and stated[0] in ENERGY:
         if stated[0] != "kWh":
             notice("unit_converted", f"{path.name}: demand is converted from {stated[0]} to kWh.")
@@ -52,8 +56,8 @@ def _unit_beside(block: Block, item: str) -> list[str]:
         cells = cells.filter(pl.col(str(header.places["data_item"])).str.to_uppercase().str.strip_chars() == item)
     places = [place for place in header.unused if UNIT_COLUMN.fullmatch(plain(header.cells[place]))]
     named = sorted(
-        {unit for place in places for text in cells[str(place)].drop_nulls().unique() for unit in units_in(text)}
+        {u for place in places for text in cells[str(place)].drop_nulls().unique() for u in wording_of(text).units}
     )
     if len(named) > 1:
         raise InputError(Problem(f"has its figures in {' and '.join(named)}. Give them in one unit.", block.source))
-    return named or units_in(", ".join(cell for row in header.above for cell in row))
+    return named or list(wording_of(", ".join(cell for row in header.above for cell in row)).units)

@@ -157,6 +157,8 @@ MEANINGS = {
         "bssoq": "For review: its bottom-stop SOQ",
         "aq_jump": "For review: the AQ is far above the old one",
         "unlike_index": "For review: the metered volumes are far from what the index gives",
+        "doubtful_reads": "For review: the reconciled estimate rejects either read, or an advance between them",
+        "unnoted_turn": "For review: a turn of the dials is counted where ROUND_THE_CLOCK_IND is 0",
         "war": "The winter annual ratio",
         "new_profile": "The EUC that the new AQ gives",
         "outcome": "Whether the amendment or appeal was accepted",

@@ -7,6 +7,7 @@ FIT_TO_PUBLISH = "fit_to_publish"
 TIERS = {
     "The figures may be far out": (
         "uig_not_supplied",
+        "feeds_disagree",
         *("account_closes", "rows_are_accounted_for", "bridge_adds_up", "ug_share_of_allocation"),
         *(
             "negative_balancing_factor",

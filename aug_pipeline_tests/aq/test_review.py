@@ -243,3 +243,20 @@ def test_row_order_changes_nothing():
     prepared = prepare_feeds([table.reverse() for table in feeds(*meters)])
     backwards = History(prepared.meters, prepared.reads_set_aside, flat_profiles(), DEFAULTS)
     assert_frame_equal(proposals(backwards), proposals(history_of(*meters)))
+
+
+@pytest.mark.parametrize(
+    ("last_reads", "doubts"),
+    [((4_200, 4_300), []), ((4_200, 9_999), ["doubtful_reads"]), ((9_999, 4_300), [])],
+)
+def test_an_aq_that_ends_on_a_read_which_the_reconciled_estimate_rejects_is_listed(last_reads, doubts):
+    months = pl.date_range(date(2010, 2, 1), date(2011, 3, 1), "1mo", eager=True).cast(pl.String)
+    history = history_of(Meter(list(zip(months, [*range(3_000, 4_200, 100), *last_reads], strict=True))))
+    rows = review._with_doubtful_reads(proposals(history), history)
+    assert [doubt for doubt in ("doubtful_reads", "unnoted_turn") if rows[doubt].item()] == doubts
+
+
+@pytest.mark.parametrize(("noted", "is_listed"), [(0, True), (1, False), (None, False)])
+def test_a_turn_of_the_dials_against_a_stated_zero_is_listed(noted, is_listed):
+    rows = proposals(history_of(Meter([Read("2010-03-01", 9_800), Read(END, 900, turns=noted)])))
+    assert (rows["status"].item(), rows["unnoted_turn"].item()) == ("calculated", is_listed)

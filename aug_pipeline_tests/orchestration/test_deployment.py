@@ -200,7 +200,7 @@ def test_a_slow_worker_keeps_its_ldz_and_a_killed_one_loses_it(stack, deployed):
         refresh.deliver(seed=5)
         stack.wait_for(lambda: {f"calculate_ldz[{ldz}]" for ldz in others} <= refresh.finished_steps(), "other LDZs")
         (cut_short,) = stack.wait_for(
-            lambda: [run for run in refresh.stages(Status.STARTED) if run.job_name == "calculate_meters"], held
+            lambda: [run for run in refresh.stages(Status.STARTED) if "meter_consumption" in run.job_name], held
         )
         time.sleep(2 * WORKER_TIMEOUT_SECONDS)  # the other worker is idle, and would take the step if it could
         (victim,) = refresh.workers(held)

@@ -7,7 +7,7 @@ from aug_pipeline.assets.common.meter_feeds import annual_quantity, meter_info, 
 from aug_pipeline.assets.common.preparation import prepared_meters
 from aug_pipeline.engine.step import Step
 from aug_pipeline.engine.work import Work
-from aug_pipeline.feeds.reading.quarantine import MOST_PROBLEMS_SHOWN, too_many
+from aug_pipeline.feeds.reading.checks.quarantine import MOST_PROBLEMS_SHOWN, too_many
 from aug_pipeline.method.duplicates import CONFLICTING
 from aug_pipeline.problems import InputError, Problem, notice
 

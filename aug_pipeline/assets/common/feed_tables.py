@@ -10,8 +10,8 @@ from aug_pipeline.engine.step import Step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading.checks.portal_items import NOT_THE_LATEST
 from aug_pipeline.feeds.reading.folder import check_files
-from aug_pipeline.feeds.reading.portal_items import NOT_THE_LATEST
 from aug_pipeline.feeds.reading.reader import read_table
 from aug_pipeline.method.duplicates import IDENTICAL
 from aug_pipeline.problems import notice

@@ -14,11 +14,11 @@ from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.columns import ZONES
 from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading.checks.quarantine import BAD_VALUE
 from aug_pipeline.feeds.reading.folder import TEXT_ENDINGS, check_files
-from aug_pipeline.feeds.reading.quarantine import BAD_VALUE
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.reader import Batch, read_batches
-from aug_pipeline.feeds.reading.values import by_distinct, recoded
+from aug_pipeline.feeds.reading.values.parsing import by_distinct, recoded
 from aug_pipeline.method.duplicates import SUPERSEDED
 from aug_pipeline.method.population import home_ldzs, sift_aq_records
 from aug_pipeline.problems import notice

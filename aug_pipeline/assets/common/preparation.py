@@ -12,6 +12,7 @@ from aug_pipeline.engine.batches import in_batches
 from aug_pipeline.engine.budget import batches_needed
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
+from aug_pipeline.feeds import agreement
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.method.hints import warn_of_mixed_dafs
 from aug_pipeline.method.preparation import PreparedMeters, prepare_meters
@@ -19,6 +20,7 @@ from aug_pipeline.method.primes import families
 from aug_pipeline.method.profiles import Profiles, daily_profiles
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.store.results import Result
+from aug_pipeline.terms import counted_in
 
 
 @step("preparation", By.LDZ, needs=(feeds.factors,), parameters=("metering",), judged_by_content=True)
@@ -26,6 +28,7 @@ def profiles(work: Work) -> None:
     """The LDZ's weather-adjusted load profiles by day."""
     factors = work.rows_in_scope(feeds.factors)
     warn_of_mixed_dafs(factors, work.ldz)
+    agreement.compare_factors(factors)
     daily = daily_profiles(factors, work.parameters.metering)
     found = Profiles(work.ldz, daily)
     work.save_content(daily)
@@ -62,11 +65,15 @@ def prepared_meters(work: Work) -> None:
     linked = families(work.read(feeds.subs))["mpr_id"]
     aqs, reads, assets = (in_batches(parts[f], count, linked, scratch / f.name) for f in METER_FEEDS)
     switches, weather, metering = work.read(feeds.new_lost_sites), load_profiles(work), work.parameters.metering
-    counts, bad_reads = [], 0
+    counts, bad_reads, sizes = [], 0, []
     for batch in range(count):
-        meters, reads_aside, assets_aside, hints = prepare_meters(
-            next(aqs), next(reads).drop(MONTHLY), next(assets), switches, weather, metering
+        as_read = [next(aqs), next(reads).drop(MONTHLY), next(assets)]
+        if batch == 0:
+            agreement.compare_meter_feeds(*as_read)
+        meters, reads_aside, assets_aside, hints = prepare_meters(  # popped, so that each is freed once it is sorted
+            as_read.pop(0), as_read.pop(0), as_read.pop(0), switches, weather, metering
         )
+        sizes.append(agreement.mean_aqs(meters.aq_records).select(pl.sum("aq"), pl.len()))
         for name, frame in meters._asdict().items():
             work.save(frame, f"{name}/{batch}")
         for name, frame in {"reads_set_aside": reads_aside, "assets_set_aside": assets_aside, "hints": hints}.items():
@@ -82,7 +89,17 @@ def prepared_meters(work: Work) -> None:
             work.progress(f"{work.ldz}: batch {batch + 1} of {count}")
     shutil.rmtree(scratch, ignore_errors=True)
     work.save(pl.concat(counts), LEDGER)
+    work.save(pl.concat(sizes).sum(), "total_aq")
     work.figures(batches=count, bad_reads=bad_reads, **ledger_figures(pl.concat(counts)))
+
+
+def compare_allocations_with_aqs(work: Work) -> None:
+    """For a step that has both in its lineage."""
+    allocations = work.read(feeds.allocations)
+    for place, prepared in work.inputs[prepared_meters].items():
+        own = allocations.filter(counted_in(pl.col("ldz")) == str(place))
+        total_aq, meters = prepared.read("total_aq").row(0)
+        agreement.compare_allocations(own, total_aq, meters, str(place))
 
 
 def load_batch(prepared: Result, batch: int, without: Iterable[str] = ()) -> PreparedMeters:

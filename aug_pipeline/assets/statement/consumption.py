@@ -13,9 +13,8 @@ from aug_pipeline.feeds.reading.folder import check_files
 from aug_pipeline.method import allocation, scale_up
 from aug_pipeline.method import csep_consumption as cseps_method
 from aug_pipeline.method._uig import in_words
-from aug_pipeline.method.hints import SUSPICIOUS_JUMP
 from aug_pipeline.method.statuses import is_calculated
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.terms import year_name
 
 
@@ -117,12 +116,6 @@ def total_ug(work: Work) -> None:
     allocated, unidentified = total.select("allocation_kwh", "total_ug_kwh").row(0)
     if allocated <= 0:
         raise InputError(Problem(f"LDZ {work.ldz} was allocated no gas in {year_name(work.year)}.", "ALLOCATIONS"))
-    if -unidentified > SUSPICIOUS_JUMP * allocated:
-        notice(
-            "size_suggests_units",
-            f"{work.ldz}'s ALLOCATIONS are a small part of what its meters used, so they may be in m³, therms or MWh. "
-            "Give their unit as ALLOCATED_ENERGY under [reading.units.ALLOCATIONS].",
-        )
     share, most = unidentified / allocated, work.parameters.checks.maximum_ug_share
     work.check(
         "ug_share_of_allocation", 0 <= share <= most, f"UG is {share:.2%} of allocation; 0 to {most:.0%} is expected"

@@ -6,7 +6,7 @@ from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
 from aug_pipeline.assets.common.ledger import QUARANTINE
 from aug_pipeline.assets.common.meter_feeds import annual_quantity, meter_info, meter_reads
-from aug_pipeline.assets.common.preparation import prepared_meters
+from aug_pipeline.assets.common.preparation import compare_allocations_with_aqs, prepared_meters
 from aug_pipeline.assets.statement.meters import meter_consumption
 from aug_pipeline.engine.step import Step, step
 from aug_pipeline.engine.work import Work
@@ -44,6 +44,7 @@ def data_quality(work: Work) -> None:
 
     work.save(gather_quarantine(work, account, lists.QUARANTINE), QUARANTINE)
     _report_hints(work)
+    compare_allocations_with_aqs(work)
     check_primes_are_listed(work.read(feeds.subs), work.read(feeds.primes))
     large_eucs = work.read(meter_consumption, "large_eucs").sort("formula_year").unique("mpr_id", keep="last")
     unexplained = large_eucs.join(work.read(feeds.mmsps), on="mpr_id", how="anti")

@@ -20,7 +20,7 @@ class AqDecisions(pa.DataFrameModel):
     """The outcomes of the manual review."""
 
     mpr_id: pl.Int64 = c.identifier()
-    gas_year: pl.Int64 = c.count("Year in which the AQ takes effect, such as 2014")
+    gas_year: pl.Int64 = c.gas_year("Year in which the AQ takes effect")
     decision: pl.String = c.code("What the analyst decided", DECISIONS)
     start_read_date: pl.Date = c.day("For RECALCULATE: the date of a held read", blank=True)
     end_read_date: pl.Date = c.day("For RECALCULATE: the date of a later one", blank=True)

@@ -7,12 +7,14 @@ from typing import Any, Literal
 
 import pandera.polars as pa
 
-from aug_pipeline.terms import LDZS, SCOTTISH_INDEPENDENTS, SITE_TYPE_FLAGS
+from aug_pipeline.feeds.models.units import dimension_of
+from aug_pipeline.terms import APRIL, LDZS, SCOTTISH_INDEPENDENTS, SITE_TYPE_FLAGS
 
 ZONES = (*LDZS, *SCOTTISH_INDEPENDENTS)
 LARGEST_ID = 10**12 - 1
 LARGEST_NUMBER = 1e15
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2099
+OCTOBER = 10
 OPEN_ENDED = date(9999, 12, 31)
 
 Form = Literal["id", "reference", "whole", "number", "date", "moment", "month", "year", "flag", "code", "euc", "text"]
@@ -33,6 +35,18 @@ class Reading:
     fractional: bool = False
     if_absent: str = ""
     vital: bool = False
+    first_month: int = APRIL  # of a year
+
+    def __post_init__(self) -> None:
+        dimension_of(self.unit)  # a unit that has no dimension stops the import
+
+    @property
+    def is_quantity(self) -> bool:
+        return self.form in ("whole", "number")
+
+    @property
+    def is_date(self) -> bool:
+        return self.form in ("date", "moment", "month", "year")
 
 
 def without_it(column: Any, assumed: str, vital: bool = False) -> Any:
@@ -91,7 +105,12 @@ def numbered(meaning: str, name: str, lowest: int, highest: int) -> Any:
 
 
 def year(meaning: str, headers: tuple[str, ...] = ()) -> Any:
-    reading = Reading("year", "a year such as 2009, or its 1 April", headers=headers)
+    reading = Reading("year", "a year such as 2009 or 2009/10, or its 1 April", headers=headers)
+    return _column(meaning, reading, False, ge=EARLIEST_YEAR, le=LATEST_YEAR)
+
+
+def gas_year(meaning: str) -> Any:
+    reading = Reading("year", "a year such as 2014 or 2014/15, or its 1 October", first_month=OCTOBER)
     return _column(meaning, reading, False, ge=EARLIEST_YEAR, le=LATEST_YEAR)
 
 

@@ -61,7 +61,7 @@ class PortalExport(pa.DataFrameModel):
     applicable_at: pl.Datetime = c.moment("When this version came to apply")
     applicable_for: pl.Date = c.day("Gas day")
     data_item: pl.String = c.text("Name of the series")
-    value: pl.Float64 = c.without_it(c.signed("The figure", "", blank=True), "there are no figures", vital=True)
+    value: pl.Float64 = c.without_it(c.signed("The figure", "any", blank=True), "there are no figures", vital=True)
     generated_time: pl.Datetime = c.without_it(
         c.moment("Settles a tie between versions", blank=True), "revisions are told apart by APPLICABLE_AT alone"
     )
@@ -71,9 +71,9 @@ class DemandModels(pa.DataFrameModel):
     """An earlier analysis's smoothed models, as it wrote them: for last year's load factors, and the fall-back."""
 
     euc: pl.String = c.end_user_category()
-    gas_year: pl.Int64 = c.count("The gas year that the models were for")
+    gas_year: pl.Int64 = c.gas_year("The gas year that the models were for")
     parameter: pl.String = c.code("Which figure of the model", MODEL_PARAMETERS)
-    value: pl.Float64 = c.signed("Its value", "", fractional=True)
+    value: pl.Float64 = c.signed("Its value", "any", fractional=True)
     ldz: pl.String = c.zone(LDZ_OF_BARE_PROFILE, blank=True)
 
 
@@ -82,7 +82,7 @@ class DailyDemand(pa.DataFrameModel):
 
     gas_day: pl.Date = c.day("Gas day", headers=("GAS_DAY", "DATE"))
     demand: pl.Float64 = c.without_it(
-        c.quantity("The day's consumption, in any unit", "", blank=True, headers=DEMAND_HEADERS),
+        c.quantity("The day's consumption, in any unit", "any", blank=True, headers=DEMAND_HEADERS),
         "there is no demand",
         vital=True,
     )

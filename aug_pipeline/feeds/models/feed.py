@@ -10,6 +10,8 @@ import polars as pl
 
 from aug_pipeline.feeds.models.columns import Reading
 
+DAY_FIRST, MONTH_FIRST = "day first", "month first"
+
 
 class Column(NamedTuple):
     name: str
@@ -26,6 +28,10 @@ class Column(NamedTuple):
     def is_vital(self) -> bool:
         """Whether the feed, or a whole component, is nothing without it."""
         return self.reading.vital or not self.may_be_blank
+
+    @property
+    def moves_a_figure(self) -> bool:
+        return self.is_vital or bool(self.reading.if_absent)
 
 
 @dataclass(frozen=True)

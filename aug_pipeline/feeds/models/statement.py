@@ -304,7 +304,8 @@ class ShipperAq(Monthly):
 
 
 class DailySap(pa.DataFrameModel):
-    """The System Average Price of each gas day, which prices the shipper charges."""
+    """The System Average Price of each gas day, which prices the shipper charges. National Gas's portal export can
+    stand in for this layout."""
 
     gas_day: pl.Date = c.day("Gas day")
     sap: pl.Float64 = c.measure("System Average Price; not in pence per therm", "p/kWh", 0.1, 25)
@@ -350,7 +351,7 @@ class ByClassAndBand(pa.DataFrameModel):
 class UigWeights(ByClassAndBand):
     """The factors by which UIG is shared between shippers. Only their ratios matter."""
 
-    gas_year: pl.Int64 = c.numbered("The year of its 1 October", "GAS_YEAR", c.EARLIEST_YEAR, c.LATEST_YEAR)
+    gas_year: pl.Int64 = c.gas_year("The year of its 1 October")
     factor: pl.Float64 = c.measure("Weighting factor", "factor", 0, c.LARGEST_NUMBER)
 
 
@@ -400,7 +401,8 @@ FOUND_METERS = Feed("FOUND_METERS", FoundMeters, MPR_ID, optional=True, size=AQ_
 SHIPPER_AQ = Feed("SHIPPER_AQ", ShipperAq, ("shipper", "month", "sector"), optional=True, extra=True)
 GAS_TEMPERATURES = Feed("GAS_TEMPERATURES", GasTemperatures, ("ldz", "month"), optional=True, extra=True)
 ALTITUDES = Feed("ALTITUDES", Altitudes, ("ldz",), optional=True, extra=True)
-DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True)
+SAP_ITEM = PortalItems("sap", r"^SAP, ?ACTUAL DAY$", "SAP, Actual Day")
+DAILY_SAP = Feed("DAILY_SAP", DailySap, ("gas_day",), optional=True, extra=True, portal=SAP_ITEM)
 UIG_ITEMS = PortalItems(
     "uig_energy",
     r"^DEMAND, ?ACTUAL UIG, ?LDZ ?\((?<ldz>[A-Z]{2})\), ?D ?\+ ?(?<days>\d+)$",

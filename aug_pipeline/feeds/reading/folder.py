@@ -9,7 +9,6 @@ from pathlib import Path
 
 from aug_pipeline.feeds.models.catalogue import FEEDS, STATEMENT, is_required
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.reading.dates import month_named
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.terms import MONTHS_PER_YEAR
 
@@ -18,6 +17,7 @@ SNAPSHOTS_FOLDER = "snapshots"
 TRUTH_FOLDER, TEMPLATES_FOLDER = "truth", "templates"
 TEXT_ENDINGS = (".csv", ".tsv", ".psv", ".txt", ".dat")
 ENDINGS = (*TEXT_ENDINGS, ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
+MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER".split()  # noqa: SIM905
 MONTH_IN_A_NAME = (
     r"(?<!\d)(?P<year>20\d\d)[-_. ]?(?P<month>\d\d)(?:\d\d)?(?!\d)",
     r"(?<![A-Z])(?P<month>[A-Z]{3,9})[-_. ]*(?P<year>20\d\d)(?!\d)",
@@ -39,6 +39,11 @@ def feed_named_by(name: str) -> Feed | None:
     """The feed whose name a file's or folder's name starts with."""
     words = re.sub(r"[^A-Z]+", "_", name.upper()) + "_"
     return next((FEEDS[feed] for feed in sorted(FEEDS, key=len, reverse=True) if words.startswith(f"{feed}_")), None)
+
+
+def month_named(word: str) -> int | None:
+    """From its first three letters or more."""
+    return next((number for number, name in enumerate(MONTHS, 1) if len(word) >= 3 and name.startswith(word)), None)
 
 
 def snapshot_month(name: str) -> date | None:

@@ -12,10 +12,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from aug_pipeline.feeds.models.catalogue import FEEDS
-from aug_pipeline.feeds.models.feed import Feed, Guidance
-from aug_pipeline.feeds.reading.conventions import DAY_FIRST, MONTH_FIRST
+from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Feed, Guidance
+from aug_pipeline.feeds.models.units import known_units, told_conversion
 from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, InputFolder
-from aug_pipeline.feeds.reading.units import factor_of, known_units
 from aug_pipeline.parameters.reading import Reading
 from aug_pipeline.problems import Problem
 
@@ -83,6 +82,10 @@ def problems_of(reading: Reading) -> Iterator[Problem]:
             for header, value in own.items():
                 if header not in columns:
                     yield _unknown(header, columns, f"{table}.{name}")
-                elif table == "units" and factor_of(value, columns[header]) is None:
+                elif table == "units" and not (
+                    columns[header].reading.is_quantity and told_conversion(value, columns[header].reading.unit)
+                ):
                     cause = f"{name}'s {header} cannot be converted from {value!r}."
-                    yield Problem(f"{cause} It can be in: {known_units(columns[header])}.", PARAMETERS_FILE)
+                    yield Problem(
+                        f"{cause} It can be in: {known_units(columns[header].reading.unit)}.", PARAMETERS_FILE
+                    )

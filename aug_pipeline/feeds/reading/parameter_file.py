@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from aug_pipeline.feeds.reading.decoding import line_blocks
 from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE
+from aug_pipeline.feeds.reading.formats.decoding import line_blocks
 from aug_pipeline.feeds.reading.guidance import problems_of
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings, with_values

@@ -1,9 +1,7 @@
 """The front door: every file of every feed is read through `read_batches`."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, groupby
 from operator import attrgetter
@@ -11,27 +9,27 @@ from typing import NamedTuple, TypeVar
 
 import polars as pl
 
-from aug_pipeline.feeds.models.demand import PORTAL_EXPORT
-from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Feed
 from aug_pipeline.feeds.reading import limits
-from aug_pipeline.feeds.reading.containers import blocks
-from aug_pipeline.feeds.reading.conventions import DAY_FIRST, MONTH_FIRST, Conventions, Reread
+from aug_pipeline.feeds.reading.checks.columns import ColumnUse, remark_on_size
+from aug_pipeline.feeds.reading.checks.ends import check_last_line, refuse_data_above_header
+from aug_pipeline.feeds.reading.checks.model import checked
+from aug_pipeline.feeds.reading.checks.neighbours import Size, refuse_cut_snapshots
+from aug_pipeline.feeds.reading.checks.parts import Overlaps, joined
+from aug_pipeline.feeds.reading.checks.portal_items import export_for, rows_from_items
+from aug_pipeline.feeds.reading.checks.quarantine import MOST_PROBLEMS_SHOWN, Quarantine
+from aug_pipeline.feeds.reading.checks.totals import Totals
 from aug_pipeline.feeds.reading.folder import FeedFile
-from aug_pipeline.feeds.reading.furniture import Furniture, without_blank_rows
-from aug_pipeline.feeds.reading.header import Block, frame_of
-from aug_pipeline.feeds.reading.neighbours import Size, refuse_cut_snapshots
-from aug_pipeline.feeds.reading.parts import Overlaps, joined
-from aug_pipeline.feeds.reading.portal_items import rows_from_items
-from aug_pipeline.feeds.reading.quarantine import MOST_PROBLEMS_SHOWN, Quarantine
+from aug_pipeline.feeds.reading.layout.tables import blocks, has_header
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
-from aug_pipeline.feeds.reading.remarks import ColumnUse, Remarks, remark_on_size
-from aug_pipeline.feeds.reading.scales import Scales
-from aug_pipeline.feeds.reading.validation import validated
-from aug_pipeline.feeds.reading.values import SHIPPER
-from aug_pipeline.problems import InputError, Problem, collected_notices, notice
+from aug_pipeline.feeds.reading.remarks import Remarks
+from aug_pipeline.feeds.reading.values.conventions import Conventions, Reread
+from aug_pipeline.feeds.reading.values.parsing import SHIPPER
+from aug_pipeline.feeds.reading.values.rows import values_of
+from aug_pipeline.feeds.reading.values.units import remark_on_conversions
+from aug_pipeline.problems import InputError, Problem, notice
 
 T = TypeVar("T")
-SHORT_YEAR, LONG_YEAR = r"[/ .-]\d\d$", r"[/ .-]\d{4}$"
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ def read_batches(
     def batches(quarantine: Quarantine) -> Iterator[Batch]:
         problems: list[Problem] = []
         remarks, overlaps = Remarks(), Overlaps(feed, files)
-        exports = [file for file in files if feed.portal and _is_portal_export(file)]
+        exports = [file for file in files if feed.portal and has_header(export_for(feed), file)]
         if exports:
             yield _portal_batch(feed, exports, quarantine)
         for file in (file for file in files if file not in exports):
@@ -97,18 +95,8 @@ def read_batches(
             continue
 
 
-def _is_portal_export(file: FeedFile) -> bool:
-    with suppress(InputError), collected_notices():
-        return any(True for _ in blocks(PORTAL_EXPORT, file))
-    return False
-
-
 def _portal_batch(feed: Feed, files: list[FeedFile], quarantine: Quarantine) -> Batch:
-    told = replace(feed.told, headers={}, units={})
-    if feed.told.units:
-        cause = f"is a portal export, whose unit is fixed. Take {feed.name} out of [reading.units]."
-        raise InputError(Problem(cause, files[0].name))
-    held, read = read_batches(replace(PORTAL_EXPORT, told=told), files, list)
+    held, read = read_batches(export_for(feed), files, list)
     rows = rows_from_items(feed, pl.concat(batch.rows for batch in held), ", ".join(file.name for file in files))
     quarantine.rows_read += read.rows_read
     return Batch(files[0], rows, read.rows_read, left_out=read.rows_read - rows.height)
@@ -118,35 +106,35 @@ def _file_batches(
     feed: Feed, file: FeedFile, known: dict[str, Conventions], quarantine: Quarantine, remarks: Remarks
 ) -> Iterator[tuple[str, Batch]]:
     rows_read = 0
-    for source, its_blocks in groupby(read_ahead(joined(feed, file, blocks(feed, file))), key=attrgetter("source")):
-        first = without_blank_rows(next(its_blocks))
-        conventions, scales = known.setdefault(source, Conventions.of(feed, first)), Scales(feed, first, remarks)
-        furniture, columns = Furniture(feed, conventions, scales, first.header), ColumnUse(feed, first, scales.place)
-        _refuse_data_above_header(feed, first, conventions)
+    found = read_ahead(joined(feed, file, blocks(feed, file, remarks)))
+    for source, its_blocks in groupby(found, key=attrgetter("source")):
+        first = next(its_blocks)
+        conventions = known.setdefault(source, Conventions.of(feed, first))
+        totals, columns = Totals(feed, conventions), ColumnUse(feed, first)
+        refuse_data_above_header(feed, first, conventions)
         before, left_out = None, 0
-        for block in chain([first], map(without_blank_rows, its_blocks)):
-            rows, faults = validated(feed, block, conventions, scales)
+        for block in chain([first], its_blocks):
+            rows, faults = checked(feed, values := values_of(feed, block, conventions))
             if faults.height and block.as_text:
-                block = without_blank_rows(block.in_text())
-                rows, faults = validated(feed, block, conventions, scales)
+                block = block.in_text()
+                rows, faults = checked(feed, values := values_of(feed, block, conventions))
             conventions.settle()
-            not_data = furniture.sift(block, rows, faults["row"].unique())
-            faults = faults.filter(~pl.col("row").is_in(not_data)) if not_data else faults
-            if block.cut_short and block.cells.height and block.cells["row"][-1] not in not_data:
-                _check_last_line(feed, block, before and before.in_text(), faults)
-            count, sound = block.cells.height - len(not_data), rows.height
+            totals.see(block, rows, values.multipliers)
+            if block.cut_short:
+                check_last_line(feed, block, before and before.in_text(), faults)
+            count, sound = block.cells.height, rows.height
             quarantine.add(block, faults, count)
+            remark_on_conversions(feed, source, values.multipliers, remarks)
             columns.see(block, rows)
             if before is None:
                 remark_on_size(feed, rows, source, remarks)
             if feed.left_out:
                 rows = rows.filter(pl.col(feed.left_out[0]) != feed.left_out[1])
             rows_read, before, left_out = rows_read + count, block, left_out + sound - rows.height
-            yield source, Batch(file, rows, count, furniture.has_total, sound - rows.height)
+            yield source, Batch(file, rows, count, totals.has_grand_total, sound - rows.height)
             if quarantine.is_hopeless:
                 return
         conventions.conclude(rows_read, remarks)
-        furniture.conclude(source, remarks)
         columns.conclude(remarks)
         if feed.left_out and left_out:
             remarks.add("rows_left_out", f"rows that are {feed.left_out[2]} are left out", f"{source} ({left_out:,})")
@@ -154,34 +142,6 @@ def _file_batches(
         if not (feed.optional or feed.may_be_empty):
             raise InputError(Problem("has a header and no rows, so it is empty. Fill it, or replace it.", file.name))
         notice("no_rows", f"{file.name} has a header and no rows.")
-
-
-def _refuse_data_above_header(feed: Feed, block: Block, conventions: Conventions) -> None:
-    if block.header.above:
-        above = frame_of(list(enumerate(block.header.above, 1)), len(block.header.cells))
-        rows, _ = validated(feed, replace(block, cells=above, misshapen={}), Conventions("", conventions.semicolons))
-        if rows.height:
-            cause = f"is data, but stands above the header in row {block.header.row}. Move the header to the top."
-            raise InputError(Problem(cause, block.source, rows["row"][0]))
-
-
-def _check_last_line(feed: Feed, block: Block, before: Block | None, faults: pl.DataFrame) -> None:
-    """A file need not end with a line break, but one that does not may have been cut anywhere in its last line."""
-    row, place = block.cells["row"][-1], len(block.header.cells) - 1
-    last = next((column for name, column in feed.columns.items() if block.header.places.get(name) == place), None)
-    values = pl.concat(each.cells[str(place)].tail(limits.HEADER_WITHIN_ROWS) for each in (before, block) if each)
-    lost_digits_of_year = (
-        last is not None
-        and last.reading.form == "date"
-        and re.search(SHORT_YEAR, values[-1] or "")
-        and values.str.contains(LONG_YEAR).any()
-    )
-    if row in block.misshapen or lost_digits_of_year or (last and faults.filter(row=row, column=last.header).height):
-        cause = "the last line is short or unfinished, so the file is probably truncated. Copy or export it again."
-        raise InputError(Problem(cause, block.source, row, last and last.header, values[-1]))
-    if last:
-        cause = "ends the file with no line break. Check that it was not cut short."
-        notice("no_last_line_break", str(Problem(cause, block.source, row, last.header, values[-1] or "")))
 
 
 def _settle_date_orders(feed: Feed, sources: list[Conventions], remarks: Remarks) -> None:

@@ -1,18 +1,25 @@
 """Nothing that was supplied is ignored without saying so, and nothing is said twice."""
 
+import json
+import re
 from collections import defaultdict
 
-import polars as pl
-
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.reading.header import Block, to_paste
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import notice
 
-MOST_NAMED, MOST_PLACES, FEWEST_ROWS_TO_SIZE = 6, 4, 3
+MOST_NAMED, MOST_PLACES = 6, 4
 
 
 def some(names: list[str], most: int = MOST_NAMED) -> str:
     return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def to_paste(table: str, feed: Feed, headers: str | list[str], value: str) -> str:
+    """The end of a sentence, with the lines of parameters.toml that settle a doubt."""
+    named = [headers] if isinstance(headers, str) else headers
+    keys = (header if re.fullmatch(r"\w+", header) else json.dumps(header) for header in named)
+    lines = "".join(f"\n    {key} = {json.dumps(value, ensure_ascii=False)}" for key in keys)
+    return f" in parameters.toml:\n    [reading.{table}.{feed.name}]{lines}"
 
 
 class Remarks:
@@ -25,54 +32,5 @@ class Remarks:
         self._places[code, words][place] = None
 
     def give(self) -> None:
-        for (code, words), places in self._places.items():
+        for (code, words), places in sorted(self._places.items()):
             notice(code, f"{some(list(places), MOST_PLACES)}: {words}.")
-
-
-class ColumnUse:
-    """Follows one source, to name the columns that it has in vain and those that it lacks."""
-
-    def __init__(self, feed: Feed, first: Block, unit_column: int | None) -> None:
-        self.feed, self.source, self.header = feed, first.source, first.header
-        unused = [place for place in self.header.unused if place != unit_column]
-        self._ignored = [repr(self.header.cells[place].strip()) for place in unused if self.header.cells[place].strip()]
-        self._unnamed = [place for place in unused if not self.header.cells[place].strip()]
-        told = feed.told.headers
-        self._blank = [c for name, c in feed.columns.items() if c.reading.if_absent and told.get(name) != ""]
-        self._has_rows = False
-        for column in self._blank:
-            if column.is_vital and column.name not in self.header.places and self._ignored:
-                cause = f"is missing, so {column.reading.if_absent}. These are not used: {', '.join(self._ignored)}."
-                fix = to_paste("headers", feed, column.header, self._ignored[0][1:-1])
-                words = f'{cause} If none is it, give "" as its header. Otherwise name it{fix}'
-                raise InputError(Problem(words, self.source, self.header.row, column.header))
-
-    def see(self, block: Block, rows: pl.DataFrame) -> None:
-        self._has_rows |= not rows.is_empty()
-        self._blank = [column for column in self._blank if not rows[column.name].count()]
-        for place in [place for place in self._unnamed if (block.cells[str(place)].str.strip_chars() != "").any()]:
-            self._unnamed.remove(place)
-            self._ignored.append(f"column {place + 1}, which has no header")
-
-    def conclude(self, remarks: Remarks) -> None:
-        ignored = ", ".join(self._ignored)
-        if self._blank and self._has_rows:
-            assumed = "; ".join(f"no {column.header}, so {column.reading.if_absent}" for column in self._blank)
-            remarks.add("column_absent", assumed + f". Not used: {ignored}" * bool(ignored), self.source)
-        elif ignored:
-            remarks.add(
-                "column_ignored", f"not used, because {self.feed.name} has no such column: {ignored}", self.source
-            )
-
-
-def remark_on_size(feed: Feed, rows: pl.DataFrame, source: str, remarks: Remarks) -> None:
-    """A cubic metre is about 11 kWh, so figures in m³, therms or MWh are all far too small."""
-    if feed.size and rows.height >= FEWEST_ROWS_TO_SIZE:
-        name, per, least = feed.size
-        each = pl.col(name) / pl.col(per) if per else pl.col(name)
-        median = rows.select(each.filter(each.is_finite() & (each > 0)).median()).item()
-        if median is not None and median < least and name not in feed.told.units:
-            header = feed.columns[name].header
-            words = f"the usual {header}{' of a supply point' * bool(per)} is under {least:,} kWh"
-            fix = f"Give their unit as {header} under [reading.units.{feed.name}], even if it is kWh"
-            remarks.add("size_suggests_units", f"{words}, so the figures may be in m³, therms or MWh. {fix}", source)

@@ -7,8 +7,9 @@ from datetime import date
 import pytest
 
 from aug_pipeline.feeds.models.catalogue import FEEDS
-from aug_pipeline.feeds.reading import decoding, limits
+from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.folder import InputFolder, snapshot_month
+from aug_pipeline.feeds.reading.formats import decoding
 from aug_pipeline.problems import InputError, collected_notices
 from aug_pipeline_tests.feeds.examples import example, rows_of
 from aug_pipeline_tests.feeds.reading.forms import FORMS, save_as

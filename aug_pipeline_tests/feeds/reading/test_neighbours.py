@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from aug_pipeline.feeds.reading.neighbours import Size, refuse_cut_snapshots
+from aug_pipeline.feeds.reading.checks.neighbours import Size, refuse_cut_snapshots
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.markets import append, assert_same_results, aug, new_snapshot
 

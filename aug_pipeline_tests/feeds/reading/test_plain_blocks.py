@@ -10,8 +10,9 @@ from aug_pipeline.assets.common.meter_feeds import METER_FEEDS
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds.models.catalogue import FEEDS
-from aug_pipeline.feeds.reading import decoding, limits, splitter
+from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.folder import FeedFile
+from aug_pipeline.feeds.reading.formats import decoding, splitter
 from aug_pipeline.feeds.reading.reader import read_batches
 from aug_pipeline.problems import InputError, collected_notices
 

@@ -4,9 +4,10 @@ import polars as pl
 import pytest
 
 from aug_pipeline.feeds.models.catalogue import FEEDS
-from aug_pipeline.feeds.reading import decoding, limits
+from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.feeds.reading.header import plain
+from aug_pipeline.feeds.reading.formats import decoding
+from aug_pipeline.feeds.reading.layout.header import plain
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.feeds.examples import example, rows_of
 

@@ -8,26 +8,11 @@ from datetime import date, datetime
 import openpyxl
 import pytest
 
-from aug_pipeline.feeds import read_feed
-from aug_pipeline.problems import InputError, collected_notices
+from aug_pipeline.problems import InputError
 from aug_pipeline_tests.markets import append, aug, build, replace
 
 GSR, VISIT = "MPR_ID,LDZ,AQ,VISIT_DATE\n", [1, "EA", 5000, datetime(2013, 4, 13)]
 INFO = "MPR_ID,IMP_IND,METER_FITTED_DATE,UNITS\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Writes files, and gives a feed's rows and the warnings as one text."""
-
-    def read(feed, text=None, **others):
-        for name, content in ({feed: text} | others if text else others).items():
-            (tmp_path / ("parameters.toml" if name == "parameters" else f"{name}.csv")).write_text(content, "utf-8")
-        with collected_notices() as notices:
-            rows = read_feed(tmp_path, feed)
-        return rows, "\n".join(map(str, notices))
-
-    return read
 
 
 def workbook(path, merge=None, **sheets):
@@ -129,7 +114,8 @@ def test_dates_that_could_go_either_way(read, dates, others, first, words):
         ("2013-01-31T23:30:00+00:00", date(2013, 1, 31)),
         ("31/05/2013 11:00 PM GMT", date(2013, 6, 1)),
         ("2013-05-31 23:30 BST", date(2013, 5, 31)),
-        ("2013-02-01T00:00:00+01:00", date(2013, 1, 31)),
+        ("2013-02-01T00:30:00+01:00", date(2013, 1, 31)),
+        ("2013-02-01T00:00:00+01:00", date(2013, 2, 1)),
         ("2013-01-31T20:00:00-05:00", date(2013, 2, 1)),
         ("2013-05-31 23:30", date(2013, 5, 31)),
     ],

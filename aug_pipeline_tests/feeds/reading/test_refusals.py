@@ -47,7 +47,7 @@ REFUSALS = [
     ("GSR_VISITS_a00.csv", '"A00",7\n' + GSR + ROW, "no Z99"),
     ("GSR_VISITS_title.csv", "AQs in therms\n" + GSR + ROW, "row 1.*says therms"),
     ("GSR_VISITS_note.csv", GSR + ROW + "Note: figures are MWh\n", "row 3.*says MWh"),
-    ("GSR_VISITS_volume.csv", GSR.replace("AQ", "AQ (m³)") + ROW, "column AQ: is in m³"),
+    ("GSR_VISITS_volume.csv", GSR.replace("AQ", "AQ (m³)") + ROW, "column AQ, .*: is in m³"),
     ("GSR_VISITS_units.csv", GSR + ROW + GSR.replace("AQ", "AQ (MWh)") + ROW, "row 3.*other units"),
     ("METER_CAPACITY_2.csv", "MPR_ID,LDZ,AQ,Qmax,SITE_TYPE_FLAG\n1,EA,5,6,N\n", "CAPACITY_M3H: is missing.*Qmax"),
     ("GSR_VISITS_mark.csv", (GSR + "1,EA,12.345,13/04/2013\n").replace(",", ";"), "value '12.345': is ambiguous"),

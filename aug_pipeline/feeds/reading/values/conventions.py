@@ -7,24 +7,29 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.feeds.models.feed import Feed, Guidance
-from aug_pipeline.feeds.reading.header import Block
+from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Feed, Guidance
+from aug_pipeline.feeds.reading.layout.block import Block
 from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.problems import InputError, Problem, notice
 
-DAY_FIRST, MONTH_FIRST, EITHER_ORDER = "day first", "month first", "either order"
+EITHER_ORDER = "either order"
 DECIMAL_POINT, DECIMAL_COMMA, EITHER_MARK = "a decimal point", "a decimal comma", "either mark"
-ROUNDED = "rounded"
+ROUNDED, PLACEHOLDER, LATE_EVENING = "exponent_form", "placeholder_date", "time_near_midnight"
+WARNINGS = {
+    ROUNDED: "is in exponent form without all its digits. It is taken as exact.",
+    PLACEHOLDER: "stands for a date that is not known. It is taken as blank, as are all like it.",
+    LATE_EVENING: "is 23:00 in Britain, and is taken as that day. If it is the next day's midnight, give dates alone.",
+}
 ROWS_THAT_NEED_TWO_PROOFS = 200
 USUALLY_THE_FIRST, DAILY = (
     {"aq_effective_date", "month", "formula_year", "year"},
-    {"gas_day", "settlement_date", "applicable_for", "read_date"},
+    {"gas_day", "settlement_date", "applicable_for", "applicable_at", "generated_time", "read_date"},
 )
 
 
 class Sighting(NamedTuple):
     row: int
-    column: str
+    column: str | None
     value: str
 
 
@@ -51,12 +56,20 @@ class Conventions:
     doubtful: dict[str, set[date]] = field(default_factory=lambda: defaultdict(set))
     shippers: set[str] = field(default_factory=set)
     converted: dict[tuple[str, bool], pl.DataFrame] = field(default_factory=dict)
+    point_may_group_thousands: bool = False
 
     @classmethod
     def of(cls, feed: Feed, block: Block) -> "Conventions":
         is_told = feed.told.date_order == MONTH_FIRST
         why = "parameters.toml says so" if is_told else None
-        return cls(block.source, block.header.separator == ";", feed.told, is_told, why)
+        semicolons, in_doubt = block.header.separator == ";", block.header.point_may_group_thousands
+        return cls(block.source, semicolons, feed.told, is_told, why, point_may_group_thousands=in_doubt)
+
+    def note_stated_orders(self, block: Block) -> None:
+        """A format such as MM/DD/YYYY in a header or a title counts as proof, unless parameters.toml says otherwise."""
+        for order, words, row in () if self.told.date_order else block.date_orders:
+            self.seen.setdefault(order, Sighting(row, None, words))
+            self.month_first_proofs |= {words, order} if order == MONTH_FIRST else set()
 
     @property
     def decimal_comma(self) -> bool:
@@ -78,7 +91,7 @@ class Conventions:
             other := {DAY_FIRST: MONTH_FIRST, MONTH_FIRST: DAY_FIRST}[told]
         ) in self.seen:
             raise self._refuse(other, f"is written with {other}, but parameters.toml says {told}. Correct one.")
-        proved = MONTH_FIRST in self.seen or bool(self.guessed), DECIMAL_POINT in self.seen
+        proved = MONTH_FIRST in self.seen or bool(self.guessed), self.semicolons and DECIMAL_POINT in self.seen
         if proved != (self.month_first, self.decimal_point_proved):
             self.month_first, self.decimal_point_proved = proved
             raise Reread
@@ -122,6 +135,5 @@ class Conventions:
                 raise self._refuse(MONTH_FIRST, f"{cause} Correct it, or write the dates as 2009-04-01.")
             row, _, value = self.seen[MONTH_FIRST]
             remarks.add("month_first", "read with the month first", f"{self.source} ({value!r} in row {row})")
-        if ROUNDED in self.seen:
-            cause = "is in exponent form without all its digits. It is taken as exact."
-            notice("exponent_form", str(Problem(cause, self.source, *self.seen[ROUNDED])))
+        for code in (code for code in WARNINGS if code in self.seen):
+            notice(code, str(Problem(WARNINGS[code], self.source, *self.seen[code])))

@@ -1,18 +1,16 @@
 """Finding a feed's header among a file's first rows."""
 
 import difflib
-import json
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-
-import polars as pl
 
 from aug_pipeline.feeds.models.catalogue import FEEDS
 from aug_pipeline.feeds.models.feed import Column, Feed
+from aug_pipeline.feeds.models.units import wording_of
 from aug_pipeline.feeds.reading import limits
-from aug_pipeline.feeds.reading.units import kind_of, units_in, without_unit
+from aug_pipeline.feeds.reading.remarks import to_paste
 from aug_pipeline.problems import InputError, Problem, notice
 
 # The industry's other names for a column. Each counts only where the column's own name is absent.
@@ -31,7 +29,9 @@ USUAL_NAMES = {
     "cwv": ("Composite Weather Variable",),
     "sap": ("System Average Price",),
 }
-TOLD, OWN, USUAL = range(3)
+TOLD, OWN, USUAL, QUALIFIED = 0, 2, 4, 1  # ranks: the lowest wins, and a name with a unit ranks just after its own
+DATE_FORMAT = re.compile(r"(?<![A-Z])(?:D{1,2}\W?M{1,3}\W?Y+|(M{1,2})\W?D{1,2}\W?Y+|YY+\W?MM\W?DD)(?![A-Z])", re.I)
+DOTTED_DATE = re.compile(r"\s*\d\d?\.\d\d?\.\d\d")
 
 
 def plain(words: str | None) -> str:
@@ -39,32 +39,34 @@ def plain(words: str | None) -> str:
     return re.sub(r"[\W_]", "", (words or "").upper())
 
 
-def to_paste(table: str, feed: Feed, header: str, value: str) -> str:
-    key = header if re.fullmatch(r"\w+", header) else json.dumps(header)
-    return (
-        f" in parameters.toml:\n    [reading.{table}.{feed.name}]\n    {key} = {json.dumps(value, ensure_ascii=False)}"
-    )
+def _bare(header: str) -> str:
+    """A name without its unit, its scale and the format of its dates."""
+    return plain(wording_of(DATE_FORMAT.sub("", header), is_label=True).rest.replace(" OR", ""))
 
 
 @lru_cache(maxsize=256)
 def _names(feed: Feed) -> dict[tuple[str, bool], tuple[int, str]]:
-    """From a plain name, and whether a unit was taken off it, to its rank and its column."""
+    """From a plain name, and whether it is bare, to its rank and its column."""
     found: dict[tuple[str, bool], tuple[int, str]] = {}
     for name, column in feed.columns.items():
         for rank, headers in {USUAL: USUAL_NAMES.get(name, ()), OWN: (column.header, *column.reading.headers)}.items():
             for header in headers:
-                found |= {(plain(header + unit), False): (rank, name) for unit in ("", column.reading.unit)}
-                if column.reading.form == "number":
-                    found[plain(without_unit(header)), True] = rank, name
+                found[plain(header), False] = rank, name
+                if column.reading.is_quantity or column.reading.is_date:
+                    found[_bare(header), True] = rank + QUALIFIED, name
     return found | {(plain(header), False): (TOLD, name) for name, header in feed.told.headers.items() if header}
 
 
 @lru_cache(maxsize=4096)
 def _claim(feed: Feed, cell: str | None) -> tuple[int, str] | None:
     names = _names(feed)
-    if not cell or (plain(cell), False) in names or len(set(units_in(cell))) != 1:
+    if not cell or (plain(cell), False) in names:
         return names.get((plain(cell), False))
-    return names.get((plain(without_unit(cell)), True))
+    claim = names.get((_bare(cell), True))
+    if claim and feed.columns[claim[1]].reading.is_date:
+        return claim if DATE_FORMAT.search(cell) else None
+    is_qualified = wording_of(cell, is_label=True).says_something
+    return claim if is_qualified and (_bare(cell) or wording_of(cell).units) else None
 
 
 def _claims(feed: Feed, cells: Sequence[str | None]) -> list[tuple[int, str, int]]:
@@ -91,6 +93,7 @@ class Header:
     places: dict[str, int]
     above: list[list[str]]
     separator: str = ","
+    has_dotted_dates: bool = False
 
     @property
     def width(self) -> int:
@@ -101,34 +104,10 @@ class Header:
     def unused(self) -> list[int]:
         return [place for place in range(self.width) if place not in self.places.values()]
 
-
-@dataclass(frozen=True)
-class Block:
-    """Rows of a table: `row` numbers them as the user's editor would, and columns "0", "1"… hold their text.
-
-    `misshapen` gives the cause for each row that has the wrong number of cells. `as_typed` gives rows' own text.
-    `cut_short` means that the file ends here, in the middle of a line. `is_all` means that its source has no other.
-    A block with `as_text` has numbers and codes in place of text. It serves only if all of its rows are sound.
-    """
-
-    source: str
-    header: Header
-    cells: pl.DataFrame
-    misshapen: dict[int, str]
-    as_typed: Callable[[list[int]], list[str]] | None = None
-    cut_short: bool = False
-    is_all: bool = False
-    as_text: Callable[[], pl.DataFrame] | None = None
-
-    def in_text(self) -> "Block":
-        return replace(self, cells=self.as_text(), as_text=None) if self.as_text else self
-
-
-def frame_of(rows: Sequence[tuple[int, Sequence[str | None]]], width: int) -> pl.DataFrame:
-    """Numbered rows, padded or cut to the width."""
-    columns = {str(n): [cells[n] or None if n < len(cells) else None for _, cells in rows] for n in range(width)}
-    schema = {"row": pl.UInt32, **dict.fromkeys(columns, pl.String)}
-    return pl.DataFrame({"row": [number for number, _ in rows], **columns}, schema)
+    @property
+    def point_may_group_thousands(self) -> bool:
+        """Semicolons and dotted dates both come from countries that write 37.135 for 37,135."""
+        return self.separator == ";" or (self.has_dotted_dates and self.separator != ",")
 
 
 def find_header(feed: Feed, source: str, rows: list[list[str]], separator: str = ",") -> Header:
@@ -153,7 +132,8 @@ def find_header(feed: Feed, source: str, rows: list[list[str]], separator: str =
     other = _best_feed(tuple(cells))
     if other and len(columns_named(other, cells)) > len(places) + 1:
         notice("looks_like_another_feed", f"{source} is read as {feed.name}, but has the columns of {other.name}.")
-    return Header(index + 1, cells, places, rows[:index], separator)
+    dotted = any(DOTTED_DATE.match(cell) for row in rows[index + 1 :] for cell in row)
+    return Header(index + 1, cells, places, rows[:index], separator, dotted)
 
 
 @lru_cache(maxsize=64)
@@ -168,7 +148,7 @@ def _how_to_supply(feed: Feed, column: Column, cells: list[str]) -> str:
         return "Add it."
     likeliest = unknown[difflib.get_close_matches(plain(column.header), unknown, n=1, cutoff=0)[0]]
     unit = f" If it is not in {column.reading.unit}, give its unit under [reading.units.{feed.name}]."
-    others = f"These are not used: {', '.join(map(repr, unknown.values()))}.{unit * bool(kind_of(column))}"
+    others = f"These are not used: {', '.join(map(repr, unknown.values()))}.{unit * bool(column.reading.unit)}"
     return f"{others} Add it or, if it is one of them, say so{to_paste('headers', feed, column.header, likeliest)}"
 
 

@@ -6,10 +6,19 @@ from functools import lru_cache
 
 import polars as pl
 
-MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER".split()  # noqa: SIM905
+from aug_pipeline.feeds.reading.folder import month_named
+
 LAST_SHORT_YEAR_OF_THIS_CENTURY = 49  # Oracle's rule
 EXCEL_DAY_ZERO = date(1899, 12, 30)
 EXCEL_OPEN_ENDED = 2_958_465
+# What databases and spreadsheets write for a date that is not known.
+ZERO_DATE = r"^(?:0[0 ./:T-]*|0?0[./-]0?1[./-](?:19)?00|0?1/0?0/1900)$"
+PLACEHOLDERS = [
+    date(1, 1, 1),
+    date(1753, 1, 1),
+    *(EXCEL_DAY_ZERO + timedelta(days) for days in range(3)),
+    date(1904, 1, 1),
+]
 
 TIME = (
     r"(?:T|,?\s+)(?<hour>[0-9]{1,2})[:.](?<minute>[0-9]{2})(?:[:.](?<second>[0-9]{2})(?:[.,:][0-9]+)?)?\s*(?<half>[AP]M)?"
@@ -50,11 +59,6 @@ def in_britain(day: pl.Expr, text: pl.Expr) -> pl.Expr:
     return pl.when((seconds <= 86_400) & (minute < 60).fill_null(True)).then(moment)
 
 
-def month_named(word: str) -> int | None:
-    """From its first three letters or more."""
-    return next((number for number, name in enumerate(MONTHS, 1) if len(word) >= 3 and name.startswith(word)), None)
-
-
 def _date(year: str, month: int | None, day: str) -> date | None:
     century = 0 if len(year) == 4 else 2000 if int(year) <= LAST_SHORT_YEAR_OF_THIS_CENTURY else 1900
     try:
@@ -75,3 +79,10 @@ def readings(text: str) -> tuple[date | None, date | None]:
         month = month_named(found["name"]) if "name" in found.groupdict() else int(found["month"])
         day = _date(found["year"], month, found["day"])
     return day, day
+
+
+def is_placeholder(text: pl.Series) -> pl.Series:
+    """For trimmed, upper-case text."""
+    days = text.str.replace(TIME, "")
+    found = [day for day in days.drop_nulls().unique() if not set(readings(day)).isdisjoint(PLACEHOLDERS)]
+    return (text.str.contains(ZERO_DATE) | days.is_in(found)).fill_null(False)

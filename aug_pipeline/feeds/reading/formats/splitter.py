@@ -12,8 +12,8 @@ import numpy as np
 from numpy import uint64
 
 from aug_pipeline.compiled import compiled
+from aug_pipeline.feeds.reading.formats.grid import CODED, DECIMAL, PASSED_OVER, WHOLE
 
-PASSED_OVER, WHOLE, DECIMAL, CODED = range(4)
 MOST_DIGITS = 15  # such a number and any power of ten that divides it are exact, so the quotient is rounded right
 LONGEST_CODED, SLOT_BITS = 24, 16
 MOST_DISTINCT = 1 << (SLOT_BITS - 1)

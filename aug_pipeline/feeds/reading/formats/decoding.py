@@ -1,6 +1,7 @@
 """Bytes of any usual encoding and line ending, as blocks of whole UTF-8 lines."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -20,6 +21,10 @@ NOT_TEXT = {
     b"\x1f\x8b": "is an archive inside an archive. Unpack it.",
     b"PAR1": "is Parquet inside an archive. Unpack it.",
 }
+MARKUP = re.compile(
+    rb"(?:\xef\xbb\xbf)?\s*(?:<(?:!doctype|!--|html|head|body|meta|style|table|div|\?xml)|mime-version)", re.I
+)
+IS_MARKUP = "is a web page or XML, whatever its name says. Open it in a spreadsheet, and save it as xlsx or CSV."
 FIRST_READ_BYTES = 1 << 20
 SAMPLE_STRIDE, SHORTEST_USUAL_LINE = 1021, 10
 END_OF_FILE_MARK = b"\x1a"
@@ -54,6 +59,8 @@ def _chunks(source: str, stream: Stream, most_bytes: int | None) -> Iterator[byt
         if chunk.startswith(start):
             raise InputError(Problem(cause, source))
     wide = _wide_encoding(chunk)
+    if MARKUP.match(chunk[:1024].decode(wide, "ignore").encode() if wide else chunk):
+        raise InputError(Problem(IS_MARKUP, source))
     decoder = codecs.getincrementaldecoder(wide)() if wide else None
     while chunk:
         total += len(chunk)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.reading.header import Block
+from aug_pipeline.feeds.reading.layout.block import Block
 from aug_pipeline.problems import Problem
 
 BAD_VALUE = "quarantined for a bad value"

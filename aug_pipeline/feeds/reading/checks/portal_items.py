@@ -1,14 +1,36 @@
 """A feed's rows from the data items of a National Gas portal export."""
 
+from dataclasses import replace
+from functools import lru_cache
+
 import polars as pl
 
+from aug_pipeline.feeds.models import columns
 from aug_pipeline.feeds.models.columns import ZONES
+from aug_pipeline.feeds.models.demand import PortalExport
 from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.reading.checks.model import checked
+from aug_pipeline.feeds.reading.values.rows import Values
 from aug_pipeline.portal import settle_revisions
 from aug_pipeline.problems import InputError, Problem, notice
 
 NOT_THE_LATEST = "a portal figure that is blank, was revised, or is of another data item"
 MOST_ITEMS_NAMED = 5
+
+
+@lru_cache(maxsize=16)
+def export_for(feed: Feed) -> Feed:
+    """The feed as the portal lays it out. Its VALUE has the unit of the feed's own column."""
+    assert feed.portal
+    own = feed.columns[feed.portal.column]
+
+    class Export(PortalExport):
+        value: pl.Float64 = columns.without_it(
+            columns.signed(own.meaning, own.reading.unit, True, own.reading.fractional), "there are no figures", True
+        )
+
+    units = {"value": feed.told.units[own.name]} if own.name in feed.told.units else {}
+    return Feed(feed.name, Export, optional=True, told=replace(feed.told, headers={}, units=units))
 
 
 def rows_from_items(feed: Feed, export: pl.DataFrame, source: str) -> pl.DataFrame:
@@ -32,4 +54,11 @@ def rows_from_items(feed: Feed, export: pl.DataFrame, source: str) -> pl.DataFra
         days = pl.col("days").cast(pl.Int64)
         values = values.filter(days == days.max().over(keyed))
     rows = pl.concat([feed.empty(), values.select(*keyed, pl.col("value").alias(column))], how="diagonal")
-    return rows.with_row_index("row", 1)
+    rows = rows.with_row_index("row", 1)
+    sound, faults = checked(feed, Values(rows, [], {}, rows, {}))
+    if faults.height:
+        row, _, value, cause = faults.row(0)
+        raise InputError(
+            Problem(f"{cause} It is for {rows['gas_day'][row - 1]:%d/%m/%Y}.", source, None, "VALUE", value)
+        )
+    return sound

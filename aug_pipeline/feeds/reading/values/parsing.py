@@ -2,21 +2,24 @@
 
 import re
 from collections.abc import Callable
+from datetime import time
 from functools import cached_property
 
 import polars as pl
 
 from aug_pipeline.feeds.models.columns import ZONES
-from aug_pipeline.feeds.models.feed import Column
-from aug_pipeline.feeds.reading import conventions as kinds
-from aug_pipeline.feeds.reading import dates, numbers
-from aug_pipeline.feeds.reading.conventions import Conventions, Sighting
-from aug_pipeline.terms import APRIL, PROFILE, PROFILES
+from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Column
+from aug_pipeline.feeds.reading.values import conventions as kinds
+from aug_pipeline.feeds.reading.values import dates, numbers
+from aug_pipeline.feeds.reading.values.conventions import Conventions, Sighting
+from aug_pipeline.terms import PROFILE, PROFILES
 
 TEXT = pl.col("text")
 EUC = rf"^(?:({'|'.join(ZONES)}):E\d\d)?({'|'.join(PROFILES)})$"
 BLANKS = ["", "NULL", "(NULL)", "\\N", "N/A", "#N/A", "NA", "NAN", "NONE", "-"]
 FLAGS = dict.fromkeys(("Y", "YES", "TRUE", "1"), True) | dict.fromkeys(("N", "NO", "FALSE", "0"), False)
+# What a spreadsheet shows in place of a value. #N/A is among the blanks.
+ERROR = r"^(?:#[A-Z/0_]+[!?]|#{2,}|#(?:ERROR|GETTING_DATA)|ERR:[0-9]{3}|=\(A FORMULA .*)$"
 SHIPPER = "shipper"
 MOST_REMEMBERED = 50_000
 SPACING = r"[\s_-]"
@@ -58,6 +61,10 @@ def evaluate(text: pl.Series, *expressions: pl.Expr, **named: pl.Expr) -> pl.Dat
 
 def is_blank(text: pl.Series) -> pl.Series:
     return evaluate(text, TEXT.is_in(BLANKS).fill_null(True)).to_series()
+
+
+def is_placeholder_date(text: pl.Series) -> pl.Series:
+    return dates.is_placeholder(evaluate(text, TEXT).to_series())
 
 
 class Parser:
@@ -109,7 +116,7 @@ class Parser:
                 word = pl.when(TEXT.str.contains(EUC)).then(TEXT)
             case _:
                 as_typed = pl.lit(trimmed(text)) if reading.form == "reference" else TEXT.str.replace_all(r"\s+", " ")
-                usable = ~TEXT.is_in(BLANKS) & ~numbers.stops_short_of_units(TEXT)
+                usable = ~TEXT.is_in(BLANKS) & ~TEXT.str.contains(ERROR) & ~numbers.stops_short_of_units(TEXT)
                 word = pl.when(usable).then(as_typed.str.replace(WHOLE_WITH_A_POINT, "${1}"))
         return evaluate(text, word).to_series()
 
@@ -126,13 +133,17 @@ class Parser:
 
         day_first, month_first = by_distinct(days, both_ways).struct.unnest()
         proves_month_first, either = month_first.is_not_null() & day_first.is_null(), day_first != month_first
-        self._note(kinds.DAY_FIRST, text.filter(day_first.is_not_null() & month_first.is_null()))
-        self._note(kinds.MONTH_FIRST, text.filter(proves_month_first))
+        self._note(DAY_FIRST, text.filter(day_first.is_not_null() & month_first.is_null()))
+        self._note(MONTH_FIRST, text.filter(proves_month_first))
         self._note(kinds.EITHER_ORDER, text.filter(either))
         self.conventions.month_first_proofs.update(days.filter(proves_month_first).unique().head(2))
-        if kinds.DAY_FIRST not in self.conventions.seen:
+        if DAY_FIRST not in self.conventions.seen:
             self.conventions.doubtful[self.column.name].update(day_first.filter(either).unique())
-        return month_first if self.conventions.month_first else day_first
+        day = month_first if self.conventions.month_first else day_first
+        unknown = day.is_in(dates.PLACEHOLDERS).fill_null(False)
+        if self.column.may_be_blank:
+            self._note(kinds.PLACEHOLDER, text.filter(unknown))
+        return day.set(unknown, None) if unknown.any() else day
 
     def _moments(self, text: pl.Series) -> pl.Series:
         return evaluate(text, dates.in_britain(pl.lit(self._days(text)), TEXT)).to_series()
@@ -141,14 +152,22 @@ class Parser:
         has_times = text.str.contains(r"[0-9][:.][0-9]{2}").any()
         day = self._days(text)
         if has_times:
-            zoned = TEXT.str.extract_groups(dates.TIME).struct["zone"].is_not_null()
-            british = dates.in_britain(pl.lit(day), TEXT).dt.date()
-            day = evaluate(text, pl.when(zoned).then(british).otherwise(pl.lit(day))).to_series()
+            clock, british = TEXT.str.extract_groups(dates.TIME).struct, dates.in_britain(pl.lit(day), TEXT)
+            # A bare date that has passed through a database abroad comes out as that zone's midnight.
+            is_midnight = (clock["hour"].cast(pl.Int8) == 0) & (clock["minute"] == "00")
+            is_moved = clock["zone"].is_not_null() & ~is_midnight
+            is_late = is_moved & (british.dt.time() == time(23))
+            day, late = evaluate(
+                text, day=pl.when(is_moved).then(british.dt.date()).otherwise(pl.lit(day)), late=is_late
+            )
+            self._note(kinds.LATE_EVENING, text.filter(late))
         if self.column.reading.form != "year":
             return day
-        of_first_april = pl.when((day.dt.month() == APRIL) & (day.dt.day() == 1)).then(day.dt.year())
-        year = TEXT.str.extract(r"^([0-9]{4})(?:[.,]0+)?$").cast(pl.Int64)
-        return evaluate(text, pl.coalesce(year, of_first_april)).to_series()
+        is_first_day = (day.dt.month() == self.column.reading.first_month) & (day.dt.day() == 1)
+        parts = TEXT.str.extract_groups(r"^(?:[FG]Y ?)?([0-9]{4})(?:[.,]0+| ?[/–-] ?([0-9]{2}|[0-9]{4}))?$").struct
+        year, following = parts[0].cast(pl.Int64), parts[1].cast(pl.Int64)
+        named = pl.when(following.is_null() | (following == year + 1) | (following == (year + 1) % 100)).then(year)
+        return evaluate(text, pl.coalesce(named, pl.when(is_first_day).then(day.dt.year()))).to_series()
 
     def _numbers(self) -> pl.Series:
         """Plain digits are cast at once. Only the cells that are left go through the rules."""
@@ -158,7 +177,7 @@ class Parser:
         values = text.cast(pl.Int64, strict=False).cast(dtype)
         if values.null_count() == text.null_count():
             return values
-        if dtype == pl.Float64 and not self.conventions.semicolons:
+        if dtype == pl.Float64 and not self.conventions.point_may_group_thousands:
             plain = ~text.str.contains_any(["e", "E", "n", "N"])  # no exponent, inf or nan
             values = pl.select(pl.when(plain).then(text.cast(dtype, strict=False))).to_series().alias(text.name)
         left = (values.is_null() & text.is_not_null()).arg_true()
@@ -180,6 +199,9 @@ class Parser:
             # 1,025 for a factor is plainly a decimal, but for an AQ it could be either.
             doubtful = (point != comma) & ~(text.str.contains(",", literal=True) & reading.fractional)
             self._note(kinds.EITHER_MARK, text.filter(doubtful))
+        elif self.conventions.point_may_group_thousands:
+            self._note(kinds.DECIMAL_POINT, text.filter(point.is_not_null() & comma.is_null()))
+            self._note(kinds.EITHER_MARK, text.filter((point != comma) & (not reading.fractional)))
         self._note(kinds.ROUNDED, text.filter(short & ~rounded))
         value = comma if self.conventions.decimal_comma else point
         exact = ~rounded if reading.form == "number" else ~rounded & (value == value.floor())

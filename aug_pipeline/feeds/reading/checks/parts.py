@@ -7,12 +7,13 @@ from itertools import groupby
 
 import polars as pl
 
-from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.reading.conventions import MONTH_FIRST, Conventions
+from aug_pipeline.feeds.models.feed import MONTH_FIRST, Feed
+from aug_pipeline.feeds.reading.checks.model import checked
 from aug_pipeline.feeds.reading.folder import FeedFile
-from aug_pipeline.feeds.reading.header import Block
+from aug_pipeline.feeds.reading.layout.block import Block
 from aug_pipeline.feeds.reading.remarks import some
-from aug_pipeline.feeds.reading.validation import validated
+from aug_pipeline.feeds.reading.values.conventions import Conventions
+from aug_pipeline.feeds.reading.values.rows import values_of
 from aug_pipeline.problems import InputError, Problem, notice
 
 LIKE_A_COPY = re.compile(r"\(\d+\)|(?<![A-Z])(?:COPY|OLD|BACKUP|BAK|V\d+|FINAL|CORRECTED|REVISED|FIXED)(?![A-Z])", re.I)
@@ -72,9 +73,11 @@ def joined(feed: Feed, file: FeedFile, blocks: Iterator[Block]) -> Iterator[Bloc
     """A block costs as much as thousands of rows. So an archive's many small, alike and faultless files are one."""
 
     def likeness(block: Block) -> object:
-        is_plain = block.header.row == 1 and not (block.misshapen or block.cut_short)
+        is_plain = block.header.row == 1 and not (
+            block.misshapen or block.cut_short or block.totals or block.date_orders
+        )
         is_whole = 0 < block.cells.height <= SMALL_BLOCK_ROWS and block.is_all
-        return (block.header.cells, block.header.separator) if is_plain and is_whole else None
+        return (block.header, block.units) if is_plain and is_whole else None
 
     for like, group in groupby(blocks, likeness):
         if like is None:
@@ -85,6 +88,6 @@ def joined(feed: Feed, file: FeedFile, blocks: Iterator[Block]) -> Iterator[Bloc
             source = f"{file.name}, in {len(members):,} files from {members[0].source.rpartition('/')[2]}"
             cells = pl.concat((member.cells for member in members), rechunk=True)
             one, conventions = replace(members[0], source=source, cells=cells), Conventions.of(feed, members[0])
-            if validated(feed, one, conventions)[1].is_empty() and MONTH_FIRST not in conventions.seen:
+            if checked(feed, values_of(feed, one, conventions))[1].is_empty() and MONTH_FIRST not in conventions.seen:
                 members = [one]
         yield from members

@@ -1,0 +1,1 @@
+"""Stage 1: bytes to a `grid.Grid`. Start at `containers`."""

@@ -1,0 +1,64 @@
+"""What every format gives the next stage."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import polars as pl
+
+# How a column may be split, if its block is plain enough for the short cut.
+PASSED_OVER, WHOLE, DECIMAL, CODED = range(4)
+
+
+class Shape(NamedTuple):
+    """Where a table lies in a grid. It has a column for each of `kinds`, of which the first `width` reach to its last
+    name. A table that `may_be_long` takes the short cut."""
+
+    separator: str
+    header_row: int
+    width: int
+    kinds: Sequence[int]
+    may_be_long: bool
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some rows: `row` numbers them as the user's editor would, and columns "0", "1"… hold their text.
+
+    `misshapen` gives the cause for each row that has the wrong number of cells, and `uncut` all of that row's cells.
+    `as_typed` gives rows' own text. `cut_short` means that the file ends here, in the middle of a line. `is_all` means
+    that the grid has no other rows. With `as_text`, `frame` has numbers and codes in place of text.
+    """
+
+    frame: pl.DataFrame
+    misshapen: dict[int, str] = field(default_factory=dict)
+    uncut: dict[int, list[str]] = field(default_factory=dict)
+    as_typed: Callable[[list[int]], list[str]] | None = None
+    cut_short: bool = False
+    is_all: bool = False
+    as_text: Callable[[], pl.DataFrame] | None = None
+
+
+class Grid:
+    """A text file, a member of an archive, a sheet or a Parquet file. `source` is how messages refer to it, and `names`
+    are those of its file and sheet. Its columns may be parted by any of `separators` or, failing those, `gaps`."""
+
+    source: str
+    names: tuple[str, ...]
+    separators: Sequence[str] = (",",)
+    gaps: Sequence[str] = ()
+
+    def top(self, separator: str) -> list[list[str]]:
+        """The rows among which the header must be."""
+        raise NotImplementedError
+
+    def below(self, shape: Shape) -> Iterator[Cells]:
+        """The rows under the header, in bounded blocks. There is always at least one block."""
+        raise NotImplementedError
+
+
+def frame_of(rows: Sequence[tuple[int, Sequence[str | None]]], width: int) -> pl.DataFrame:
+    """Numbered rows, padded or cut to the width."""
+    columns = {str(n): [cells[n] or None if n < len(cells) else None for _, cells in rows] for n in range(width)}
+    schema = {"row": pl.UInt32, **dict.fromkeys(columns, pl.String)}
+    return pl.DataFrame({"row": [number for number, _ in rows], **columns}, schema)

@@ -1,0 +1,1 @@
+"""Stage 3: a block to `rows.Values`. Start at `rows`."""
