@@ -24,6 +24,7 @@ ROWS_AT_ONCE = 1_000_000
 FIRST_COLUMNS = ("mpr_id", "status", "start_read_date", "end_read_date", "old_aq", "new_aq")
 DECIDED_COLUMNS = ("system_aq", "decision", "proposed_aq", "amended_aq", "war", "new_profile")
 LAST_COLUMNS = ("supply_point_id", "bssoq_missing_days", "gross_aq", "subs_aq", "gross_winter_kwh")
+READ_COLUMNS = ("doubtful_reads", "unnoted_turn")
 NOTIFIED = (
     *FIRST_COLUMNS,
     "shipper",
@@ -129,7 +130,7 @@ def write_files(review: Review, finals: Iterable[pl.DataFrame], folder: Path) ->
     """Returns what the terminal shows."""
     day = review.parameters.aq.date_for(review.gas_year)
     title = f"AQ review for gas year {year_name(review.gas_year)}, as at {day:%d/%m/%Y}"
-    placed = *FIRST_COLUMNS, *DECIDED_COLUMNS, *LAST_COLUMNS
+    placed = *FIRST_COLUMNS, *DECIDED_COLUMNS, *LAST_COLUMNS, *READ_COLUMNS
     ordered = (
         final.select(*FIRST_COLUMNS, pl.exclude(*placed, "shipper"), *placed[len(FIRST_COLUMNS) :]) for final in finals
     )

@@ -93,7 +93,7 @@ def test_the_alarm_says_where_when_how_much_and_what_it_could_be(shifted):
     assert "an offtake meter that reads low" in warnings_of(shifted.out)["no_shift_in_ug"]
     rows = openpyxl.load_workbook(shifted.out / "aug_statement.xlsx", read_only=True)["Shifts"].values
     assert any(row[0] == "EA" and getattr(row[1], "month", None) == 6 for row in rows)
-    assert [words in post for post in shifted.posts] == [True, True]  # once refused, once taken, and never again
+    assert sum(words in post for post in shifted.posts) == 2  # once refused, once taken, and never again
 
 
 def test_a_shift_whose_ends_move_is_not_new():

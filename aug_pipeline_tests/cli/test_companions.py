@@ -78,22 +78,13 @@ def test_a_companions_last_asset_makes_all_that_it_needs_as_in_the_web_ui(market
     assert_frame_equal(read(tmp_path / "out/losses" / name), read(market.losses / name))
 
 
-@pytest.mark.parametrize(("selected", "succeeds"), [("aug_statement", True), ("losses_report", False)])
-def test_only_a_backfill_of_the_statement_too_passes_over_a_method_with_no_feeds(
-    tmp_path, monkeypatch, selected, succeeds
-):
-    backfill = SimpleNamespace(asset_selection=[dg.AssetKey(selected)])
-    monkeypatch.setattr(dg.DagsterInstance, "get_backfill", lambda self, backfill_id: backfill)
+def test_a_method_with_no_feeds_is_materialised_with_a_note_and_publishes_nothing(tmp_path):
     (tmp_path / "input").mkdir()
     workspace = Workspace(**{name: str(tmp_path / name) for name in ("input", "home", "out")})
-    result = dg.materialize(
-        defs.assets,
-        selection=["settlement_volumes", "losses_report", "demand_analysis"],
-        resources={"workspace": workspace},
-        tags={"dagster/backfill": "all"},
-        raise_on_error=False,
-    )
-    assert result.success == succeeds and not (tmp_path / "out").exists()
+    selection = ["settlement_volumes", "losses_report", "demand_analysis"]
+    result = dg.materialize(defs.assets, selection=selection, resources={"workspace": workspace})
+    assert "Note" in result.asset_materializations_for_node("losses_report")[0].metadata
+    assert not (tmp_path / "out").exists()
 
 
 def test_planted_settlement_adjustments_come_back(market):

@@ -35,6 +35,7 @@ class Reading:
     fractional: bool = False
     if_absent: str = ""
     vital: bool = False
+    moves_a_figure: bool = True
     first_month: int = APRIL  # of a year
 
     def __post_init__(self) -> None:
@@ -51,6 +52,12 @@ class Reading:
 
 def without_it(column: Any, assumed: str, vital: bool = False) -> Any:
     column.metadata["reading"] = replace(column.metadata["reading"], if_absent=assumed, vital=vital)
+    return column
+
+
+def for_information(column: Any) -> Any:
+    """No method uses it, so a title that speaks of units is not about it."""
+    column.metadata["reading"] = replace(column.metadata["reading"], moves_a_figure=False)
     return column
 
 

@@ -29,10 +29,6 @@ class Column(NamedTuple):
         """Whether the feed, or a whole component, is nothing without it."""
         return self.reading.vital or not self.may_be_blank
 
-    @property
-    def moves_a_figure(self) -> bool:
-        return self.is_vital or bool(self.reading.if_absent)
-
 
 @dataclass(frozen=True)
 class Guidance:

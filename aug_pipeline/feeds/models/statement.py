@@ -69,7 +69,7 @@ class MeterReads(pa.DataFrameModel):
         c.count("Times that the index passed zero", blank=True, lowest=MOST_TURNS_BACK),
         "turns of the dials are judged from the reads alone",
     )
-    aq: pl.Float64 = c.annual_quantity("AQ at the time; changes no figure", blank=True)
+    aq: pl.Float64 = c.for_information(c.annual_quantity("AQ at the time; changes no figure", blank=True))
     meter_read_freq: pl.String = c.text("A annual, 6 six-monthly, M monthly; only the AQ review uses it", blank=True)
     ssp_lsp: pl.String = c.supply_point_size(blank=True)
     euc: pl.String = c.end_user_category(blank=True)

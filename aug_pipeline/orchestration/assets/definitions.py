@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,10 @@ from aug_pipeline.orchestration.assets.idle import NOTE, why_method_is_idle, why
 from aug_pipeline.orchestration.assets.materialising import Materialisation
 from aug_pipeline.orchestration.assets.partitions import definition, mapping
 from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.instance.liveness import TURN
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge, main_method, open_to_judge
+from aug_pipeline.store.results import Store
 
 PROBLEMS = "problems"
 # Each method's sensors and schedules.
@@ -117,7 +119,9 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
             if why := why or why_step_is_idle(step, workspace.pipeline.parameters):
                 yield from _note(step, why, context)
             elif context.selected_asset_keys:
-                yield from _events(Materialisation(step, owner, context, workspace))
+                # A refresh has already taken its turn, for all of its stages.
+                with Store(Path(workspace.home)).lock(TURN) if is_from_the_ui else nullcontext():
+                    yield from _events(Materialisation(step, owner, context, workspace))
             else:  # only its checks were asked for
                 judge = open_to_judge(Path(workspace.input), Path(workspace.home), owner)
                 asked = {key.name for key in context.selected_asset_check_keys}

@@ -4,10 +4,11 @@ telemetry:
 nux:
   enabled: false
 
-# One LDZ of national data can take several GiB, so runs launched from the web UI take turns.
+# Runs take turns to calculate, by a lock in the store, because one LDZ of national data can take several GiB.
+# Meanwhile the next ones can start up.
 concurrency:
   runs:
-    max_concurrent_runs: 1
+    max_concurrent_runs: 3
 
 # A backfill is a queue of short runs, and the default would add up to 5 s to each.
 run_queue:

@@ -21,7 +21,7 @@ from aug_pipeline.orchestration.assets.materialising import PROGRESS, settle
 from aug_pipeline.orchestration.assets.partitions import known_keys, register_partitions
 from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.history import prune_history
-from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, fail_dead_runs, stop_if_cancelled
+from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, TURN, fail_dead_runs, stop_if_cancelled
 from aug_pipeline.orchestration.runs.stages import Tags, run_partitions, run_stage, stages_of
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge
@@ -67,7 +67,7 @@ def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
 
 def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
     """The method's up-to-date files, published, and how many partitions had to be made for them."""
-    turn = Store(Path(workspace.home)).lock("refresh")
+    turn = Store(Path(workspace.home)).lock(TURN)
     try:
         turn.acquire(blocking=False)
     except Timeout:

@@ -53,7 +53,8 @@ def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
         "zmin": -span,
         "zmax": span,
         "colorscale": [[0, NAVY], [0.5, "#F2F2F2"], [1, SERIES_COLOURS[1]]],
-        "colorbar": {"title": {"text": "Points from the<br>LDZ's median"}, "thickness": 10, "outlinewidth": 0},
+        "colorbar": {"title": {"text": "Points from the<br>LDZ's median"}, "thickness": 10, "outlinewidth": 0}
+        | {"lenmode": "pixels", "len": 120, "nticks": 3},
         "ygap": 2,
         "hoverongaps": False,
         "hovertemplate": "%{y}, %{x}: %{z:+.2f} points of allocation<extra></extra>",

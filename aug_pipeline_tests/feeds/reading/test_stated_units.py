@@ -117,7 +117,14 @@ def test_what_is_not_understood_is_refused_until_parameters_settle_it(read, text
 
 
 @pytest.mark.parametrize(
-    "title", ["Sites over 1 million kWh", "Run at 09:00:00.000, 95% complete", "No filters applied", "Rows 1-1 of 1"]
+    "title",
+    [
+        "Sites over 1 million kWh",
+        "Run at 09:00:00.000, 95% complete",
+        "No filters applied",
+        "Rows 1-1 of 1",
+        "Sites exceeding maximum capacity",
+    ],
 )
 def test_a_harmless_title_is_passed_over(read, title):
     assert read("AQ_CORRECTIONS", f"{title}\nMPRN,CONFIRMED_AQ\n1,5\n")[0]["confirmed_aq"].item() == 5
@@ -136,6 +143,16 @@ def test_a_harmless_title_is_passed_over(read, title):
 def test_words_that_say_that_rows_are_missing_are_refused(read, footer):
     with pytest.raises(InputError, match=r"row 3.*(missing|truncated)"):
         read("AQ_CORRECTIONS", f'MPRN,CONFIRMED_AQ\n1,5\n"{footer}"\n')
+
+
+def test_a_title_counts_for_columns_that_may_be_blank(read):
+    with pytest.raises(InputError, match="says GWh"):
+        read("UIG", "All figures in GWh\nGAS_DAY,LDZ,UIG_ENERGY\n13/04/2021,EA,5\n")
+
+
+@pytest.mark.parametrize(("name", "value"), [("UNITS", "100"), ("READ_UNITS", "hcf"), ("BUSINESS_UNIT", "GWh team")])
+def test_a_column_of_other_things_units_is_not_the_figures(read, name, value):
+    assert read("AQ_CORRECTIONS", f"MPRN,CONFIRMED_AQ,{name}\n1,5,{value}\n")[0]["confirmed_aq"].item() == 5
 
 
 def test_a_header_may_have_a_line_break(read):

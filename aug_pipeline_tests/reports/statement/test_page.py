@@ -7,6 +7,7 @@ import polars as pl
 from pytest import approx
 
 from aug_pipeline.orchestration.instance.opening import open_instance
+from aug_pipeline.reports.findings import puts_figures_in_doubt
 from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.page import write_page
 from aug_pipeline.reports.statement.trails import trails_of
@@ -36,12 +37,14 @@ def test_the_models_show_their_plots_in_the_web_ui(finished):
 
 
 def test_a_failed_check_marks_the_headline_and_a_mere_note_does_not(charged, tmp_path):
-    def top(warnings, failed):
-        write_page(replace(charged.statement, warnings=warnings, failed_checks=failed), tmp_path / "report.html")
+    def top(code, message, is_failed_check):
+        reasons = [message] * puts_figures_in_doubt(code, is_failed_check)
+        statement = replace(charged.statement, warnings=[(code, message)], reasons_not_to_publish=reasons)
+        write_page(statement, tmp_path / "report.html")
         return (tmp_path / "report.html").read_text(encoding="utf-8").partition('<div class="headline">')[0]
 
-    assert "UG is 31% of" in top([("ug_share_of_allocation", "UG is 31% of allocation.")], ["ug_share_of_allocation"])
-    assert "Do not rely" not in top([("column_ignored", "A column is not used.")], [])
+    assert "UG is 31% of" in top("ug_share_of_allocation", "UG is 31% of allocation.", True)
+    assert "Do not rely" not in top("column_ignored", "A column is not used.", False)
 
 
 def test_each_trail_ends_on_its_line_in_the_table_and_names_a_site_whose_aq_was_replaced(charged):

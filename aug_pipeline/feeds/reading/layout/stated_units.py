@@ -18,7 +18,7 @@ from aug_pipeline.feeds.reading.remarks import to_paste
 from aug_pipeline.problems import InputError, Problem
 
 UNIT_COLUMN = re.compile(r"([A-Z]*?)(UNITS?(?:OFMEASURE(?:MENT)?)?|UOM)")
-OF_THE_MAIN_FIGURE = ("", "ENERGY", "AQ", "PRICE", "VALUE")
+OF_THE_MAIN_FIGURE, OF_THE_INDEX = ("", "ENERGY", "AQ", "PRICE", "VALUE"), ("METER", "READ", "METERREAD")
 BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]?")
 # Words that may stand with a unit, or in place of one, and change no number.
 HARMLESS = re.compile(
@@ -98,21 +98,22 @@ class _Statements:
 
 def _unit_columns(feed: Feed, header: Header, columns: list[Column], cells: pl.DataFrame) -> Iterator[tuple[str, int]]:
     """A column called UOM always gives units. One that is only called UNIT does if it holds any that could apply."""
+    columns = [column for column in columns if column.reading.unit not in (units.INDEX, *units.COUNT)]
     for place in header.unused:
-        if found := UNIT_COLUMN.fullmatch(plain(header.cells[place])):
-            owner = found[1].replace("VOLUME", "VOL")
-            own = [column for column in columns if owner and owner in plain(column.header)]
-            mains = [c for c in columns if c.reading.unit not in (units.INDEX, "") and c.moves_a_figure]
-            mains = mains if owner in OF_THE_MAIN_FIGURE else []
-            said = [wording_of(text, True) for text in cells[str(place)].drop_nulls().unique().cast(pl.String)]
-            fitting = [
-                column
-                for column in own or mains
-                if any(units.could_be_of(unit, column.reading.unit) for each in said for unit in each.units)
-            ]
-            is_sure = bool(owner) or not found[2].rstrip("S").endswith("UNIT") or any(s.scale != 1 for s in said)
-            unclear = [column for column in own or mains if column.is_vital][:1] if said and is_sure else []
-            yield from ((column.name, place) for column in fitting or unclear)
+        found = UNIT_COLUMN.fullmatch(plain(header.cells[place]))
+        if not found or found[1] in OF_THE_INDEX:
+            continue
+        owner = found[1].replace("VOLUME", "VOL")
+        owners = [column for column in columns if owner and owner in plain(column.header)] or [
+            column for column in columns if column.reading.moves_a_figure and owner in OF_THE_MAIN_FIGURE
+        ]
+        texts = cells[str(place)].drop_nulls().unique()
+        said = [wording_of(text, is_label=True) for text in texts.filter(texts.str.contains("[A-Za-z%]"))]
+        named = {unit for wording in said for unit in wording.units}
+        fitting = [column for column in owners if any(units.could_be_of(unit, column.reading.unit) for unit in named)]
+        is_sure = plain(header.cells[place]) not in ("UNIT", "UNITS") or any(each.scale != 1 for each in said)
+        unclear = [column for column in owners if column.reading.unit != units.METER_VOLUME and said and is_sure]
+        yield from ((column.name, place) for column in fitting or unclear)
 
 
 def units_of(

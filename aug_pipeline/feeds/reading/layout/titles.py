@@ -16,12 +16,17 @@ from aug_pipeline.problems import InputError, Problem
 
 _ROWS = r"(?:rows?|records?|results?|lines|entries|items|data|export|output|list|report)"
 ROWS_ARE_MISSING = re.compile(
-    rf"(?<!not )\btruncated\b|\bexceed\w* (?:\w+ ){{0,3}}(?:limit|volume|maximum|size)|\b{_ROWS} limit"
-    rf"|\b(?:limit|maximum)(?: [\w,]+){{0,5}} (?:reached|exceeded)|\blimited to (?:the )?(?:first )?[\d,]+ {_ROWS}"
-    rf"|(?<!no )\b{_ROWS} (?:(?!not )\w+ ){{0,3}}"
-    r"(?:omitted|cut (?:short|off)|incomplete|not (?:shown|exported|displayed))"
-    rf"|\b(?:first|top|last) [\d,]+ {_ROWS}|\b(?:only|showing)(?: the)? (?:first|top) \d|(?<!no )\bmore {_ROWS}"
-    rf"|\b(?:partial|incomplete) (?:{_ROWS}|extract)|\btoo many {_ROWS}|\bnot all (?:\w+ )?{_ROWS}",
+    "|".join(
+        (
+            r"(?<!not )\btruncated\b",
+            rf"\b{_ROWS} (?:\w+ ){{0,2}}exceed\w* (?:[\w,]+ ){{0,3}}(?:limit|volume|maximum|size)",
+            rf"\b{_ROWS} limit|\b(?:limit|maximum) (?:[\w,]+ ){{0,3}}{_ROWS} (?:\w+ ){{0,2}}(?:reached|exceeded)",
+            r"\b(?:limited to|first|top|last|too many|not all) (?:the )?(?:[\d,]+ )?(?:rows|records|results|entries)",
+            rf"(?<!no )\b{_ROWS} (?:(?!not )\w+ ){{0,3}}(?:omitted|cut\b|incomplete|not (?:shown|exported))",
+            rf"\b(?:only|showing)(?: the)? (?:first|top) \d|\b(?:partial|incomplete) (?:{_ROWS}|extract)",
+            rf"\d more {_ROWS}|(?<!no )\bmore {_ROWS} (?:are |is )?(?:available|exist)",
+        )
+    ),
     re.IGNORECASE,
 )
 SOME_OF_THE_ROWS = re.compile(
@@ -44,7 +49,7 @@ def _says_rows_are_missing(text: str) -> bool:
 
 def _in_doubt(feed: Feed, header: Header, known: Units) -> list[Column]:
     columns = (feed.columns[name] for name in header.places if name not in {*feed.told.units, *known.unit_columns})
-    return [column for column in columns if column.reading.is_quantity and column.moves_a_figure]
+    return [column for column in columns if column.reading.is_quantity and column.reading.moves_a_figure]
 
 
 def _named_for(column: Column, named: tuple[str, ...], feed: Feed, header: Header, known: Units) -> list[str]:
