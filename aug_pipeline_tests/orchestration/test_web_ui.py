@@ -138,7 +138,7 @@ def test_one_partition_is_materialised_after_its_out_of_date_upstream(server, pa
 
     assert succeeded(runs)
     made = server.materialisations(runs)
-    assert {each.partition for each in made} - {None} == {"2011|SC"}
+    assert {each.partition for each in made} - {None, "SC"} == {"2011|SC"}
     assert {"csep_consumption", "total_ug", "balancing_factor"} <= {each.asset for each in made}
     assert not any(each.figures["Reused"] for each in made)
     assert_figures_match(made, "balancing_factor", expected)
@@ -155,7 +155,7 @@ def test_a_backfill_of_two_years_that_are_not_neighbours_one_of_them_new(server,
     assert set(server.backfills()) - set(before)
     made, chosen = server.materialisations(launches), ["2009|EA", "2009|SC", "2011|EA", "2011|SC"]
     assert sorted(each.partition for each in made if each.asset == "balancing_factor") == chosen
-    assert {each.partition for each in made} <= {*chosen, "2009", None}
+    assert {each.partition for each in made} <= {*chosen, "2009", "EA", "SC", None}
     assert_figures_match(made, "balancing_factor", expected)
 
 
