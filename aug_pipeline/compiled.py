@@ -1,19 +1,53 @@
-"""Compiling a loop with Numba. Numba is loaded when the loop is first called, so that other commands start quickly."""
+"""Compiling a loop with Numba. Numba is loaded when the loop is first called, so that other commands start quickly.
 
+A compiled loop may call plain functions of this package, which are compiled with it. Those may not make arrays, so a
+loop is handed the arrays that it fills. No index is checked, unless NUMBA_BOUNDSCHECK=1 is set, as it is in the tests.
+"""
+
+import hashlib
+import inspect
+import os
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any, TypeVar, cast
+from types import FunctionType
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+if TYPE_CHECKING:
+    import numpy as np
+    import polars as pl
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+@cache
+def _make_callable_from_loops(function: FunctionType) -> None:
+    from numba.extending import register_jitable
+
+    register_jitable(error_model="numpy", _nrt=False)(function)  # with no counting of references to arrays
+
+
+def _source_behind(function: FunctionType) -> str:
+    """Its text, with that of each function that it calls and the value of each constant that it reads."""
+    found = [inspect.getsource(function)]
+    for used in (function.__globals__.get(name) for name in function.__code__.co_names):
+        if isinstance(used, FunctionType):
+            _make_callable_from_loops(used)
+            found.append(_source_behind(used))
+        elif not inspect.ismodule(used):
+            found.append(repr(getattr(used, "_fields", used)))
+    return "\n".join(found)
+
+
 def compiled(loop: F) -> F:
-    """The machine code is kept on disk between runs. A compiled loop cannot call another of its kind."""
+    """The machine code is kept on disk between runs."""
 
     @cache
     def machine_code() -> Any:
         import numba
 
+        # Numba notices a change only in the loop's own file. So its name on disk stands for all that it is made from.
+        made_from = _source_behind(cast(FunctionType, loop)) + os.environ.get("NUMBA_BOUNDSCHECK", "")
+        loop.__qualname__ = f"{loop.__name__}_{hashlib.sha256(made_from.encode()).hexdigest()[:12]}"
         try:
             return numba.njit(loop, nogil=True, error_model="numpy", cache=True)
         except RuntimeError:  # there is nowhere to keep it, so each process compiles it
@@ -28,3 +62,10 @@ def compiled(loop: F) -> F:
             return machine_code()(*arguments)
 
     return cast(F, call)
+
+
+def array_of(column: "pl.Series", dtype: Any) -> "np.ndarray":
+    """A column for a loop to read, with NaN for null. Its type is always the same, so the loop is compiled once."""
+    values = column.to_physical().to_numpy().astype(dtype, order="C", copy=False).view()
+    values.flags.writeable = False
+    return values

@@ -54,11 +54,17 @@ class Spool(Generic[T]):
         path = self._scratch / str(len(self._held))
         if self._on_disk:
             self._scratch.mkdir(exist_ok=True)
-            path.write_bytes(pickle.dumps(thing, pickle.HIGHEST_PROTOCOL))
+            with path.open("wb") as file:
+                pickle.dump(thing, file, pickle.HIGHEST_PROTOCOL)
         self._held.append(path if self._on_disk else thing)
 
     def __iter__(self) -> Iterator[T]:
-        return (pickle.loads(each.read_bytes()) if isinstance(each, Path) else each for each in self._held)
+        for each in self._held:
+            if isinstance(each, Path):
+                with each.open("rb") as file:
+                    yield pickle.load(file)
+            else:
+                yield each
 
     def __enter__(self) -> Self:
         return self

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from aug_pipeline.compiled import compiled
 from aug_pipeline.method.bands import band_of
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation._monthly.loops import Periods, Pieces, add_by_period, whole_numbers
 from aug_pipeline.reconciliation.advances import Advances
-from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.primes import deductions
 from aug_pipeline.reconciliation.runs import IS_ESTIMATE
@@ -77,15 +79,16 @@ def _pieces(spans: Spans, part: Covered | Gaps, rows: np.ndarray | slice, **colu
 
 
 def _gap_pieces(rates: Rates, rows: np.ndarray | slice) -> pl.DataFrame:
-    gaps, (level, kind) = rates.spans.gaps, rates.of(rates.spans.gaps)
+    gaps, (level, kind) = rates.spans.gaps, rates._of_gaps
     return _pieces(rates.spans, gaps, rows, level=level, kind=kind.astype(np.uint32), gross=gaps.source != AQ)
 
 
 def pieces_of(rates: Rates, mpr_ids: np.ndarray) -> pl.DataFrame:
     """Some meter points' covered spans, whose `kind` is null, and their gaps."""
     spans, wanted = rates.spans, np.isin(rates.spans.ids, mpr_ids)
-    covered = _pieces(spans, spans.covered, wanted[spans.covered.meter], level=rates.covered).with_columns(gross=True)
-    return pl.concat([_gap_pieces(rates, wanted[spans.gaps.meter]), covered], how="diagonal")
+    of_spans, of_gaps = (np.flatnonzero(wanted.take(part.meter)) for part in (spans.covered, spans.gaps))
+    covered = _pieces(spans, spans.covered, of_spans, level=rates.covered).with_columns(gross=True)
+    return pl.concat([_gap_pieces(rates, of_gaps), covered], how="diagonal")
 
 
 def by_year(pieces: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
@@ -104,14 +107,46 @@ def fills_of(cut: pl.DataFrame) -> pl.DataFrame:
 
 
 def account_of(rates: Rates) -> Account:
-    spans, calendar, width = rates.spans, rates.calendar, len(rates.calendar.years) + 2
-    parts = calendar.cut_at_years(spans.covered.after, spans.covered.through)
-    meter = spans.covered.meter[parts.span].astype(np.int64)
-    kwh = rates.covered[parts.span] * calendar.energy(spans.profile[meter], parts.after, parts.through)
-    cells = np.bincount(meter * width + parts.year + 1, kwh, len(spans.ids) * width).reshape(-1, width)
-    between = {str(year): cells[:, place].astype(float) for place, year in enumerate(calendar.years, 1)}
+    """Each meter point's gas between reads in each year, and each of its gaps' plain fill."""
+    spans, calendar, (meter, after, through, _) = rates.spans, rates.calendar, rates.spans.covered
+    pieces, kwh = (
+        Pieces.of(spans.profile.take(meter), after, through, rates.covered),
+        np.zeros((len(spans.ids), len(calendar.edges) + 1)),
+    )
+    add_by_period(pieces, whole_numbers(meter), calendar._running_totals()[0], _years_of(calendar), kwh)
+    between = {str(year): kwh[:, place] for place, year in enumerate(calendar.years, 1)}
     fills = fills_of(by_year(_gap_pieces(rates, slice(None)), calendar))
     return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills)
+
+
+def _years_of(calendar: Calendar) -> Periods:
+    """With a period for the days before its first whole year, and one for those after its last."""
+    return Periods(calendar._bounds, calendar._year_of)
+
+
+def _share_before(running: np.ndarray, after: int, edge: int, through: int) -> float:
+    return max(running[edge] - running[after], NOTHING) / max(running[through] - running[after], NOTHING)
+
+
+@compiled
+def _add_at_edges(
+    covered: Covered,
+    kwh: np.ndarray,
+    profile: np.ndarray,
+    volumes: tuple[np.ndarray, np.ndarray],
+    years: Periods,
+    sums: np.ndarray,
+) -> None:
+    """`volumes` are running totals with the daily factor and without it. `sums` has a row for each edge."""
+    for span in range(len(kwh)):
+        own, after, through = profile[covered.meter[span]], covered.after[span], covered.through[span]
+        for edge in range(years.of_day[after + 1], years.of_day[through]):
+            before = _share_before(volumes[0][own], after, years.edges[edge + 1], through)
+            by_profile = _share_before(volumes[1][own], after, years.edges[edge + 1], through)
+            in_doubt = kwh[span] * before * (1 - before)
+            sums[edge, 0] += in_doubt
+            sums[edge, 1] += in_doubt**2
+            sums[edge, 2] += kwh[span] * (before - by_profile)
 
 
 def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
@@ -120,18 +155,11 @@ def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
 
     A span that lies across an edge, with a kWh before it and b after, puts ab / (a + b) in doubt.
     """
-    covered, calendar, rows = rates.spans.covered, rates.calendar, []
-    for year, edge in enumerate(calendar.edges, (calendar.years or [0])[0]):
-        span = np.flatnonzero((covered.after < edge) & (covered.through > edge))
-        profile, after = rates.spans.profile[covered.meter[span]], covered.after[span]
-        before, by_profile = (
-            each.volume(profile, after, edge) / each.volume(profile, after, covered.through[span])
-            for each in (calendar, plain)
-        )
-        kwh = rates.covered[span] * rates.weight[span]
-        doubt = kwh * before * (1 - before)
-        rows.append((year, doubt.sum(), (doubt**2).sum(), (kwh * (before - by_profile)).sum()))
-    return pl.DataFrame(rows, {"opens_year": int, "kwh": float, "squares": float, "moved": float}, orient="row")
+    spans, calendar, sums = rates.spans, rates.calendar, np.zeros((len(rates.calendar.edges), 3))
+    volumes, years = (calendar._running_totals()[1], plain._running_totals()[1]), _years_of(calendar)
+    _add_at_edges(spans.covered, rates.covered * rates.weight, spans.profile, volumes, years, sums)
+    opens = np.arange(len(sums)) + (calendar.years or [0])[0]
+    return pl.DataFrame({"opens_year": opens, "kwh": sums[:, 0], "squares": sums[:, 1], "moved": sums[:, 2]})
 
 
 def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:

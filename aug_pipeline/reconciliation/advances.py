@@ -1,20 +1,21 @@
-"""Steps 2 and 3: each pair of reads' advance, with every turn of the dials, and the reads that are misreads.
+"""Step 3: each pair of reads' advance, with every turn of the dials, and the reads that are misreads.
 
-A charge is a log of odds against an advance, given the meter's usual rate.
+An advance's penalty is the log of the odds against it, given the meter's usual rate.
 """
 
-from functools import cache
+import math
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from aug_pipeline.compiled import array_of, compiled
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.timeline import Timeline
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.reconciled import Reconciled
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.register import Register, ends, starts
+from aug_pipeline.reconciliation.register import Register, starts
 from aug_pipeline.reconciliation.runs import runs_of
 from aug_pipeline.reconciliation.units import gauge_runs
 from aug_pipeline.terms import DAYS_PER_YEAR
@@ -25,9 +26,74 @@ TAIL_DEGREES = 4  # of Student's t: real use has heavy tails
 NOISE_DAYS = 15  # even the shortest advance may be out by this many average days' gas
 ABSURD_AT_AN_END = 5.0  # there, one misread is enough to explain it
 SUSPECTS = ((0, 0), (1, 1), (0, 1), (-1, 0), (1, 2))  # the first and last read dropped, counted from a pair's first
-_ORDINARY_PAIR = 0.7  # the charge of an advance that is about one spread from the usual
+_ORDINARY_PAIR = 0.7  # the penalty of an advance that is about one spread from the usual
 BILLED_WITHIN = 0.02
 ROUNDS, PAIRS_THAT_PROVE_A_RATE = 3, 5
+
+
+class _Reads(NamedTuple):
+    """The actual reads. `expected` is a running total of the cubic metres that 1 kWh on an average day would use."""
+
+    meter_read_val: np.ndarray
+    expected: np.ndarray
+    metered_vol: np.ndarray
+    day: np.ndarray
+    turns_noted: np.ndarray
+    notes_turns: np.ndarray
+
+
+class _Run(NamedTuple):
+    """A rate is units of the index for each expected cubic metre. Beside the `usual` rate are the highest that the run
+    or its AQs make likely, and the highest that any of the site's AQs has `ever` implied."""
+
+    usual: float
+    highest: float
+    ever: float
+    turn: float
+    billed_for_a_unit: float
+
+
+class _Rules(NamedTuple):
+    """Those of `Reconciled`, and the expected cubic metres of an average day."""
+
+    use_spread: float
+    absurd_multiple: float
+    absurd_inner_multiple: float
+    unnoted_turn_multiple: float
+    absurd_slack_days: float
+    allow_unusual_use: float
+    a_day: float
+
+
+def _surprise(advance: float, expected: float, spread: float) -> float:
+    distance = (advance - expected) / spread
+    surprise = (TAIL_DEGREES + 1) / 2 * math.log1p(distance**2 / TAIL_DEGREES)
+    most = MOST_FOR_LOW_USE if distance < 0 else MOST_FOR_HIGH_USE
+    return most if surprise > most else surprise
+
+
+def _likeliest(
+    difference: float, turn: float, noted: float, expected: float, spread: float, as_noted: bool
+) -> tuple[float, float]:
+    """Try the fewest turns that the reads force, those noted, and as many as come nearest to the expected advance."""
+    fewest = max(np.ceil(-difference / turn), 0.0)
+    as_given = noted if noted > fewest else fewest
+    nearest = max(np.rint((expected - difference) / turn), fewest)
+    best = math.nan, math.nan
+    for number, turns in enumerate((as_given, as_given, as_given) if as_noted else (fewest, as_given, nearest)):
+        advance = difference + turns * turn
+        against_notes = TURN_NOT_NOTED * (math.isfinite(noted) and turns != noted) + EXTRA_TURN * (turns > as_given)
+        penalty = _surprise(advance, expected, spread) + against_notes
+        if number == 0 or penalty < best[1]:
+            best = advance, penalty
+    return best
+
+
+@compiled
+def _find_likeliest(given: np.ndarray, as_noted: bool, found: np.ndarray) -> None:
+    for row in range(given.shape[1]):
+        pair = given[0, row], given[1, row], given[2, row], given[3, row], given[4, row]
+        found[0, row], found[1, row] = _likeliest(*pair, as_noted)
 
 
 def likeliest_advance(
@@ -38,113 +104,146 @@ def likeliest_advance(
     spread: np.ndarray,
     as_noted: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The difference plus whole turns, and its charge. `noted` is ROUND_THE_CLOCK_IND's count, or NaN.
+    """The difference plus whole turns, and its penalty. `noted` is ROUND_THE_CLOCK_IND's count, or NaN.
 
     `as_noted` takes that count as it stands, and adds no turn that the reads do not force.
     """
-    fewest = np.ceil(-difference / turn).clip(0)
-    turns = np.stack([fewest, np.fmax(noted, fewest), np.maximum(np.rint((expected - difference) / turn), fewest)])
-    turns = turns[1:2] if as_noted else turns
-    advances = difference + turns * turn
-    gap = (advances - expected) / spread
-    surprise = (TAIL_DEGREES + 1) / 2 * np.log1p(gap**2 / TAIL_DEGREES)
-    charges = np.minimum(surprise, np.where(gap < 0, MOST_FOR_LOW_USE, MOST_FOR_HIGH_USE))
-    charges += TURN_NOT_NOTED * (np.isfinite(noted) & (turns != noted)) + EXTRA_TURN * (turns > np.fmax(noted, fewest))
-    best = np.argmin(charges, axis=0)[None]
-    return np.take_along_axis(advances, best, 0)[0], np.take_along_axis(charges, best, 0)[0]
+    given = np.array(np.broadcast_arrays(difference, turn, noted, expected, spread), float)
+    found = np.empty((2, given[0].size))
+    _find_likeliest(given.reshape(len(given), -1), bool(as_noted), found)
+    return found[0].reshape(given[0].shape), found[1].reshape(given[0].shape)
 
 
-class _Pairs:
-    """Judges the advance between any two reads of a run, which are given by their rows."""
+def _is_ordinary(reads: _Reads, run: _Run, rules: _Rules, first: int, last: int) -> bool:
+    """A quick test that spares most pairs the full one: no turn is possible, and nothing is high."""
+    difference = reads.meter_read_val[last] - reads.meter_read_val[first]
+    expected = run.usual * (reads.expected[last] - reads.expected[first] + NOISE_DAYS * rules.a_day)
+    high = min(2.0, rules.absurd_multiple) * expected
+    return 0 <= difference <= high < run.turn and reads.turns_noted[last] == reads.turns_noted[first]
 
-    def __init__(self, reads: pl.DataFrame, runs: pl.DataFrame, register: Register, a_day: float, rules: Reconciled):
-        self.run, self.value, self.expected, self.noted, self.notes = (
-            reads[name].to_numpy() for name in ("run", "meter_read_val", "expected", "turns_noted", "notes_turns")
-        )
-        self.day = reads["day"].to_numpy()
-        meter, step, self.turn = (runs[name].to_numpy() for name in ("meter", "step", "turn"))
-        by_aq = (register.usual_aq + register.behind)[meter] / DAYS_PER_YEAR
-        highest_aq = np.maximum((register.highest_aq + register.behind)[meter], rules.home_kwh) / DAYS_PER_YEAR
-        own = runs["level"].to_numpy()
-        # A few pairs may all be misreads. A meter that was idle for most of the run may start again, as any home.
-        doubtful = (runs["pairs"].to_numpy() < PAIRS_THAT_PROVE_A_RATE) & (own > rules.absurd_multiple * highest_aq)
-        known = (own >= rules.idle_share * np.maximum(by_aq, rules.home_kwh / DAYS_PER_YEAR)) & ~doubtful
-        usual = np.where((own >= rules.idle_share * by_aq) & ~doubtful, own, by_aq)
-        first = np.maximum(register.first_aq[meter], rules.home_kwh * ~known) / DAYS_PER_YEAR
-        self.usual, self.highest = usual / step, np.maximum(np.maximum(usual, by_aq), first) / step
-        self.ever, self.a_day, self.rules = np.maximum(self.highest, highest_aq / step), a_day, rules
-        self.billed = reads["metered_vol"].to_numpy() / (runs["units"] * runs["factor"]).to_numpy()[self.run]
 
-    def look_ordinary(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """A quick test that spares most pairs the full one: no turn is possible, and nothing is high."""
-        run, difference = self.run[last], self.value[last] - self.value[first]
-        expected = self.usual[run] * (self.expected[last] - self.expected[first] + NOISE_DAYS * self.a_day)
-        high = min(2, self.rules.absurd_multiple) * expected
-        return (
-            (difference >= 0) & (difference <= high) & (high < self.turn[run]) & (self.noted[last] == self.noted[first])
-        )
-
-    def judge(self, first: np.ndarray, last: np.ndarray, inner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The advance and its charge, which is ABSURD if it cannot be believed."""
-        rules, run = self.rules, self.run[last]
-        difference, weight = self.value[last] - self.value[first], self.expected[last] - self.expected[first]
-        noted = np.where(self.notes[last], self.noted[last] - self.noted[first], np.nan)
-        spread = self.usual[run] * (rules.use_spread * weight + NOISE_DAYS * self.a_day) + 1
-        advance, charge = likeliest_advance(difference, self.turn[run], noted, self.usual[run] * weight, spread)
+def _judge(reads: _Reads, run: _Run, rules: _Rules, first: int, last: int, is_inner: bool) -> tuple[float, float]:
+    """The advance between two rows and its penalty, which is ABSURD if it cannot be believed. A pair is inner if its
+    run has other reads on both sides."""
+    difference = reads.meter_read_val[last] - reads.meter_read_val[first]
+    volume = reads.expected[last] - reads.expected[first]
+    noted = reads.turns_noted[last] - reads.turns_noted[first] if reads.notes_turns[last] else math.nan
+    spread = run.usual * (rules.use_spread * volume + NOISE_DAYS * rules.a_day) + 1
+    advance, penalty = _likeliest(difference, run.turn, noted, run.usual * volume, spread, False)
+    is_billed = False
+    if is_inner and advance == difference:
         # A rise that later reads bear out is no misread. It may be an exchange that is not on record, unless billed.
-        lasting, unnoted_turn = inner & (advance == difference), (difference < 0) & ~(noted > 0)
-        rate = np.select(
-            [lasting, unnoted_turn],
-            [rules.absurd_inner_multiple * self.ever[run], rules.unnoted_turn_multiple * self.usual[run]],
-            rules.absurd_multiple * self.highest[run],
-        )
-        billed = lasting & (last == first + 1) & np.isclose(self.billed[last], difference, rtol=BILLED_WITHIN)
-        if rules.allow_unusual_use:  # a summer's advance may be that of as many average days
-            weight = np.maximum(weight, (self.day[last] - self.day[first]) * self.a_day)
-        absurd = ~billed & (advance > rate * (weight + rules.absurd_slack_days * self.a_day) + 1)
-        return advance, np.where(absurd, ABSURD, np.minimum(charge, ABSURD - 1))
+        most = rules.absurd_inner_multiple * run.ever
+        billed = reads.metered_vol[last] / run.billed_for_a_unit
+        is_billed = last == first + 1 and abs(billed - difference) <= 1e-8 + BILLED_WITHIN * abs(difference)
+    elif difference < 0 and not noted > 0:
+        most = rules.unnoted_turn_multiple * run.usual
+    else:
+        most = rules.absurd_multiple * run.highest
+    if rules.allow_unusual_use:  # a summer's advance may be that of as many average days
+        volume = max(volume, (reads.day[last] - reads.day[first]) * rules.a_day)
+    if not is_billed and advance > most * (volume + rules.absurd_slack_days * rules.a_day) + 1:
+        return advance, ABSURD
+    return advance, min(penalty, ABSURD - 1)
 
 
-def _misreads(pairs: _Pairs, kept: np.ndarray) -> np.ndarray:
-    """Places in `kept` of reads without which the run is clearly more plausible.
+def _errors_cancel(reads: _Reads, run: _Run, rows: np.ndarray) -> bool:
+    """Whether what these reads' advances have over the usual rate adds up to less than half of the largest."""
+    total = largest = 0.0
+    for place in range(1, len(rows)):
+        first, last = rows[place - 1], rows[place]
+        rise = reads.meter_read_val[last] - reads.meter_read_val[first]
+        excess = rise - run.usual * (reads.expected[last] - reads.expected[first])
+        total, largest = total + excess, max(largest, abs(excess))
+    return abs(total) < largest / 2
 
-    Each doubtful pair is weighed as it is, and without each of SUSPECTS. Only an inner read is dropped, so no gas is
-    lost, and a high misread goes exactly as a low one does. Where the index only rises, a read goes only if the
-    errors each side of it cancel and leave an ordinary advance: real use can jump or stop, and dropping those reads
-    would move that gas into other months.
+
+def _saving(reads: _Reads, run: _Run, rules: _Rules, kept: np.ndarray, before: int, after: int) -> float:
+    """How much lower the run's penalty is without the reads between two places in `kept`.
+
+    Only an inner read is dropped, so no gas is lost, and a high misread goes exactly as a low one does. Where the index
+    only rises, a read goes only if the errors each side of it cancel and leave an ordinary advance: real use can jump
+    or stop, and dropping those reads would move that gas into other months.
     """
-    run = pairs.run[kept]
-    is_first, is_last = starts(run), ends(run)
-    left = np.flatnonzero(~is_last)
-    left = left[~pairs.look_ordinary(kept[left], kept[left + 1])]
+    end = len(kept) - 1
+    if before < 0 or after > end:
+        return 0.0
+    without = _judge(reads, run, rules, kept[before], kept[after], before > 0 and after < end)[1]
+    if without == ABSURD:
+        return 0.0
+    as_it_is, falls = 0.0, False
+    for place in range(before, after):
+        is_inner = place > 0 and place + 1 < end
+        penalty = _judge(reads, run, rules, kept[place], kept[place + 1], is_inner)[1]
+        as_it_is += ABSURD_AT_AN_END if penalty == ABSURD and not is_inner else penalty
+        falls |= reads.meter_read_val[kept[place + 1]] < reads.meter_read_val[kept[place]]
+    may_be_real = rules.allow_unusual_use and not falls
+    if may_be_real and not (without < _ORDINARY_PAIR and _errors_cancel(reads, run, kept[before : after + 1])):
+        return 0.0
+    return as_it_is - without - DROPPED_READ * (after - before - 1)
 
-    @cache
-    def charge(start: int, end: int) -> np.ndarray:
-        """Between two reads, counted from the pair's first. It is NaN if the run has no such reads."""
-        first, last = left + start, left + end
-        real = (first >= 0) & (last < len(kept))
-        real[real] = run[first[real]] == run[last[real]]
-        first, last, found = first[real], last[real], np.full(len(left), np.nan)
-        inner = ~is_first[first] & ~is_last[last]
-        charges = pairs.judge(kept[first], kept[last], inner)[1]
-        if_absurd = np.where(inner, ABSURD, ABSURD_AT_AN_END) if end - start == 1 else np.nan  # a drop must mend it
-        found[real] = np.where(charges == ABSURD, if_absurd, charges)
-        return found
 
-    def saving(first: int, last: int) -> np.ndarray:
-        as_it_is = sum(charge(place, place + 1) for place in range(first - 1, last + 1))
-        saved = np.nan_to_num(as_it_is - charge(first - 1, last + 1) - DROPPED_READ * (last - first + 1))
-        if not pairs.rules.allow_unusual_use:
-            return saved
-        reads = kept[(left[:, None] + np.arange(first - 1, last + 2)).clip(0, len(kept) - 1)]
-        rises = np.diff(pairs.value[reads])
-        excess = rises - pairs.usual[run[left], None] * np.diff(pairs.expected[reads])
-        cancel = np.abs(excess.sum(axis=1)) < np.abs(excess).max(axis=1) / 2
-        return saved * ((rises < 0).any(axis=1) | (cancel & (charge(first - 1, last + 1) < _ORDINARY_PAIR)))
+def _mark_misreads(reads: _Reads, run: _Run, rules: _Rules, kept: np.ndarray, misread: np.ndarray) -> bool:
+    """Around each doubtful pair, mark those of SUSPECTS whose loss saves most, if it saves any. True if any did."""
+    has_marked = False
+    for place in range(len(kept) - 1):
+        if _is_ordinary(reads, run, rules, kept[place], kept[place + 1]):
+            continue
+        most, chosen = 0.0, (0, 0)
+        for suspects in SUSPECTS:
+            saving = _saving(reads, run, rules, kept, place + suspects[0] - 1, place + suspects[1] + 1)
+            if saving > most:
+                most, chosen = saving, suspects
+        if most > 0:
+            misread[kept[place + chosen[0]]] = misread[kept[place + chosen[1]]] = has_marked = True
+    return has_marked
 
-    savings = np.stack([saving(*suspects) for suspects in SUSPECTS])
-    clear = savings.max(axis=0) > 0
-    return np.unique(left[clear, None] + np.array(SUSPECTS)[savings.argmax(axis=0)[clear]])
+
+class _Found(NamedTuple):
+    """An element for each read. `advance` is in units of the index, from the day `since`, or NaN."""
+
+    misread: np.ndarray
+    absurd: np.ndarray
+    advance: np.ndarray
+    since: np.ndarray
+
+
+@compiled
+def _find_advances(
+    first_read: np.ndarray, reads: _Reads, runs: np.ndarray, rules: _Rules, rows: np.ndarray, found: _Found
+) -> None:
+    """`runs` has a row of `_Run`'s fields for each run. `rows` is room to work in."""
+    for number in range(len(runs)):
+        run, count = _Run(runs[number, 0], runs[number, 1], runs[number, 2], runs[number, 3], runs[number, 4]), 0
+        for round_ in range(ROUNDS + 1):
+            count = 0
+            for row in range(first_read[number], first_read[number + 1]):
+                rows[count] = row
+                count += not found.misread[row]
+            if round_ == ROUNDS or not _mark_misreads(reads, run, rules, rows[:count], found.misread):
+                break
+        for place in range(1, count):
+            first, last = rows[place - 1], rows[place]
+            advance, penalty = reads.meter_read_val[last] - reads.meter_read_val[first], 0.0
+            if not _is_ordinary(reads, run, rules, first, last):
+                advance, penalty = _judge(reads, run, rules, first, last, 1 < place < count - 1)
+            found.since[last], found.absurd[last] = reads.day[first], penalty == ABSURD
+            found.advance[last] = math.nan if penalty == ABSURD else advance
+
+
+def _believable_rates(runs: pl.DataFrame, register: Register, rules: Reconciled) -> np.ndarray:
+    """A row of `_Run`'s fields for each run."""
+    meter, step, turn, own, pairs = (runs[name].to_numpy() for name in ("meter", "step", "turn", "level", "pairs"))
+    by_aq = (register.usual_aq + register.behind)[meter] / DAYS_PER_YEAR
+    highest_aq = np.maximum((register.highest_aq + register.behind)[meter], rules.home_kwh) / DAYS_PER_YEAR
+    # A few pairs may all be misreads. A meter that was idle for most of the run may start again, as any home.
+    doubtful = (pairs < PAIRS_THAT_PROVE_A_RATE) & (own > rules.absurd_multiple * highest_aq)
+    known = (own >= rules.idle_share * np.maximum(by_aq, rules.home_kwh / DAYS_PER_YEAR)) & ~doubtful
+    usual = np.where((own >= rules.idle_share * by_aq) & ~doubtful, own, by_aq)
+    first = np.maximum(register.first_aq[meter], rules.home_kwh * ~known) / DAYS_PER_YEAR
+    highest = np.maximum(np.maximum(usual, by_aq), first) / step
+    billed = (runs["units"] * runs["factor"]).to_numpy()
+    return np.column_stack([usual / step, highest, np.maximum(highest, highest_aq / step), turn, billed])
 
 
 class Advances(NamedTuple):
@@ -158,30 +257,22 @@ class Advances(NamedTuple):
 def advances_of(
     meters: PreparedMeters, set_aside: pl.DataFrame, register: Register, calendar: Calendar, parameters: Parameters
 ) -> Advances:
-    assets, rules = Timeline(meters.assets, "meter_fitted_date"), parameters.reconciled
-    reads = runs_of(meters.reads, set_aside, assets, rules)
+    """Steps 1 to 3: group the actual reads into runs, settle each run's units, drop misreads, and find each advance."""
+    assets, settings = Timeline(meters.assets, "meter_fitted_date"), parameters.reconciled
+    reads = runs_of(meters.reads, set_aside, assets, settings)
     run, day = reads["run"].to_numpy(), calendar.numbers(reads["meter_read_date"])
-    meter = register.meters(reads["mpr_id"].filter(starts(run)))[run]
+    first_read = np.flatnonzero(starts(run))
+    meter = register.meters(reads["mpr_id"].gather(first_read))[run]
     reads = reads.with_columns(meter=meter, day=day, expected=calendar.volume_up_to(register.profile[meter], day))
-    runs = gauge_runs(reads, assets, register, parameters)
-    pairs = _Pairs(reads, runs, register, calendar.volume_a_day, rules)
+    runs, count = gauge_runs(reads, assets, register, parameters), reads.height
 
-    sound, doubted = np.ones(len(run), bool), np.ones(runs.height, bool)
-    for _ in range(ROUNDS):
-        kept = np.flatnonzero(sound & doubted[run])
-        dropped = kept[_misreads(pairs, kept)]
-        sound[dropped], doubted[:] = False, False
-        doubted[run[dropped]] = True
-
-    kept = np.flatnonzero(sound)
-    is_first, is_last = starts(run[kept]), ends(run[kept])
-    places = np.flatnonzero(~is_first)
-    first, last = kept[places - 1], kept[places]
-    advance, since, absurd = np.full(len(run), np.nan), np.zeros(len(run), np.int64), np.zeros(len(run), bool)
-    advance[last], since[last] = pairs.value[last] - pairs.value[first], day[first]
-    odd = ~pairs.look_ordinary(first, last)
-    judged, charge = pairs.judge(first[odd], last[odd], ~is_first[places[odd] - 1] & ~is_last[places[odd]])
-    advance[last[odd]], absurd[last[odd]] = np.where(charge == ABSURD, np.nan, judged), charge == ABSURD
-    volume = pl.Series(advance * runs["step"].to_numpy()[run], nan_to_null=True)
-    columns = "mpr_id", "meter_read_date", "meter_read_val", "meter", "run", "day"
-    return Advances(reads.select(*columns, since=since, volume_m3=volume, misread=~sound, absurd=absurd), runs)
+    types = float, float, float, np.int64, np.int64, bool
+    columns = _Reads(*(array_of(reads[name], dtype) for name, dtype in zip(_Reads._fields, types, strict=True)))
+    rules = _Rules(*(float(getattr(settings, name)) for name in _Rules._fields[:-1]), calendar.volume_a_day)
+    found = _Found(np.zeros(count, bool), np.zeros(count, bool), np.full(count, np.nan), np.zeros(count, np.int64))
+    rates = _believable_rates(runs, register, settings)
+    _find_advances(np.append(first_read, count), columns, rates, rules, np.empty(count, np.int64), found)
+    volume = pl.Series(found.advance * runs["step"].to_numpy()[run], nan_to_null=True)
+    kept = "mpr_id", "meter_read_date", "meter_read_val", "meter", "run", "day"
+    judged = reads.select(*kept, since=found.since, volume_m3=volume, misread=found.misread, absurd=found.absurd)
+    return Advances(judged, runs)

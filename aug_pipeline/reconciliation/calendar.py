@@ -4,6 +4,7 @@ Day 0 is the eve of the LDZ's FACTORS. Like a metered period, a span runs from t
 """
 
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -87,14 +88,19 @@ class Calendar:
     def volume_a_day(self) -> float:
         return float(self._volume[(HOMES + 1) * (self.last + 1) - 1] / self.last)
 
+    @cached_property
+    def _factor_in_year(self) -> np.ndarray:
+        """`factor_in_year_to`, by profile and day."""
+        through = np.arange(self.last + 1).clip(min(DAYS_PER_YEAR, self.last))
+        after, rows = (through - DAYS_PER_YEAR).clip(0), slice(None) if self.factor.ndim > 1 else [HOMES]
+        weighted, plain = self._running_totals()[0][rows], np.cumsum(self.waalp[rows], axis=1)
+        means = (weighted[:, through] - weighted[:, after] + NOTHING) / (plain[:, through] - plain[:, after] + NOTHING)
+        return np.broadcast_to(means, self.waalp.shape).copy()
+
     def factor_in_year_to(self, day: np.ndarray, profile: np.ndarray | int = HOMES) -> np.ndarray:
         """The mean factor in the year that ends on each day, or in the nearest year that there is. If all profiles
         share one factor, its days are weighed as homes use gas."""
-        profile = profile if self.factor.ndim > 1 else HOMES
-        through = day.clip(min(DAYS_PER_YEAR, self.last), self.last)
-        after, plain = (through - DAYS_PER_YEAR).clip(0), np.cumsum(self.waalp, axis=1)
-        weighted = self.energy(np.broadcast_to(profile, through.shape), after, through)
-        return (weighted + NOTHING) / (plain[profile, through] - plain[profile, after] + NOTHING)
+        return self._factor_in_year[profile, day.clip(0, self.last)]
 
     def cut_at_years(self, after: np.ndarray, through: np.ndarray) -> YearParts:
         """Days outside `years` make parts too, with a `year` of −1 or `len(years)`."""

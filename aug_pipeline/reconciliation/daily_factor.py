@@ -10,12 +10,16 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
+from aug_pipeline.compiled import compiled
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation._monthly.corrections import daily_allocation
 from aug_pipeline.reconciliation._monthly.factor import learn_monthly_factor
+from aug_pipeline.reconciliation._sorted import first_rows
 from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
 from aug_pipeline.reconciliation.spans import Covered, Gaps, Spans
 from aug_pipeline.terms import DAYS_PER_YEAR
+
+_AQ_DAYS = 30  # in a meter's steady level, its AQ counts as this many days of reads
 
 
 def allocated_by_day(
@@ -25,28 +29,37 @@ def allocated_by_day(
     return daily_allocation(allocations, errors, found_meters, calendar).corrected
 
 
-def _steady_levels(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
-    """One level for each meter throughout, so that the first factor takes up any trend that all meters share."""
-    meter, after, through, volume = spans.covered
-    read, weight = (
-        np.bincount(meter, each, len(spans.ids))
-        for each in (volume, calendar.volume(spans.profile[meter], after, through))
-    )
-    helped = DAYS_PER_YEAR // 12 * calendar.volume_a_day
-    level = (read + helped * spans.usual_aq / DAYS_PER_YEAR) / (weight + helped)
-    return level[meter], level[spans.gaps.meter]
+@compiled
+def _add_level_changes(
+    covered: Covered, gaps: Gaps, meters: tuple[np.ndarray, ...], volume: np.ndarray, a_day: float, changes: np.ndarray
+) -> None:
+    """Give each meter one level throughout, so that the first factor takes up any trend that all meters share. Note, by
+    profile and day, where each level starts and stops. `meters` has each one's profile, AQ, first span and first gap."""
+    profile, aq, first_span, first_gap = meters
+    for meter in range(len(aq)):
+        running, own = volume[profile[meter]], changes[profile[meter]]
+        read, expected = _AQ_DAYS * a_day * aq[meter] / DAYS_PER_YEAR, _AQ_DAYS * a_day
+        for span in range(first_span[meter], first_span[meter + 1]):
+            read += covered.volume[span]
+            expected += max(running[covered.through[span]] - running[covered.after[span]], NOTHING)
+        for span in range(first_span[meter], first_span[meter + 1]):
+            own[covered.after[span]] += read / expected
+            own[covered.through[span]] -= read / expected
+        for gap in range(first_gap[meter], first_gap[meter + 1]):
+            own[gaps.after[gap]] += read / expected
+            own[gaps.through[gap]] -= read / expected
 
 
-def _profiled_use(spans: Spans, levels: tuple[np.ndarray, np.ndarray], calendar: Calendar) -> np.ndarray:
-    """By day, from where each level starts and stops: no meter is expanded by days."""
-    steps = np.zeros(calendar.waalp.size)
-    parts: list[Covered | Gaps] = [spans.covered, spans.gaps]
-    for part, level in zip(parts, levels, strict=True):
-        start = calendar.place(spans.profile[part.meter], part.after)
-        steps += np.bincount(start, level, steps.size) - np.bincount(
-            start + (part.through - part.after), level, steps.size
+def _profiled_use(every_span: Iterable[Spans], calendar: Calendar) -> np.ndarray:
+    """What the profiles say that all live meters used, by day."""
+    changes = np.zeros(calendar.waalp.shape)
+    for spans in every_span:
+        firsts = (first_rows(meter, len(spans.ids)) for meter in (spans.covered.meter, spans.gaps.meter))
+        meters = spans.profile, spans.usual_aq, *firsts
+        _add_level_changes(
+            spans.covered, spans.gaps, meters, calendar._running_totals()[1], calendar.volume_a_day, changes
         )
-    live = np.cumsum(steps.reshape(calendar.waalp.shape), axis=1)[:, :-1]
+    live = np.cumsum(changes, axis=1)[:, :-1]
     return np.concatenate([[0], (live * calendar.waalp[:, 1:]).sum(axis=0)])
 
 
@@ -67,9 +80,7 @@ def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: 
 def _shaped_by_allocation(
     every_span: Iterable[Spans], allocated: np.ndarray, plain: Calendar, parameters: Parameters
 ) -> Calendar:
-    used = sum(
-        (_profiled_use(each, _steady_levels(each, plain), plain) for each in every_span), np.zeros(len(allocated))
-    )
+    used = _profiled_use(every_span, plain)
     return plain.with_factor(_factor(allocated, used, plain, parameters.reconciled.factor_limit))
 
 

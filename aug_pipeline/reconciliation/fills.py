@@ -3,12 +3,16 @@
 A gap's *kind* is where its rate comes from, the size of its site, and how long it is or how old its AQ is.
 """
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
+from aug_pipeline.compiled import compiled
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation.calendar import Calendar, running
-from aug_pipeline.reconciliation.spans import AQ, EARLIER, SOURCES, Gaps, Spans
+from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
+from aug_pipeline.reconciliation.spans import AQ, EARLIER, SOURCES, Covered, Gaps, Spans
 from aug_pipeline.terms import DAYS_PER_YEAR
 
 SOURCE_NAMES = ("earlier reads", "later reads", "the AQ")
@@ -18,61 +22,136 @@ IDLE, MEDIUM_BANDS = 0, 3  # medium sites are in bands 02 and 03
 PRIOR_RATIOS, PRIOR_STEPS = (0.3, 1.0, 1.0, 1.0), (0.5, 0.08, 0.04, 0.02)
 PRIOR_SCATTER, PRIOR_SPANS = 0.25, 5
 SHORTEST_WEIGHED_DAYS = 180
-_LEAST_ROOM = 0.25  # so that no span stands for more than four
+_LEAST_CHANCE = 0.25  # so that no span stands for more than four
+_SUMS = ["spans", "filled", "actual", "ff", "fa", "aa"]  # the last three are products of filled and actual
+
+
+class _Meters(NamedTuple):
+    """An element for each meter point. `size` is its place in SIZES, unless it is idle."""
+
+    profile: np.ndarray
+    first_aq: np.ndarray
+    size: np.ndarray
+
+
+class _Rules(NamedTuple):
+    aq_lag_days: int
+    aq_days: int
+    idle_share: float
+    home_kwh: float
+    non_consuming_aq: float
+    gap_classes: np.ndarray
+
+
+@compiled
+def _find_levels(
+    covered: Covered, profile: np.ndarray, energy: np.ndarray, volume: np.ndarray, level: np.ndarray, weight: np.ndarray
+) -> None:
+    """A span's `level` is its kWh on an average day, and its `weight` the average days that it is worth."""
+    for span in range(len(level)):
+        own, after, through = profile[covered.meter[span]], covered.after[span], covered.through[span]
+        level[span] = covered.volume[span] / max(volume[own, through] - volume[own, after], NOTHING)
+        weight[span] = energy[own, through] - energy[own, after]
+
+
+def _kind_of(source: int, size: int, days: int, gap_classes: np.ndarray) -> int:
+    length = 0
+    for limit in gap_classes:
+        length += days >= limit
+    return (source * len(SIZES) + size) * (len(gap_classes) + 1) + length
+
+
+@compiled
+def _fill_gaps(
+    gaps: Gaps,
+    meters: _Meters,
+    covered: tuple[np.ndarray, np.ndarray],
+    factor_in_year: np.ndarray,
+    rules: _Rules,
+    found: tuple[np.ndarray, np.ndarray],
+) -> None:
+    """`covered` has the spans' levels and weights. `found` gets each gap's level and kind."""
+    (span_level, span_weight), (level, kind) = covered, found
+    for gap in range(len(level)):
+        meter, year_end = gaps.meter[gap], gaps.aq_day[gap] - rules.aq_lag_days
+        aq_factor = factor_in_year[meters.profile[meter], min(max(year_end, 0), factor_in_year.shape[1] - 1)]
+        kwh, days = rules.aq_days * (gaps.aq[gap] / DAYS_PER_YEAR / aq_factor), float(rules.aq_days)
+        for span in range(gaps.first[gap], gaps.stop[gap]):
+            kwh, days = kwh + span_level[span] * span_weight[span], days + span_weight[span]
+        occupied_aq = max(gaps.aq[gap], meters.first_aq[meter])
+        restart = (occupied_aq if occupied_aq > rules.non_consuming_aq else rules.home_kwh) / DAYS_PER_YEAR / aq_factor
+        is_idle = kwh / days < rules.idle_share * restart
+        level[gap] = min(restart, max(kwh / days, rules.home_kwh / DAYS_PER_YEAR)) if is_idle else kwh / days
+        size = IDLE if is_idle else meters.size[meter]
+        kind[gap] = _kind_of(gaps.source[gap], size, gaps.days[gap], rules.gap_classes)
+
+
+@compiled
+def _add_evidence(
+    hidden: Gaps, fills: tuple[np.ndarray, ...], size: np.ndarray, days_of_data: int, sums: np.ndarray
+) -> None:
+    """`fills` has each hidden span's kind, and its kWh as filled and as read. `sums` has a row of _SUMS for each kind.
+
+    Spans are weighed so that neither a huge site nor a very long span speaks for all the rest. But a long span is
+    seen only if both of its reads, and a span beside it, fall inside the extract, so it also stands for those that
+    did not. Empty homes have such spans, and without this their gaps would be filled too high.
+    """
+    kind, filled_kwh, actual_kwh = fills
+    for row in range(len(kind)):
+        days, weight = hidden.through[row] - hidden.after[row], 1 / size[hidden.meter[row]]
+        if hidden.source[row] == AQ:
+            weight /= DAYS_PER_YEAR
+        else:
+            chance_of_being_seen = max(1 - (days + SHORTEST_WEIGHED_DAYS) / days_of_data, _LEAST_CHANCE)
+            weight /= max(days, SHORTEST_WEIGHED_DAYS) * chance_of_being_seen
+        filled, actual = filled_kwh[row] * weight, actual_kwh[row] * weight
+        for place, value in enumerate((1.0, filled, actual, filled * filled, filled * actual, actual * actual)):
+            sums[kind[row], place] += value
+
+
+def _levels_and_weights(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+    level, weight = np.empty((2, len(spans.covered.meter)))
+    _find_levels(spans.covered, spans.profile, *calendar._running_totals(), level, weight)
+    return level, weight
 
 
 def covered_levels(spans: Spans, calendar: Calendar) -> np.ndarray:
     """Each covered span's kWh on an average day."""
-    meter, after, through, volume = spans.covered
-    return volume / calendar.volume(spans.profile[meter], after, through)
+    return _levels_and_weights(spans, calendar)[0]
 
 
 class Rates:
-    """The levels of a set of spans under one calendar."""
+    """The levels of a set of spans under one calendar. A level is kWh on an average day."""
 
     def __init__(self, spans: Spans, calendar: Calendar, parameters: Parameters) -> None:
         self.spans, self.calendar, self.parameters = spans, calendar, parameters
-        self.covered = covered_levels(spans, calendar)
-        self.weight = calendar.energy(spans.profile[spans.covered.meter], spans.covered.after, spans.covered.through)
-        self._energy, self._weight = running(self.covered * self.weight), running(self.weight)
+        self.covered, self.weight = _levels_and_weights(spans, calendar)
+        limits = parameters.bands.ssp_limit, parameters.bands.upper_limits[MEDIUM_BANDS - 1]
+        self._meters = _Meters(spans.profile, spans.first_aq, 1 + np.searchsorted(limits, spans.usual_aq))
 
     def of(self, gaps: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """Each gap's level before any ratio, and its kind. An idle meter's level is that at which it would restart."""
-        rules, bands, spans = self.parameters.reconciled, self.parameters.bands, self.spans
-        then = self.calendar.factor_in_year_to(gaps.aq_day - rules.aq_lag_days, spans.profile[gaps.meter])
-        by_aq = gaps.aq / DAYS_PER_YEAR / then
-        energy, weight = (sums[gaps.stop] - sums[gaps.first] for sums in (self._energy, self._weight))
-        own = (energy + rules.aq_days * by_aq) / (weight + rules.aq_days)
-        occupied = np.maximum(gaps.aq, spans.first_aq[gaps.meter])
-        occupied = np.where(occupied <= self.parameters.consumption.non_consuming_aq, rules.home_kwh, occupied)
-        restart = occupied / DAYS_PER_YEAR / then
-        idle = own < rules.idle_share * restart
-        limits = bands.ssp_limit, bands.upper_limits[MEDIUM_BANDS - 1]
-        size = np.where(idle, IDLE, 1 + np.searchsorted(limits, spans.usual_aq[gaps.meter]))
-        length = np.searchsorted(rules.gap_classes, gaps.days, "right")
-        kind = (gaps.source * len(SIZES) + size) * (len(rules.gap_classes) + 1) + length
-        return np.where(idle, np.minimum(restart, np.maximum(own, rules.home_kwh / DAYS_PER_YEAR)), own), kind
+        own, least_aq = self.parameters.reconciled, self.parameters.consumption.non_consuming_aq
+        classes = np.array(own.gap_classes, int)
+        rules = _Rules(own.aq_lag_days, own.aq_days, own.idle_share, own.home_kwh, float(least_aq), classes)
+        found = np.empty(len(gaps.meter)), np.empty(len(gaps.meter), np.int64)
+        _fill_gaps(gaps, self._meters, (self.covered, self.weight), self.calendar._factor_in_year, rules, found)
+        return found
+
+    @cached_property
+    def _of_gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.of(self.spans.gaps)
 
     def evidence(self) -> pl.DataFrame:
-        """Sums over the hidden spans of each kind, which add up across batches and LDZs.
-
-        Spans are weighed so that neither a huge site nor a very long span speaks for all the rest. But a long span is
-        seen only if both of its reads, and a span beside it, fall inside the extract, so it also stands for those that
-        did not. Empty homes have such spans, and without this their gaps would be filled too high.
-        """
-        hidden, rows = self.spans.hidden, self.spans.hidden_rows
-        level, kind = self.of(hidden)
-        size = np.maximum(self.spans.usual_aq[hidden.meter], self.parameters.bands.ssp_limit)
-        days = np.where(
-            hidden.source == AQ, DAYS_PER_YEAR, np.maximum(hidden.through - hidden.after, SHORTEST_WEIGHED_DAYS)
+        """Weighted sums over the hidden spans of each kind, which add up across batches and LDZs."""
+        hidden, rows, every = self.spans.hidden, self.spans.hidden_rows, kinds(self.parameters)
+        (level, kind), weight = self.of(hidden), self.weight[rows]
+        size, sums = (
+            np.maximum(self.spans.usual_aq, self.parameters.bands.ssp_limit),
+            np.zeros((every.height, len(_SUMS))),
         )
-        room = 1 - (hidden.through - hidden.after + SHORTEST_WEIGHED_DAYS) / self.calendar.last
-        weight = self.weight[rows] / size / days / np.where(hidden.source == AQ, 1, room.clip(_LEAST_ROOM))
-        filled, actual = level * weight, self.covered[rows] * weight
-        sums = {"filled": filled, "actual": actual, "ff": filled**2, "fa": filled * actual, "aa": actual**2}
-        every = kinds(self.parameters)
-        counts = {name: np.bincount(kind, values, every.height).astype(float) for name, values in sums.items()}
-        return every.select("kind").with_columns(spans=np.bincount(kind, minlength=every.height), **counts)
+        _add_evidence(hidden, (kind, level * weight, self.covered[rows] * weight), size, self.calendar.last, sums)
+        return every.select("kind").hstack(pl.DataFrame(sums, _SUMS, orient="row")).cast({"spans": pl.Int64})
 
 
 def kinds(parameters: Parameters) -> pl.DataFrame:
@@ -100,7 +179,7 @@ def fill_ratios(evidence: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     Where that evidence is thin, it stays near the class before.
     """
     every, classes = kinds(parameters), len(parameters.reconciled.gap_classes) + 1
-    pooled = evidence.group_by("kind").agg(pl.col("spans", "filled", "actual", "ff", "fa", "aa").sum()).sort("kind")
+    pooled = evidence.group_by("kind").agg(pl.col(_SUMS).sum()).sort("kind")
     spans, filled, actual, ff, fa, aa = (
         np.cumsum(column.to_numpy().reshape(-1, classes)[:, ::-1], axis=1)[:, ::-1] for column in pooled.drop("kind")
     )

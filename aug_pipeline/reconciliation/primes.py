@@ -26,7 +26,10 @@ class Families:
         self, ids: np.ndarray, meter: np.ndarray, after: np.ndarray, through: np.ndarray, calendar: Calendar
     ) -> np.ndarray:
         """Whether each span has a day on which its meter point is blind."""
-        rows = np.flatnonzero(np.isin(ids, self._blind["prime_mpr_id"].to_numpy())[meter])
+        blind, is_prime = np.zeros(len(meter), bool), np.isin(ids, self._blind["prime_mpr_id"].to_numpy())
+        if not is_prime.any():
+            return blind
+        rows = np.flatnonzero(is_prime[meter])
         days = {name: calendar.numbers(self._blind[name]) for name in ("start", "until")}
         overlaps = (
             pl.DataFrame(
@@ -35,7 +38,6 @@ class Families:
             .join(self._blind.with_columns(**days), on="prime_mpr_id")
             .filter(pl.col("start") <= pl.col("through"), pl.col("until") > pl.col("after") + 1)
         )
-        blind = np.zeros(len(meter), bool)
         blind[overlaps["row"].to_numpy()] = True
         return blind
 

@@ -1,9 +1,12 @@
 """What the AQ records say of each meter point. Elsewhere a `meter` is a position in these arrays."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
-from aug_pipeline.method.timeline import same_meter, search
+from aug_pipeline.compiled import array_of, compiled
+from aug_pipeline.reconciliation._sorted import nth_smallest
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.terms import NDM_FLAG, PROFILE
 
@@ -24,6 +27,42 @@ def ends(keys: np.ndarray) -> np.ndarray:
     return np.roll(starts(keys), -1)
 
 
+class _Revisions(NamedTuple):
+    """Each change of AQ, in order of meter and day. A meter's rows start at its element of `first`."""
+
+    first: np.ndarray
+    day: np.ndarray
+    aq: np.ndarray
+
+
+def _revision_on(revisions: _Revisions, meter: int, day: int) -> int:
+    """The row of the AQ in force. Before a meter point's first, that one stands."""
+    row = revisions.first[meter]
+    while row + 1 < revisions.first[meter + 1] and revisions.day[row + 1] <= day:
+        row += 1
+    return row
+
+
+@compiled
+def _find_revisions(revisions: _Revisions, meters: np.ndarray, days: np.ndarray, rows: np.ndarray) -> None:
+    for place in range(len(rows)):
+        rows[place] = _revision_on(revisions, meters[place], days[place])
+
+
+@compiled
+def _summarise_records(
+    first: np.ndarray, aq: np.ndarray, is_ndm: np.ndarray, scratch: np.ndarray, latest: np.ndarray, usual: np.ndarray
+) -> None:
+    """Find each meter point's `latest` NDM record, or else its latest of all, and its median AQ."""
+    for meter in range(len(usual)):
+        count, latest[meter] = first[meter + 1] - first[meter], first[meter + 1] - 1
+        for row in range(first[meter], first[meter + 1]):
+            scratch[row - first[meter]] = aq[row]
+            if is_ndm[row]:
+                latest[meter] = row
+        usual[meter] = nth_smallest(scratch, count, count // 2)
+
+
 class Register:
     """A meter point keeps one profile throughout, that of its latest NDM record, so that its rates compare.
 
@@ -31,35 +70,34 @@ class Register:
     """
 
     def __init__(self, aq_records: pl.DataFrame, calendar: Calendar, behind: pl.DataFrame | None = None) -> None:
-        aq = pl.col("aq")
-        records = aq_records.with_columns(meter=(~same_meter()).cum_sum().cast(pl.Int64) - 1)
-        meter, ndm = records["meter"].to_numpy(), (records["site_type_flag"] == NDM_FLAG).to_numpy()
-        first = np.flatnonzero(starts(meter))
-        latest = np.flatnonzero(ends(meter))
-        latest[meter[ndm][ends(meter[ndm])]] = np.flatnonzero(ndm)[ends(meter[ndm])]
-        self.ids = records["mpr_id"].to_numpy()[first]
-        self.profile = records["profile"].gather(latest).cast(PROFILE).to_physical().to_numpy()
-        sizes = records.with_columns(pl.col("meter").set_sorted()).group_by("meter", maintain_order=True)
-        self.usual_aq = sizes.agg(aq.quantile(0.5, "higher"))["aq"].to_numpy()
-        values = records["aq"].to_numpy()
-        self.first_aq = values[first]
-        self.lowest_aq, self.highest_aq = (f.reduceat(values, first) for f in (np.minimum, np.maximum))
+        ids, aq = aq_records["mpr_id"].to_numpy(), array_of(aq_records["aq"], float)
+        is_first = starts(ids)
+        first = np.flatnonzero(is_first)
+        latest, self.usual_aq = np.empty_like(first), np.empty(len(first))
+        is_ndm = array_of(aq_records["site_type_flag"] == NDM_FLAG, bool)
+        _summarise_records(np.append(first, len(aq)), aq, is_ndm, np.empty(len(aq)), latest, self.usual_aq)
+        self.ids, self.first_aq = ids[first], aq[first]
+        self.profile = aq_records["profile"].gather(latest).cast(PROFILE).to_physical().to_numpy(writable=True)
+        self.lowest_aq, self.highest_aq = (f.reduceat(aq, first) for f in (np.minimum, np.maximum))
         self.behind = np.zeros(len(first))
         if behind is not None:
             here = behind.filter(pl.col("mpr_id").is_in(pl.Series(self.ids).implode()))
             self.behind[self.meters(here["mpr_id"])] = here["kwh"].to_numpy()
-        revised = starts(meter) | starts(values)  # a record that rolls the AQ forward says nothing new
-        self._aq, self._day = values[revised], calendar.numbers(records["aq_effective_date"])[revised]
-        self._stamps, self._first = stamps(meter[revised], self._day), np.flatnonzero(starts(meter[revised]))
+        revised = np.flatnonzero(is_first | starts(aq))  # a record that rolls the AQ forward says nothing new
+        days = calendar.numbers(aq_records["aq_effective_date"])[revised]
+        self._revisions = _Revisions(np.append(np.flatnonzero(is_first[revised]), len(revised)), days, aq[revised])
 
     def meters(self, mpr_ids: pl.Series) -> np.ndarray:
         return np.searchsorted(self.ids, mpr_ids.to_numpy())
 
     def revision(self, meter: np.ndarray, day: np.ndarray) -> np.ndarray:
         """The number of the AQ in force. Before a meter point's first, that one stands."""
-        return np.maximum(search(self._stamps, stamps(meter, day), "right") - 1, self._first[meter])
+        meter, day = np.broadcast_arrays(np.arange(len(self.ids))[meter], day)
+        rows = np.empty(meter.size, np.int64)
+        _find_revisions(self._revisions, meter.flatten(), day.flatten(), rows)
+        return rows.reshape(meter.shape)
 
     def aq_on(self, meter: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The AQ in force, and the day since which it has had that value."""
         rows = self.revision(meter, day)
-        return self._aq[rows], self._day[rows]
+        return self._revisions.aq[rows], self._revisions.day[rows]

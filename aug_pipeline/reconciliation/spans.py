@@ -1,19 +1,22 @@
 """Steps 4 to 6: each meter point's active days, cut into spans that reads cover and gaps that they do not."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
+from aug_pipeline.compiled import compiled
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation._sorted import first_rows
 from aug_pipeline.reconciliation.advances import Advances, advances_of
-from aug_pipeline.reconciliation.calendar import Calendar, counting_within, running
+from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.primes import Families
-from aug_pipeline.reconciliation.register import Register, ends, stamps, starts
+from aug_pipeline.reconciliation.register import Register, _revision_on, _Revisions
 
 EARLIER, LATER, AQ = SOURCES = range(3)  # where a gap's rate comes from
+T = TypeVar("T", bound=tuple)
 
 
 class Covered(NamedTuple):
@@ -26,7 +29,7 @@ class Covered(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """A gap's rate is that of the covered spans from row `first` to before `stop`, helped by an AQ. `days` is how
+    """In order of meter. A gap's rate is that of the covered spans from row `first` to before `stop`, helped by an AQ. `days` is how
     long the meter went unread or, for a gap that is filled from the AQ, that AQ's age."""
 
     meter: np.ndarray
@@ -55,107 +58,166 @@ class Spans:
     absurd: Covered | None = None  # the pairs whose advance was not believed, each with the rise or fall that it shows
 
 
-def _compact(*arrays: np.ndarray) -> list[np.ndarray]:
-    return [each.astype(np.int32) if each.dtype == np.int64 else each for each in arrays]
+class _Spells(NamedTuple):
+    """The days on which each meter point was live, in order. A meter's rows start at its element of `first`."""
+
+    first: np.ndarray
+    after: np.ndarray
+    through: np.ndarray
+    ndm: np.ndarray
 
 
-def _spells(spells: pl.DataFrame, register: Register, calendar: Calendar) -> tuple[np.ndarray, ...]:
+class _Uncovered(NamedTuple):
+    """NDM days that no pair of reads covers. `next_span` is the row of the first covered span after them."""
+
+    meter: np.ndarray
+    after: np.ndarray
+    through: np.ndarray
+    next_span: np.ndarray
+
+
+class _Sources(NamedTuple):
+    """What a gap's rate can come from. A meter's `covered` spans start at its element of `first_span`."""
+
+    covered: Covered
+    first_span: np.ndarray
+    revisions: _Revisions
+    basis_days: int
+
+
+def _empty(kind: type[T], rows: int) -> T:
+    types = {"volume": float, "aq": float, "source": np.int8}
+    return kind(*(np.empty(rows, types.get(name, np.int32)) for name in kind._fields))  # type: ignore[attr-defined]
+
+
+def _head(table: T, rows: int) -> T:
+    return type(table)(*(column[:rows].copy() for column in table))
+
+
+def _spells(spells: pl.DataFrame, register: Register, calendar: Calendar) -> _Spells:
     after, through = ((calendar.numbers(spells[name]) - 1).clip(0, calendar.last) for name in ("start", "until"))
     real = through > after
-    return register.meters(spells["mpr_id"])[real], after[real], through[real], spells["ndm"].to_numpy()[real]
+    first = first_rows(register.meters(spells["mpr_id"])[real], len(register.ids))
+    return _Spells(first, after[real], through[real], spells["ndm"].to_numpy()[real])
 
 
-def _cover(
-    pairs: Covered, spells: tuple[np.ndarray, ...], register: Register, calendar: Calendar
-) -> tuple[Covered, np.ndarray]:
-    """Gas flows on a span's live days, and counts on its NDM ones. Also returns each covered span's spell."""
-    owner, opens, closes, ndm = spells
-    counts = np.bincount(owner, minlength=len(register.ids))
-    pair, onward = counting_within(counts[pairs.meter])
-    spell = running(counts)[pairs.meter][pair] + onward
-    after, through = np.maximum(pairs.after[pair], opens[spell]), np.minimum(pairs.through[pair], closes[spell])
-    pair, spell, after, through = (each[through > after] for each in (pair, spell, after, through))
-    volume, shared = pairs.volume[pair], ~(starts(pair) & ends(pair))
-    weight = calendar.volume(register.profile[owner[spell[shared]]], after[shared], through[shared])
-    volume[shared] *= weight / np.bincount(pair[shared], weight)[pair[shared]] if shared.any() else 1
-    active = ndm[spell]
-    return Covered(owner[spell][active], after[active], through[active], volume[active]), spell[active]
+def _expected_volume(running: np.ndarray, after: int, through: int) -> float:
+    return max(running[through] - running[after], NOTHING)
 
 
-class _GapMaker:
-    def __init__(self, covered: Covered, register: Register, basis_days: int) -> None:
-        self.register, self.basis_days = register, basis_days
-        self.days = running(covered.through - covered.after)
-        self.rows = running(np.bincount(covered.meter, minlength=len(register.ids)))
-
-    def __call__(self, source: int, meter: np.ndarray, after: np.ndarray, through: np.ndarray, row: np.ndarray) -> Gaps:
-        """`row` is the number of covered spans that come before the ones beside the gap end, or begin."""
-        first = stop = row
-        if source == EARLIER:
-            first = np.maximum(
-                np.searchsorted(self.days, self.days[row] - self.basis_days, "right") - 1, self.rows[meter]
+@compiled
+def _cover(pairs: Covered, spells: _Spells, profile: np.ndarray, volumes: np.ndarray, covered: Covered) -> int:
+    """Cut each pair of reads to its meter point's spells, and return how many spans that makes. Gas flows on a pair's
+    live days, in proportion to the profile's `volumes`, and counts on its NDM ones."""
+    count = 0
+    for pair in range(len(pairs.meter)):
+        meter, live_volume = pairs.meter[pair], 0.0
+        own_spells, running = range(spells.first[meter], spells.first[meter + 1]), volumes[profile[meter]]
+        for spell in own_spells:
+            after, through = (
+                max(pairs.after[pair], spells.after[spell]),
+                min(pairs.through[pair], spells.through[spell]),
             )
-        elif source == LATER:
-            stop = np.minimum(np.searchsorted(self.days, self.days[row] + self.basis_days), self.rows[meter + 1])
-        day = (after + through) // 2 if source == AQ else after
-        aq, aq_day = self.register.aq_on(meter, day)
-        days = (day - aq_day).clip(0) if source == AQ else through - after
-        return Gaps(
-            *_compact(meter, after, through, np.full(len(meter), source, np.int8), first, stop, aq, aq_day, days)
-        )
+            if through > after:
+                live_volume += _expected_volume(running, after, through)
+        for spell in own_spells:
+            after, through = (
+                max(pairs.after[pair], spells.after[spell]),
+                min(pairs.through[pair], spells.through[spell]),
+            )
+            if through > after and spells.ndm[spell]:
+                covered.meter[count], covered.after[count], covered.through[count] = meter, after, through
+                covered.volume[count] = pairs.volume[pair] * (_expected_volume(running, after, through) / live_volume)
+                count += 1
+    return count
 
 
-def _joined(parts: list[Gaps]) -> Gaps:
-    return Gaps(*map(np.concatenate, zip(*parts, strict=True)))
+@compiled
+def _find_uncovered(covered: Covered, spells: _Spells, found: _Uncovered) -> int:
+    """What lies before, between and after the covered spans of each NDM spell."""
+    count = span = 0
+    for meter in range(len(spells.first) - 1):
+        for spell in range(spells.first[meter], spells.first[meter + 1]):
+            reached, closes = spells.after[spell], spells.through[spell]
+            while spells.ndm[spell] and reached < closes:
+                is_inside = span < len(covered.meter) and covered.meter[span] == meter and covered.after[span] < closes
+                resumes = covered.after[span] if is_inside else closes
+                if reached < resumes:
+                    found.meter[count], found.after[count], found.through[count] = meter, reached, resumes
+                    found.next_span[count] = span
+                    count += 1
+                reached = covered.through[span] if is_inside else closes
+                span += is_inside
+    return count
 
 
-def _uncovered(covered: Covered, spell: np.ndarray, spells: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-    """The meter, `after` and `through` of what lies before, between and after the covered spans of each NDM spell."""
-    owner, opens, closes, ndm = spells
-    reached = opens.copy()
-    reached[spell[ends(spell)]] = covered.through[ends(spell)]
-    since = np.where(starts(spell), opens[spell], np.roll(covered.through, 1))
-    before, tail = since < covered.after, ndm & (reached < closes)
-    columns = (covered.meter, owner), (since, reached), (covered.after, closes)
-    return tuple(np.concatenate([inner[before], last[tail]]) for inner, last in columns)
+def _put_gap(
+    gaps: Gaps, row: int, sources: _Sources, source: int, meter: int, after: int, through: int, span: int
+) -> int:
+    """Write a gap, and return the next row. Its basis is the covered spans before row `span`, or those from it on."""
+    covered, first, stop, days = sources.covered, span, span, 0
+    while source == EARLIER and days < sources.basis_days and first > sources.first_span[meter]:
+        first -= 1
+        days += covered.through[first] - covered.after[first]
+    while source == LATER and days < sources.basis_days and stop < sources.first_span[meter + 1]:
+        days += covered.through[stop] - covered.after[stop]
+        stop += 1
+    day = (after + through) // 2 if source == AQ else after
+    revision = _revision_on(sources.revisions, meter, day)
+    gaps.meter[row], gaps.after[row], gaps.through[row], gaps.source[row] = meter, after, through, source
+    gaps.first[row], gaps.stop[row] = first, stop
+    gaps.aq[row], gaps.aq_day[row] = sources.revisions.aq[revision], sources.revisions.day[revision]
+    gaps.days[row] = max(day - gaps.aq_day[row], 0) if source == AQ else through - after
+    return row + 1
 
 
-def _gaps(
-    uncovered: tuple[np.ndarray, ...], covered: Covered, make: _GapMaker, by_aq: np.ndarray, calendar: Calendar
-) -> Gaps:
-    """A gap with reads on both sides is halved, because an exchange or a restart may lie anywhere in it."""
-    meter, after, through = uncovered
-    row = np.searchsorted(stamps(covered.meter, covered.after), stamps(meter, after))
-    earlier, later = (row > make.rows[meter]) & ~by_aq, (row < make.rows[meter + 1]) & ~by_aq
-    middle = np.where(earlier & later, (after + through) // 2, np.where(earlier, through, after))
-    earlier &= middle > after
-    neither = ~earlier & ~later
-    parts = calendar.cut_at_years(after[neither], through[neither])
-    return _joined(
-        [
-            make(EARLIER, meter[earlier], after[earlier], middle[earlier], row[earlier]),
-            make(LATER, meter[later], middle[later], through[later], row[later]),
-            make(AQ, meter[neither][parts.span], parts.after, parts.through, row[neither][parts.span]),
-        ]
-    )
+@compiled
+def _make_gaps(uncovered: _Uncovered, by_aq: np.ndarray, sources: _Sources, year_ends: np.ndarray, gaps: Gaps) -> int:
+    """A gap with reads on both sides is halved, because an exchange or a restart may lie anywhere in it. One with
+    none, or that must be filled `by_aq`, is cut at the years' ends."""
+    count = np.int64(0)
+    for row in range(len(by_aq)):
+        meter, span = np.int64(uncovered.meter[row]), np.int64(uncovered.next_span[row])
+        after, through = np.int64(uncovered.after[row]), np.int64(uncovered.through[row])
+        has_earlier = span > sources.first_span[meter] and not by_aq[row]
+        has_later = span < sources.first_span[meter + 1] and not by_aq[row]
+        middle = (after + through) // 2 if has_earlier and has_later else through if has_earlier else after
+        if middle > after:
+            count = _put_gap(gaps, count, sources, np.int64(EARLIER), meter, after, middle, span)
+        if has_later:
+            count = _put_gap(gaps, count, sources, np.int64(LATER), meter, middle, through, span)
+        if not (has_earlier or has_later):
+            for end in year_ends:
+                if after < min(end, through):
+                    count = _put_gap(gaps, count, sources, np.int64(AQ), meter, after, min(end, through), span)
+                    after = end
+    return count
 
 
-def _hide(covered: Covered, chosen: np.ndarray, make: _GapMaker) -> tuple[Gaps, np.ndarray]:
-    """Each covered span of the chosen meters, as if the reads had stopped at its start, begun at its end, or never
-    been taken."""
-    wanted = chosen[covered.meter]
-    rows = [np.flatnonzero(wanted & ~edge) for edge in (starts(covered.meter), ends(covered.meter), ~wanted)]
-    hidden = [
-        make(source, covered.meter[row], covered.after[row], covered.through[row], row + (source == LATER))
-        for source, row in zip(SOURCES, rows, strict=True)
-    ]
-    return _joined(hidden), np.concatenate(rows).astype(np.int32)
+@compiled
+def _hide(chosen: np.ndarray, sources: _Sources, hidden: Gaps, rows: np.ndarray) -> int:
+    """Make gaps of each covered span of the chosen meters: as if the reads had stopped at its start, begun at its end,
+    or never been taken. `rows` gets each one's span."""
+    count = np.int64(0)
+    for meter in range(len(chosen)):
+        first, stop = sources.first_span[meter], sources.first_span[meter + 1]
+        for span in range(first, stop if chosen[meter] else first):
+            after, through = np.int64(sources.covered.after[span]), np.int64(sources.covered.through[span])
+            for source in range(AQ + 1):
+                if not ((source == EARLIER and span == first) or (source == LATER and span == stop - 1)):
+                    rows[count] = span
+                    count = _put_gap(hidden, count, sources, source, meter, after, through, span + (source == LATER))
+    return count
 
 
 def _absurd_pairs(advances: Advances) -> Covered:
-    pairs = advances.reads.filter(~pl.col("misread")).with_columns(pl.col("meter_read_val").diff()).filter("absurd")
-    meter, after, through, rise = (column.to_numpy() for column in pairs["meter", "since", "day", "meter_read_val"])
-    return Covered(meter, after, through, rise * advances.runs["step"].gather(pairs["run"]).to_numpy())
+    reads = advances.reads
+    closing, sound = reads["absurd"].arg_true(), (~reads["misread"]).arg_true()
+    pairs, opening = reads[closing], sound.gather(sound.search_sorted(closing) - 1)
+    rise = (pairs["meter_read_val"] - reads["meter_read_val"].gather(opening)) * advances.runs["step"].gather(
+        pairs["run"]
+    )
+    return Covered(*(column.to_numpy() for column in (*pairs["meter", "since", "day"], rise)))
 
 
 def _hashed(ids: np.ndarray) -> np.ndarray:
@@ -175,24 +237,30 @@ def spans_of(
     parameters: Parameters,
     hide_one_in: int = 1,
 ) -> tuple[Spans, Advances]:
-    """Every large meter has its reads hidden, and about one in `hide_one_in` of the others."""
+    """Steps 1 to 3, and then each meter point's covered spans and gaps. To test the fills, every large meter has its
+    reads hidden, and about one in `hide_one_in` of the others."""
     register = Register(meters.aq_records, calendar, families.behind)
     advances = advances_of(meters, set_aside, register, calendar, parameters)
-    sound = advances.reads.select("meter", "since", "day", "volume_m3").drop_nulls()
-    pairs = Covered(*(column.to_numpy() for column in sound))
-    blind = families.is_blind(register.ids, pairs.meter, pairs.after, pairs.through, calendar)
-    pairs = Covered(*(each[~blind] for each in pairs)) if blind.any() else pairs
-    spells = _spells(meters.spells, register, calendar)
-    covered, spell = _cover(pairs, spells, register, calendar)
-    make, uncovered = _GapMaker(covered, register, parameters.reconciled.basis_days), _uncovered(covered, spell, spells)
-    gaps = _gaps(
-        uncovered,
-        covered,
-        make,
-        families.is_blind(register.ids, uncovered[0], uncovered[1], uncovered[2], calendar),
-        calendar,
+    pairs = Covered(*(advances.reads[name].to_numpy() for name in ("meter", "since", "day", "volume_m3")))
+    usable = np.flatnonzero(~np.isnan(pairs.volume) & ~families.is_blind(register.ids, *pairs[:3], calendar))
+    pairs, spells = Covered(*(each[usable] for each in pairs)), _spells(meters.spells, register, calendar)
+
+    covered = _empty(Covered, np.diff(spells.first)[pairs.meter].sum())
+    covered = _head(covered, _cover(pairs, spells, register.profile, calendar._running_totals()[1], covered))
+    uncovered = _empty(_Uncovered, len(covered.meter) + len(spells.ndm))
+    uncovered = _head(uncovered, _find_uncovered(covered, spells, uncovered))
+
+    first_span, year_ends = first_rows(covered.meter, len(register.ids)), np.append(calendar.edges, calendar.last)
+    sources = _Sources(covered, first_span, register._revisions, parameters.reconciled.basis_days)
+    gaps = _empty(Gaps, len(uncovered.meter) * (len(year_ends) + 1))
+    by_aq = families.is_blind(register.ids, *uncovered[:3], calendar)
+    gaps = _head(gaps, _make_gaps(uncovered, by_aq, sources, year_ends, gaps))
+
+    chosen = _is_sampled(register.ids, register.usual_aq > parameters.bands.ssp_limit, hide_one_in) & (
+        register.behind == 0
     )
-    chosen = _is_sampled(register.ids, register.usual_aq > parameters.bands.ssp_limit, hide_one_in)
-    hidden = _hide(covered, chosen & (register.behind == 0), make)
+    most = len(SOURCES) * np.diff(first_span)[chosen].sum()
+    hidden, rows = _empty(Gaps, most), np.empty(most, np.int32)
+    count = _hide(chosen, sources, hidden, rows)
     meter_points = register.ids, register.profile, register.usual_aq, register.first_aq
-    return Spans(*meter_points, Covered(*_compact(*covered)), gaps, *hidden, _absurd_pairs(advances)), advances
+    return Spans(*meter_points, covered, gaps, _head(hidden, count), rows[:count], _absurd_pairs(advances)), advances

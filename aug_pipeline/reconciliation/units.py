@@ -1,16 +1,21 @@
 """Step 2: what one unit of each run's index is, judged on all the evidence, and how many units turn its dials round.
 
-Each candidate is charged for the evidence that it goes against, and the cheapest stands. A charge is a log of odds.
+Each candidate unit gets a penalty for the evidence that it goes against, and the lowest stands. A penalty is a log of odds.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from aug_pipeline.compiled import array_of, compiled
 from aug_pipeline.method.preparation import MOST_DIALS
 from aug_pipeline.method.timeline import Timeline
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.statement import Metering
-from aug_pipeline.reconciliation.register import Register
+from aug_pipeline.reconciliation._sorted import nth_smallest
+from aug_pipeline.reconciliation.register import Register, starts
 from aug_pipeline.terms import DAYS_PER_YEAR
 
 AGAINST_VOLUMES, AGAINST_STATED_UNITS, AGAINST_READS_FLAG, AGAINST_ASSET_FLAG = 2.5, 1.5, 1.5, 1.0
@@ -22,81 +27,162 @@ FEWEST_REVISIONS, FEWEST_PAIRS, FEWEST_DIALS = 2, 2, 3
 SITE_FACTORS, FEWEST_UNITS_FOR_A_FACTOR = (1.03, 1.6), 1000  # a site's own factor, where only volumes give it
 
 
+class _Reads(NamedTuple):
+    """`expected` is a running total of the cubic metres that 1 kWh on an average day would use."""
+
+    meter_read_val: np.ndarray
+    expected: np.ndarray
+    turns_noted: np.ndarray
+    metered_vol: np.ndarray
+
+
+class _Evidence(NamedTuple):
+    """An element for each run, from its `pairs` of reads whose index did not fall. A rate is units of the index for
+    each expected cubic metre, and `ratio` is the median metered volume for each unit. Either may be NaN."""
+
+    pairs: np.ndarray
+    moved: np.ndarray
+    rate: np.ndarray
+    highest_rate: np.ndarray
+    ratio: np.ndarray
+
+
+@compiled
+def _gather_evidence(first: np.ndarray, reads: _Reads, rates: np.ndarray, ratios: np.ndarray, found: _Evidence) -> None:
+    """`rates` and `ratios` are room to work in."""
+    for run in range(len(first) - 1):
+        pairs, billed, total, highest = 0, 0, 0.0, 0.0
+        for row in range(first[run] + 1, first[run + 1]):
+            moved = reads.meter_read_val[row] - reads.meter_read_val[row - 1]
+            if moved >= 0:
+                rates[pairs] = moved / max(reads.expected[row] - reads.expected[row - 1], 1e-9)
+                pairs, total, highest = pairs + 1, total + moved, max(highest, rates[pairs])
+            if moved > 0 and reads.metered_vol[row] > 0 and reads.turns_noted[row] == reads.turns_noted[row - 1]:
+                ratios[billed] = reads.metered_vol[row] / moved
+                billed += 1
+        found.pairs[run], found.moved[run], found.highest_rate[run] = pairs, total, highest
+        found.rate[run] = nth_smallest(rates, pairs, (pairs - 1) // 2) if pairs else math.nan
+        found.ratio[run] = math.nan
+        if billed:
+            lower = nth_smallest(ratios, billed, (billed - 1) // 2)
+            found.ratio[run] = (lower + nth_smallest(ratios, billed, billed // 2)) / 2
+
+
 def _evidence(reads: pl.DataFrame, assets: Timeline) -> pl.DataFrame:
-    """A row for each run. Rates are in units of the index for each cubic metre that a level of 1 would use."""
-    value, run = pl.col("meter_read_val"), pl.col("run")
-    moved = pl.when(run == run.shift(), value >= value.shift()).then(value - value.shift())
-    noted = pl.col("turns_noted") != pl.col("turns_noted").shift()
-    rate, ratio = pl.col("rate"), pl.col("ratio")
-    runs = (
-        reads.with_columns(
-            run.set_sorted(),
-            moved=moved,
-            rate=moved / (pl.col("expected") - pl.col("expected").shift()).clip(lower_bound=1e-9),
-            ratio=pl.when(moved > 0, pl.col("metered_vol") > 0, ~noted).then(pl.col("metered_vol") / moved),
-        )
-        .group_by("run", maintain_order=True)
-        .agg(
-            pl.first("meter", "asset"),
-            pl.sum("moved"),
-            first_day=pl.first("day"),
-            last_day=pl.last("day"),
-            highest_value=value.max(),
-            reads_imperial=pl.mean("imp_ind"),
-            pairs=rate.count(),
-            rate=rate.quantile(0.5, "lower"),
-            highest_rate=rate.max(),
-            ratio=ratio.median(),
-        )
+    """A row for each run."""
+    first = np.flatnonzero(starts(reads["run"].to_numpy()))
+    bounds = np.append(first, reads.height)
+    found = _Evidence(np.empty(len(first), np.uint32), *np.empty((4, len(first))))
+    columns = _Reads(*(array_of(reads[name], np.int64 if name == "turns_noted" else float) for name in _Reads._fields))
+    _gather_evidence(bounds, columns, *np.empty((2, reads.height)), found)
+    runs = reads.select("meter", "asset", first_day="day")[first].with_columns(
+        *(pl.Series(name, values, nan_to_null=True) for name, values in found._asdict().items()),
+        last_day=reads["day"].gather(bounds[1:] - 1),
+        highest_value=np.maximum.reduceat(columns.meter_read_val, first),
+        reads_imperial=np.add.reduceat(reads["imp_ind"].to_numpy(), first, dtype=float) / np.diff(bounds),
     )
-    columns = "imp_ind", "stated_units", "correction_factor", "num_dials", "stand_in"
-    return runs.with_columns(assets.at(runs["asset"], column) for column in columns)
+    recorded = "imp_ind", "stated_units", "correction_factor", "num_dials", "stand_in"
+    return runs.with_columns(assets.at(runs["asset"], column) for column in recorded)
 
 
-def _charges_from_aqs(runs: pl.DataFrame, step: np.ndarray, register: Register, spread: float) -> np.ndarray:
-    meter, first, last, pairs, rate, highest = (
-        runs[name].fill_null(0).to_numpy()
-        for name in ("meter", "first_day", "last_day", "pairs", "rate", "highest_rate")
+class _Records(NamedTuple):
+    """What is on record of each run's units, or NaN: the powers of ten that volumes imply and that the asset states,
+    the share of its reads that are flagged imperial, and the asset's flag."""
+
+    implied: np.ndarray
+    stated: np.ndarray
+    reads_imperial: np.ndarray
+    imp_ind: np.ndarray
+
+
+class _Use(NamedTuple):
+    """Each run's rates, from `_Evidence`, and its correction factor."""
+
+    rate: np.ndarray
+    highest_rate: np.ndarray
+    factor: np.ndarray
+
+
+class _Aqs(NamedTuple):
+    """For each run, with its subs' gas added. `is_bounded` if its AQ was revised often enough to bound its use."""
+
+    usual: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    is_bounded: np.ndarray
+
+
+class _Candidates(NamedTuple):
+    """Each unit that an index may be in. `usual` is the power that most meters of its kind have."""
+
+    imperial: np.ndarray
+    power: np.ndarray
+    usual: np.ndarray
+    cubic_metres: np.ndarray
+
+
+def _penalty_from_records(records: _Records, run: int, imperial: bool, power: int, usual_power: float) -> float:
+    implied, stated, asset = records.implied[run], records.stated[run], records.imp_ind[run]
+    against = (
+        AGAINST_VOLUMES * (math.isfinite(implied) and power != implied)
+        + AGAINST_STATED_UNITS * (math.isfinite(stated) and power != stated)
+        + AGAINST_READS_FLAG * abs(imperial - records.reads_imperial[run])
+        + AGAINST_ASSET_FLAG * (math.isfinite(asset) and imperial != asset)
     )
-    a_year, behind = step * DAYS_PER_YEAR, register.behind[meter]
+    unusual = UNUSUAL_UNITS + UNSUPPORTED_UNITS * (power != implied and power != stated)
+    return min(against, AGAINST_ALL_RECORDS) + unusual * (power != usual_power)
 
-    def distance(use: np.ndarray, aq: np.ndarray) -> np.ndarray:
-        return np.log((use * a_year + 1) / (aq[meter] + behind + 1)) / spread
 
-    centre = distance(rate, register.usual_aq)
-    near = np.minimum(centre**2 / 2, np.where(centre > 0, MOST_ABOVE_AQ, MOST_BELOW_AQ))
-    outside = np.maximum(distance(rate, register.highest_aq), -distance(highest, register.lowest_aq)).clip(0)
-    revised = register.revision(meter, last) - register.revision(meter, first) >= FEWEST_REVISIONS
-    far = np.minimum(outside**2 / 2, MOST_OUTSIDE_AQS) * (revised & (pairs >= FEWEST_PAIRS) & (behind == 0))
-    return (near + far) * (rate > 0)
+def _spreads_above(kwh: float, aq: float, spread: float) -> float:
+    return math.log((kwh + 1) / (aq + 1)) / spread
+
+
+def _penalty_from_aqs(aqs: _Aqs, run: int, usual_kwh: float, highest_kwh: float, spread: float) -> float:
+    """The kWh are a year's, at the run's usual and highest rates."""
+    distance = _spreads_above(usual_kwh, aqs.usual[run], spread)
+    penalty = min(distance**2 / 2, MOST_ABOVE_AQ if distance > 0 else MOST_BELOW_AQ)
+    if aqs.is_bounded[run]:
+        above_all = _spreads_above(usual_kwh, aqs.highest[run], spread)
+        below_all = -_spreads_above(highest_kwh, aqs.lowest[run], spread)
+        penalty += min(max(above_all, below_all, 0.0) ** 2 / 2, MOST_OUTSIDE_AQS)
+    return penalty
+
+
+@compiled
+def _choose_units(units: _Candidates, records: _Records, use: _Use, aqs: _Aqs, spread: float, best: np.ndarray) -> None:
+    for run in range(len(best)):
+        lowest = math.inf
+        for unit in range(len(units.power)):
+            penalty = _penalty_from_records(records, run, units.imperial[unit], units.power[unit], units.usual[unit])
+            if penalty < lowest and use.rate[run] > 0:
+                a_year = units.cubic_metres[unit] * use.factor[run] * DAYS_PER_YEAR
+                penalty += _penalty_from_aqs(aqs, run, use.rate[run] * a_year, use.highest_rate[run] * a_year, spread)
+            if penalty < lowest:
+                lowest, best[run] = penalty, unit
 
 
 def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
     """Whether each run is imperial, and its units."""
     metering = parameters.metering
     powers = np.arange(-1, metering.highest_units_power + 1)
-    imperial, power = np.repeat([False, True], len(powers))[:, None], np.tile(powers, 2)[:, None]
-    implied, stated, reads, asset, factor = (
-        runs[name].cast(pl.Float64).to_numpy() for name in ("implied", "stated", "reads_imperial", "imp_ind", "factor")
+    imperial, power = np.repeat([False, True], len(powers)), np.tile(powers, 2)
+    usual = np.log10(np.where(imperial, metering.imperial_units, metering.metric_units), dtype=float)
+    units = _Candidates(
+        imperial, power, usual, 10.0**power * np.where(imperial, metering.cubic_metres_per_cubic_foot, 1)
     )
-    against_records = (
-        AGAINST_VOLUMES * (np.isfinite(implied) & (power != implied))
-        + AGAINST_STATED_UNITS * (np.isfinite(stated) & (power != stated))
-        + AGAINST_READS_FLAG * np.abs(imperial - reads)
-        + AGAINST_ASSET_FLAG * (np.isfinite(asset) & (imperial != asset))
+
+    meter, first, last, pairs = (runs[name].to_numpy() for name in ("meter", "first_day", "last_day", "pairs"))
+    revisions, behind = register.revision(meter, last) - register.revision(meter, first), register.behind[meter]
+    aqs = _Aqs(
+        register.usual_aq[meter] + behind,
+        register.lowest_aq[meter] + behind,
+        register.highest_aq[meter] + behind,
+        (revisions >= FEWEST_REVISIONS) & (pairs >= FEWEST_PAIRS) & (behind == 0),
     )
-    usual = np.log10(np.where(imperial, metering.imperial_units, metering.metric_units))
-    step = 10.0**power * np.where(imperial, metering.cubic_metres_per_cubic_foot, 1) * factor
-    unusual = (power != usual) * (UNUSUAL_UNITS + UNSUPPORTED_UNITS * ((power != implied) & (power != stated)))
-    charges = np.minimum(against_records, AGAINST_ALL_RECORDS) + unusual
-    spread, best, every = parameters.reconciled.aq_spread, charges.argmin(axis=0), np.arange(runs.height)
-    # The AQ only adds charges. So where the cheapest candidate stays so with its own, the others need not be tried.
-    whole = charges[best, every] + _charges_from_aqs(runs, step[best, every], register, spread)
-    close = np.flatnonzero((charges <= whole).sum(axis=0) > 1)
-    best[close] = np.argmin(
-        charges[:, close] + _charges_from_aqs(runs[close], step[:, close], register, spread), axis=0
-    )
-    return imperial[best, 0], 10.0 ** power[best, 0]
+    records = _Records(*(array_of(runs[name].cast(pl.Float64), float) for name in _Records._fields))
+    use, best = _Use(*(array_of(runs[name], float) for name in _Use._fields)), np.zeros(runs.height, np.int64)
+    _choose_units(units, records, use, aqs, float(parameters.reconciled.aq_spread), best)
+    return imperial[best], (10.0**power)[best]
 
 
 def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Parameters) -> pl.Expr:

@@ -9,9 +9,10 @@ import polars as pl
 
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation._monthly import loops
-from aug_pipeline.reconciliation._monthly.loops import Pieces, whole_numbers
+from aug_pipeline.reconciliation._monthly.loops import Periods, Pieces, whole_numbers
 from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months
-from aug_pipeline.reconciliation.calendar import NOTHING, Calendar, running
+from aug_pipeline.reconciliation._sorted import first_rows
+from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates, _usual_scatter
 from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans, _hashed, _is_sampled
 from aug_pipeline.terms import DAYS_PER_YEAR
@@ -24,19 +25,20 @@ class MonthlySums:
 
     def __init__(self, calendar: Calendar, months: Months) -> None:
         self.calendar, self.months = calendar, months
-        energy, volume = calendar._running_totals()
-        self.by_energy, self.by_volume = ((each, months.edges, months.of_day) for each in (energy, volume))
+        self.by_energy, self.by_volume = (
+            (each, Periods(months.edges, months.of_day)) for each in calendar._running_totals()
+        )
 
     def kwh(self, pieces: Pieces, row: np.ndarray | None = None, rows: int = 1) -> np.ndarray:
         """By each piece's `row`, and by month."""
         table = np.zeros((rows, self.months.count))
-        row = np.zeros(len(pieces.level)) if row is None else row
-        loops.add_by_month(pieces, whole_numbers(row), *self.by_energy, table)
+        row = np.zeros(len(pieces.level), np.int32) if row is None else row
+        loops.add_by_period(pieces, whole_numbers(row), *self.by_energy, table)
         return table
 
     def products(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
         table = np.zeros((self.months.count, self.months.count))
-        loops.add_products(pieces, bases, *self.by_energy, table)
+        loops.add_products(pieces, bases, *self.by_energy, np.zeros((2, self.months.count)), table)
         return table
 
     def response(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
@@ -49,7 +51,7 @@ class MonthlySums:
 
 
 def pieces_of(spans: Spans, part: Covered | Gaps, level: np.ndarray) -> Pieces:
-    return Pieces.of(spans.profile[part.meter], part.after, part.through, level)
+    return Pieces.of(whole_numbers(spans.profile).take(part.meter), part.after, part.through, level)
 
 
 def _only(pieces: Pieces, rows: np.ndarray, times: np.ndarray | float = 1.0) -> Pieces:
@@ -66,14 +68,14 @@ def _bases_of_gaps(gaps: Gaps, rates: Rates) -> Pieces:
     return Pieces.of(spans.profile[gaps.meter], after, through, np.ones(len(after)))
 
 
-def _in_the_fit(spans: Spans, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
-    """Each meter's weight, and whether each covered span counts. Either way, a meter's own advances place its own gas.
+def _in_the_fit(spans: Spans, parameters: Parameters) -> tuple[np.ndarray, int]:
+    """Each meter's weight, and the longest span that counts. Either way, a meter's own advances place its own gas.
 
     No one large site may speak for its group. And a home that stood empty has one long span: near the ends of the
     extract such spans are not yet closed, so counting the closed ones would show a dip in the middle years.
     """
-    rules, days = parameters.reconciled, spans.covered.through - spans.covered.after
-    return np.minimum(1, rules.heaviest_site_kwh / spans.usual_aq.clip(1)), days <= rules.longest_span_days
+    rules = parameters.reconciled
+    return np.minimum(1, rules.heaviest_site_kwh / spans.usual_aq.clip(1)), rules.longest_span_days
 
 
 class Evidence:
@@ -86,19 +88,16 @@ class Evidence:
         self.volume, self.counts = np.zeros((2, len(GROUPS), SUBSETS))
 
     def add(self, rates: Rates) -> None:
-        spans, (level, kind) = rates.spans, rates.of(rates.spans.gaps)
+        spans, (level, kind) = rates.spans, rates._of_gaps
         covered = pieces_of(spans, spans.covered, rates.covered)
         self.between_reads += self.sums.kwh(covered)[0]
         self.plain_fills += self.sums.kwh(pieces_of(spans, spans.gaps, level), kind, len(self.plain_fills))
 
-        weight, rows = _in_the_fit(spans, rates.parameters)
+        weight, longest_days = _in_the_fit(spans, rates.parameters)
         subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (_hashed(spans.ids) % SUBSETS).astype(int)
-        meter, volume = spans.covered.meter[rows], spans.covered.volume[rows]
-        counts, read = (np.bincount(meter, each, len(spans.ids)) for each in (None, volume))
-        by_subset = self.residuals.reshape(-1, self.sums.months.count)
-        loops.add_residuals(_only(covered, rows), running(counts), weight, subset, *self.sums.by_volume, by_subset)
-        for total, each in ((self.volume, read * weight), (self.counts, counts)):
-            total += np.bincount(subset, each, total.size).reshape(total.shape)
+        meters = first_rows(spans.covered.meter, len(spans.ids)), weight, subset
+        totals = self.residuals.reshape(-1, self.sums.months.count), self.volume.ravel(), self.counts.ravel()
+        loops.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
 
 
 class Matrices:
@@ -122,16 +121,18 @@ class Matrices:
             self._add_gaps(rates, group, own)
 
     def _add_covered(self, rates: Rates, group: int, stands_for: np.ndarray) -> None:
-        spans, (weight, in_fit) = rates.spans, _in_the_fit(rates.spans, rates.parameters)
-        rows = np.flatnonzero(stands_for[spans.covered.meter])
-        meter, own = spans.covered.meter[rows], _only(pieces_of(spans, spans.covered, rates.covered), rows)
-        fitted = _only(own, in_fit[rows], (stands_for * weight)[meter[in_fit[rows]]])
-        self.information[group] += self._information(fitted, meter[in_fit[rows]])
+        spans, (weight, longest_days) = rates.spans, _in_the_fit(rates.spans, rates.parameters)
+        rows = np.flatnonzero((stands_for > 0).take(spans.covered.meter))
+        covered = Covered(*(each.take(rows) for each in spans.covered))
+        meter, own = covered.meter, pieces_of(spans, covered, rates.covered.take(rows))
+        in_fit = np.flatnonzero(own.through - own.after <= longest_days)
+        fitted = _only(own, in_fit, (stands_for * weight)[meter[in_fit]])
+        self.information[group] += self._information(fitted, meter[in_fit])
         self.response[group] += self.sums.response(own._replace(level=own.level * stands_for[meter]), own)
         self._add_spreading_scatter(own._replace(level=own.level * np.sqrt(stands_for[meter])))
 
     def _add_gaps(self, rates: Rates, group: int, stands_for: np.ndarray) -> None:
-        rows = np.flatnonzero(stands_for[rates.spans.gaps.meter])
+        rows = np.flatnonzero((stands_for > 0).take(rates.spans.gaps.meter))
         gaps = Gaps(*(each[rows] for each in rates.spans.gaps))
         (level, kind), times = rates.of(gaps), stands_for[gaps.meter]
         ratio, scatter = (self.ratios[name].to_numpy()[kind] for name in ("ratio", "scatter"))

@@ -1,14 +1,23 @@
-"""Compiled sums over meters' spans, by month.
+"""Compiled sums over meters' spans, by month or by year.
 
 `energy` and `volume` are a calendar's running totals by profile and day, so a span's part in a month is the difference
-of two of their elements. `edges` and `month_of` are those of `Months`. Each loop adds to the arrays that it is given.
+of two of their elements. Each loop adds to the arrays that it is given. An unsigned index spares a test for a
+negative one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from aug_pipeline.compiled import compiled
+
+
+class Periods(NamedTuple):
+    """Period p runs from the day after `edges[p]` to `edges[p + 1]`. `of_day` has each day's period."""
+
+    edges: np.ndarray
+    of_day: np.ndarray
 
 
 class Pieces(NamedTuple):
@@ -31,63 +40,72 @@ def whole_numbers(values: np.ndarray) -> np.ndarray:
     return np.require(values, np.int32, ["C", "W"])
 
 
+def _spread(running: np.ndarray, periods: Periods, after: int, through: int, level: float, totals: np.ndarray) -> None:
+    """Add a piece's gas to the `totals` of the periods that it touches."""
+    first, last, reached = uint64(periods.of_day[after + 1]), uint64(periods.of_day[through]), running[after]
+    for period in range(first, last):
+        at_its_end = running[uint64(periods.edges[period + uint64(1)])]
+        totals[period] += level * (at_its_end - reached)
+        reached = at_its_end
+    if last >= first:
+        totals[last] += level * (running[through] - reached)
+
+
 @compiled
-def add_by_month(
-    pieces: Pieces, row: np.ndarray, energy: np.ndarray, edges: np.ndarray, month_of: np.ndarray, kwh: np.ndarray
-) -> None:
-    """Add each piece's gas to its `row` of `kwh`, which has a column for each month."""
+def add_by_period(pieces: Pieces, row: np.ndarray, energy: np.ndarray, periods: Periods, kwh: np.ndarray) -> None:
+    """Add each piece's gas to its `row` of `kwh`, which has a column for each period."""
     for piece in range(len(row)):
-        running, after, through = energy[pieces.profile[piece]], pieces.after[piece], pieces.through[piece]
-        for month in range(month_of[after + 1], month_of[through] + 1):
-            days = running[min(through, edges[month + 1])] - running[max(after, edges[month])]
-            kwh[row[piece], month] += pieces.level[piece] * days
+        after, through, level = pieces.after[piece], pieces.through[piece], pieces.level[piece]
+        _spread(energy[pieces.profile[piece]], periods, after, through, level, kwh[row[piece]])
 
 
 @compiled
 def add_residuals(
     spans: Pieces,
-    first_span: np.ndarray,
-    weight: np.ndarray,
-    row: np.ndarray,
+    meters: tuple[np.ndarray, np.ndarray, np.ndarray],
+    longest_days: int,
     volume: np.ndarray,
-    edges: np.ndarray,
-    month_of: np.ndarray,
-    residuals: np.ndarray,
+    months: Periods,
+    totals: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
     """Add what each meter's advances have over what one steady level would give, spread over their months.
 
-    Here a span's level is its volume over the profile's. A meter's spans start at its `first_span`.
+    `meters` has each one's first span, weight and subset. `totals` has each subset's residuals, volume and spans.
     """
+    (first_span, weight, subset), (residuals, volumes, counts) = meters, totals
     for meter in range(len(weight)):
         own, read, profiled = range(first_span[meter], first_span[meter + 1]), 0.0, 0.0
         for span in own:
-            running = volume[spans.profile[span]]
-            days = running[spans.through[span]] - running[spans.after[span]]
-            read, profiled = read + spans.level[span] * days, profiled + days
-        if read <= 0:
-            continue
+            if spans.through[span] - spans.after[span] <= longest_days:
+                running = volume[spans.profile[span]]
+                expected = running[spans.through[span]] - running[spans.after[span]]
+                read, profiled = read + spans.level[span] * expected, profiled + expected
+                counts[subset[meter]] += 1
+        volumes[subset[meter]] += weight[meter] * read
         for span in own:
-            running, after, through = volume[spans.profile[span]], spans.after[span], spans.through[span]
-            excess = weight[meter] * (spans.level[span] - read / profiled)
-            for month in range(month_of[after + 1], month_of[through] + 1):
-                days = running[min(through, edges[month + 1])] - running[max(after, edges[month])]
-                residuals[row[meter], month] += excess * days
+            after, through = spans.after[span], spans.through[span]
+            if read > 0 and through - after <= longest_days:
+                excess = weight[meter] * (spans.level[span] - read / profiled)
+                _spread(volume[spans.profile[span]], months, after, through, excess, residuals[subset[meter]])
 
 
 @compiled
 def add_products(
-    pieces: Pieces, bases: Pieces, energy: np.ndarray, edges: np.ndarray, month_of: np.ndarray, products: np.ndarray
+    pieces: Pieces, bases: Pieces, energy: np.ndarray, months: Periods, scratch: np.ndarray, products: np.ndarray
 ) -> None:
-    """Add each piece's gas in one month times its basis's gas in another. Both have the piece's profile."""
-    of_basis = np.empty(len(products))
+    """Add each piece's gas in one month times its basis's gas in another. Both have the piece's profile.
+
+    `scratch` is two rows of zeros, with a column for each month.
+    """
+    of_piece, of_basis = scratch[0], scratch[1]
     for piece in range(len(pieces.level)):
-        running, after, through = energy[pieces.profile[piece]], bases.after[piece], bases.through[piece]
-        first, stop = month_of[after + 1], month_of[through] + 1
-        for other in range(first, stop):
-            days = running[min(through, edges[other + 1])] - running[max(after, edges[other])]
-            of_basis[other] = bases.level[piece] * days
-        after, through = pieces.after[piece], pieces.through[piece]
-        for month in range(month_of[after + 1], month_of[through] + 1):
-            kwh = pieces.level[piece] * (running[min(through, edges[month + 1])] - running[max(after, edges[month])])
-            for other in range(first, stop):
+        running = energy[pieces.profile[piece]]
+        _spread(running, months, pieces.after[piece], pieces.through[piece], pieces.level[piece], of_piece)
+        _spread(running, months, bases.after[piece], bases.through[piece], bases.level[piece], of_basis)
+        others = range(uint64(months.of_day[bases.after[piece] + 1]), uint64(months.of_day[bases.through[piece]] + 1))
+        for month in range(months.of_day[pieces.after[piece] + 1], months.of_day[pieces.through[piece]] + 1):
+            kwh, of_piece[month] = of_piece[month], 0.0
+            for other in others:
                 products[month, other] += kwh * of_basis[other]
+        for other in others:
+            of_basis[other] = 0.0

@@ -1,0 +1,28 @@
+"""Tools for compiled loops over rows that are in order of meter point."""
+
+import numpy as np
+
+
+def first_rows(keys: np.ndarray, count: int) -> np.ndarray:
+    """For sorted keys from 0 to `count` − 1: key k's rows run from element k to before element k + 1."""
+    return np.searchsorted(keys, np.arange(count + 1, dtype=keys.dtype))
+
+
+def nth_smallest(values: np.ndarray, count: int, n: int) -> float:
+    """Of the first `count` values, counting from 0. It reorders them (Hoare's selection)."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, left, right = values[n], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while pivot < values[right]:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        if right < n:
+            low = left
+        if n < left:
+            high = right
+    return values[n]
