@@ -26,7 +26,7 @@ ui: $(RUNNABLE)
 
 # Each process has a core to itself.
 test: install
-	POLARS_MAX_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

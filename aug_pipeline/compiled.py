@@ -6,7 +6,6 @@ loop is handed the arrays that it fills. No index is checked, unless NUMBA_BOUND
 
 import hashlib
 import inspect
-import os
 from collections.abc import Callable
 from functools import cache, wraps
 from types import FunctionType
@@ -46,7 +45,7 @@ def compiled(loop: F) -> F:
         import numba
 
         # Numba notices a change only in the loop's own file. So its name on disk stands for all that it is made from.
-        made_from = _source_behind(cast(FunctionType, loop)) + os.environ.get("NUMBA_BOUNDSCHECK", "")
+        made_from = _source_behind(cast(FunctionType, loop)) + str(vars(numba.config)["BOUNDSCHECK"])
         loop.__qualname__ = f"{loop.__name__}_{hashlib.sha256(made_from.encode()).hexdigest()[:12]}"
         try:
             return numba.njit(loop, nogil=True, error_model="numpy", cache=True)

@@ -1,3 +1,4 @@
+import os
 import shutil
 from types import SimpleNamespace
 
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from aug_pipeline_tests.markets import aug, small_market
 
+os.environ["NUMBA_BOUNDSCHECK"] = "1"  # so that a wrong index in a compiled loop fails a test
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -19,7 +19,7 @@ from pathlib import Path
 
 from filelock import Timeout
 
-from aug_pipeline.assets.common.meter_feeds import meter_info, meter_reads
+from aug_pipeline.assets.common.meter_feeds import METER_FEEDS, annual_quantity, meter_info, meter_reads, parts_of
 from aug_pipeline.assets.statement import METHOD, STEPS
 from aug_pipeline.engine.budget import BUDGET_VARIABLE, budget_mib, collect_garbage_seldom, workers
 from aug_pipeline.engine.cgroups import out_of_memory_kills
@@ -67,7 +67,10 @@ def _advance(step: Step, pipeline: Pipeline) -> bool:
     """Make what nobody else is making, from the far end, a zone's years together. Returns whether all is made."""
     partitions = step.partitions(pipeline.parameters)
     pipeline.look_again()
-    if not (step.feed and step.feed.large):  # the run reads those, with every core
+    if step in METER_FEEDS:  # the run puts their parts together
+        if not pipeline.find(step, *partitions) and (parts := parts_of(step, pipeline)):
+            parts.read_those_free()
+    else:
         for zone, own in groupby(reversed(partitions), lambda partition: partition.zone):
             with suppress(Timeout), pipeline.store.lock(f"helper.{step.name}.{zone}").acquire(blocking=False):
                 lacking = [partition for partition in own if not pipeline.find(step, partition)][::-1]
@@ -79,7 +82,8 @@ def _advance(step: Step, pipeline: Pipeline) -> bool:
 
 
 def work_through(pipeline: Pipeline) -> None:
-    for later in (meter_info, meter_reads):  # their files are hashed while the run reads the AQs
+    _advance(annual_quantity, pipeline)
+    for later in (meter_info, meter_reads):  # their files are hashed while the run sifts the AQs
         for file in reversed(pipeline.files(later)):
             pipeline.store.hashes.of(file.path)
     waiting = list(STEPS)

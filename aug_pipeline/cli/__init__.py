@@ -16,6 +16,8 @@ from aug_pipeline.problems import InputError, RunFailed
 BAD_INPUT, FAILED = 2, 1
 # Read by Polars when it loads. Huge pages, and keeping freed memory for a few seconds, spare a large run many faults.
 ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:5000"}
+# Read by NumPy. Our matrices are months by months, too small for its threads, which would only wait on each other.
+ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 class Aug(click.Group):
@@ -44,7 +46,7 @@ def main(verbose: bool) -> None:
     Exit status: 0 done, 2 bad input or usage, 1 anything else.
     """
     collect_garbage_seldom()
-    for name, value in ALLOCATOR.items():
+    for name, value in (ALLOCATOR | ONE_BLAS_THREAD).items():
         os.environ.setdefault(name, value)
     progress = logging.getLogger("aug_pipeline.progress")
     progress.handlers, progress.propagate = [Progress(verbose)], False

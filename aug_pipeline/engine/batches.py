@@ -17,24 +17,21 @@ def _read(parts: list[Path]) -> pl.DataFrame:
     return pl.read_parquet(parts, glob=False, hive_partitioning=False)
 
 
-def _in_lots(parts: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
-    """A shelf that was stored in fewer lots, under a larger budget or with few rows to a meter point, is cut again."""
-    empty, stored = pl.DataFrame(schema=pl.read_parquet_schema(parts[0])), lot_in(parts[0])[1]
-    if stored >= lots:
-        for lot in range(lots):
-            own = [part for part in parts if lot_in(part)[0] % lots == lot]
-            yield _read(own) if own else empty
-        return
-    finer = Scratch(scratch, empty, lots)
-    for part in parts:
-        finer.add(_read([part]))
-    yield from map(finer.take, range(lots))
+def in_lots(parts: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
+    """A shelf's rows in `lots` frames, each with whole meter points. Files that were stored in fewer lots, because they
+    were small or the budget was larger, are cut again."""
+    recut = Scratch(scratch, pl.DataFrame(schema=pl.read_parquet_schema(parts[0])), lots)
+    for part in (part for part in parts if lot_in(part)[1] < lots):
+        recut.add(_read([part]))
+    for lot in range(lots):
+        own = [part for part in parts if lot_in(part)[1] >= lots and lot_in(part)[0] % lots == lot]
+        yield pl.concat([_read(own), recut.take(lot)]) if own else recut.take(lot)
 
 
 def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -> Iterator[pl.DataFrame]:
     """A shelf's rows in `lots` frames, each with whole meter points. The last has all of the `linked` ones."""
     held: list[pl.DataFrame] = []
-    for lot, rows in enumerate(_in_lots(parts, lots, scratch), 1):
+    for lot, rows in enumerate(in_lots(parts, lots, scratch), 1):
         if lot == lots:
             yield pl.concat([rows, *held])
         else:

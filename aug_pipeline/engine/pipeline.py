@@ -13,12 +13,12 @@ from typing import Any
 from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.engine.step import Partition, Step
-from aug_pipeline.engine.work import WHOLE, Lineage, Work, Workplace
+from aug_pipeline.engine.work import WHOLE, Lineage, Work, Workplace, guidance_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings
-from aug_pipeline.problems import InputError, Problem, collected_notices
+from aug_pipeline.problems import InputError, collected_notices
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance, Result
 
@@ -76,27 +76,11 @@ class Pipeline(Workplace):
 
     def _own_inputs(self, step: Step) -> dict[str, str]:
         """Those that all of its partitions share: code, parameters and files."""
-        found = code_behind(step.compute.__module__, __name__) | self._file_hashes(step)
+        found = code_behind(step.compute.__module__, __name__) | self.hashes_of(self.files(step))
         for setting in self._settings:
             if setting.key.partition(".")[0] in step.parameters:
                 found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
-        if self.files(step):
-            told = vars(self.feed(step).told)
-            found |= {
-                f"parameter reading.{name}": str(value) for name, value in told.items() if name != "folder_orders"
-            }
-            found["date orders in the folder"] = str(told["folder_orders"])
-        return found
-
-    def _file_hashes(self, step: Step) -> dict[str, str]:
-        try:
-            files = self.files(step)
-            hashes = self.store.hashes.of_all([file.path for file in files])
-            return {f"file {file.name}": digest for file, digest in zip(files, hashes, strict=True)}
-        except OSError as error:
-            if any(error.filename == str(file.path) for file in self.files(step)):
-                raise InputError(Problem(f"cannot be opened: {error.strerror}.", error.filename)) from None
-            raise
+        return found | (guidance_of(self.feed(step)) if self.files(step) else {})
 
     def _version(self, step: Step, partition: Partition, ldz: str | None) -> str:
         if not step.judged_by_content:
@@ -169,10 +153,7 @@ class Pipeline(Workplace):
         started = time.perf_counter()
         with self.store.writing(record) as folder, collected_notices() as notices:
             step.compute(Work(self, self.parameters, step, partition, inputs, folder, record))
-            for name, digest in self._file_hashes(step).items():
-                if made_from[name] != digest:
-                    cause = "changed while it was being read. Run again when the copy has finished."
-                    raise InputError(Problem(cause, name.removeprefix("file ")))
+            self.refuse_changed(self.files(step), made_from)
             if self.is_reproduction:
                 (folder / REPRODUCED_MARK).touch()
             record.notices = [list(found) for found in dict.fromkeys(notice.args for notice in notices)]

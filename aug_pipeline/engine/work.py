@@ -14,6 +14,7 @@ from aug_pipeline.feeds.reading.folder import FeedFile, InputFolder
 from aug_pipeline.feeds.reading.guidance import guided, orders_in
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.reading import Reading
+from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.store.digests import digest_of, digest_of_rows
 from aug_pipeline.store.results import MAIN, Provenance, Result, Store, preview_of, write_table
 from aug_pipeline.terms import KWH_PER_GWH, UNKNOWN_LDZ, counted_in
@@ -34,6 +35,14 @@ def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR
     return pl.DataFrame([*columns, *frame])
 
 
+def guidance_of(feed: Feed) -> dict[str, str]:
+    """What the reader is told of a feed's files, as entries of a result's key."""
+    told = {
+        f"parameter reading.{name}": str(value) for name, value in vars(feed.told).items() if name != "folder_orders"
+    }
+    return told | {"date orders in the folder": str(feed.told.folder_orders)}
+
+
 class Workplace:
     """What the steps of a run share: the input folder, the store, and what is worth keeping in memory."""
 
@@ -51,6 +60,22 @@ class Workplace:
 
     def files(self, step: Step) -> list[FeedFile]:
         return self.folder.files(step.feed, self.as_at) if step.feed else []
+
+    def hashes_of(self, files: list[FeedFile]) -> dict[str, str]:
+        """As entries of a result's key."""
+        try:
+            hashes = self.store.hashes.of_all([file.path for file in files])
+            return {f"file {file.name}": digest for file, digest in zip(files, hashes, strict=True)}
+        except OSError as error:
+            if any(error.filename == str(file.path) for file in files):
+                raise InputError(Problem(f"cannot be opened: {error.strerror}.", error.filename)) from None
+            raise
+
+    def refuse_changed(self, files: list[FeedFile], made_from: dict[str, str]) -> None:
+        for name, digest in self.hashes_of(files).items():
+            if made_from[name] != digest:
+                cause = "changed while it was being read. Run again when the copy has finished."
+                raise InputError(Problem(cause, name.removeprefix("file ")))
 
     @cached_property
     def _folder_orders(self) -> tuple[str, ...]:

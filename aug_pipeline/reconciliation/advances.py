@@ -54,15 +54,15 @@ class _Run(NamedTuple):
 
 
 class _Rules(NamedTuple):
-    """Those of `Reconciled`, and the expected cubic metres of an average day."""
+    """The expected cubic metres of an average day, and then settings of `Reconciled`."""
 
+    a_day: float
     use_spread: float
     absurd_multiple: float
     absurd_inner_multiple: float
     unnoted_turn_multiple: float
     absurd_slack_days: float
     allow_unusual_use: float
-    a_day: float
 
 
 def _surprise(advance: float, expected: float, spread: float) -> float:
@@ -268,7 +268,7 @@ def advances_of(
 
     types = float, float, float, np.int64, np.int64, bool
     columns = _Reads(*(array_of(reads[name], dtype) for name, dtype in zip(_Reads._fields, types, strict=True)))
-    rules = _Rules(*(float(getattr(settings, name)) for name in _Rules._fields[:-1]), calendar.volume_a_day)
+    rules = _Rules(calendar.volume_a_day, *(float(getattr(settings, name)) for name in _Rules._fields[1:]))
     found = _Found(np.zeros(count, bool), np.zeros(count, bool), np.full(count, np.nan), np.zeros(count, np.int64))
     rates = _believable_rates(runs, register, settings)
     _find_advances(np.append(first_read, count), columns, rates, rules, np.empty(count, np.int64), found)

@@ -33,8 +33,9 @@ def allocated_by_day(
 def _add_level_changes(
     covered: Covered, gaps: Gaps, meters: tuple[np.ndarray, ...], volume: np.ndarray, a_day: float, changes: np.ndarray
 ) -> None:
-    """Give each meter one level throughout, so that the first factor takes up any trend that all meters share. Note, by
-    profile and day, where each level starts and stops. `meters` has each one's profile, AQ, first span and first gap."""
+    """Give each meter one level throughout, so that the first factor takes up any trend that all meters share. Note
+    where each level starts and stops, by profile and day. `meters` has their profiles, AQs, first spans and first gaps.
+    """
     profile, aq, first_span, first_gap = meters
     for meter in range(len(aq)):
         running, own = volume[profile[meter]], changes[profile[meter]]

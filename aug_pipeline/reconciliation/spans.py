@@ -29,8 +29,8 @@ class Covered(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """In order of meter. A gap's rate is that of the covered spans from row `first` to before `stop`, helped by an AQ. `days` is how
-    long the meter went unread or, for a gap that is filled from the AQ, that AQ's age."""
+    """In order of meter. A gap's rate is that of the covered spans from row `first` to before `stop`, helped by an AQ.
+    `days` is how long the meter went unread or, for a gap that is filled from the AQ, that AQ's age."""
 
     meter: np.ndarray
     after: np.ndarray
@@ -175,21 +175,21 @@ def _put_gap(
 def _make_gaps(uncovered: _Uncovered, by_aq: np.ndarray, sources: _Sources, year_ends: np.ndarray, gaps: Gaps) -> int:
     """A gap with reads on both sides is halved, because an exchange or a restart may lie anywhere in it. One with
     none, or that must be filled `by_aq`, is cut at the years' ends."""
-    count = np.int64(0)
+    count = 0
     for row in range(len(by_aq)):
-        meter, span = np.int64(uncovered.meter[row]), np.int64(uncovered.next_span[row])
-        after, through = np.int64(uncovered.after[row]), np.int64(uncovered.through[row])
+        meter, span = uncovered.meter[row], uncovered.next_span[row]
+        after, through = uncovered.after[row], uncovered.through[row]
         has_earlier = span > sources.first_span[meter] and not by_aq[row]
         has_later = span < sources.first_span[meter + 1] and not by_aq[row]
         middle = (after + through) // 2 if has_earlier and has_later else through if has_earlier else after
         if middle > after:
-            count = _put_gap(gaps, count, sources, np.int64(EARLIER), meter, after, middle, span)
+            count = _put_gap(gaps, count, sources, EARLIER, meter, after, middle, span)
         if has_later:
-            count = _put_gap(gaps, count, sources, np.int64(LATER), meter, middle, through, span)
+            count = _put_gap(gaps, count, sources, LATER, meter, middle, through, span)
         if not (has_earlier or has_later):
             for end in year_ends:
                 if after < min(end, through):
-                    count = _put_gap(gaps, count, sources, np.int64(AQ), meter, after, min(end, through), span)
+                    count = _put_gap(gaps, count, sources, AQ, meter, after, min(end, through), span)
                     after = end
     return count
 
@@ -198,11 +198,11 @@ def _make_gaps(uncovered: _Uncovered, by_aq: np.ndarray, sources: _Sources, year
 def _hide(chosen: np.ndarray, sources: _Sources, hidden: Gaps, rows: np.ndarray) -> int:
     """Make gaps of each covered span of the chosen meters: as if the reads had stopped at its start, begun at its end,
     or never been taken. `rows` gets each one's span."""
-    count = np.int64(0)
+    count = 0
     for meter in range(len(chosen)):
         first, stop = sources.first_span[meter], sources.first_span[meter + 1]
         for span in range(first, stop if chosen[meter] else first):
-            after, through = np.int64(sources.covered.after[span]), np.int64(sources.covered.through[span])
+            after, through = sources.covered.after[span], sources.covered.through[span]
             for source in range(AQ + 1):
                 if not ((source == EARLIER and span == first) or (source == LATER and span == stop - 1)):
                     rows[count] = span
@@ -247,7 +247,7 @@ def spans_of(
 
     covered = _empty(Covered, np.diff(spells.first)[pairs.meter].sum())
     covered = _head(covered, _cover(pairs, spells, register.profile, calendar._running_totals()[1], covered))
-    uncovered = _empty(_Uncovered, len(covered.meter) + len(spells.ndm))
+    uncovered = _Uncovered(*np.empty((4, len(covered.meter) + len(spells.ndm)), np.int64))
     uncovered = _head(uncovered, _find_uncovered(covered, spells, uncovered))
 
     first_span, year_ends = first_rows(covered.meter, len(register.ids)), np.append(calendar.edges, calendar.last)

@@ -1,6 +1,6 @@
 """Step 2: what one unit of each run's index is, judged on all the evidence, and how many units turn its dials round.
 
-Each candidate unit gets a penalty for the evidence that it goes against, and the lowest stands. A penalty is a log of odds.
+Each candidate gets a penalty, a log of odds, for the evidence that it goes against. The lowest stands.
 """
 
 import math
@@ -74,7 +74,7 @@ def _evidence(reads: pl.DataFrame, assets: Timeline) -> pl.DataFrame:
     bounds = np.append(first, reads.height)
     found = _Evidence(np.empty(len(first), np.uint32), *np.empty((4, len(first))))
     columns = _Reads(*(array_of(reads[name], np.int64 if name == "turns_noted" else float) for name in _Reads._fields))
-    _gather_evidence(bounds, columns, *np.empty((2, reads.height)), found)
+    _gather_evidence(bounds, columns, np.empty(reads.height), np.empty(reads.height), found)
     runs = reads.select("meter", "asset", first_day="day")[first].with_columns(
         *(pl.Series(name, values, nan_to_null=True) for name, values in found._asdict().items()),
         last_day=reads["day"].gather(bounds[1:] - 1),

@@ -109,9 +109,12 @@ class Store:
             return
         others = [other for other in self.versions(record.asset, record.partition) if other.folder != current.folder]
         for old in others[1:]:
-            doomed = self._draft(record)
-            old.folder.rename(doomed)  # so that half a result is never found
-            shutil.rmtree(doomed, ignore_errors=True)
+            self.discard(old)
+
+    def discard(self, result: Result) -> None:
+        doomed = self._draft(result.provenance)
+        result.folder.rename(doomed)  # so that half a result is never found
+        shutil.rmtree(doomed, ignore_errors=True)
 
     def clear_drafts(self) -> None:
         """Delete what dead runs left half written."""

@@ -65,12 +65,27 @@ class Shelves:
         name, rows = self._names[shelf], pl.concat(self._held.pop(place), rechunk=True)
         del self._heights[place]
         self.rows[name] += rows.height
-        self._parts += 1
-        self._save(rows, name, f"{self._parts:05}-{lot}of{self.lots}")
+        self._save(rows, name, self._next_stem(lot, self.lots))
 
     def _save(self, rows: pl.DataFrame, name: str, stem: str) -> None:
         self.digests[name] += digest_of_rows(rows)
         write_table(rows, self.folder / name / f"{stem}.parquet", for_look_ups=False)
+
+    def adopt(self, name: str, files: list[Path], rows: int, digest: int) -> None:
+        """Put another shelf's files on this one. They are linked, and copied only if the disk cannot link them."""
+        self.rows[name] += rows
+        self.digests[name] += digest
+        (self.folder / name).mkdir(parents=True, exist_ok=True)
+        for file in files:
+            own = self.folder / name / f"{self._next_stem(*lot_in(file))}.parquet"
+            try:
+                own.hardlink_to(file)
+            except OSError:
+                shutil.copyfile(file, own)
+
+    def _next_stem(self, lot: int, lots: int) -> str:
+        self._parts += 1
+        return f"{self._parts:05}-{lot}of{lots}"
 
     def flush(self) -> None:
         for place in sorted(self._held):

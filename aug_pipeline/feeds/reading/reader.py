@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, groupby
 from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 import polars as pl
 
-from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Feed
+from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.checks.columns import ColumnUse, remark_on_size
 from aug_pipeline.feeds.reading.checks.ends import check_last_line, refuse_data_above_header
@@ -51,46 +52,85 @@ class Table(NamedTuple):
     left_out: int
 
 
+class Findings:
+    """What reading some of a feed's files has shown, beside their rows."""
+
+    def __init__(self, feed: Feed, files: list[FeedFile], quarantine: Quarantine) -> None:
+        self.quarantine, self.remarks, self.overlaps = quarantine, Remarks(), Overlaps(feed, files)
+        self.problems: list[Problem] = []
+        self.sources: list[Conventions] = []
+
+    def conclude(self) -> None:
+        """Once all of the feed's files are read: raise all of their problems together, or give their notices."""
+        if problems := self.problems + self.quarantine.problems():
+            raise InputError(*problems)
+        self.overlaps.conclude()
+        for spellings in _alike(set().union(*(each.shippers for each in self.sources))):
+            words = f"{' and '.join(map(repr, spellings))} are taken as one shipper"
+            self.remarks.add("names_alike", words, self.quarantine.feed.name)
+        self.remarks.give()
+
+    def stop_if_unreadable(self) -> None:
+        """For a part of a feed. A few bad rows are judged later, against the whole feed."""
+        if self.problems or self.quarantine.is_hopeless:
+            raise InputError(*self.problems, *self.quarantine.problems())
+
+
 def read_batches(
-    feed: Feed,
-    files: list[FeedFile],
-    consume: Callable[[Iterator[Batch]], T],
-    bad_share: float = 0,
-    coded: bool = False,
+    feed: Feed, files: list[FeedFile], consume: Callable[[Iterator[Batch]], T], bad_share: float = 0
 ) -> tuple[T, Quarantine]:
     """Hand `consume` the files' sound rows, a bounded batch at a time. All files' problems are raised together.
 
     Up to `bad_share` of a large feed's rows may be bad, and come back in the quarantine. If a file proves to have
-    the month first or the other decimal mark, `consume` is called again from the start. With `coded`, a
-    column of text may come as an Enum.
+    the month first or the other decimal mark, `consume` is called again from the start.
     """
+
+    def in_text(batches: Iterator[Batch]) -> T:
+        return consume(replace(batch, rows=batch.rows.cast({pl.Enum: pl.String})) for batch in batches)
+
+    consumed, found = _read(feed, files, in_text, partial(Quarantine, feed, bad_share * feed.large), Findings.conclude)
+    return consumed, found.quarantine
+
+
+def read_part(
+    feed: Feed, file: FeedFile, consume: Callable[[Iterator[Batch]], T], bad_share: float, rows_elsewhere: int
+) -> tuple[T, Findings]:
+    """As `read_batches`, for one file of a large feed, whose findings the caller concludes with those of the others.
+    A column of text may come as an Enum."""
+    quarantine = partial(Quarantine, feed, bad_share, rows_elsewhere)
+    return _read(feed, [file], consume, quarantine, Findings.stop_if_unreadable)
+
+
+def _read(
+    feed: Feed,
+    files: list[FeedFile],
+    consume: Callable[[Iterator[Batch]], T],
+    quarantine: Callable[[], Quarantine],
+    conclude: Callable[[Findings], None],
+) -> tuple[T, Findings]:
     conventions: dict[str, Conventions] = {}
 
-    def batches(quarantine: Quarantine) -> Iterator[Batch]:
-        problems: list[Problem] = []
-        remarks, overlaps = Remarks(), Overlaps(feed, files)
+    def batches(found: Findings) -> Iterator[Batch]:
         exports = [file for file in files if feed.portal and has_header(export_for(feed), file)]
         if exports:
-            yield _portal_batch(feed, exports, quarantine)
+            yield _portal_batch(feed, exports, found.quarantine)
         for file in (file for file in files if file not in exports):
             try:
-                for source, batch in _file_batches(feed, file, conventions, quarantine, remarks):
-                    overlaps.see(source, batch.rows)
-                    yield batch if coded else replace(batch, rows=batch.rows.cast({pl.Enum: pl.String}))
+                for source, batch in _file_batches(feed, file, conventions, found.quarantine, found.remarks):
+                    found.overlaps.see(source, batch.rows)
+                    yield batch
             except InputError as error:
-                problems += error.problems
-        _settle_date_orders(feed, list(conventions.values()), remarks)
-        if problems := problems + quarantine.problems():
-            raise InputError(*problems)
-        overlaps.conclude()
-        for spellings in _alike(set().union(*(each.shippers for each in conventions.values()))):
-            remarks.add("names_alike", f"{' and '.join(map(repr, spellings))} are taken as one shipper", feed.name)
-        remarks.give()
+                found.problems += error.problems
+            if found.quarantine.is_hopeless:  # the file was given up, so later files must not make up for its faults
+                break
+        found.sources = list(conventions.values())
+        _settle_date_orders(feed, found.sources, found.remarks)
+        conclude(found)
 
     while True:
-        quarantine = Quarantine(feed, bad_share if feed.large else 0)
+        found = Findings(feed, files, quarantine())
         try:
-            return consume(read_ahead(batches(quarantine))), quarantine
+            return consume(read_ahead(batches(found))), found
         except Reread:
             continue
 
@@ -146,7 +186,7 @@ def _file_batches(
 
 def _settle_date_orders(feed: Feed, sources: list[Conventions], remarks: Remarks) -> None:
     """The feed's own files are better evidence than the rest of the folder."""
-    own = {order for each in sources for order in (DAY_FIRST, MONTH_FIRST) if order in each.seen}
+    own = {order for each in sources for order in each.proved_orders}
     changed = [each.weigh(own or set(feed.told.folder_orders), remarks) for each in sources if each.is_unproved]
     if any(changed):
         raise Reread

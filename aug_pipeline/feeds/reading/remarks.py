@@ -31,6 +31,10 @@ class Remarks:
     def add(self, code: str, words: str, place: str) -> None:
         self._places[code, words][place] = None
 
+    def entries(self) -> list[tuple[str, str, str]]:
+        """As they were added."""
+        return [(code, words, place) for (code, words), places in self._places.items() for place in places]
+
     def give(self) -> None:
         for (code, words), places in sorted(self._places.items()):
             notice(code, f"{some(list(places), MOST_PLACES)}: {words}.")

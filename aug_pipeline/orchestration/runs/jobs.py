@@ -4,13 +4,23 @@ import json
 import os
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import dagster as dg
 
+from aug_pipeline.assets.common.meter_feeds import (
+    METER_FEEDS,
+    annual_quantity,
+    meter_info,
+    meter_reads,
+    meter_register,
+    parts_of,
+)
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.engine.folder_state import FolderState, folder_state
 from aug_pipeline.engine.publishing import Pointer, read_pointer
+from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, LOSSES, MONTHLY
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.orchestration.assets.definitions import as_failure
@@ -56,16 +66,65 @@ def _still_folder(context: dg.OpExecutionContext, workspace: Workspace) -> str:
     return state.digest
 
 
-@dg.op(out={"state": dg.Out(str), "ldzs": dg.DynamicOut(str)})
-def read_changed_feeds(context: dg.OpExecutionContext, workspace: Workspace) -> Iterator[dg.Output | dg.DynamicOutput]:
-    """Read the feeds that changed, and name the LDZs whose meters must be calculated again."""
+def _has_workers() -> bool:
+    return bool(os.environ.get("AUG_BROKER_URL"))
+
+
+def _unread_parts(workspace: Workspace, *steps: Step) -> Iterator[dg.DynamicOutput]:
+    """Each as its step's name and its file's. Without workers, the step that needs them reads them."""
+    pipeline = workspace.open()
+    for step in steps:
+        parts = None if pipeline.find(step, Partition()) else parts_of(step, pipeline)
+        for number, file in enumerate(parts.unread() if parts else ()):
+            yield dg.DynamicOutput([step.name, file.name], f"{step.name}_{number}", "parts")
+
+
+@dg.op(out={"state": dg.Out(str), "parts": dg.DynamicOut(list)})
+def list_aq_parts(context: dg.OpExecutionContext, workspace: Workspace) -> Iterator[dg.Output | dg.DynamicOutput]:
+    """Wait for the input folder to lie still, and name the files of ANNUAL_QUANTITY that workers should read."""
     with as_failure(), noting_refusals(workspace):
         state = _still_folder(context, workspace)
         pinned = begin(workspace.changed(folder_state=state), context.instance)
+        parts = list(_unread_parts(pinned, annual_quantity)) if _has_workers() else []
+    yield dg.Output(state, "state")
+    yield from parts
+
+
+@dg.op(out={"parts": dg.DynamicOut(list)})
+def list_other_parts(
+    context: dg.OpExecutionContext, workspace: Workspace, state: str, after: list[str]
+) -> Iterator[dg.DynamicOutput]:
+    """Make the register of meter points, and name the files of METER_READS and METER_INFO that workers should read."""
+    if _has_workers():
+        pinned = workspace.changed(folder_state=state)
+        with as_failure(), noting_refusals(workspace):
+            run_stage((annual_quantity, meter_register), pinned, context.instance, tags=_for_children(context))
+            parts = list(_unread_parts(pinned, meter_reads, meter_info))
+        yield from parts
+
+
+@dg.op
+def read_part(workspace: Workspace, state: str, part: list[str]) -> str:
+    """Parse and store one file of a meter-level feed, on a worker. Its feed's asset reports any fault in it."""
+    step = next(step for step in METER_FEEDS if step.name == part[0])
+    with suppress(InputError):
+        if parts := parts_of(step, workspace.changed(folder_state=state).open()):
+            for file in (file for file in parts.files if file.name == part[1]):
+                parts.read(file, parts.feed)
+    return part[1]
+
+
+@dg.op(out={"state": dg.Out(str), "ldzs": dg.DynamicOut(str)})
+def read_changed_feeds(
+    context: dg.OpExecutionContext, workspace: Workspace, state: str, after: list[str]
+) -> Iterator[dg.Output | dg.DynamicOutput]:
+    """Read the feeds that changed, and name the LDZs whose meters must be calculated again."""
+    pinned = workspace.changed(folder_state=state)
+    with as_failure(), noting_refusals(workspace):
         run_stage(READ_FEEDS, pinned, context.instance, tags=_for_children(context))
         stale = {partition.zone for stage in LDZ_STAGES for _, partition in stale_partitions(stage, pinned)}
     yield dg.Output(state, "state")
-    for ldz in sorted(filter(None, stale)) if os.environ.get("AUG_BROKER_URL") else ():  # else one run takes them all
+    for ldz in sorted(filter(None, stale)) if _has_workers() else ():  # else one run takes them all
         yield dg.DynamicOutput(ldz, ldz, "ldzs")
 
 
@@ -92,7 +151,7 @@ def finish_statement(context: dg.OpExecutionContext, workspace: Workspace, state
 
 
 def _executor() -> dg.ExecutorDefinition:
-    if not os.environ.get("AUG_BROKER_URL"):
+    if not _has_workers():
         return dg.in_process_executor
     from aug_pipeline.orchestration.instance.workers import worker_executor  # needs the `deploy` extra
 
@@ -102,7 +161,10 @@ def _executor() -> dg.ExecutorDefinition:
 @dg.job(executor_def=_executor())
 def refresh_statement() -> None:
     """Bring the statement up to date and publish it, redoing only what is stale. This is the usual job."""
-    state, ldzs = read_changed_feeds()
+    still, aq_parts = list_aq_parts()
+    aqs_read = aq_parts.map(lambda part: read_part.alias("read_aq_part")(still, part)).collect()
+    others_read = list_other_parts(still, aqs_read).map(lambda part: read_part(still, part)).collect()
+    state, ldzs = read_changed_feeds(still, others_read)
     finish_statement(state, ldzs.map(lambda ldz: calculate_ldz(state, ldz)).collect())
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation._monthly import loops
-from aug_pipeline.reconciliation._monthly.loops import Periods, Pieces, whole_numbers
+from aug_pipeline.reconciliation import _periods
 from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months
+from aug_pipeline.reconciliation._periods import Periods, Pieces, whole_numbers
 from aug_pipeline.reconciliation._sorted import first_rows
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates, _usual_scatter
@@ -33,12 +33,12 @@ class MonthlySums:
         """By each piece's `row`, and by month."""
         table = np.zeros((rows, self.months.count))
         row = np.zeros(len(pieces.level), np.int32) if row is None else row
-        loops.add_by_period(pieces, whole_numbers(row), *self.by_energy, table)
+        _periods.add_by_period(pieces, whole_numbers(row), *self.by_energy, table)
         return table
 
     def products(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
         table = np.zeros((self.months.count, self.months.count))
-        loops.add_products(pieces, bases, *self.by_energy, np.zeros((2, self.months.count)), table)
+        _periods.add_products(pieces, bases, *self.by_energy, np.zeros((2, self.months.count)), table)
         return table
 
     def response(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
@@ -97,7 +97,7 @@ class Evidence:
         subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (_hashed(spans.ids) % SUBSETS).astype(int)
         meters = first_rows(spans.covered.meter, len(spans.ids)), weight, subset
         totals = self.residuals.reshape(-1, self.sums.months.count), self.volume.ravel(), self.counts.ravel()
-        loops.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
+        _periods.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
 
 
 class Matrices:

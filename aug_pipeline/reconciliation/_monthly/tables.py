@@ -7,8 +7,8 @@ import polars as pl
 
 from aug_pipeline.reconciliation._monthly.evidence import MonthlySums, pieces_of
 from aug_pipeline.reconciliation._monthly.factor import MonthlyFit, csep_use
-from aug_pipeline.reconciliation._monthly.loops import Pieces
 from aug_pipeline.reconciliation._monthly.months import Months
+from aug_pipeline.reconciliation._periods import Pieces
 from aug_pipeline.reconciliation.accounts import MISREAD
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.terms import DAYS_PER_YEAR

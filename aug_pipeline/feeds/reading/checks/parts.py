@@ -1,7 +1,7 @@
 """A feed that comes in parts: finding those that repeat each other, and reading many small ones as one."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
 
@@ -21,19 +21,30 @@ BYTES_COMPARED, SMALL_BLOCK_ROWS, FEWEST_JOINED = 50 << 20, 500, 20
 
 
 class Overlaps:
-    """Compares the parts of a feed that is never held whole. Beyond 50 MB it takes a sample of the meter points."""
+    """Compares the parts of a feed that is never held whole. Beyond 50 MB it takes a sample of the meter points.
+
+    The sample of some files includes the smaller one that more files would give, so parts can be sampled apart.
+    """
 
     def __init__(self, feed: Feed, files: list[FeedFile]) -> None:
         self.feed = feed
         self._sources: dict[str, list[pl.DataFrame]] = {}
-        self._one_in = 1 + sum(file.path.stat().st_size for file in files if file.path.exists()) // BYTES_COMPARED
+        size = sum(file.path.stat().st_size for file in files if file.path.exists())
+        self._is_sampled = pl.col("mpr_id").hash() % (1 << (size // BYTES_COMPARED).bit_length()) == 0
 
     def see(self, source: str, rows: pl.DataFrame) -> None:
         held = self._sources.setdefault(source, [])
         if self.feed.identity:
-            sample = rows.filter(rows["mpr_id"].hash() % self._one_in == 0) if self._one_in > 1 else rows
+            sample = rows.filter(rows.select(self._is_sampled).to_series())
             content = sample.drop("row").cast({pl.Enum: pl.String}).hash_rows()
             held.append(sample.select(*self.feed.identity, content=content))
+
+    def samples(self) -> dict[str, pl.DataFrame]:
+        return {source: pl.concat(held) for source, held in self._sources.items() if held}
+
+    def add(self, samples: Mapping[str, pl.DataFrame | pl.LazyFrame]) -> None:
+        """Take in the `samples` of a part that was read alone."""
+        self._sources |= {source: [rows.lazy().filter(self._is_sampled).collect()] for source, rows in samples.items()}
 
     def conclude(self) -> None:
         if len(self._sources) < 2 or self.feed.snapshot:

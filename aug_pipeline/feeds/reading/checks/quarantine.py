@@ -25,8 +25,10 @@ def too_many(feed: str, bad_rows: int, rows_read: int, share: float) -> Problem 
 
 
 class Quarantine:
-    def __init__(self, feed: Feed, share: float) -> None:
-        self.feed, self.share = feed, share
+    """`rows_elsewhere` is about how many rows the feed has in files that are read apart from these."""
+
+    def __init__(self, feed: Feed, share: float, rows_elsewhere: int = 0) -> None:
+        self.feed, self.share, self._rows_elsewhere = feed, share, rows_elsewhere
         self.rows_read = self.bad_rows = 0
         self._faults = [SCHEMA.to_frame()]
 
@@ -46,6 +48,10 @@ class Quarantine:
             .select(SCHEMA.names())
         )
 
+    def add_part(self, faults: pl.DataFrame, rows_read: int, bad_rows: int) -> None:
+        self.rows_read, self.bad_rows = self.rows_read + rows_read, self.bad_rows + bad_rows
+        self._faults.append(faults)
+
     @property
     def faults(self) -> pl.DataFrame:
         """One for each bad cell."""
@@ -53,7 +59,8 @@ class Quarantine:
 
     @property
     def is_hopeless(self) -> bool:
-        return self.bad_rows > max(ROWS_BEFORE_GIVING_UP, TIMES_OVER_THE_SHARE * self.share * self.rows_read)
+        rows = self.rows_read + self._rows_elsewhere
+        return self.bad_rows > max(ROWS_BEFORE_GIVING_UP, TIMES_OVER_THE_SHARE * self.share * rows)
 
     def examples(self) -> list[Problem]:
         """Each file's first faults. Where many are alike, the first stands for them all."""

@@ -97,9 +97,17 @@ class Conventions:
             raise Reread
 
     @property
+    def proved_orders(self) -> set[str]:
+        return self.seen.keys() & {DAY_FIRST, MONTH_FIRST}
+
+    @property
+    def rests_on_other_files(self) -> bool:
+        """Whether it has dates that could go either way, and nothing of its own to settle them."""
+        return EITHER_ORDER in self.seen and not (self.proved_orders or self.told.date_order)
+
+    @property
     def is_unproved(self) -> bool:
-        proofs = self.seen.keys() & {DAY_FIRST, MONTH_FIRST}
-        return EITHER_ORDER in self.seen and not (proofs or self.guessed or self.told.date_order)
+        return self.rests_on_other_files and not self.guessed
 
     def weigh(self, others: set[str], remarks: Remarks) -> bool:
         """Without proof, go by the orders that `others` prove, or by a column that lies wholly on 1 to 12 January, as
