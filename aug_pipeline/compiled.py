@@ -22,7 +22,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _make_callable_from_loops(function: FunctionType) -> None:
     from numba.extending import register_jitable
 
-    register_jitable(error_model="numpy", _nrt=False)(function)  # with no counting of references to arrays
+    register_jitable(error_model="numpy", _nrt=False, forceinline=True)(
+        function
+    )  # with no counting of references to arrays
 
 
 def _source_behind(function: FunctionType) -> str:
@@ -63,8 +65,9 @@ def compiled(loop: F) -> F:
     return cast(F, call)
 
 
-def array_of(column: "pl.Series", dtype: Any) -> "np.ndarray":
+def array_of(column: "pl.Series | np.ndarray", dtype: Any) -> "np.ndarray":
     """A column for a loop to read, with NaN for null. Its type is always the same, so the loop is compiled once."""
-    values = column.to_physical().to_numpy().astype(dtype, order="C", copy=False).view()
+    values = column.to_physical().to_numpy() if hasattr(column, "to_physical") else column
+    values = values.astype(dtype, order="C", copy=False).view()
     values.flags.writeable = False
     return values

@@ -1,7 +1,9 @@
 """Working an LDZ in batches of meter points when it would not fit the memory budget. Results are the same."""
 
+import os
 import pickle
-import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Generic, Self, TypeVar
@@ -41,31 +43,31 @@ def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -
 
 
 class Spool(Generic[T]):
-    """Things that a step goes through several times. They wait in `scratch` if they would not fit in memory."""
+    """Things that a step puts by, to go through later. `on_disk`, they wait in a file with no name in `folder`, which
+    the system deletes even if the process dies."""
 
-    def __init__(self, scratch: Path, on_disk: bool) -> None:
-        self._scratch, self._on_disk = scratch, on_disk
-        self._held: list[T | Path] = []
+    def __init__(self, folder: Path, on_disk: bool) -> None:
+        self._file = tempfile.TemporaryFile(dir=folder) if on_disk else None  # noqa: SIM115
+        self._held: list[T] = []
+        self._starts: list[int] = []
+        self._close = weakref.finalize(self, self._file.close if self._file else self._held.clear)
 
     def add(self, thing: T) -> None:
-        path = self._scratch / str(len(self._held))
-        if self._on_disk:
-            self._scratch.mkdir(exist_ok=True)
-            with path.open("wb") as file:
-                pickle.dump(thing, file, pickle.HIGHEST_PROTOCOL)
-        self._held.append(path if self._on_disk else thing)
+        if self._file:
+            self._starts.append(self._file.seek(0, os.SEEK_END))
+            pickle.dump(thing, self._file, pickle.HIGHEST_PROTOCOL)
+        else:
+            self._held.append(thing)
 
     def __iter__(self) -> Iterator[T]:
-        for each in self._held:
-            if isinstance(each, Path):
-                with each.open("rb") as file:
-                    yield pickle.load(file)
-            else:
-                yield each
+        yield from self._held
+        for start in self._starts:
+            assert self._file is not None
+            self._file.seek(start)
+            yield pickle.load(self._file)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._held.clear()
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        self._close()

@@ -8,12 +8,14 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from aug_pipeline.compiled import array_of, compiled
+
 BEGINNING, END = date(1, 1, 1), date(9999, 12, 31)
 _DAYS_BEFORE_1970 = (date(1970, 1, 1) - BEGINNING).days
 _DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an id of twelve digits
 _ROW_BITS = 23
 _ROWS_THAT_PACK = range(10_000, 1 << _ROW_BITS)
-_STRETCH, _ROWS_WORTH_A_THREAD = 16_384, 200_000
+_ROWS_WORTH_A_THREAD = 200_000
 
 Days = pl.Series | date
 
@@ -63,16 +65,33 @@ def same_meter(offset: int = 1) -> pl.Expr:
     return pl.col("mpr_id").eq_missing(pl.col("mpr_id").shift(offset))
 
 
+def _place_of(ordered: np.ndarray, value: int, after_equals: bool, near: int) -> int:
+    """Where `value` would be inserted. It looks in widening steps from the place `near`, and then by halves."""
+    low, high, step = near, near, 1
+    while low > 0 and not (ordered[low - 1] < value or (after_equals and ordered[low - 1] == value)):
+        low, high, step = max(low - step, 0), low - 1, 2 * step
+    while high < len(ordered) and (ordered[high] < value or (after_equals and ordered[high] == value)):
+        low, high, step = high + 1, min(high + step, len(ordered)), 2 * step
+    while low < high:
+        middle = (low + high) // 2
+        is_before = ordered[middle] < value or (after_equals and ordered[middle] == value)
+        low, high = (middle + 1, high) if is_before else (low, middle)
+    return low
+
+
+@compiled
+def _find_places(ordered: np.ndarray, wanted: np.ndarray, after_equals: bool, places: np.ndarray) -> None:
+    place = 0
+    for row in range(len(wanted)):
+        places[row] = place = _place_of(ordered, wanted[row], after_equals, place)
+
+
 def search(ordered: np.ndarray, wanted: np.ndarray, side: Literal["left", "right"] = "left") -> np.ndarray:
-    """`np.searchsorted`, a stretch at a time. If `wanted` is roughly in order, each stretch stays in the cache."""
+    """`np.searchsorted`. It is several times quicker for whole numbers that are `wanted` roughly in order."""
+    if not ordered.dtype == wanted.dtype == np.int64:
+        return np.searchsorted(ordered, wanted, side)
     places = np.empty(len(wanted), np.int64)
-
-    def fill(start: int) -> None:
-        some = wanted[start : start + _STRETCH]
-        low, high = ordered.searchsorted(some.min(), "left"), ordered.searchsorted(some.max(), "right")
-        places[start : start + _STRETCH] = low + ordered[low:high].searchsorted(some, side)
-
-    _side_by_side(fill, range(0, len(wanted), _STRETCH), len(wanted))
+    _find_places(array_of(ordered, np.int64), array_of(wanted, np.int64), side == "right", places)
     return places
 
 
@@ -84,6 +103,17 @@ def _wanted(mpr_ids: pl.Series, days: Days) -> np.ndarray:
     return (mpr_ids.cast(pl.Int64).to_numpy() << _DAY_BITS) + day
 
 
+@compiled
+def _find_own_rows(stamps: np.ndarray, wanted: np.ndarray, after_equals: bool, back: int, rows: np.ndarray) -> None:
+    """Each wanted stamp's place, less `back`; or −1 if the record there is not of the same meter point."""
+    place = 0
+    for question in range(len(wanted)):
+        place = _place_of(stamps, wanted[question], after_equals, place)
+        row = place - back
+        is_own = 0 <= row < len(stamps) and stamps[row] >> _DAY_BITS == wanted[question] >> _DAY_BITS
+        rows[question] = row if is_own else -1
+
+
 class Timeline:
     """Records in order of meter point and day. Each look-up answers with one row number per question, or null."""
 
@@ -92,24 +122,23 @@ class Timeline:
         if not stamps.is_sorted():
             records = in_date_order(records, day)
             stamps = _stamps_of(records, day)
-        self.records, self._stamps = records.rechunk(), stamps.to_numpy()
+        self.records, self._stamps = records.rechunk(), array_of(stamps, np.int64)
 
     def last_before(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
-        return self._own(mpr_ids, days, self._position(mpr_ids, days, "left") - 1)
+        return self._look_up(mpr_ids, days, after_equals=False, back=1)
 
     def last_on_or_before(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
-        return self._own(mpr_ids, days, self._position(mpr_ids, days, "right") - 1)
+        return self._look_up(mpr_ids, days, after_equals=True, back=1)
 
     def first_on_or_after(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
-        return self._own(mpr_ids, days, self._position(mpr_ids, days, "left"))
+        return self._look_up(mpr_ids, days, after_equals=False, back=0)
 
     def first_after(self, mpr_ids: pl.Series, days: Days) -> pl.Series:
-        return self._own(mpr_ids, days, self._position(mpr_ids, days, "right"))
+        return self._look_up(mpr_ids, days, after_equals=True, back=0)
 
     def either_side(self, mpr_ids: pl.Series, day: date) -> tuple[pl.Series, pl.Series]:
         """The last before the day, and the first on or after it."""
-        rows = self._position(mpr_ids, day, "left")
-        return self._own(mpr_ids, day, rows - 1), self._own(mpr_ids, day, rows)
+        return self.last_before(mpr_ids, day), self.first_on_or_after(mpr_ids, day)
 
     def has(self, mpr_ids: pl.Series, days: pl.Series) -> pl.Series:
         """Whether there is a record of that very day."""
@@ -121,16 +150,9 @@ class Timeline:
     def at(self, rows: pl.Series, column: str) -> pl.Series:
         return self.records[column].gather(rows)
 
-    def _position(self, mpr_ids: pl.Series, days: Days, side: Literal["left", "right"]) -> np.ndarray:
-        return search(self._stamps, _wanted(mpr_ids, days), side)
-
-    def _own(self, mpr_ids: pl.Series, days: Days, rows: np.ndarray) -> pl.Series:
-        """Keep the rows that exist, belong to the meter point asked about, and answer a day that was given."""
-        if not len(self._stamps):
-            return pl.repeat(None, len(rows), dtype=pl.UInt32, eager=True)
-        inside = np.clip(rows, 0, len(self._stamps) - 1)
-        own = (inside == rows) & (self._stamps[inside] >> _DAY_BITS == mpr_ids.to_numpy())
+    def _look_up(self, mpr_ids: pl.Series, days: Days, after_equals: bool, back: int) -> pl.Series:
+        rows = np.empty(len(mpr_ids), np.int32)
+        _find_own_rows(self._stamps, array_of(_wanted(mpr_ids, days), np.int64), after_equals, back, rows)
         if isinstance(days, pl.Series) and days.null_count():
-            own &= days.is_not_null().to_numpy()
-        found = pl.Series(inside.astype(np.uint32))
-        return found.zip_with(pl.Series(own), found.clear(1))
+            rows[days.is_null().to_numpy()] = -1
+        return pl.Series(rows).cast(pl.UInt32, strict=False)

@@ -2,10 +2,22 @@
 
 import numpy as np
 
+from aug_pipeline.compiled import array_of, compiled
+
+
+@compiled
+def _find_first_rows(keys: np.ndarray, first: np.ndarray) -> None:
+    for key in keys:
+        first[key + 1] += 1
+    for key in range(1, len(first)):
+        first[key] += first[key - 1]
+
 
 def first_rows(keys: np.ndarray, count: int) -> np.ndarray:
     """For sorted keys from 0 to `count` − 1: key k's rows run from element k to before element k + 1."""
-    return np.searchsorted(keys, np.arange(count + 1, dtype=keys.dtype))
+    first = np.zeros(count + 1, np.int64)
+    _find_first_rows(array_of(keys, np.int32), first)
+    return first
 
 
 def nth_smallest(values: np.ndarray, count: int, n: int) -> float:

@@ -1,5 +1,6 @@
 """Each meter point's gas in each formula year: what lies between reads, and what is filled."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -39,7 +40,8 @@ class Account(NamedTuple):
 
 def in_parts(meters: PreparedMeters, most_reads: int) -> Iterator[PreparedMeters]:
     """Whole meter points, a few at a time, so that the work stays in the processor's cache."""
-    cuts = meters.reads["mpr_id"].gather_every(most_reads, most_reads).unique(maintain_order=True)
+    even = math.ceil(meters.reads.height / (math.ceil(meters.reads.height / most_reads) or 1)) or 1
+    cuts = meters.reads["mpr_id"].gather_every(even, even).unique(maintain_order=True)
     places = [[0, *frame["mpr_id"].search_sorted(cuts, "left"), frame.height] for frame in meters]
     for part in range(len(cuts) + 1):
         some = PreparedMeters(*(f[at[part] : at[part + 1]] for f, at in zip(meters, places, strict=True)))
@@ -85,7 +87,10 @@ def _gap_pieces(rates: Rates, rows: np.ndarray | slice) -> pl.DataFrame:
 
 def pieces_of(rates: Rates, mpr_ids: np.ndarray) -> pl.DataFrame:
     """Some meter points' covered spans, whose `kind` is null, and their gaps."""
-    spans, wanted = rates.spans, np.isin(rates.spans.ids, mpr_ids)
+    spans, wanted = (
+        rates.spans,
+        pl.Series(rates.spans.ids).is_in(pl.Series(mpr_ids, dtype=pl.Int64).implode()).to_numpy(),
+    )
     of_spans, of_gaps = (np.flatnonzero(wanted.take(part.meter)) for part in (spans.covered, spans.gaps))
     covered = _pieces(spans, spans.covered, of_spans, level=rates.covered).with_columns(gross=True)
     return pl.concat([_gap_pieces(rates, of_gaps), covered], how="diagonal")
@@ -110,7 +115,7 @@ def account_of(rates: Rates) -> Account:
     """Each meter point's gas between reads in each year, and each of its gaps' plain fill."""
     spans, calendar, (meter, after, through, _) = rates.spans, rates.calendar, rates.spans.covered
     pieces, kwh = (
-        Pieces.of(spans.profile.take(meter), after, through, rates.covered),
+        Pieces.of(spans._profile_of_span, after, through, rates.covered),
         np.zeros((len(spans.ids), len(calendar.edges) + 1)),
     )
     add_by_period(pieces, whole_numbers(meter), calendar._running_totals()[0], _years_of(calendar), kwh)

@@ -13,7 +13,7 @@ import polars as pl
 from aug_pipeline.compiled import compiled
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation._monthly.corrections import daily_allocation
-from aug_pipeline.reconciliation._monthly.factor import learn_monthly_factor
+from aug_pipeline.reconciliation._monthly.factor import MonthlyFit, learn_monthly_factor
 from aug_pipeline.reconciliation._sorted import first_rows
 from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
 from aug_pipeline.reconciliation.spans import Covered, Gaps, Spans
@@ -51,17 +51,17 @@ def _add_level_changes(
             own[gaps.through[gap]] -= read / expected
 
 
-def _profiled_use(every_span: Iterable[Spans], calendar: Calendar) -> np.ndarray:
-    """What the profiles say that all live meters used, by day."""
-    changes = np.zeros(calendar.waalp.shape)
+def _profiled_use(every_span: Iterable[Spans], calendar: Calendar) -> tuple[np.ndarray, int]:
+    """What the profiles say that all live meters used, by day; and how many meters there are."""
+    changes, count = np.zeros(calendar.waalp.shape), 0
     for spans in every_span:
-        firsts = (first_rows(meter, len(spans.ids)) for meter in (spans.covered.meter, spans.gaps.meter))
-        meters = spans.profile, spans.usual_aq, *firsts
+        count += len(spans.ids)
+        meters = spans.profile, spans.usual_aq, spans._first_span, first_rows(spans.gaps.meter, len(spans.ids))
         _add_level_changes(
             spans.covered, spans.gaps, meters, calendar._running_totals()[1], calendar.volume_a_day, changes
         )
     live = np.cumsum(changes, axis=1)[:, :-1]
-    return np.concatenate([[0], (live * calendar.waalp[:, 1:]).sum(axis=0)])
+    return np.concatenate([[0], (live * calendar.waalp[:, 1:]).sum(axis=0)]), count
 
 
 def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: float) -> np.ndarray:
@@ -78,11 +78,13 @@ def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: 
     return factor / np.average(ratio, weights=weight)
 
 
-def _shaped_by_allocation(
-    every_span: Iterable[Spans], allocated: np.ndarray, plain: Calendar, parameters: Parameters
-) -> Calendar:
-    used = _profiled_use(every_span, plain)
-    return plain.with_factor(_factor(allocated, used, plain, parameters.reconciled.factor_limit))
+def _fit_factors(
+    every_span: Iterable[Spans], allocated: np.ndarray, csep_levels: np.ndarray, plain: Calendar, parameters: Parameters
+) -> tuple[Calendar, MonthlyFit]:
+    """The calendar with the allocation's shape alone, and the fit that corrects it."""
+    used, meters = _profiled_use(every_span, plain)
+    shaped = plain.with_factor(_factor(allocated, used, plain, parameters.reconciled.factor_limit))
+    return shaped, learn_monthly_factor(every_span, shaped, allocated, csep_levels, parameters, meters)
 
 
 def reconciled_calendar(
@@ -90,5 +92,4 @@ def reconciled_calendar(
 ) -> Calendar:
     """With the allocation's shape within each month, and the reads' from month to month. `every_span` is all of the
     LDZ's spans, and is gone through several times."""
-    shaped = _shaped_by_allocation(every_span, allocated, plain, parameters)
-    return learn_monthly_factor(every_span, shaped, allocated, np.zeros_like(plain.waalp), parameters).calendar
+    return _fit_factors(every_span, allocated, np.zeros_like(plain.waalp), plain, parameters)[1].calendar

@@ -56,8 +56,8 @@ def _find_levels(
 
 def _kind_of(source: int, size: int, days: int, gap_classes: np.ndarray) -> int:
     length = 0
-    for limit in gap_classes:
-        length += days >= limit
+    while length < len(gap_classes) and days >= gap_classes[length]:
+        length += 1
     return (source * len(SIZES) + size) * (len(gap_classes) + 1) + length
 
 
@@ -75,13 +75,15 @@ def _fill_gaps(
     for gap in range(len(level)):
         meter, year_end = gaps.meter[gap], gaps.aq_day[gap] - rules.aq_lag_days
         aq_factor = factor_in_year[meters.profile[meter], min(max(year_end, 0), factor_in_year.shape[1] - 1)]
-        kwh, days = rules.aq_days * (gaps.aq[gap] / DAYS_PER_YEAR / aq_factor), float(rules.aq_days)
+        level_of_an_aq = 1 / (DAYS_PER_YEAR * aq_factor)
+        kwh, days = rules.aq_days * gaps.aq[gap] * level_of_an_aq, float(rules.aq_days)
         for span in range(gaps.first[gap], gaps.stop[gap]):
             kwh, days = kwh + span_level[span] * span_weight[span], days + span_weight[span]
         occupied_aq = max(gaps.aq[gap], meters.first_aq[meter])
-        restart = (occupied_aq if occupied_aq > rules.non_consuming_aq else rules.home_kwh) / DAYS_PER_YEAR / aq_factor
-        is_idle = kwh / days < rules.idle_share * restart
-        level[gap] = min(restart, max(kwh / days, rules.home_kwh / DAYS_PER_YEAR)) if is_idle else kwh / days
+        restart = (occupied_aq if occupied_aq > rules.non_consuming_aq else rules.home_kwh) * level_of_an_aq
+        own = kwh / days
+        is_idle = own < rules.idle_share * restart
+        level[gap] = min(restart, max(own, rules.home_kwh / DAYS_PER_YEAR)) if is_idle else own
         size = IDLE if is_idle else meters.size[meter]
         kind[gap] = _kind_of(gaps.source[gap], size, gaps.days[gap], rules.gap_classes)
 

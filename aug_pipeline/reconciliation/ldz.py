@@ -9,15 +9,15 @@ import polars as pl
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import accounts
-from aug_pipeline.reconciliation._monthly.factor import factor_table, learn_monthly_factor
+from aug_pipeline.reconciliation._monthly.factor import factor_table
 from aug_pipeline.reconciliation._monthly.tables import MonthlyTotals
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.daily_factor import _shaped_by_allocation
+from aug_pipeline.reconciliation.daily_factor import _fit_factors
 from aug_pipeline.reconciliation.fills import Rates, kinds
 from aug_pipeline.reconciliation.primes import Families, deductions
 from aug_pipeline.reconciliation.spans import Spans, spans_of
 
-READS_AT_ONCE = 500_000
+READS_AT_ONCE = 700_000
 
 
 class Part(NamedTuple):
@@ -66,8 +66,7 @@ def _account_for(
     parameters: Parameters,
 ) -> tuple[Tables, MonthlyTotals]:
     """Years and months are both cut from the same spans under the same calendar, so they agree."""
-    shaped = _shaped_by_allocation(every_span, allocated, plain, parameters)
-    fit = learn_monthly_factor(every_span, shaped, allocated, csep_levels, parameters)
+    shaped, fit = _fit_factors(every_span, allocated, csep_levels, plain, parameters)
     calendar, by_month = fit.calendar, MonthlyTotals(fit, kinds(parameters).height)
     related = np.union1d(subs["mpr_id"].to_numpy(), subs["prime_mpr_id"].to_numpy())
     found, edges, evidence, linked = [], [], [], []

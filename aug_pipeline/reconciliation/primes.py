@@ -26,10 +26,10 @@ class Families:
         self, ids: np.ndarray, meter: np.ndarray, after: np.ndarray, through: np.ndarray, calendar: Calendar
     ) -> np.ndarray:
         """Whether each span has a day on which its meter point is blind."""
-        blind, is_prime = np.zeros(len(meter), bool), np.isin(ids, self._blind["prime_mpr_id"].to_numpy())
+        blind, is_prime = np.zeros(len(meter), bool), pl.Series(ids).is_in(self._blind["prime_mpr_id"].implode())
         if not is_prime.any():
             return blind
-        rows = np.flatnonzero(is_prime[meter])
+        rows = np.flatnonzero(is_prime.to_numpy()[meter])
         days = {name: calendar.numbers(self._blind[name]) for name in ("start", "until")}
         overlaps = (
             pl.DataFrame(

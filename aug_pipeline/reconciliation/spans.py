@@ -1,6 +1,7 @@
 """Steps 4 to 6: each meter point's active days, cut into spans that reads cover and gaps that they do not."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -56,6 +57,14 @@ class Spans:
     hidden: Gaps  # covered spans, as they would be filled if their reads were missing
     hidden_rows: np.ndarray
     absurd: Covered | None = None  # the pairs whose advance was not believed, each with the rise or fall that it shows
+
+    @cached_property
+    def _first_span(self) -> np.ndarray:
+        return first_rows(self.covered.meter, len(self.ids))
+
+    @cached_property
+    def _profile_of_span(self) -> np.ndarray:
+        return np.repeat(self.profile.astype(np.int32), np.diff(self._first_span))
 
 
 class _Spells(NamedTuple):

@@ -21,7 +21,10 @@ def digest_of(content: Any) -> str:
 
 def digest_of_rows(rows: pl.DataFrame) -> int:
     """The same for the same rows in any order, and the digests of parts add up to that of the whole."""
-    return (rows.height << 128) + int(rows.hash_rows().cast(pl.Int128).sum()) if rows.height else 0
+    if rows.is_empty():
+        return 0
+    low, high = (int(half.sum(dtype="u8")) for half in rows.hash_rows().to_numpy().view("<u4").reshape(-1, 2).T)
+    return (rows.height << 128) + (high << 32) + low
 
 
 def sha256(path: Path) -> str:

@@ -65,9 +65,12 @@ def preview_of(frame: pl.DataFrame) -> dict[str, Any]:
 
 
 def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> None:
-    """Statistics let a reader skip to one meter point. A table that is only ever read whole is quicker without."""
+    """Statistics let a reader skip to one meter point. A table that is only ever read whole is quicker without.
+
+    LZ4 takes a third more disk than Zstandard, and a third less time to write and read back.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    frame.write_parquet(path, compression="zstd", compression_level=1, statistics=for_look_ups)
+    frame.write_parquet(path, compression="lz4", statistics=for_look_ups)
 
 
 class Store:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from functools import partial
-from io import BytesIO
 
 import polars as pl
 
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.preparation import load_batch, load_profiles, prepared_meters, profiles
+from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models import statement as models
@@ -36,15 +36,15 @@ def meter_consumption(work: Work) -> None:
 
     batches = range(prepared.provenance.figures["batches"])
 
-    def calculate(years: Iterable[int]) -> dict[int, list[BytesIO]]:
-        """Each batch is loaded and indexed once, for all of the years. Their results wait, compressed."""
-        held: dict[int, list[BytesIO]] = {year: [] for year in years}
+    def calculate(years: Iterable[int]) -> dict[int, Spool[pl.DataFrame]]:
+        """Each batch is loaded and indexed once, for all of the years."""
+        held = {year: Spool[pl.DataFrame](work.place.store.root, len(batches) > 1) for year in years}
         for batch in batches:
             meters = load_batch(prepared, batch, FOR_RECONCILING)
             calculator = ConsumptionCalculator(meters, work.read(feeds.subs), weather, work.parameters)
             for year in list(held):
                 try:
-                    held[year].append(calculator.results(year).write_ipc(None, compression="lz4"))
+                    held[year].add(calculator.results(year))
                 except InputError:  # another year's fault is for its own partition to report
                     if year == work.year:
                         raise
@@ -54,7 +54,8 @@ def meter_consumption(work: Work) -> None:
 
     ahead = [year for year in work.years_of_the_run if year > work.year and work.year in work.years_of_the_run]
     waiting = work.shared(partial(calculate, [work.year, *ahead])).pop(work.year, None)
-    calculated = [pl.read_ipc(part.getvalue()) for part in waiting or calculate([work.year])[work.year]]
+    with waiting or calculate([work.year])[work.year] as spool:
+        calculated = list(spool)
     found = found_meter_results(work.rows_in_scope(feeds.found_meters), weather, work.year, work.parameters)
     results = pl.concat(
         [pl.concat(calculated).sort("mpr_id") if len(batches) > 1 else calculated[0], found], how="diagonal"

@@ -67,7 +67,7 @@ def reconciled_reads(work: Work) -> None:
         csep_levels(work.rows_in_scope(feeds.cseps), plain),
     )
     unused, regauged = [], []
-    with Spool[Spans](work.folder / "scratch", in_batches) as spool:
+    with Spool[Spans](work.folder, in_batches) as spool:
         for part in _parts(work, plain):
             spool.add(part.spans)
             unused.append(part.unused)

@@ -11,7 +11,6 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import _periods
 from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months
 from aug_pipeline.reconciliation._periods import Periods, Pieces, whole_numbers
-from aug_pipeline.reconciliation._sorted import first_rows
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates, _usual_scatter
 from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans, _hashed, _is_sampled
@@ -51,7 +50,8 @@ class MonthlySums:
 
 
 def pieces_of(spans: Spans, part: Covered | Gaps, level: np.ndarray) -> Pieces:
-    return Pieces.of(whole_numbers(spans.profile).take(part.meter), part.after, part.through, level)
+    profile = spans._profile_of_span if part is spans.covered else spans.profile.take(part.meter)
+    return Pieces.of(profile, part.after, part.through, level)
 
 
 def _only(pieces: Pieces, rows: np.ndarray, times: np.ndarray | float = 1.0) -> Pieces:
@@ -95,7 +95,7 @@ class Evidence:
 
         weight, longest_days = _in_the_fit(spans, rates.parameters)
         subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (_hashed(spans.ids) % SUBSETS).astype(int)
-        meters = first_rows(spans.covered.meter, len(spans.ids)), weight, subset
+        meters = spans._first_span, weight, subset
         totals = self.residuals.reshape(-1, self.sums.months.count), self.volume.ravel(), self.counts.ravel()
         _periods.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
 
@@ -110,7 +110,7 @@ class Matrices:
     def __init__(self, sums: MonthlySums, ratios: pl.DataFrame, one_in: int) -> None:
         self.sums, self.ratios, self.one_in, count = sums, ratios, one_in, sums.months.count
         self.information, self.response = np.zeros((2, len(GROUPS), count, count))
-        self.scatter = np.zeros((count, count))
+        self.scatter, self.usual_scatter = np.zeros((count, count)), _usual_scatter(ratios)
 
     def add(self, rates: Rates) -> None:
         is_large = rates.spans.usual_aq > rates.parameters.bands.ssp_limit
@@ -155,7 +155,7 @@ class Matrices:
         energy, middle = self.sums.calendar.energy, (spans.after + spans.through) // 2
         halves = spans._replace(through=middle), spans._replace(after=middle)
         first, second = (energy(*half[:3]) + NOTHING for half in halves)
-        moved = _usual_scatter(self.ratios) * spans.level * first * second / (first + second)
+        moved = self.usual_scatter * spans.level * first * second / (first + second)
         more, less = halves[0]._replace(level=moved / first), halves[1]._replace(level=-moved / second)
         across = self.sums.products(more, less)
         self.scatter += self.sums.products(more, more) + across + across.T + self.sums.products(less, less)

@@ -134,10 +134,11 @@ def learn_monthly_factor(
     allocated: np.ndarray,
     csep_levels: np.ndarray,
     parameters: Parameters,
+    meters: int,
 ) -> MonthlyFit:
-    """`shaped` has the allocation's daily factor. `every_span` is gone through once for each round."""
+    """`shaped` has the allocation's daily factor. `every_span`, of so many `meters`, is gone through once a round."""
     rules, months, calendar = parameters.reconciled, Months(shaped), shaped
-    one_in = math.ceil(sum(len(spans.ids) for spans in every_span) / METERS_IN_THE_MATRICES) or 1
+    one_in = math.ceil(meters / METERS_IN_THE_MATRICES) or 1
     log_factor, ratios = np.zeros((len(GROUPS), months.count)), _prior_ratios(parameters)
     allocation = np.where(months.is_whole, months.sums(allocated), np.nan)
     for number in range(max(rules.iterations, 1)):
