@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 F = TypeVar("F", bound=Callable[..., Any])
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
@@ -50,9 +51,9 @@ def compiled(loop: F) -> F:
         made_from = _source_behind(cast(FunctionType, loop)) + str(vars(numba.config)["BOUNDSCHECK"])
         loop.__qualname__ = f"{loop.__name__}_{hashlib.sha256(made_from.encode()).hexdigest()[:12]}"
         try:
-            return numba.njit(loop, nogil=True, error_model="numpy", cache=True)
+            return numba.njit(loop, **OPTIONS, cache=True)
         except RuntimeError:  # there is nowhere to keep it, so each process compiles it
-            return numba.njit(loop, nogil=True, error_model="numpy")
+            return numba.njit(loop, **OPTIONS)
 
     @wraps(loop)
     def call(*arguments: Any) -> Any:

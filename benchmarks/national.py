@@ -2,7 +2,8 @@
 
 python -m benchmarks.national --meters 22000000 --scratch /some/big/disk
 
-With --brief it leaves out the run on one core and the run without the reconciled estimate.
+One more part of METER_READS then arrives, with reads in every LDZ. With --brief it leaves out the run on one core and
+the run without the reconciled estimate. --against times another checkout's cold run too.
 It needs about 2 GB of disk for each million meters, and deletes what it wrote unless told to keep it.
 """
 
@@ -19,19 +20,21 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
+import polars as pl
 import psutil
 
 from benchmarks.accuracy import errors_against_truth
 from benchmarks.memory import GIB, watching
 
 AUG = [sys.executable, "-m", "aug_pipeline"]
+MONTHS_OF_READS = 72
 BASELINES = [sys.executable, Path(__file__).with_name("baselines.py")]
 
 
-def measure(name: str, *command: object) -> float:
+def measure(name: str, *command: object, checkout: Path | None = None) -> float:
     """Run a command, and print its time and the peak resident memory of all its processes together."""
     started = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, cwd=checkout)
     with watching(process.pid) as memory:
         process.wait()
     seconds = time.perf_counter() - started
@@ -42,7 +45,17 @@ def measure(name: str, *command: object) -> float:
 
 
 def size_of(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*"))
+    """A file with several links counts once."""
+    return sum({(stat := path.stat()).st_ino: stat.st_size for path in folder.rglob("*")}.values())
+
+
+def write_one_more_part(market: Path) -> Path:
+    """A month's worth of rows, from every LDZ: replacement reads for the first 1/72 of each file's."""
+    part = market / "METER_READS_more.csv"
+    files = (pl.scan_csv(path, infer_schema=False) for path in sorted(market.glob("METER_READS*.csv")))
+    first = [rows.head(rows.select(pl.len()).collect().item() // MONTHS_OF_READS) for rows in files]
+    pl.concat(first).with_columns(READ_TYPE_CODE=pl.lit("R")).sink_csv(part)
+    return part
 
 
 def stage_times(home: Path) -> str:
@@ -51,6 +64,8 @@ def stage_times(home: Path) -> str:
     for path in home.glob("store/results/*/*/*/provenance.json"):
         record = json.loads(path.read_text())
         seconds[record["asset"]] += record["seconds"]
+    for feed in ("annual_quantity", "meter_reads", "meter_info"):  # its step waits for its parts, and links their rows
+        del seconds[f"{feed}_part"]
     figures = {f"`{asset}`": (taken, size_of(home / "store/results" / asset)) for asset, taken in seconds.items()}
     ranked = sorted(figures.items(), key=lambda item: -item[1][0])
     rows = [*ranked[:8], ("The other assets", tuple(map(sum, zip(*dict(ranked[8:]).values(), strict=True))))]
@@ -85,11 +100,18 @@ def benchmark(folder: Path, options: argparse.Namespace) -> None:
     added = Path(shutil.copyfile(*(market / f"snapshots/SITES_2014-{month}.csv" for month in ("09", "11"))))
     measure("A new snapshot", *run)
     added.unlink()
+    part = write_one_more_part(market)
+    one_more = measure("One more part of METER_READS", *run)
+    part.unlink()
     if options.commands:
         other_commands(market, home)
-    print(f"\nCold run over floor: {cold / floor:.2f}. Input {given / 1e9:.1f} GB, store {store / 1e9:.1f} GB.")
+    print(f"\nOver the floor: cold {cold / floor:.2f}, one more part {one_more / floor:.2f}.")
+    print(f"Input {given / 1e9:.1f} GB, store {store / 1e9:.1f} GB.")
     print(f"\n{stages}\n\n{errors}\n", flush=True)
     shutil.rmtree(home)
+    if options.against:
+        measure(f"Cold `aug run` of {options.against.name}", *run, checkout=options.against)
+        shutil.rmtree(home)
     measure("DuckDB: load, and sort the reads", *BASELINES, "duckdb", market, folder)
     if not options.brief:
         parameters, kept = market / "parameters.toml", folder / "parameters.toml"
@@ -108,6 +130,7 @@ if __name__ == "__main__":
     parser.add_argument("--one-file", action="store_true", help="one file for each feed, and not one for each LDZ")
     parser.add_argument("--market", type=Path, help="use one that `aug generate` made earlier, and leave it as it is")
     parser.add_argument("--commands", action="store_true", help="also time explain, meters, sensitivity and backtest")
+    parser.add_argument("--against", type=Path, help="another checkout")
     parser.add_argument("--brief", action="store_true")
     parser.add_argument("--scratch", type=Path, help="where to work (default: the temporary folder)")
     parser.add_argument("--keep", action="store_true", help="leave the market and the store behind")

@@ -21,6 +21,7 @@ from filelock import Timeout
 
 from aug_pipeline.assets.common.meter_feeds import METER_FEEDS, annual_quantity, meter_info, meter_reads, parts_of
 from aug_pipeline.assets.statement import METHOD, STEPS
+from aug_pipeline.assets.statement.reconciliation import reconciled_reads
 from aug_pipeline.engine.budget import BUDGET_VARIABLE, budget_mib, collect_garbage_seldom, workers
 from aug_pipeline.engine.cgroups import out_of_memory_kills
 from aug_pipeline.engine.pipeline import Pipeline
@@ -89,7 +90,9 @@ def work_through(pipeline: Pipeline) -> None:
     waiting = list(STEPS)
     while METHOD.last in waiting:
         ready = [step for step in waiting if set(step.needs).isdisjoint(waiting)]
-        done = [step for step in ready if _advance(step, pipeline)]
+        # The run starts on `reconciled_reads` early. Left until last here, its loops are compiled once and not twice.
+        done = [step for step in ready if step is not reconciled_reads and _advance(step, pipeline)]
+        done = done or [step for step in ready if step is reconciled_reads and _advance(step, pipeline)]
         waiting = [step for step in waiting if step not in done]
         time.sleep(0 if done else SECONDS_BETWEEN_LOOKS)
 

@@ -24,7 +24,8 @@ def in_words(days: pl.Series) -> str:
 def given_or_calculated(uig: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFrame:
     """Each row's `uig_kwh`. From its terms, it is LDZ energy less DM energy, shrinkage and the day's ALLOCATIONS, and
     null on a day with no allocation. A row that has both must agree with itself, but for rounding."""
-    ndm = allocations.group_by("ldz", DAY).agg(ndm=pl.col("allocated_energy").sort().sum(), eucs=pl.len())
+    on_its_days = allocations.filter(DAY.is_in(uig["gas_day"].implode()))
+    ndm = on_its_days.group_by("ldz", DAY).agg(ndm=pl.col("allocated_energy").sort().sum(), eucs=pl.len())
     entered, given = pl.col("ldz_energy"), pl.col("uig_energy")
     rows = uig.join(ndm, on=["ldz", "gas_day"], how="left").with_columns(
         calculated=entered - pl.col("dm_energy") - pl.col("shrinkage_energy") - pl.col("ndm")

@@ -51,6 +51,8 @@ class Shelves:
     def cut(self, rows: pl.DataFrame, shelves: np.ndarray | int = 0) -> Cut:
         """By lot and shelf. Each row's shelf is a place among the names. Another thread may `put` meanwhile."""
         places = lot_of(rows["mpr_id"], self.lots) + np.asarray(shelves, np.uint32) * np.uint32(self.lots)
+        if len(places) and places.min() == places.max():
+            return {(int(places[0]),): rows}
         return rows.with_columns(place=places).partition_by("place", as_dict=True, include_key=False)
 
     def put(self, cut: Cut) -> None:

@@ -217,7 +217,8 @@ class Parts:
 
 def _save_findings(found: Findings, folder: Path, record: Provenance) -> None:
     samples = found.overlaps.samples()
-    write_table(found.quarantine.faults, folder / f"{QUARANTINE}.parquet")
+    if found.quarantine.bad_rows:
+        write_table(found.quarantine.faults, folder / f"{QUARANTINE}.parquet")
     for number, sample in enumerate(samples.values()):
         write_table(sample, folder / f"sample-{number}.parquet")
     record.figures |= {
@@ -232,7 +233,8 @@ def _save_findings(found: Findings, folder: Path, record: Provenance) -> None:
 
 def _add_findings(part: Result, found: Findings) -> None:
     figures = part.provenance.figures
-    found.quarantine.add_part(part.read(QUARANTINE), figures["rows_read"], figures["bad_rows"])
+    faults = [part.read(QUARANTINE)] if figures["bad_rows"] else []
+    found.quarantine.add_part(faults, figures["rows_read"], figures["bad_rows"])
     found.overlaps.add({source: part.scan(f"sample-{number}") for number, source in enumerate(figures["sources"])})
     for remark in figures["remarks"]:
         found.remarks.add(*remark)

@@ -22,7 +22,8 @@ class DailyUig(NamedTuple):
 
 
 def _settled(work: Work) -> pl.DataFrame:
-    return work.for_all(lambda: _uig.given_or_calculated(*map(work.read, UIG_FEEDS)), "UIG")
+    made_from = _uig.given_or_calculated, *(work.result(feed).provenance.key for feed in UIG_FEEDS)
+    return work.place.small(made_from, lambda: _uig.given_or_calculated(*map(work.read, UIG_FEEDS)))
 
 
 def uig_on(work: Work, days: pl.Series) -> DailyUig:

@@ -108,12 +108,10 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
         name=step.name, specs=[spec], check_specs=check_specs(step), backfill_policy=policy, can_subset=True
     )
     def asset(context: dg.AssetExecutionContext, workspace: Workspace) -> Iterator[Any]:
-        main = main_method(Path(workspace.input)) if workspace.method == STATEMENT else method
+        is_from_the_ui = workspace.method == STATEMENT and not workspace.folder_state
+        main = main_method(Path(workspace.input)) if is_from_the_ui else method
         owner = main if method.name == STATEMENT and step in main.steps else method
-        is_from_the_ui, workspace = (
-            workspace.method == STATEMENT and not workspace.folder_state,
-            workspace.for_method(owner.name),
-        )
+        workspace = workspace.for_method(owner.name)
         with as_failure():
             why = is_from_the_ui and why_method_is_idle(owner, InputFolder(Path(workspace.input)), Path(workspace.home))
             if why := why or why_step_is_idle(step, workspace.pipeline.parameters):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from aug_pipeline.orchestration.instance.private_api import NO_COPY_OF_OUTPUT
 from aug_pipeline.store.atomic import write_text
 from aug_pipeline.store.results import Store
 
@@ -25,8 +26,11 @@ def _is_an_earlier_default(settings: Path) -> bool:
     return hashlib.sha256(settings.read_bytes().replace(b"\r\n", b"\n")).hexdigest() in EARLIER_DEFAULTS
 
 
-def open_instance(home: Path) -> dg.DagsterInstance:
-    """Its `dagster.yaml` is the operator's to change. One that is still as an earlier release wrote it is replaced."""
+def open_instance(home: Path, in_a_terminal: bool = False) -> dg.DagsterInstance:
+    """Its `dagster.yaml` is the operator's to change. One that is still as an earlier release wrote it is replaced.
+
+    In a terminal, what a run prints is not copied to Dagster, which would start four processes a run to do so.
+    """
     folder = instance_folder(home)
     os.environ["DAGSTER_HOME"] = str(folder)
     os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
@@ -39,7 +43,9 @@ def open_instance(home: Path) -> dg.DagsterInstance:
             if not (folder / "history").exists():
                 write_text(unfinished, "")
             write_text(folder / "dagster.yaml", Path(__file__).with_name("dagster.yaml").read_text(encoding="utf-8"))
-        instance = dg.DagsterInstance.get()
+        instance = (
+            dg.DagsterInstance.local_temp(str(folder), NO_COPY_OF_OUTPUT) if in_a_terminal else dg.DagsterInstance.get()
+        )
         instance.get_dynamic_partitions("ldz")  # storage opens on first use
         unfinished.unlink(missing_ok=True)
         return instance

@@ -22,6 +22,10 @@ TESTED_VERSIONS = "1.13."
 PRIVATE_METHODS = ("_connect", "_initdb", "_event_to_row", "_store_asset_event", "_store_asset_event_tags")
 BUSY_SECONDS, SECONDS_TO_CACHE_PARTITIONS = 30, 0.25
 OF_A_BATCH = {DagsterEventType.ASSET_MATERIALIZATION, DagsterEventType.ASSET_MATERIALIZATION_PLANNED}
+# Dagster documents this setting, with this path.
+NO_COPY_OF_OUTPUT = {
+    "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
+}
 
 
 def _engine(url: str) -> Engine:

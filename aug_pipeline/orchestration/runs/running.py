@@ -36,7 +36,9 @@ def run_method(method: str, input_folder: Path, home: Path, out: Path, **fields:
     try:
         with (
             noting_refusals(workspace),
-            dg.DagsterInstance.ephemeral() if workspace.is_reproduction else open_instance(home) as instance,
+            dg.DagsterInstance.ephemeral()
+            if workspace.is_reproduction
+            else open_instance(home, in_a_terminal=True) as instance,
         ):
             result, stale = refresh(workspace, instance)
     except (OperationalError, sqlite3.OperationalError) as error:

@@ -48,9 +48,9 @@ class Quarantine:
             .select(SCHEMA.names())
         )
 
-    def add_part(self, faults: pl.DataFrame, rows_read: int, bad_rows: int) -> None:
+    def add_part(self, faults: list[pl.DataFrame], rows_read: int, bad_rows: int) -> None:
         self.rows_read, self.bad_rows = self.rows_read + rows_read, self.bad_rows + bad_rows
-        self._faults.append(faults)
+        self._faults += faults
 
     @property
     def faults(self) -> pl.DataFrame:
