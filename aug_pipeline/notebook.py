@@ -50,9 +50,9 @@ class Statement:
         """The rows of `aug meters`. They are read from the store when collected."""
         return self._stored.meters(ldz, year)
 
-    def explain(self, mpr_id: int, year: int) -> str:
-        """One meter point's calculation, step by step."""
-        return Text(in_words(explain_meter(self._stored, int(mpr_id), year)))
+    def explain(self, mpr_id: int, year: int, in_full: bool = False) -> str:
+        """One meter point's result, and how it was reached. `in_full` shows every read and AQ."""
+        return Text(in_words(explain_meter(self._stored, int(mpr_id), year), in_full))
 
     def __repr__(self) -> str:
         return f"{summary(self._files)}\n\nWarnings: {len(self.warnings)}, in `.warnings`."

@@ -38,7 +38,6 @@ SHIPPERLESS_PTS = "shipperless_pts"
 SHIPPERLESS_SSRP = "shipperless_ssrp"
 SHIPPERLESS_UNDER_12M = "shipperless_under_12m"
 METER_ERRORS = "meter_errors"
-DETECTED_THEFT = "detected_theft"
 SHIPPERLESS_UNREGISTERED = "shipperless_unregistered"
 TOTAL_DIRECT = "total_direct"
 BALANCING_FACTOR = "balancing_factor"
@@ -48,7 +47,6 @@ UNREGISTERED = (SHIPPER_ACTIVITY, ORPHANED, UNREGISTERED_UNDER_12M)
 SHIPPERLESS = (SHIPPERLESS_PTS, SHIPPERLESS_SSRP)
 SNAPSHOT_SOURCES = (*UNREGISTERED, *SHIPPERLESS)
 SITE_SOURCES = (*SNAPSHOT_SOURCES, SHIPPERLESS_UNDER_12M)
-DIRECT_SOURCES = (IGT_CSEPS, *SITE_SOURCES, METER_ERRORS, DETECTED_THEFT)
 
 NO_ACTIVITY = "no_activity"
 CATEGORIES = {
@@ -61,18 +59,6 @@ CATEGORIES = {
     "Legitimately Unregistered": "legitimately_unregistered",
 }
 
-# The rows of the AUG table, in the order and the words of the statement's table 5.
-TABLE_ROWS = {
-    IGT_CSEPS: "iGT CSEPs",
-    SHIPPERLESS_UNREGISTERED: "Shipperless/Unregistered",
-    **{source: name for name, source in CATEGORIES.items() if source in SNAPSHOT_SOURCES},
-    SHIPPERLESS_UNDER_12M: "Shipperless <12 Months",
-    METER_ERRORS: "Meter Errors",
-    TOTAL_DIRECT: "Total Directly Measured",
-    BALANCING_FACTOR: "Balancing Factor (Theft + Other)",
-    TOTAL: "Total",
-}
-SOURCE_NAMES = {**TABLE_ROWS, DETECTED_THEFT: "Detected Theft"}
 SECTOR_NAMES = {DM: "Larger DM", NDM_LSP: "Larger NDM", SSP: "Smaller"}
 
 RECALCULATE, ROLL_OVER = "RECALCULATE", "ROLL_OVER"

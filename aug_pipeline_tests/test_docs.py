@@ -2,12 +2,18 @@
 
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import click
+import openpyxl
 import pytest
+from click.testing import CliRunner
 
 from aug_pipeline.cli import main
+from aug_pipeline_tests.markets import read
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -44,7 +50,75 @@ def test_a_pages_commands_and_links_exist(page):
 
 def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(encoding="utf-8"), re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.DOTALL)
     exec("\n".join(examples), found := {})
     assert found["other"].table["total_gwh"].sum() != found["statement"].table["total_gwh"].sum()
     assert (found["workings"]["status"] == "calculated").mean() > 0.9
+
+
+def test_the_help_groups_its_commands_by_task_and_cuts_off_no_line():
+    for _, command in commands():
+        assert not re.search(r"(?m)[a-z,]\.\.\.$", CliRunner().invoke(command, ["--help"]).stdout)
+    assert re.search(r"Make the results:\n +run ", CliRunner().invoke(main, ["--help"]).stdout)
+
+
+def follow_the_guide(root, change=lambda code: code):
+    """On a copy of the package. Each block of code goes where the guide says."""
+    shutil.copytree(ROOT / "aug_pipeline", root / "aug_pipeline")
+    guide = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"`(aug_pipeline/\S+\.py)`[^`]*(?:`[^`\n]+`[^`]*)*?```python\n(.*?)```", guide, re.DOTALL)
+    assert len({name for name, _ in blocks}) == 3
+    for name, code in ((name, change(code)) for name, code in blocks):
+        text = (root / name).read_text(encoding="utf-8")
+        if code.startswith("    "):
+            text = text.replace("    Bands,\n", "    Bands,\n    Bypasses,\n").replace(
+                "    caveat: ", f"{code}    caveat: "
+            )
+        else:
+            text += f"\n\n{code}"
+        (root / name).write_text(text, encoding="utf-8")
+
+
+SHOW_THE_RESULTS = """
+from pathlib import Path
+from aug_pipeline.assets.statement import STEPS
+from aug_pipeline.assets.statement.components import balancing_factor
+from aug_pipeline.definitions import defs
+from aug_pipeline.engine.pipeline import Pipeline
+import dagster, sys
+assert dagster.AssetKey("balancing_factor") in defs.resolve_asset_graph().get(dagster.AssetKey("bypasses")).child_keys
+pipeline = Pipeline(Path(sys.argv[1]), Path(sys.argv[2]))
+print(pipeline.ensure(STEPS[-1], *STEPS[-1].partitions(pipeline.parameters)).folder / "files")
+"""
+
+
+@pytest.mark.parametrize("is_permanent", [True, False])
+def test_a_component_that_is_added_by_the_guide_reaches_the_table_the_workbook_the_report_and_the_graph(
+    work, finished, tmp_path, is_permanent
+):
+    def only_temporary(code):
+        swapped = re.sub(
+            "permanent_kwh|temporary_kwh",
+            lambda found: "temporary_kwh" if "perm" in found[0] else "permanent_kwh",
+            code,
+        )
+        return swapped.replace('"Open Bypasses"', '"Open Bypasses", is_permanent=False')
+
+    follow_the_guide(tmp_path / "copy", *[] if is_permanent else [only_temporary])
+    command = [sys.executable, "-c", SHOW_THE_RESULTS, work.input, work.home]
+    ran = subprocess.run(command, cwd=tmp_path / "copy", capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+    files, capacities = Path(ran.stdout.strip()), read(work.input / "METER_CAPACITY.csv")
+    gwh = capacities["AQ"].sum() * 0.001 / 1e6
+    before, after = (
+        dict(read(each / "aug_table.csv").filter(ldz="GB")["source", "total_gwh"].rows())
+        for each in (finished.out, files)
+    )
+    assert gwh > 0 and after.get("bypasses") == (pytest.approx(gwh) if is_permanent else None)
+    assert after["total_direct"] == pytest.approx(before["total_direct"] + gwh * is_permanent)
+    assert after["balancing_factor"] == pytest.approx(before["balancing_factor"] - gwh)
+    book = openpyxl.load_workbook(files / "aug_statement.xlsx", read_only=True)
+    for sheet in ["Components", *["AUG table"] * is_permanent]:
+        assert any("Open Bypasses" in row for row in book[sheet].values)
+    assert "Open Bypasses" in (files / "report.html").read_text(encoding="utf-8")
+    assert "table_adds_up" not in (files / "manifest.json").read_text(encoding="utf-8")

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.terms import DIRECT_SOURCES, KWH_PER_GWH, SOURCE_NAMES
+from aug_pipeline.method._table_rows import DIRECT_SOURCES, SOURCE_NAMES
+from aug_pipeline.terms import KWH_PER_GWH
 
 
 def errors_against_truth(market: Path, out: Path) -> str:

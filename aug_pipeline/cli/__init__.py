@@ -18,9 +18,30 @@ BAD_INPUT, FAILED = 2, 1
 ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:5000"}
 # Read by NumPy. Our matrices are months by months, too small for its threads, which would only wait on each other.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+TASKS: dict[str, tuple[click.Command, ...]] = {
+    "Try it": (running.demo, inputs.generate),
+    "Prepare your input": (inputs.init, inputs.check),
+    "Make the results": (running.run, running.monthly),
+    "Question a statement": (
+        results.explain,
+        results.meters,
+        results.statements,
+        studies.diff,
+        studies.sensitivity,
+        studies.backtest,
+    ),
+    "Operate it": (serving.ui, serving.serve, results.status),
+    "Related methods": (companions.aq, companions.demand, companions.losses),
+}
 
 
 class Aug(click.Group):
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for task, commands in TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl([(f"{each.name:<{width}}", each.short_help or "") for each in commands])
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
@@ -53,24 +74,13 @@ def main(verbose: bool) -> None:
     progress.setLevel(logging.INFO)
 
 
-for command in (
-    running.demo,
-    running.run,
-    running.monthly,
-    serving.ui,
-    serving.serve,
-    inputs.generate,
-    inputs.init,
-    inputs.check,
-    results.meters,
-    results.explain,
-    results.status,
-    results.statements,
-    studies.diff,
-    studies.sensitivity,
-    studies.backtest,
-    companions.aq,
-    companions.demand,
-    companions.losses,
-):
+def _summarise(command: click.Command) -> None:
+    """In a list of commands, give each one's first sentence whole."""
+    command.short_help = " ".join((command.help or "").split()).partition(". ")[0].removesuffix(".") + "."
+    for each in command.commands.values() if isinstance(command, click.Group) else ():
+        _summarise(each)
+
+
+for command in (command for commands in TASKS.values() for command in commands):
+    _summarise(command)
     main.add_command(command)

@@ -70,14 +70,15 @@ def status(input_folder: Path, home: Path) -> None:
 @click.command(epilog="Example: aug explain 1018915583 --year 2012 (`aug meters` lists the ids)")
 @click.argument("mpr_id", type=click.IntRange(0, 2**63 - 1))
 @click.option("--year", type=int, required=True, help="A training year of the current statement.")
+@click.option("--all", "in_full", is_flag=True, help="Also show the reads and AQs that do not bear on the year.")
 @options.home
-def explain(mpr_id: int, year: int, home: Path) -> None:
-    """Show one meter point's calculation, step by step."""
+def explain(mpr_id: int, year: int, in_full: bool, home: Path) -> None:
+    """Show one meter point's result, and how it was reached."""
     from aug_pipeline.queries.explanation import explain_meter
     from aug_pipeline.queries.statements import PublishedStatement
     from aug_pipeline.reports.statement.explanation import in_words
 
-    click.echo(in_words(explain_meter(PublishedStatement(home), mpr_id, year)))
+    click.echo(in_words(explain_meter(PublishedStatement(home), mpr_id, year), in_full))
 
 
 @click.command(epilog="Example: aug statements")

@@ -27,14 +27,14 @@ def bring_up_to_date(
     """Run a method through Dagster, publish its files, and give its warnings and its summary."""
     from aug_pipeline.engine.publishing import FILES, SUMMARY
     from aug_pipeline.orchestration.runs.running import run_method
-    from aug_pipeline.reports.findings import FIT_TO_PUBLISH, MILDEST, tier_of
+    from aug_pipeline.reports.findings import FIT_TO_PUBLISH, MILDEST, one_of_each_kind, tier_of
     from aug_pipeline.reports.statement.summary import summary
     from aug_pipeline.reports.terminal import file_list
 
     result = run_method(method, input_folder, home, out, **fields)
     end_progress()
     files = result.folder / FILES
-    for code, message in result.provenance.notices:
+    for code, message in one_of_each_kind(result.provenance.notices):
         click.echo(f"{'note' if tier_of(code) == MILDEST else 'warning'}: {message}", err=True)
     click.echo(summary(files) if method == STATEMENT else (result.folder / SUMMARY).read_text(encoding="utf-8"))
     if list_files:

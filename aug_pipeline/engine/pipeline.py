@@ -149,7 +149,7 @@ class Pipeline(Workplace):
         key, made_from = self.key(step, partition), self.made_from(step, partition)
         assert key, f"{step.name} {partition} has an upstream result that was not made"
         record = Provenance(step.name, str(partition), key, made_from, datetime.now(UTC).isoformat())
-        self.turn_to(step)
+        self.drop_other_steps_cache(step)
         started = time.perf_counter()
         with self.store.writing(record) as folder, collected_notices() as notices:
             step.compute(Work(self, self.parameters, step, partition, inputs, folder, record))

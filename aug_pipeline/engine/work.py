@@ -51,8 +51,8 @@ class Workplace:
         self.reading = Reading()
         self.report: Callable[[str], None] = lambda message: None
         self.years_asked: dict[Step, set[int | None]] = {}  # where a run wants only some of a step's years
-        self._small: dict[Hashable, Any] = {}
-        self._remembered: dict[tuple[str, str], Any] = {}
+        self._run_cache: dict[Hashable, Any] = {}
+        self._step_cache: dict[tuple[str, str], Any] = {}
 
     @cached_property
     def store(self) -> Store:
@@ -86,22 +86,22 @@ class Workplace:
         assert step.feed, f"{step.name} reads no feed"
         return guided(step.feed, self.reading, self._folder_orders)
 
-    def small(self, name: Hashable, make: Callable[[], T]) -> T:
+    def cached_for_the_run(self, name: Hashable, make: Callable[[], T]) -> T:
         """Something worth keeping in memory for the whole run, because many partitions use it."""
-        if name not in self._small:
-            self._small[name] = make()
-        return self._small[name]
+        if name not in self._run_cache:
+            self._run_cache[name] = make()
+        return self._run_cache[name]
 
-    def turn_to(self, step: Step) -> None:
-        if any(name != step.name for name, _ in self._remembered):
-            self._remembered.clear()
+    def drop_other_steps_cache(self, step: Step) -> None:
+        if any(name != step.name for name, _ in self._step_cache):
+            self._step_cache.clear()
 
-    def remembered(self, name: tuple[str, str], make: Callable[[], T]) -> T:
+    def cached_for_the_step(self, name: tuple[str, str], make: Callable[[], T]) -> T:
         """Keep one large object at a time."""
-        if name not in self._remembered:
-            self._remembered.clear()
-            self._remembered[name] = make()
-        return self._remembered[name]
+        if name not in self._step_cache:
+            self._step_cache.clear()
+            self._step_cache[name] = make()
+        return self._step_cache[name]
 
 
 class Work:
@@ -144,7 +144,7 @@ class Work:
 
         def of(part: Partition, result: Result) -> pl.DataFrame:
             name = step, result.provenance.key, table
-            return self.place.small(name, lambda: labelled(result.read(table), part, step.by)).clone()
+            return self.place.cached_for_the_run(name, lambda: labelled(result.read(table), part, step.by)).clone()
 
         frames = [of(*each) for each in self.inputs[step].items()]
         return frames[0] if len(frames) == 1 else pl.concat(frames)
@@ -152,7 +152,9 @@ class Work:
     def rows_in_scope(self, step: Step, table: str = MAIN) -> pl.DataFrame:
         """The rows of this partition's LDZ or else of the run's, with the Scottish Independents counted in SC."""
         name = "counted in", step, table, *(result.provenance.key for result in self.inputs[step].values())
-        rows = self.place.small(name, lambda: self.read(step, table).with_columns(counted_in(pl.col("ldz"))))
+        rows = self.place.cached_for_the_run(
+            name, lambda: self.read(step, table).with_columns(counted_in(pl.col("ldz")))
+        )
         if self.partition.zone:
             return rows.filter(ldz=self.ldz)
         return rows.filter(pl.col("ldz").fill_null(UNKNOWN_LDZ).is_in([*self.parameters.ldzs, UNKNOWN_LDZ]))
@@ -160,22 +162,24 @@ class Work:
     def rows_of_zone(self, step: Step) -> pl.DataFrame:
         """The rows of an unpartitioned table that count in this LDZ, under their own zones' names."""
         name = "of zone", step, self.result(step).provenance.key, self.ldz
-        return self.place.small(name, lambda: self.read(step).filter(counted_in(pl.col("ldz")) == self.ldz))
+        return self.place.cached_for_the_run(
+            name, lambda: self.read(step).filter(counted_in(pl.col("ldz")) == self.ldz)
+        )
 
-    def shared(self, make: Callable[[], T], part: object = 0) -> T:
+    def cached_for_next_partition(self, make: Callable[[], T], part: object = 0) -> T:
         """Something costly that the next partition can reuse if it has the same inputs, as an LDZ's years do."""
-        return self.place.remembered((self.step.name, digest_of([self._record.made_from, part])), make)
+        return self.place.cached_for_the_step((self.step.name, digest_of([self._record.made_from, part])), make)
 
-    def for_all(self, make: Callable[[], T], part: Hashable = None) -> T:
+    def cached_for_all_partitions(self, make: Callable[[], T], part: Hashable = None) -> T:
         """Something small, made once for all of the step's partitions that have the same inputs and `part`."""
-        return self.place.small((self.step, part, *self._record.made_from.values()), make)
+        return self.place.cached_for_the_run((self.step, part, *self._record.made_from.values()), make)
 
     def save(self, frame: pl.DataFrame, table: str = MAIN) -> None:
         write_table(frame, self.folder / f"{table}.parquet")
         if table == self.step.shows:
             self._record.preview = preview_of(frame)
         if frame.height <= SMALL_ROWS:  # what follows need not read it back
-            self.place.small(
+            self.place.cached_for_the_run(
                 (self.step, self._record.key, table), lambda: labelled(frame, self.partition, self.step.by)
             )
 

@@ -99,7 +99,12 @@ def _compare_volumes(pairs: pl.DataFrame) -> None:
 
 def mean_aqs(aqs: pl.DataFrame) -> pl.DataFrame:
     """Each NDM meter point's."""
-    return aqs.filter(pl.col("site_type_flag") == NDM_FLAG).group_by("mpr_id").agg(pl.mean("aq"))
+    return (
+        aqs.select("mpr_id", "aq", "site_type_flag")
+        .filter(pl.col("site_type_flag") == NDM_FLAG)
+        .group_by("mpr_id")
+        .agg(pl.mean("aq"))
+    )
 
 
 def compare_meter_feeds(aqs: pl.DataFrame, reads: pl.DataFrame, assets: pl.DataFrame) -> None:

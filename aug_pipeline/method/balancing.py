@@ -2,20 +2,18 @@
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import DIRECT_ROWS, TABLE_ROWS
 from aug_pipeline.problems import InputError, notice
 from aug_pipeline.terms import (
     BALANCING_FACTOR,
     DM,
-    IGT_CSEPS,
     KWH_PER_GWH,
-    METER_ERRORS,
     NATIONAL,
     NDM_LSP,
     SECTORS,
     SHIPPERLESS_UNREGISTERED,
     SITE_SOURCES,
     SSP,
-    TABLE_ROWS,
     TOTAL,
     TOTAL_DIRECT,
 )
@@ -28,7 +26,7 @@ PENCE_PER_POUND = 100
 # The rows of the table that are sums, and the rows that each one adds up.
 SUBTOTALS = {
     SHIPPERLESS_UNREGISTERED: SITE_SOURCES,
-    TOTAL_DIRECT: (IGT_CSEPS, SHIPPERLESS_UNREGISTERED, METER_ERRORS),
+    TOTAL_DIRECT: tuple(source for source in DIRECT_ROWS if source not in SITE_SOURCES),
     TOTAL: (TOTAL_DIRECT, BALANCING_FACTOR),
 }
 

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, TABLE_ROWS, TOTAL
+from aug_pipeline.method._table_rows import TABLE_ROWS
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, TOTAL
 
 SECTORS = (TOTAL, *SECTOR_NAMES)
 NEGLIGIBLE_GWH = 1e-9  # the last digits of a float sum

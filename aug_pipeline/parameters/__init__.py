@@ -68,6 +68,7 @@ class Parameters(Section):
     reconciled: Reconciled = Reconciled()
     reading: Reading = Reading()
     uig: _Uig = _Uig()
+    caveat: str = setting("", "", "", "Words to print beside the verdict on how close the answer is", CHOICE)
 
     @field_validator("ldzs")
     @classmethod

@@ -104,7 +104,7 @@ def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameter
 
 
 def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """The rows of `reconciled.csv`. After `published_ug_kwh` comes each of CAUSES' own half of the range's width."""
+    """The rows of `reconciled.csv`. After `published_ug_kwh` comes one ± margin for each of CAUSES."""
     years, allowances = len(parameters.training_years), parameters.reconciled.allowances
     absent = {name: 0.0 for name in ("monthly_factor", "rejected_reads") if name not in doubts.variances.columns}
     fills = (

@@ -1,14 +1,19 @@
 """Warnings in order of their effect on the answer."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 FIT_TO_PUBLISH = "fit_to_publish"
+# What a warning is about: a file, a parameter, a feed or an LDZ, or a year.
+PLACE = re.compile(
+    r"[\w/-]*[A-Za-z][\w/-]*(?:\.[a-z_][a-z_\d]+)+|\b[A-Z][A-Z_]+\b|(?<![\d/,.])20\d\d(?:/\d\d)?(?![\d/]|[,.]\d)"
+)
+NUMBER, MOST_NAMED = re.compile(r"[-+−]?\d[\d,./]*"), 12
 TIERS = {
     "The figures may be far out": (
         "uig_not_supplied",
         "feeds_disagree",
-        *("account_closes", "rows_are_accounted_for", "bridge_adds_up", "ug_share_of_allocation"),
+        *("account_closes", "table_adds_up", "rows_are_accounted_for", "bridge_adds_up", "ug_share_of_allocation"),
         *(
             "negative_balancing_factor",
             "size_jump",
@@ -65,3 +70,24 @@ def worst_first(warnings: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
         )
 
     return sorted(warnings, key=rank)
+
+
+def one_of_each_kind(warnings: Iterable[Sequence[str]]) -> list[tuple[str, str]]:
+    """Worst first. Warnings that differ only in their places and figures become the first, which names the others."""
+    kinds: dict[tuple[str, str], list[str]] = {}
+    for code, message in worst_first((code, message) for code, message in warnings):
+        kinds.setdefault((code, NUMBER.sub("", PLACE.sub("", message))), []).append(message)
+    return [(code, _naming_the_others(messages)) for (code, _), messages in kinds.items()]
+
+
+def _naming_the_others(messages: list[str]) -> str:
+    if len(messages) == 1:
+        return messages[0]
+    places = [PLACE.findall(message) for message in messages]
+    common = set(places[0]).intersection(*places)
+    others = [" ".join(dict.fromkeys(name for name in own if name not in common)) for own in places[1:]]
+    named = [name for name in dict.fromkeys(others) if name]
+    if len(named) < len(others):
+        return f"{messages[0]} And {len(others)} more like it."
+    more = f" and {len(named) - MOST_NAMED} more" * (len(named) > MOST_NAMED)
+    return f"{messages[0]} Likewise for {', '.join(named[:MOST_NAMED])}{more}."

@@ -14,7 +14,7 @@ from aug_pipeline.store.results import write_table
 
 MOST_ROWS_HELD = 5_000_000
 MIXER = np.uint64(0x9E3779B97F4A7C15)  # ids may have patterns
-Cut = dict[tuple[int, ...], pl.DataFrame]
+Cut = dict[int, pl.DataFrame]
 LOT_IN_A_NAME = re.compile(r"(\d+)of(\d+)")
 
 
@@ -51,16 +51,20 @@ class Shelves:
     def cut(self, rows: pl.DataFrame, shelves: np.ndarray | int = 0) -> Cut:
         """By lot and shelf. Each row's shelf is a place among the names. Another thread may `put` meanwhile."""
         places = lot_of(rows["mpr_id"], self.lots) + np.asarray(shelves, np.uint32) * np.uint32(self.lots)
-        if len(places) and places.min() == places.max():
-            return {(int(places[0]),): rows}
-        return rows.with_columns(place=places).partition_by("place", as_dict=True, include_key=False)
+        counts = np.bincount(places)
+        used, starts = np.flatnonzero(counts).tolist(), np.cumsum(counts) - counts
+        if len(used) > 1:  # a stable sort of small numbers is a count, and much quicker than Polars' `partition_by`
+            rows = rows[np.argsort(places.astype(np.min_scalar_type(len(counts))), kind="stable").astype(np.uint32)]
+        return {place: rows.slice(starts[place], counts[place]) for place in used}
 
     def put(self, cut: Cut) -> None:
-        for (place,), part in cut.items():
+        for place, part in cut.items():
             self._held[place].append(part)
             self._heights[place] += part.height
-        while self._heights.total() > MOST_ROWS_HELD:
-            self._write(max(self._heights, key=self._heights.__getitem__))
+        if (
+            self._heights.total() > MOST_ROWS_HELD
+        ):  # all are written, because each slice keeps its whole block in memory
+            self.flush()
 
     def _write(self, place: int) -> None:
         shelf, lot = divmod(place, self.lots)

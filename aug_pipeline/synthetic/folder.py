@@ -12,6 +12,7 @@ import polars as pl
 from aug_pipeline.synthetic import settlement
 from aug_pipeline.synthetic.draws import stream
 from aug_pipeline.synthetic.market import LDZ_WEIGHTS, MOST_YEARS_ON, Market
+from aug_pipeline.synthetic.scenarios import _EASY_MARKET, SCENARIOS
 from aug_pipeline.synthetic.timeline import FORECAST_YEAR, SNAPSHOT_DAYS, TRAINING_YEARS
 from aug_pipeline.synthetic.today import moved_on, with_todays_codes
 
@@ -81,11 +82,13 @@ class Folder:
         last_year = int(max(SNAPSHOT_DAYS)[:4]) + market.years_on
         dated = f"\n[checks]\nas_at = {last_year}-10-01  # the month after the last snapshot\n"
         with_uig = "\n[uig]\nin_allocations = true\n" * (market.years_on > 0 and not market.daily_uig)
+        is_easy = all(getattr(market, name) == value for name, value in SCENARIOS["demo"].items())
+        caveat = f'caveat = "{_EASY_MARKET}"\n' * is_easy
         (self._path / PARAMETERS).write_text(
             f"""\
 # A synthetic market of {market.meters:,} meters, seed {market.seed}. None of it is real data.
 synthetic = true
-forecast_year = {FORECAST_YEAR + market.years_on}
+{caveat}forecast_year = {FORECAST_YEAR + market.years_on}
 training_years = {[year + market.years_on for year in TRAINING_YEARS]}
 ldzs = {json.dumps(market.ldzs)}
 sap_pence_per_kwh = {SAP_PENCE_PER_KWH}

@@ -8,6 +8,10 @@ _PRESENT_DAY: dict[str, float] = {
     "volume_conversion": True,
     "daily_uig": True,
 }
+_EASY_MARKET = (
+    "This demo's market is easier than an ordinary one: its winters are alike, its use is steady and its large sites "
+    "are all read. Expect the two methods to differ more elsewhere."
+)
 SCENARIOS: dict[str, dict[str, float]] = {
     "ordinary": {},
     "price-shock": {"price_shock": 0.12},

@@ -3,8 +3,8 @@ import io
 import polars as pl
 import pytest
 
+from aug_pipeline.method._table_rows import DIRECT_SOURCES
 from aug_pipeline.orchestration.instance.opening import open_instance
-from aug_pipeline.terms import DIRECT_SOURCES
 from aug_pipeline_tests.markets import append, assert_same_results, aug, read
 
 

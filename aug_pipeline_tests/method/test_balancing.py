@@ -71,3 +71,17 @@ def test_a_component_with_no_rows_is_zero_in_every_sector():
 def test_a_gigawatt_hour_at_two_pence_costs_20000_pounds():
     gwh = frame([(1,)], gwh=float)
     assert gwh.select(balancing.cost_in_pounds(gwh["gwh"], 2.0)).item() == 20_000
+
+
+def test_a_table_whose_total_omits_a_row_or_a_component_is_caught(monkeypatch):
+    components = pl.DataFrame({"ldz": "EA", "source": DIRECT_SOURCES, "sector": "ssp", "permanent_kwh": 1e6})
+    sound = components.filter(pl.col("source") != "detected_theft")
+    factors = pl.DataFrame({"ldz": ["EA"], "balancing_factor_kwh": [5e6]})
+    assert faults_in_sums(balancing.aug_table(sound, factors, 0.2), sound) == []
+    assert (
+        "against 9.000000 from the components'"
+        in faults_in_sums(balancing.aug_table(components, factors, 0.2), components)[0]
+    )
+    monkeypatch.setitem(balancing.SUBTOTALS, "total_direct", ("igt_cseps", "shipperless_unregistered"))
+    faults = faults_in_sums(balancing.aug_table(sound, factors, 0.2), sound)
+    assert faults[0] == "GB's Total Directly Measured is 7.000000 GWh, against 8.000000 from its rows"

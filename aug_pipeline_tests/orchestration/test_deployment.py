@@ -102,9 +102,9 @@ class Refresh:
     def __init__(self, stack, instance, folder):
         self.stack, self.instance, self.folder = stack, instance, folder
 
-    def deliver(self, seed, ldzs=LDZS):
+    def deliver(self, seed, ldzs=LDZS, one_file=False):
         market = self.folder / "input"
-        generate(Market(meters=450 * len(ldzs), seed=seed, ldzs=ldzs), market)
+        generate(Market(meters=450 * len(ldzs), seed=seed, ldzs=ldzs, one_file=one_file), market)
         replace(market / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011, 2012]")
         runs = dg.RunsFilter(job_name=refresh_statement.name)
         earlier = set(self.instance.get_run_ids(runs))
@@ -114,10 +114,10 @@ class Refresh:
         self.expected = build(market, self.folder / "home")
         (self.id,) = self.stack.wait_for(lambda: set(self.instance.get_run_ids(runs)) - earlier, "the sensor")
 
-    def workers(self, ldz):
-        """The containers that have started the LDZ's step, in order."""
+    def workers(self, ldz, op="calculate_ldz"):
+        """The containers that have started the LDZ's step, or a part's, in order."""
         records = self.instance.all_logs(self.id, of_type=dg.DagsterEventType.ENGINE_EVENT)
-        notes = (r.dagster_event.engine_event_data.metadata for r in records if r.step_key == f"calculate_ldz[{ldz}]")
+        notes = (r.dagster_event.engine_event_data.metadata for r in records if r.step_key == f"{op}[{ldz}]")
         return [note["Celery worker"].value.removeprefix("celery@") for note in notes if "Celery worker" in note]
 
     def stages(self, status):
@@ -182,6 +182,9 @@ def test_two_workers_both_work_and_give_the_single_machine_result(stack, deploye
     workers = [worker for ldz in LDZS for worker in refresh.workers(ldz)]
     assert len(workers) == len(LDZS)
     assert set(workers) == {"worker-1", "worker-2"}
+    parts = [f"{feed}_{number}" for feed in ("meter_reads", "meter_info") for number in range(len(LDZS))]
+    readers = [worker for part in parts for worker in refresh.workers(part, "read_part")]
+    assert len(readers) == len(parts) and set(readers) == {"worker-1", "worker-2"}
 
     stranger = stack.containers["redis-1"].run(
         f"env -u REDISCLI_AUTH redis-cli -p {stack.variables['AUG_REDIS_PORT']} ping"
@@ -197,7 +200,7 @@ def test_a_slow_worker_keeps_its_ldz_and_a_killed_one_loses_it(stack, deployed):
     held, *others = LDZS
     # With this lock taken, the LDZ's worker stops after its first year's meters.
     with Store(stack.home).lock(f"meter_consumption.{Partition(held, 2012)}"):
-        refresh.deliver(seed=5)
+        refresh.deliver(seed=5, one_file=True)
         stack.wait_for(lambda: {f"calculate_ldz[{ldz}]" for ldz in others} <= refresh.finished_steps(), "other LDZs")
         (cut_short,) = stack.wait_for(
             lambda: [run for run in refresh.stages(Status.STARTED) if "meter_consumption" in run.job_name], held

@@ -1,6 +1,7 @@
 """What users stored with a release opens, whole. Each home was made by that release's own code: see record.py."""
 
 import io
+import re
 import tarfile
 
 import polars as pl
@@ -30,6 +31,11 @@ def assert_holds(now, before):
     assert_frame_equal(now.select(before.columns), before, rel_tol=1e-12, abs_tol=1e-6)
 
 
+def figures_in(explanation):
+    """Without the numbers of its sections."""
+    return set(re.findall(r"\d[\d,./]*\d|\d", re.sub(r"(?m)^\d+\. ", "", explanation)))
+
+
 def assert_opens_whole(root):
     """It gives every figure that the release gave."""
     listed = [line.split() for line in said("statements", "--home", "home").splitlines()]
@@ -37,7 +43,8 @@ def assert_opens_whole(root):
     meters = pl.read_csv(io.StringIO(said("meters", "--home", "home")), infer_schema_length=None)
     assert_holds(meters, read(root / "meters.csv"))
     before = (root / "explain.txt").read_text()
-    assert before in said("explain", before.split()[1].strip(","), "--year", 2011, "--home", "home")
+    now = said("explain", before.split()[1].strip(","), "--year", 2011, "--all", "--home", "home")
+    assert figures_in(before) <= figures_in(now)
     said("diff", listed[2][-1], listed[1][-1], "--csv", "now.csv")
     assert_holds(read(root / "now.csv"), read(root / "diff.csv"))
 

@@ -165,7 +165,7 @@ class Parts:
     def _homes(self) -> Homes | None:
         if (register := self.register) is None:
             return None
-        return self.place.remembered((REGISTER, register.provenance.key), lambda: Homes.of(register))
+        return self.place.cached_for_the_step((REGISTER, register.provenance.key), lambda: Homes.of(register))
 
     def _shelves(self, file: FeedFile, folder: Path) -> Shelves:
         """In lots that suit the whole feed, unless that would cut a small part into tiny files."""

@@ -1,5 +1,7 @@
 """One step for each component of Unidentified Gas, by LDZ and formula year."""
 
+import inspect
+
 import polars as pl
 
 from aug_pipeline import terms
@@ -9,9 +11,11 @@ from aug_pipeline.assets.statement.reconciled_totals import reconciled_ug
 from aug_pipeline.assets.statement.snapshots import csep_trend, load_coefficients, shipperless_decay, site_coefficients
 from aug_pipeline.engine.step import By, Step, step
 from aug_pipeline.engine.work import Work, in_gwh
-from aug_pipeline.method import balancing, errors_and_theft
+from aug_pipeline.method import balancing
 from aug_pipeline.method import igt_cseps as igt_method
+from aug_pipeline.method._components import COMPONENTS, Component
 from aug_pipeline.method.site_components import site_component
+from aug_pipeline.parameters import Parameters
 from aug_pipeline.store.results import MAIN
 
 SITE_DESCRIPTIONS = {
@@ -48,7 +52,7 @@ def _site_component(work: Work) -> None:
             "ldz", as_dict=True, include_key=False
         )
 
-    rows = work.for_all(in_every_ldz, work.year)[work.ldz,]
+    rows = work.cached_for_all_partitions(in_every_ldz, work.year)[work.ldz,]
     work.save(rows)
     work.figures(**in_gwh(rows))
 
@@ -77,21 +81,50 @@ def igt_cseps(work: Work) -> None:
     _save_component(work, workings)
 
 
-@step("components", By.LDZ_AND_YEAR, needs=(feeds.meter_capacity,), parameters=("bands", "meter_errors"))
-def meter_errors(work: Work) -> None:
-    """The net under-reading of consumers' meters that run at the very bottom or top of their range. Permanent,
-    and the same in every year."""
-    meters = work.rows_in_scope(feeds.meter_capacity)
-    _save_component(work, errors_and_theft.consumer_meter_errors(meters, work.parameters))
+def _by_sector(component: Component, rows: pl.DataFrame) -> pl.DataFrame:
+    """What a component's function returned, added up. A fault here is one in that function."""
+    energies = "permanent_kwh", "temporary_kwh"
+    if not {"sector", *energies} <= set(rows.columns):
+        raise ValueError(f"{component.name} must return the columns sector, permanent_kwh and temporary_kwh.")
+    rows = rows.select(pl.col("sector").cast(pl.String), pl.col(energies).cast(pl.Float64))
+    if not set(rows["sector"]) <= set(terms.SECTORS):
+        raise ValueError(f"{component.name} gave a sector that is none of {', '.join(terms.SECTORS)}.")
+    if not all(rows[name].is_finite().all(ignore_nulls=False) for name in energies):
+        raise ValueError(f"{component.name} gave a figure that is missing or not finite. Give 0 where there is no gas.")
+    if not component.is_permanent and (rows["permanent_kwh"] != 0).any():
+        raise ValueError(f"{component.name} gave permanent gas, but is declared with is_permanent=False.")
+    return rows.group_by("sector").sum()
 
 
-@step("components", By.LDZ_AND_YEAR, needs=(feeds.theft,))
-def detected_theft(work: Work) -> None:
-    """Theft that was detected, in the year in which it happened. It is billed afterwards, so it is temporary."""
-    _save_component(work, errors_and_theft.detected_theft(work.rows_in_scope(feeds.theft), work.year))
+def _declared_step(component: Component) -> Step:
+    """It needs the feeds and the parameters that the component's function names as its arguments."""
+    calculate = component.calculate
+    assert calculate is not None, f"{component.name} has neither a function nor a step of its own"
+    arguments = inspect.get_annotations(calculate, eval_str=True)
+    named = [name for name in inspect.signature(calculate).parameters if name != "year"]
+    needs = {name: getattr(feeds, name, None) for name in named if arguments.get(name) is pl.DataFrame}
+    sections = tuple(name for name in named if name not in needs)
+    tables = {name: need for name, need in needs.items() if isinstance(need, Step)}
+    for name in needs.keys() - tables.keys():
+        raise ValueError(f"{component.name} takes {name}, which is no feed in assets/common/feed_tables.py.")
+    for name in set(sections) - set(Parameters.model_fields):
+        fix = "Annotate a feed as pl.DataFrame, or add the section to Parameters in parameters/__init__.py"
+        raise ValueError(f"{component.name} takes {name}, which is no section of the parameters. {fix}.")
+
+    def compute(work: Work) -> None:
+        given: dict[str, object] = {"year": work.year} if "year" in inspect.signature(calculate).parameters else {}
+        given |= {name: getattr(work.parameters, name) for name in sections}
+        for name, feed in tables.items():
+            given[name] = work.rows_in_scope(feed) if "ldz" in work.read(feed).columns else work.read(feed)
+        _save_component(work, _by_sector(component, calculate(**given)))
+
+    return Step(
+        component.name, component.description, compute, "components", By.LDZ_AND_YEAR, tuple(tables.values()), sections
+    )
 
 
-DIRECT_COMPONENTS = (igt_cseps, *SITE_COMPONENTS, meter_errors, detected_theft)
+_WRITTEN_STEPS = {each.name: each for each in (igt_cseps, *SITE_COMPONENTS)}
+DIRECT_COMPONENTS = tuple(_WRITTEN_STEPS.get(each.name) or _declared_step(each) for each in COMPONENTS)
 
 
 def read_components(work: Work) -> pl.DataFrame:

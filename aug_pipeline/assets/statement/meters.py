@@ -53,7 +53,7 @@ def meter_consumption(work: Work) -> None:
         return held
 
     ahead = [year for year in work.years_of_the_run if year > work.year and work.year in work.years_of_the_run]
-    waiting = work.shared(partial(calculate, [work.year, *ahead])).pop(work.year, None)
+    waiting = work.cached_for_next_partition(partial(calculate, [work.year, *ahead])).pop(work.year, None)
     with waiting or calculate([work.year])[work.year] as spool:
         calculated = list(spool)
     found = found_meter_results(work.rows_in_scope(feeds.found_meters), weather, work.year, work.parameters)

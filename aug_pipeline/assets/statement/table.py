@@ -10,6 +10,7 @@ from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_cons
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.method import balancing, charges
+from aug_pipeline.method._table_rows import faults_in_sums
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
 
 CLOSING_TOLERANCE = 1e-9
@@ -20,7 +21,10 @@ CLOSING_TOLERANCE = 1e-9
     By.FORECAST_YEAR,
     needs=(balancing_factor, *DIRECT_COMPONENTS, ndm_consumption, csep_consumption),
     spans_years=True,
-    checks={"account_closes": "Consumption, the components and the table's balancing factor add up to the allocation."},
+    checks={
+        "account_closes": "Consumption, the components and the table's balancing factor add up to the allocation.",
+        "table_adds_up": "The table's rows add up to its totals, and hold all of the components' permanent gas.",
+    },
 )
 def aug_table(work: Work) -> None:
     """The AUG table: the forecast year's permanent components and the balancing factor, by market sector, for each
@@ -44,7 +48,10 @@ def aug_table(work: Work) -> None:
     allocated += float(balance.get_column(balancing.ADJUSTMENT, default=pl.Series([0.0])).sum())
     closes = math.isclose(accounted, allocated, rel_tol=CLOSING_TOLERANCE)
     work.check("account_closes", closes, f"{accounted:,.0f} kWh accounted for, of {allocated:,.0f} kWh allocated")
-    work.figures(**national.filter(source=TOTAL).drop("ldz", "source").row(0, named=True), lsp_share=share)
+    faults = faults_in_sums(table, components.filter(forecast))
+    work.check("table_adds_up", not faults, faults[0] if faults else "Every total is the sum of its rows")
+    total = national.filter(source=TOTAL).drop("ldz", "source").rename({"total_gwh": "permanent_ug_gwh"})
+    work.figures(**total.row(0, named=True), lsp_share=share)
 
 
 @step("statement", By.FORECAST_YEAR, needs=(aug_table, shipper_aq, daily_sap))

@@ -23,7 +23,7 @@ class DailyUig(NamedTuple):
 
 def _settled(work: Work) -> pl.DataFrame:
     made_from = _uig.given_or_calculated, *(work.result(feed).provenance.key for feed in UIG_FEEDS)
-    return work.place.small(made_from, lambda: _uig.given_or_calculated(*map(work.read, UIG_FEEDS)))
+    return work.place.cached_for_the_run(made_from, lambda: _uig.given_or_calculated(*map(work.read, UIG_FEEDS)))
 
 
 def uig_on(work: Work, days: pl.Series) -> DailyUig:

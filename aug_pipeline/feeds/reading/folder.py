@@ -83,7 +83,7 @@ class InputFolder:
                 continue
             feed, name = owner or feed_named_by(entry.name), entry.relative_to(self.path).as_posix()
             if entry.name.lower() in (TRUTH_FOLDER, TEMPLATES_FOLDER) or is_about_the_data(entry.name):
-                self.not_input.append(name)
+                self.not_input.append(name + "/" * entry.is_dir())
             elif entry.is_dir() and (feed or entry.name.lower() == SNAPSHOTS_FOLDER):
                 self._list(entry, feed)
             elif feed and entry.name.lower().endswith(ENDINGS):
@@ -94,7 +94,7 @@ class InputFolder:
 
     def warnings(self) -> list[tuple[str, str]]:
         """Codes and words for all that is not read."""
-        notes = [("not_input", f"{', '.join(self.not_input)}: not part of any feed, and not read.")]
+        notes = [("not_input", f"Ignored what is not input: {', '.join(self.not_input)}.")]
         return [("file_ignored", message) for message in self.ignored] + notes * bool(self.not_input)
 
     @property

@@ -17,19 +17,19 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY, pointer_of, read_pointer
 from aug_pipeline.engine.step import Step
 from aug_pipeline.locations import DEFAULT_FILES_URL
+from aug_pipeline.method._table_rows import SOURCE_NAMES, TABLE_ROWS
 from aug_pipeline.queries.schedule import next_snapshot
 from aug_pipeline.reports.columns import meaning_of
 from aug_pipeline.reports.figures import as_png
-from aug_pipeline.reports.findings import worst_first
+from aug_pipeline.reports.findings import one_of_each_kind
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.monthly.plot import months_plot
 from aug_pipeline.reports.statement import plots
-from aug_pipeline.reports.statement.contents import headline_of
 from aug_pipeline.reports.statement.differences import change_since, open_published
-from aug_pipeline.reports.statement.files import RECONCILED
+from aug_pipeline.reports.statement.summary import answer_in
 from aug_pipeline.reports.web.page import REPORT
 from aug_pipeline.store.results import PREVIEW_ROWS, Result, preview_of
-from aug_pipeline.terms import NATIONAL, SITE_SOURCES, SOURCE_NAMES, TABLE_ROWS
+from aug_pipeline.terms import NATIONAL, SITE_SOURCES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,15 +110,14 @@ def link_to(path: Path, out: Path) -> str:
 
 def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
     files, shown = result.folder / FILES, dict[str, Any]()
-    now, pointer = open_published(files), read_pointer(pipeline.home)
+    now, pointer, answer = open_published(files), read_pointer(pipeline.home), answer_in(files)
+    cost = f", or {answer.cost}" if answer.cost else ""
+    shown["The answer"] = _listed([f"{answer.name}: {answer.gwh:z,.1f} GWh{cost}.", answer.who_pays, answer.verdict])
     national = now.table.filter(ldz=NATIONAL).select(pl.col("source").replace(SHORT_ROWS), "^.*_gwh$")
     rows = ([name, *(f"{gwh:z,.3f}" for gwh in figures)] for name, *figures in national.rows())
-    shown["AUG table, GWh"] = _table(["", "All", "DM", "LSP", "SSP"], rows)
-    if (files / RECONCILED).exists():
-        mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
-        figures = (f"{mean[name]:,.3f}" for name in ("published_ug", "total_ug", "low", "high"))
-        headings = ["Published", "Reconciled", "95% range from", "to"]
-        shown["Total UG a year, GWh"] = _table(headings, [figures])
+    shown["AUG table, GWh"] = _table(["Permanent UG", "All", "DM", "LSP", "SSP"], rows)
+    steps = (["· " * (not line.is_total) + line.words, line.figure] for line in answer.cross_check)
+    shown["Cross-check"] = _table(["From past years, temporary gas included", "GWh"], steps)
     previous = pointer and pointer.key == result.provenance.key and pointer.previous
     if before := previous and pipeline.store.find(aug_statement.name, *previous):
         gwh, causes = change_since(open_published(before.folder / FILES), now)
@@ -177,7 +176,7 @@ def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) ->
     preview = record.preview or preview_of(_first_rows(step, result))
     shown = _particular(step, result, pipeline)
     if record.notices:
-        shown["Warnings, worst first"] = _listed([message for _, message in worst_first(map(tuple, record.notices))])  # type: ignore[arg-type]
+        shown["Warnings, worst first"] = _listed([message for _, message in one_of_each_kind(record.notices)])
     figures = {name: value for name, value in record.figures.items() if value is not None}
     columns = [dg.TableColumn(name, dtype, meaning_of(name, step.feed)) for name, dtype in preview["columns"].items()]
     return {

@@ -71,11 +71,12 @@ def _has_workers() -> bool:
 
 
 def _unread_parts(workspace: Workspace, *steps: Step) -> Iterator[dg.DynamicOutput]:
-    """Each as its step's name and its file's. Without workers, the step that needs them reads them."""
+    """Each as its step's name and its file's. A feed's only new file is left to the feed's own step."""
     pipeline = workspace.open()
     for step in steps:
         parts = None if pipeline.find(step, Partition()) else parts_of(step, pipeline)
-        for number, file in enumerate(parts.unread() if parts else ()):
+        unread = parts.unread() if parts else []
+        for number, file in enumerate(unread if len(unread) > 1 else ()):
             yield dg.DynamicOutput([step.name, file.name], f"{step.name}_{number}", "parts")
 
 

@@ -31,9 +31,17 @@ class Book:
         self.workbook.set_properties({"title": title, "comments": status or ""})
         self.title, self.status, self.styles = title, status, style.Styles(self.workbook)
         self.sheets: list[Sheet] = []
+        self.parts: dict[str, list[Sheet]] = {}
+
+    def begin_part(self, name: str) -> None:
+        """The sheets that follow share a colour of tab, and a heading in the contents."""
+        self.parts[name] = []
 
     def sheet(self, name: str, title: str, about: str) -> "Sheet":
         self.sheets.append(Sheet(self, name, title, about))
+        if self.parts:
+            list(self.parts.values())[-1].append(self.sheets[-1])
+            self.sheets[-1].page.set_tab_color(style.TAB_COLOURS[(len(self.parts) - 1) % len(style.TAB_COLOURS)])
         return self.sheets[-1]
 
     def __enter__(self) -> Self:
@@ -140,15 +148,14 @@ class Sheet:
         self._charts[room or self.room_for_chart()] = chart, title
 
     def contents(self) -> None:
-        """A link to each of the book's other sheets."""
-        others = [sheet for sheet in self.book.sheets if sheet is not self]
-        frame = pl.DataFrame({"sheet": [s.page.name for s in others], "title": [s.title for s in others]})
-        table = self.table(
-            "Contents", frame, {"sheet": Heading("Sheet", width=22), "title": Heading("Shows", width=60)}
-        )
+        """A link to each of the book's other sheets, part by part."""
         link = self.book.styles(font_color=style.NAVY, underline=1, **style.BODY)
-        for row, name in enumerate(frame["sheet"], table.top + 1):
-            self.page.write_url(row, 0, f"internal:{quote_sheetname(name)}!A1", link, name)
+        for part, sheets in (self.book.parts or {"Contents": self.book.sheets}).items():
+            if others := [sheet for sheet in sheets if sheet is not self]:
+                frame = pl.DataFrame({"sheet": [s.page.name for s in others], "title": [s.title for s in others]})
+                headings = {"sheet": Heading("Sheet", width=22), "title": Heading("Shows", width=78)}
+                for row, name in enumerate(frame["sheet"], self.table(part, frame, headings).top + 1):
+                    self.page.write_url(row, 0, f"internal:{quote_sheetname(name)}!A1", link, name)
 
     def finish(self) -> None:
         """Lay out what depends on the columns' widths, now that they are known."""

@@ -45,7 +45,7 @@ def make_chart(
 
     grid = {"visible": True, "line": {"color": RULE}}
     if kind == "bar":  # read from the top down, as its table is
-        chart.set_y_axis(axis(along, label_position="low", reverse=True, crossing="max"))
+        chart.set_y_axis(axis(along, label_position="low", reverse=True, crossing="max", interval_unit=1))
         chart.set_x_axis(axis(values, major_gridlines=grid))
     else:
         chart.set_x_axis(axis(along, label_position="low"))

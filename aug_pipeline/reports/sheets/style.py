@@ -7,6 +7,7 @@ import polars as pl
 NAVY, RED, PALE, GREY, RULE = "#1F3A5F", "#B3261E", "#EAF0F7", "#555555", "#D5DAE1"
 BAND = "#B9CBE2"  # of a 95% range
 SERIES_COLOURS = (NAVY, "#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#777777")  # told apart by the colour-blind
+TAB_COLOURS = (*SERIES_COLOURS[:5], "#8C510A", SERIES_COLOURS[5])
 
 GWH, WHOLE, PLAIN, FACTOR, PERCENT = "#,##0.000", "#,##0", "0", "0.0000", "0.0%"
 POUNDS, PENCE = '"£"#,##0', '"£"#,##0.00'

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.reconciliation.bridge import CAUSES
 from aug_pipeline.reconciliation.ranges import MEAN
 from aug_pipeline.reports.monthly.charts import monthly_figures
@@ -13,9 +14,16 @@ from aug_pipeline.reports.sheets.style import NAVY, SERIES_COLOURS
 from aug_pipeline.reports.statement import series
 from aug_pipeline.reports.statement.contents import Reconciliation, Statement
 from aug_pipeline.reports.web.figures import ANY, Figure, Keyed, figure_of, points
-from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SOURCE_NAMES, year_name
+from aug_pipeline.terms import DM, KWH_PER_GWH, NATIONAL, NDM_LSP, SECTOR_NAMES, SNAPSHOT_SOURCES, SSP, year_name
 
 ORANGE, BLUE = SERIES_COLOURS[1:3]
+# One colour means one thing, whichever of them a chart has.
+OF_THE_PUBLISHED = "#7A5195"
+COLOURS = dict(zip(SNAPSHOT_SOURCES, SERIES_COLOURS, strict=False)) | {
+    SSP: "#777777",
+    NDM_LSP: "#8C510A",
+    DM: "#000000",
+}
 LABEL_WIDTH, LABEL_ROOM = 11, 0.1
 
 
@@ -41,7 +49,12 @@ def _waterfall(bars: dict[str, float]) -> Figure:
     figure = figure_of("GWh a year", trace, showlegend=False)
     *levels, _ = accumulate(bars.values(), initial=0.0)
     room = LABEL_ROOM * (max(levels) - min(levels))
-    figure["layout"]["yaxis"]["range"] = [min(levels) - room, max(levels) + room]
+    # Every bar has its figure, which a grid line would only run through.
+    figure["layout"]["yaxis"] |= {
+        "range": [min(levels) - room, max(levels) + room],
+        "showgrid": False,
+        "zeroline": False,
+    }
     return figure
 
 
@@ -68,25 +81,25 @@ def _balances(statement: Statement) -> Keyed:
     for year, percent in shares.items():
         names = [NATIONAL, *statement.parameters.ldzs]
         bars = {"type": "bar", "name": "Published method", "x": names, "y": [percent[name] for name in names]}
-        traces = [bars | {"marker": {"color": ORANGE}}]
+        traces = [bars | {"marker": {"color": OF_THE_PUBLISHED}}]
         if ours := statement.reconciled:
             rows = ours.estimate.filter(formula_year=year)
             traces.append(
                 _ranged(rows.select("ldz", pl.col("total_ug_kwh", "high_kwh") / pl.col("allocation_kwh") * 100))
             )
-        yield "ldzs", ANY, year, figure_of("% of the LDZ's NDM allocation", *traces)
+        yield "ldzs", ANY, year, figure_of("% of the LDZ's allocation", *traces)
 
 
 def _ranged(rows: pl.DataFrame) -> Figure:
     half = (rows["high_kwh"] - rows["total_ug_kwh"]).to_list()
-    return points("Reconciled, with its 95% range", rows[:, :2], NAVY, error_y={"array": half, "color": NAVY})
+    return points("Reconciled estimate, with its 95% range", rows[:, :2], NAVY, error_y={"array": half, "color": NAVY})
 
 
 def _two_estimates(ours: Reconciliation) -> Keyed:
     names = {year: year_name(int(year)) if year != MEAN else "Mean" for year in ours.estimate["formula_year"]}
     rows = ours.estimate.with_columns(pl.col("^.*_kwh$") / KWH_PER_GWH, name=pl.col("formula_year").replace(names))
     for (ldz,), own in rows.group_by("ldz", maintain_order=True):
-        published = points("Published method", own["name", "published_ug_kwh"], ORANGE)
+        published = points("Published method", own["name", "published_ug_kwh"], OF_THE_PUBLISHED)
         published["marker"] |= {"symbol": "diamond", "size": 10}
         ranged = _ranged(own["name", "total_ug_kwh", "high_kwh"])
         yield "estimates", ldz, ANY, figure_of("GWh a year", published, ranged, xaxis={"type": "category"})
@@ -99,7 +112,7 @@ def _two_estimates(ours: Reconciliation) -> Keyed:
             "causes",
             ldz,
             year,
-            _waterfall({"Published": ends[ldz, year][0], **causes, "Reconciled": ends[ldz, year][1]}),
+            _waterfall({series.PUBLISHED: ends[ldz, year][0], **causes, series.RECONCILED: ends[ldz, year][1]}),
         )
 
 
@@ -114,8 +127,7 @@ def _seen_and_modelled(
     dots, lines = (frame.partition_by("ldz", by, as_dict=True) for frame in frames)
     for ldz in frames[0]["ldz"].unique(maintain_order=True):
         traces = []
-        present = [key for key in names if (ldz, key) in lines]
-        for key, colour in zip(present, SERIES_COLOURS, strict=False):
+        for key, colour in ((key, COLOURS[key]) for key in names if (ldz, key) in lines):
             traces.append(points(names[key], lines[ldz, key][modelled], colour, "lines", legendgroup=key))
             observed = dots.get((ldz, key), frames[0].clear())[seen]
             traces.append(points(names[key], observed, colour, legendgroup=key, showlegend=False))

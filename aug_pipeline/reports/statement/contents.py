@@ -6,14 +6,24 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.reconciliation.ranges import MEAN
+from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.reports.edition import Edition
 from aug_pipeline.reports.monthly.contents import Monthly
-from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, year_name
+from aug_pipeline.reports.statement.answer import Answer
+from aug_pipeline.terms import UNREGISTERED, year_name
 
 REFINED = "refinement_on"  # the code of the warning
 CONVERSION_NAMES = {"temperature_kwh": "Of which colder gas", "pressure_kwh": "Of which higher pressure"}
-LEFT_OUT = "The range leaves out errors in LDZ metering and in shrinkage."
+WHAT_EACH_CAUSE_IS = {
+    "estimated_reads": "The published method may bound a year with an estimated read. Ours uses only actual ones.",
+    "misreads_and_units": "Ours drops reads that their neighbours contradict, and corrects wrongly recorded units.",
+    "shape": "Reads seldom fall on 1 April. The published method scales a longer period to the year by the standard "
+    "profile. Ours uses the reads between, and the days' real demand.",
+    "failed_meters": "Where the published method rejects a meter's year, it takes the average of similar meters. Ours "
+    "uses whatever reads that meter has.",
+    "csep_weather": "The published method takes the use behind CSEPs from AQs, at normal weather. Ours adjusts it to "
+    "the year's weather.",
+}
 
 
 class Change(NamedTuple):
@@ -29,12 +39,6 @@ class Reconciliation(NamedTuple):
     bridge: pl.DataFrame
     unread: pl.DataFrame
     ratios: pl.DataFrame
-
-
-def headline_of(estimate: pl.DataFrame) -> dict[str, float]:
-    """The national mean of `reconciled.csv`, in GWh, under its columns' names without `_kwh`."""
-    mean = estimate.filter(ldz=NATIONAL, formula_year=MEAN).select(pl.col("^.*_kwh$") / KWH_PER_GWH)
-    return {name.removesuffix("_kwh"): gwh for name, gwh in mean.row(0, named=True).items()}
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,28 @@ class Statement(Edition):
     change: Change | None
     reconciled: Reconciliation | None
     monthly: Monthly | None
+
+    @property
+    def answer(self) -> Answer:
+        return Answer(self.values, self.table, self.balance, self.reconciled.estimate if self.reconciled else None)
+
+    @property
+    def unpublished_values(self) -> str:
+        """What rests on the values that the published method needs and does not give."""
+        factors = [each for each in settings(self.parameters) if each.origin == UNPUBLISHED and each.default == 1]
+        others = sum(each.origin == UNPUBLISHED for each in settings(self.parameters)) - len(factors)
+        unset = sum(not each.given for each in factors)
+        gwh = sum(self.answer.row(source)["total_gwh"] for source in UNREGISTERED)
+        return (
+            f"The method needs {len(factors)} factors and {others} other values that were never published. "
+            + (
+                f"{unset} of the factors are not set, so 1 is assumed. "
+                if unset
+                else "The factors are all set in parameters.toml. "
+            )
+            + f"They scale the {gwh:z,.1f} GWh of unregistered sites, and the consumption behind CSEPs. "
+            "The range leaves them out, and the command aug sensitivity shows their effect."
+        )
 
     @property
     def title(self) -> str:

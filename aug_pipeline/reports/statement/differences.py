@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import TABLE_ROWS
 from aug_pipeline.method.comparison import NEGLIGIBLE_GWH, SECTORS, bridge_movements, movements
 from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.parameters.statement import Checks
@@ -17,7 +18,7 @@ from aug_pipeline.reports.statement.files import BALANCE, TABLE
 from aug_pipeline.reports.statement.workbook.balance import BRIDGE
 from aug_pipeline.reports.terminal import in_columns
 from aug_pipeline.store.digests import sha256
-from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, TABLE_ROWS, TOTAL, year_name
+from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, TOTAL, year_name
 
 HEADINGS = {TOTAL: "Aggregate", **SECTOR_NAMES}
 LINES = BRIDGE | {"correction": "Plus known corrections"}

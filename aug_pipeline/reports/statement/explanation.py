@@ -1,8 +1,8 @@
-"""One meter point's calculation in words, in the order of the statement's appendix C. It computes nothing."""
+"""One meter point's result, then its calculation in the order of the statement's appendix C. It computes nothing."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.accounts import ESTIMATE, REASONS
 from aug_pipeline.reconciliation.fills import SOURCE_NAMES
 from aug_pipeline.reports.edition import SYNTHETIC
-from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP, year_name
+from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP, first_day, last_day, year_name
 
 Row = dict[str, Any]
 
@@ -44,6 +44,7 @@ class Explanation:
     reads_set_aside: pl.DataFrame
     subs: pl.DataFrame
     reconciled: ReconciledMeter | None
+    in_full: bool = False
 
 
 def _show(value: object) -> str:
@@ -74,28 +75,52 @@ def _old_aq(case: Explanation, w: Row) -> Iterator[str]:
     yield "The old AQ: the first after the year, else the latest"
     records = case.meter.aq_records.select("aq_effective_date", "profile", "aq", "site_type_flag").rows()
     marked = [(*row, "chosen" if row[0] == w["old_aq_date"] else "") for row in records]
+    marked = marked if case.in_full else [row for row in marked if row[-1]]
     yield from _table(("Effective", "EUC", "AQ", "Type", ""), marked)
     yield f"Profile {w['profile']}, sector {w['sector']}"
 
 
+def _our_notes(case: Explanation) -> dict[tuple[date, float | None], tuple[float | None, str]]:
+    """By each read's date and value: its cubic metres since the last, and what the reconciled estimate made of it."""
+    found, run = {}, None
+    for read in case.reconciled.reads.iter_rows(named=True) if case.reconciled else ():
+        units = f"{_show(read['units'])} {'ft3' if read['imperial'] else 'm3'} x {_show(read['factor'])}"
+        opens = f"opens a run, in units of {units} and with {math.log10(read['turn']):.0f} dials" * (read["run"] != run)
+        note, run = "; ".join(filter(None, (opens, REASONS.get(read["reason"])))), read["run"]
+        found[read["meter_read_date"], read["meter_read_val"]] = _rounded(read["volume_m3"]), note
+    if case.reconciled:
+        estimates = case.meter.reads.join(case.reconciled.unused.filter(reason=ESTIMATE), on="meter_read_date")
+        found |= dict.fromkeys(estimates["meter_read_date", "meter_read_val"].rows(), (None, REASONS[ESTIMATE]))
+    return found
+
+
+def _published_notes(read: Row, w: Row) -> list[str]:
+    if "reason" in read:
+        return [f"set aside: {read['reason']}"]
+    day, smaller = read["meter_read_date"], w["sector"] == SSP
+    notes = [bound.upper() for bound in BOUNDS if w[f"{bound}_date"] == day]
+    notes += [f"the {end} read" for end in ("start", "end") if w[f"{end}_read_date"] == day]
+    notes += ["bad: out of step with its neighbours" + ", so passed over" * smaller] * read["bad_read"]
+    return notes + ["gap or overlap"] * (read["gap"] and not smaller)
+
+
 def _reads(case: Explanation, w: Row) -> Iterator[str]:
+    """A read matters if it bounds the year, or lies between the bounds and either method remarks on it."""
     yield "The reads: LB1 is the last before the year, LB2 and UB1 the first and last in it, UB2 the first after"
-    rows, smaller = [], w["sector"] == SSP
-    for read in case.meter.reads.iter_rows(named=True):
-        day = read["meter_read_date"]
-        notes = [bound.upper() for bound in BOUNDS if w[f"{bound}_date"] == day]
-        notes += [f"the {end} read" for end in ("start", "end") if w[f"{end}_read_date"] == day]
-        if read["bad_read"]:
-            notes.append("bad: out of step with its neighbours" + (", so passed over" if smaller else ""))
-        if read["gap"] and not smaller:
-            notes.append("gap or overlap")
-        rows.append(
-            (day, read["meter_read_val"], read["advance"], read["metered_vol"], "; ".join(notes) or "not a bound")
-        )
-    for read in case.reads_set_aside.iter_rows(named=True):
-        why = f"set aside: {read['reason']}"
-        rows.append((read["meter_read_date"], read["meter_read_val"], None, read["metered_vol"], why))
-    yield from _table(("Date", "Read", "Advance", "Metered volume", ""), sorted(rows, key=lambda row: row[0]))
+    every = [*case.meter.reads.iter_rows(named=True), *case.reads_set_aside.iter_rows(named=True)]
+    first, last = w["lb1_date"] or first_day(case.year), w["ub2_date"] or last_day(case.year)
+    rows, ours = [], _our_notes(case)
+    for read in sorted(every, key=lambda read: read["meter_read_date"]):
+        day, value, notes = read["meter_read_date"], read["meter_read_val"], _published_notes(read, w)
+        cubic_metres, our_note = ours.pop((day, value), (None, ""))
+        notes += [f"reconciled: {our_note}"] * bool(our_note)
+        if case.in_full or (notes and first <= day <= last):
+            figures = [read.get("advance"), read["metered_vol"], *[cubic_metres] * bool(case.reconciled)]
+            rows.append((day, value, *figures, "; ".join(notes)))
+    headings = "Date", "Read", "Advance", "Metered volume", *["Reconciled m3"] * bool(case.reconciled), ""
+    yield from _table(headings, rows) if rows else ["None bears on this year" if every else "It has no reads"]
+    if len(rows) < len(every):
+        yield f"{len(every) - len(rows)} other reads are not shown. An advance is from the read before, shown or not."
 
 
 def _choice(case: Explanation, w: Row) -> Iterator[str]:
@@ -174,18 +199,28 @@ def _energy(case: Explanation, w: Row) -> Iterator[str]:
     yield f"The AQ check {verdict}: before any subs, the AQ may not exceed {rule} {previous}"
 
 
-def _outcome(case: Explanation) -> Iterator[str]:
+def _result(case: Explanation) -> Iterator[str]:
+    result = case.result
+    yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}, by the published method"
+    yield f"Result: {result['status']}. {MEANINGS[result['status']]}."
+    if case.reconciled:
+        pieces = case.reconciled.pieces
+        filled = pieces.drop_nulls("kind")["kwh"].sum()
+        whole = pieces["kwh"].sum()
+        yield f"By the reconciled estimate: {whole:,.2f} kWh, of which {filled:z,.2f} is filled where it has no reads"
+
+
+def _estimate(case: Explanation) -> Iterator[str]:
     result, basis = case.result, case.basis
-    yield f"Result: {result['status']}"
-    yield f"{MEANINGS[result['status']]}."
+    yield "The estimate that stands in"
     where = {True: "national", False: case.ldz}
-    if result["status"] != CALCULATED and basis.get("aq_ratio") is not None:
+    if basis.get("aq_ratio") is not None:
         source = f"{where[basis['ratio_is_national']]}, {basis['ratio_rows'] or 0:,} meters"
         yield f"{case.parameters.refinements.warning}"
         yield f"Ratio of consumption to AQ in band {result['band']}: {_show(basis['aq_ratio'])} ({source})"
         own = f"the old AQ of {_show(result['old_aq'])} x CWAALP / {DAYS_PER_YEAR}"
         yield f"Estimate = ratio x {own} x the year fraction of {_show(result['year_fraction'])}"
-    elif result["status"] != CALCULATED:
+    else:
         kind = "meters with an AQ of 1" if basis["aq_is_one"] else f"band {result['band']}"
         yield f"Consuming share: {_show(basis['consuming_share'])} ({where[basis['share_is_national']]})"
         if basis["mean_kwh"] is None:
@@ -195,50 +230,40 @@ def _outcome(case: Explanation) -> Iterator[str]:
             source = f"{where[basis['mean_is_national']]}, {basis['mean_rows']:,} meters"
             yield f"Mean for {kind}: {basis['mean_kwh']:,.2f} kWh ({source})"
         yield f"Estimate = share x mean x the year fraction of {_show(result['year_fraction'])}"
-    yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}"
-
-
-def _reconciled_reads(meter: ReconciledMeter) -> Iterator[str]:
-    yield "The reconciled estimate, which is ours: each advance between actual reads of one meter"
-    rows, run = [], None
-    for read in meter.reads.iter_rows(named=True):
-        units = f"{_show(read['units'])} {'ft3' if read['imperial'] else 'm3'} x {_show(read['factor'])}"
-        opens = f"opens a run, in units of {units} and with {math.log10(read['turn']):.0f} dials" * (read["run"] != run)
-        note = "; ".join(filter(None, (opens, REASONS.get(read["reason"]))))
-        rows.append((read["meter_read_date"], read["meter_read_val"], _rounded(read["volume_m3"]), note))
-        run = read["run"]
-    rows += [(day, None, None, REASONS[ESTIMATE]) for day in meter.unused.filter(reason=ESTIMATE)["meter_read_date"]]
-    yield from (
-        _table(("Date", "Read", "m3 since", ""), sorted(rows, key=lambda row: row[0])) if rows else ["It has no reads"]
-    )
 
 
 def _rounded(value: float | None) -> float | None:
     return value and round(value, 2)
 
 
-def _reconciled_year(meter: ReconciledMeter) -> Iterator[str]:
-    yield "The year's days, each weighed by the profile and the LDZ's daily factor"
-    rows = []
+def _reconciled_year(meter: ReconciledMeter, in_full: bool) -> Iterator[str]:
+    yield "The reconciled estimate: each advance is spread over its days by the profile and the LDZ's demand"
+    rows: list[tuple[date, date, float, str]] = []
     for piece in meter.pieces.iter_rows(named=True):
-        how = "between reads"
-        if piece["kind"] is not None:
-            how = f"filled from {SOURCE_NAMES[piece['source']]}"
+        how = "a sub's gas, " * piece["of_subs"]
+        if piece["kind"] is None:
+            how += "between reads"
+        else:
+            how += f"filled from {SOURCE_NAMES[piece['source']]}"
             how += f", x {piece['ratio']:.3f} for such gaps at {piece['size']} sites"
-        rows.append((piece["first"], piece["last"], _rounded(piece["kwh"]), "a sub's gas, " * piece["of_subs"] + how))
-    yield from _table(("From", "To", "kWh", ""), rows)
-    yield f"Reconciled consumption: {meter.pieces['kwh'].sum():,.2f} kWh"
+        if not in_full and rows and rows[-1][3] == how and rows[-1][1] + ONE_DAY == piece["first"]:
+            rows[-1] = rows[-1][0], piece["last"], rows[-1][2] + piece["kwh"], how
+        else:
+            rows.append((piece["first"], piece["last"], piece["kwh"], how))
+    yield from _table(("From", "To", "kWh", ""), [(first, last, _rounded(kwh), how) for first, last, kwh, how in rows])
 
 
-def in_words(case: Explanation) -> str:
-    sections = []
+def in_words(case: Explanation, in_full: bool = False) -> str:
+    """`in_full` adds every read and AQ record, and each span between reads."""
+    case, sections = replace(case, in_full=in_full), []
     if w := case.workings:
         steps = [_activity, _old_aq, _reads, _choice, _assets]
         steps += [_volume] * w["meter_reads"] + [_energy] * (w["new_aq"] is not None)
         sections = [list(step(case, w)) for step in steps]
+    sections += [list(_estimate(case))] if case.result["status"] != CALCULATED else []
+    sections += [list(_reconciled_year(case.reconciled, in_full))] if case.reconciled else []
     lines = [f"MPR_ID {case.result['mpr_id']}, LDZ {case.ldz}, formula year {year_name(case.year)}"]
-    lines += [SYNTHETIC] * case.parameters.synthetic
-    ours = [list(step(case.reconciled)) for step in (_reconciled_reads, _reconciled_year)] if case.reconciled else []
-    for number, (heading, *body) in enumerate([*sections, list(_outcome(case)), *ours], 1):
+    lines += [*[SYNTHETIC] * case.parameters.synthetic, "", *_result(case)]
+    for number, (heading, *body) in enumerate(sections, 1):
         lines += ["", f"{number}. {heading}", *(f"   {line}" for line in body)]
     return "\n".join(lines)

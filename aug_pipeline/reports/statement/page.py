@@ -4,25 +4,19 @@ from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.method.balancing import SUBTOTALS, cost_in_pounds
+from aug_pipeline.method._table_rows import TABLE_ROWS
+from aug_pipeline.method.balancing import SUBTOTALS
 from aug_pipeline.method.conversion import mean_conversion
 from aug_pipeline.method.statuses import MEANINGS, is_calculated
 from aug_pipeline.parameters.declaring import settings
+from aug_pipeline.reconciliation.bridge import CAUSES
 from aug_pipeline.reports.monthly.uig_shares import shares_by_shipper
+from aug_pipeline.reports.statement.answer import CROSS_CHECK, WHY_TOTALS_DIFFER
 from aug_pipeline.reports.statement.charts import figures_of
-from aug_pipeline.reports.statement.contents import CONVERSION_NAMES, LEFT_OUT, Statement, headline_of
+from aug_pipeline.reports.statement.contents import CONVERSION_NAMES, WHAT_EACH_CAUSE_IS, Statement
 from aug_pipeline.reports.statement.trails import trails_of
 from aug_pipeline.reports.web.page import write_html
-from aug_pipeline.terms import (
-    BALANCING_FACTOR,
-    KWH_PER_GWH,
-    NATIONAL,
-    SECTOR_NAMES,
-    SITE_SOURCES,
-    TABLE_ROWS,
-    TOTAL,
-    year_name,
-)
+from aug_pipeline.terms import BALANCING_FACTOR, KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SITE_SOURCES, year_name
 
 MOST_METERS = 5
 
@@ -46,8 +40,7 @@ def write_page(statement: Statement, path: Path) -> None:
         statement.consumption,
         statement.reconciled,
     )
-    national = {row["source"]: row for row in statement.table.filter(ldz=NATIONAL).iter_rows(named=True)}
-    sap, ldzs = parameters.sap_pence_per_kwh, [NATIONAL, *parameters.ldzs]
+    ldzs = [NATIONAL, *parameters.ldzs]
     write_html(
         path,
         "statement/page.html.jinja",
@@ -56,19 +49,17 @@ def write_page(statement: Statement, path: Path) -> None:
         title=statement.title,
         monthly=statement.monthly,
         statement=statement,
-        mean=ours and headline_of(ours.estimate),
-        left_out=LEFT_OUT,
+        answer=statement.answer,
+        cross_check=(CROSS_CHECK, WHY_TOTALS_DIFFER),
+        causes={words: WHAT_EACH_CAUSE_IS[name] for name, words in CAUSES.items()},
         years={year: year_name(year) for year in parameters.training_years},
         newest=statement.rates["snapshot"].max(),
         sectors=SECTOR_NAMES,
-        total=national[TOTAL],
-        balancing_factor=national[BALANCING_FACTOR],
         tables={ldz: _rows(statement, ldz) for ldz in ldzs},
         trails=trails_of(statement, ldzs),
         unread=ours.unread.head(MOST_METERS).rows(named=True) if ours else [],
         estimated=statement.largest_estimated.head(MOST_METERS).rows(named=True),
         meanings=MEANINGS,
-        cost=sap and pl.select(cost_in_pounds(pl.lit(national[TOTAL]["total_gwh"]), sap)).item(),
         share_of_allocation=balance.select(pl.sum("total_ug_kwh") / pl.sum("allocation_kwh")).item(),
         share_calculated=meters.select(pl.col("meters").filter(is_calculated()).sum() / pl.sum("meters")).item(),
         alarms=statement.reasons_not_to_publish,

@@ -5,21 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reports.figures import FONT_POINTS, label, legend, panels
 from aug_pipeline.reports.sheets.style import GREY, NAVY, PALE, SERIES_COLOURS
 from aug_pipeline.reports.statement import series
-from aug_pipeline.terms import (
-    LARGER,
-    NATIONAL,
-    NDM_LSP,
-    SECTOR_NAMES,
-    SNAPSHOT_SOURCES,
-    SOURCE_NAMES,
-    SSP,
-    first_day,
-    last_day,
-)
+from aug_pipeline.terms import LARGER, NATIONAL, NDM_LSP, SECTOR_NAMES, SNAPSHOT_SOURCES, SSP, first_day, last_day
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +31,7 @@ def _waterfall(panel: Any, bars: dict[str, float]) -> None:
         panel.annotate(
             text, (place, max(start, level)), (0, 3), textcoords="offset points", ha="center", size=FONT_POINTS
         )
+    panel.grid(False)
     panel.use_sticky_edges = False
     panel.margins(y=0.08)
 

@@ -11,6 +11,9 @@ from aug_pipeline.method.site_components import decayed_legacy
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL, TOTAL_DIRECT, last_day, month_numbers
 
+# The three totals. Every output uses these names.
+PERMANENT_UG, PUBLISHED, RECONCILED = "Permanent UG", "Total UG, published method", "Total UG, reconciled estimate"
+
 
 def with_national(rows: pl.DataFrame) -> pl.DataFrame:
     """Each row again under GB, so that a sum by LDZ gives the nation too."""
@@ -31,19 +34,19 @@ def to_total_ug(gwh: dict[str, float]) -> dict[str, float]:
         "Meters calculated": -gwh["calculated"],
         "Meters estimated": -gwh["estimated"],
         "CSEPs": -gwh["csep"],
-        "Total UG": gwh["total_ug"],
+        PUBLISHED: gwh["total_ug"],
     }
 
 
 def to_the_table(gwh: dict[str, float], table: pl.DataFrame, ldz: str = NATIONAL) -> dict[str, float]:
     forecast, adjustment = dict(table.filter(ldz=ldz)["source", "total_gwh"].rows()), ADJUSTMENT.removesuffix("_kwh")
     return {
-        "Total UG": gwh["total_ug"],
+        PUBLISHED: gwh["total_ug"],
         **({"To the reconciled estimate": gwh[adjustment]} if adjustment in gwh else {}),
         "Temporary: billed later": -gwh["direct_temporary"],
         "Direct: training years": -gwh["direct_permanent"],
         "Direct: forecast year": forecast[TOTAL_DIRECT],
-        "Permanent UG, as in the table": forecast[TOTAL],
+        PERMANENT_UG: forecast[TOTAL],
     }
 
 

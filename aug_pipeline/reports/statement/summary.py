@@ -1,55 +1,69 @@
 """A published statement, as the terminal shows it."""
 
 import json
+import textwrap
 from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.method.balancing import cost_in_pounds
+from aug_pipeline.method._table_rows import TABLE_ROWS
 from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
 from aug_pipeline.reports.monthly.contents import SHIFTS_FILE
-from aug_pipeline.reports.statement.contents import REFINED, headline_of
-from aug_pipeline.reports.statement.files import RECONCILED, TABLE
+from aug_pipeline.reports.statement.answer import CROSS_CHECK, Answer, mean_of
+from aug_pipeline.reports.statement.contents import REFINED
+from aug_pipeline.reports.statement.files import BALANCE, RECONCILED, TABLE
 from aug_pipeline.reports.statement.series import in_gwh
-from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SITE_SOURCES
 
-NOW = "now"
+NOW, WIDTH = "now", 82
+
+
+def _read(path: Path) -> pl.DataFrame:
+    return pl.read_csv(path, infer_schema_length=None, glob=False)
+
+
+def answer_in(files: Path) -> Answer:
+    """That of the statement whose files are in `files`."""
+    parameters = json.loads((files / MANIFEST).read_text(encoding="utf-8"))["parameters"]
+    estimate = _read(files / RECONCILED) if (files / RECONCILED).exists() else None
+    return Answer(parameters, _read(files / TABLE), _read(files / BALANCE), estimate)
+
+
+def _wrapped(text: str) -> list[str]:
+    """Not every terminal has these signs."""
+    return textwrap.wrap(text.replace("£", "GBP ").replace("±", "+/-"), WIDTH)
 
 
 def summary(files: Path) -> str:
     """The statement whose files are in `files`."""
-    manifest = json.loads((files / MANIFEST).read_text(encoding="utf-8"))
-    parameters = manifest["parameters"]
-    table = pl.read_csv(files / TABLE, infer_schema_length=None, glob=False).filter(ldz=NATIONAL)
-    lines = [f"Unidentified Gas for {year_name(parameters['forecast_year'])}, GWh, in {len(parameters['ldzs'])} LDZs"]
+    manifest, answer = json.loads((files / MANIFEST).read_text(encoding="utf-8")), answer_in(files)
+    cost = f", or {answer.cost}" if answer.cost else ""
+    lines = _wrapped(f"{answer.name}: {answer.gwh:z,.1f} GWh in {len(answer.parameters['ldzs'])} LDZs{cost}.")
+    lines += _wrapped(f"That is the Unidentified Gas that will never be billed. {answer.who_pays}")
     lines += [SYNTHETIC] * manifest["synthetic"]
     lines += [warning["message"] for warning in manifest["warnings"] if warning["code"] == REFINED]
-    lines += ["", " " * 34 + "".join(f"{name:>12}" for name in ("Aggregate", *SECTOR_NAMES.values()))]
-    for source, *quantities in table.select("source", "^.*_gwh$").iter_rows():
+    lines += [
+        "",
+        f"{'The AUG table, GWh':<34}" + "".join(f"{name:>12}" for name in ("Aggregate", *SECTOR_NAMES.values())),
+    ]
+    for source, *quantities in answer.table.filter(ldz=NATIONAL).select("source", "^.*_gwh$").iter_rows():
         label = "  " * (source in SITE_SOURCES) + TABLE_ROWS[source]
         lines.append(f"{label:<34}" + "".join(f"{gwh:>12,.3f}" for gwh in quantities))
-    if sap := parameters["sap_pence_per_kwh"]:
-        cost = table.filter(source=TOTAL).select(cost_in_pounds(pl.col("total_gwh"), sap)).item()
-        lines += ["", f"Cost at {sap:g} p/kWh: GBP {cost:,.0f}"]
-    if (files / RECONCILED).exists():
-        mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
-        lines += [
-            "",
-            "Total UG in the mean training year, temporary included, GWh",
-            f"  {'By the published method':<32}{mean['published_ug']:>12,.3f}",
-            f"  {'By our reconciled estimate':<32}{mean['total_ug']:>12,.3f}"
-            f"   95% range {mean['low']:,.3f} to {mean['high']:,.3f}",
-        ]
-    return "\n".join(lines)
+    lines += ["", f"{CROSS_CHECK}, GWh"]
+    lines += [f"{'  ' * (not line.is_total) + line.words:<58}{line.figure:>12}" for line in answer.cross_check]
+    return "\n".join([*lines, "", *_wrapped(f"{answer.verdict} {answer.parameters.get('caveat', '')}")])
 
 
 def beside_the_truth(files: Path, truth: Path) -> str:
     """The lines that follow a simulated market's summary: what was planted, and any shift that was found."""
-    mean = headline_of(pl.read_csv(files / RECONCILED, infer_schema_length=None, glob=False))
-    true = in_gwh(pl.read_csv(truth / "balance.csv", infer_schema_length=None, glob=False))["total_ug"]
-    errors = f"published {mean['published_ug'] / true - 1:+.1%}, reconciled {mean['total_ug'] / true - 1:+.1%}"
-    lines = [f"  {'Planted in the simulation':<32}{true:>12,.3f}   {errors}"]
-    planted = pl.read_csv(truth / "months.csv", infer_schema_length=None, glob=False).filter(pl.col("shift_kwh") != 0)
+    mean, true = mean_of(_read(files / RECONCILED)), in_gwh(_read(truth / "balance.csv"))["total_ug"]
+    lines = [
+        "",
+        f"The simulation's true total UG is {true:,.1f} GWh. The published method is out by "
+        f"{mean['published_ug'] / true - 1:+.1%},",
+        f"and the reconciled estimate by {mean['total_ug'] / true - 1:+.1%}.",
+    ]
+    planted = _read(truth / "months.csv").filter(pl.col("shift_kwh") != 0)
     if planted.height:
         month = pl.col("month")
         shifts = planted.group_by("ldz").agg(first=month.min(), last=month.max(), energy_kwh=pl.sum("shift_kwh"))

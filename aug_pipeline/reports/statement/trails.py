@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from aug_pipeline.method._components import COMPONENTS
+from aug_pipeline.method._table_rows import SOURCE_NAMES, TABLE_ROWS
 from aug_pipeline.method.errors_and_theft import error_share, metered_sites
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.series import with_national
@@ -14,8 +16,8 @@ from aug_pipeline.terms import (
     METER_ERRORS,
     SHIPPERLESS,
     SHIPPERLESS_UNDER_12M,
+    SITE_SOURCES,
     SNAPSHOT_SOURCES,
-    SOURCE_NAMES,
 )
 
 MOST_SITES, LEAST_SHARE = 3, 0.05
@@ -107,18 +109,24 @@ def _trails(statement: Statement) -> Iterator[tuple[str, dict[str, dict[str, flo
         "Under-reading less over-reading",
         meters.filter(pl.col("error") != 0).with_columns(weight=(AQ * pl.col("error")).abs()),
     )
+    for other in (each for each in COMPONENTS if each.name not in (IGT_CSEPS, *SITE_SOURCES, METER_ERRORS)):
+        yield other.name, {}, "In the forecast year", None
 
 
 def trails_of(statement: Statement, ldzs: list[str]) -> dict[str, list[Trail]]:
     """For each of `ldzs`, which may include GB. An LDZ with no rows in a step has no gas in it."""
     forecast = statement.components.filter(formula_year=statement.parameters.forecast_year)
+    years = statement.parameters.training_years
     found: dict[str, list[Trail]] = {ldz: [] for ldz in ldzs}
     for source, steps, words, sites in _trails(statement):
         own = forecast.filter(source=source)
-        steps |= {
-            words: _by_ldz(own, WITH_TEMPORARY),
-            "Less what is billed later: its line in the table": _by_ldz(own, IN_THE_TABLE),
-        }
+        last = "its line in the table" if source in TABLE_ROWS else "it has no line in the table"
+        if source not in TABLE_ROWS:
+            past = statement.components.filter(pl.col("formula_year").is_in(years), source=source)
+            steps["In the mean training year, which comes off the balancing factor"] = _by_ldz(
+                past, WITH_TEMPORARY / len(years)
+            )
+        steps |= {words: _by_ldz(own, WITH_TEMPORARY), f"Less what is billed later: {last}": _by_ldz(own, IN_THE_TABLE)}
         largest = {} if sites is None else _largest(sites, pl.col("weight"))
         of_what = "the errors" if source == METER_ERRORS else "the AQ listed in the last twelve months"
         corrected = _most_corrected(statement.sites.filter(source=source, snapshot=statement.rates["snapshot"].max()))

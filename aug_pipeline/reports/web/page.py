@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from aug_pipeline import __version__
-from aug_pipeline.reports.findings import tier_of
+from aug_pipeline.reports.findings import one_of_each_kind, tier_of
 from aug_pipeline.reports.sheets import style
 from aug_pipeline.reports.web.figures import Keyed
 
@@ -24,14 +24,14 @@ def write_html(path: Path, template: str, warnings: list[tuple[str, str]], figur
     )
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     scripts = plotly, templates.get_template("web/page.js.jinja").render(style=style)
-    kinds = [(tier_of(code), [text for _, text in same]) for code, same in groupby(warnings, lambda each: each[0])]
+    tiers = groupby(one_of_each_kind(warnings), lambda warning: tier_of(warning[0]))
     page = templates.get_template(template).render(
         style=style,
         scripts=scripts,
         script_hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
         version=__version__,
         figures={"|".join(key): figure for *key, figure in figures},
-        warnings={tier: [texts for _, texts in own] for tier, own in groupby(kinds, lambda kind: kind[0])},
+        warnings={tier: [message for _, message in own] for tier, own in tiers},
         **shown,
     )
     path.write_text(page, encoding="utf-8", newline="\n")

@@ -6,12 +6,13 @@ import dagster as dg
 import polars as pl
 from pytest import approx
 
+from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.reports.findings import puts_figures_in_doubt
 from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.page import write_page
 from aug_pipeline.reports.statement.trails import trails_of
-from aug_pipeline.terms import SITE_SOURCES, SOURCE_NAMES
+from aug_pipeline.terms import SITE_SOURCES
 
 
 def test_each_half_of_the_waterfall_ends_on_its_last_bar(charged):

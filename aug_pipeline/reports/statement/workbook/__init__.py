@@ -27,21 +27,25 @@ from aug_pipeline.reports.statement.workbook import (
 def write_workbook(statement: Statement, path: Path) -> None:
     lists = long_lists(statement)
     with Book(path, statement.title, statement.status) as book:
+        book.begin_part("The answer")
         front = book.sheet("Cover", statement.title, cover.ABOUT)
-        contents = book.sheet(
-            "Contents", "The sheets of this workbook", "Results come first, then workings, lists and the audit."
-        )
+        contents = book.sheet("Contents", "The sheets of this workbook", "Each part's tabs have a colour of their own.")
         results = tables.add_sheets(book)
+        book.begin_part("From the allocation to the table")
         national, unc = tables.fill(results, statement, balance.write(book, statement))
-        if statement.reconciled:
+        if statement.reconciled and statement.monthly:
+            book.begin_part("The cross-check, and UG by month")
             reconciled.write(book, statement.reconciled)
-        if statement.monthly:
             write_months(book, statement.monthly)
+        book.begin_part("The models behind the figures")
         meters.write(book, statement)
         workings.write(book, statement)
+        book.begin_part("What each shipper pays")
         charges.write(book, statement, unc)
         write_shares_sheet(book, statement.uig_shares)
+        book.begin_part("Lists to review")
         quality.write_lists(book, lists)
+        book.begin_part("The audit trail")
         write_audit(book, statement)
         quality.write_rulings(book)
         cover.fill(front, statement, national)

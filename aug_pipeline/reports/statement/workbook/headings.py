@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.method.statuses import MEANINGS
 from aug_pipeline.reports.sheets.book import Sheet
 from aug_pipeline.reports.sheets.style import (
@@ -20,7 +21,7 @@ from aug_pipeline.reports.sheets.style import (
     alike,
 )
 from aug_pipeline.reports.sheets.table import Table
-from aug_pipeline.terms import KWH_PER_GWH, LARGER, SECTOR_NAMES, SOURCE_NAMES, year_name
+from aug_pipeline.terms import KWH_PER_GWH, LARGER, SECTOR_NAMES, year_name
 
 PER_GWH = f"{KWH_PER_GWH:.0f}"
 IN_GWH = Heading("GWh", "#,##0.0##")

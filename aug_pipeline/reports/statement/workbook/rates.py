@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.method.balancing import PLACE
 from aug_pipeline.method.site_components import site_component
 from aug_pipeline.method.site_rates import Coefficients
@@ -12,7 +13,7 @@ from aug_pipeline.reports.sheets.style import WHOLE, Heading
 from aug_pipeline.reports.sheets.table import Table
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.workbook.headings import headed, in_words
-from aug_pipeline.terms import DM, SECTOR_NAMES, SITE_SOURCES, SOURCE_NAMES, UNREGISTERED
+from aug_pipeline.terms import DM, SECTOR_NAMES, SITE_SOURCES, UNREGISTERED
 
 SHARES = {
     "legacy_flow": "Share of legacy MPRNs that flow gas",

@@ -7,16 +7,19 @@ from aug_pipeline.reconciliation.fills import SOURCE_NAMES
 from aug_pipeline.reports.monthly.sheets import BALANCE_HEADINGS, TOTAL_UG
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import FACTOR, GWH, PERCENT, TEXT, WHOLE, alike, headings_of
-from aug_pipeline.reports.statement.contents import LEFT_OUT, Reconciliation, headline_of
+from aug_pipeline.reports.statement.answer import mean_of
+from aug_pipeline.reports.statement.contents import WHAT_EACH_CAUSE_IS, Reconciliation
+from aug_pipeline.reports.statement.series import PUBLISHED, RECONCILED
 from aug_pipeline.reports.statement.workbook.headings import IN_GWH
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, year_name
 
 ABOUT = "Our own estimate, and no part of the published method: gas between two sound reads is counted once."
+LEFT_OUT = "The range leaves out errors in LDZ metering and in shrinkage."
 HEADINGS = {
     **BALANCE_HEADINGS,
     **alike(TEXT, 12, year="Formula year", size="Site", source="Rate from"),
     **alike(TEXT, 46, line="Cause"),
-    **alike(GWH, 13, published_ug="Published UG", gwh="GWh a year"),
+    **alike(GWH, 13, published_ug=PUBLISHED, gwh="GWh a year"),
     **alike("0", mpr_id="MPR ID", least_days="Gap or AQ age, days from"),
     **alike(WHOLE, 17, filled_kwh="Filled, kWh a year", margin_kwh="95% margin, kWh a year", spans="Spans hidden"),
     **alike(FACTOR, ratio="Ratio used"),
@@ -39,18 +42,18 @@ def write(book: Book, ours: Reconciliation) -> None:
         if caption[0]:
             sheet.chart("column", "Total UG by each method", table.down("year", ["published_ug", "total_ug"]), IN_GWH)
 
-    mean, headings = headline_of(ours.estimate), {name: HEADINGS[name] for name in ("line", "gwh")}
+    mean, headings = mean_of(ours.estimate), {name: HEADINGS[name] for name in ("line", "gwh")}
     sheet = book.sheet(
         "Why they differ", "From the published total UG to the reconciled one", "The mean training year."
     )
     causes = {
         text: float(ours.bridge[f"{name}_kwh"].sum()) / len(years) / KWH_PER_GWH for name, text in bridge.CAUSES.items()
     }
-    lines = {"Published total UG": mean["published_ug"], **causes, "Reconciled total UG": mean["total_ug"]}
+    lines = {PUBLISHED: mean["published_ug"], **causes, RECONCILED: mean["total_ug"]}
     last = len(lines) - 1
-    table = sheet.table(
-        "The bridge", pl.DataFrame({"line": list(lines), "gwh": list(lines.values())}), headings, bold=[0, last]
-    )
+    meanings = [None, *(WHAT_EACH_CAUSE_IS[name] for name in bridge.CAUSES), None]
+    frame = pl.DataFrame({"line": list(lines), "gwh": list(lines.values()), "why": meanings})
+    table = sheet.table("The bridge", frame, headings | alike(TEXT, 70, why="What it is"), bold=[0, last])
     table.formula(last, "gwh", f"SUM({table.column('gwh', range(last))})")
     lines = {text: mean[f"margin_{name}"] for name, text in ranges.CAUSES.items()}
     lines["Together: the root of the sum of squares"], last = mean["high"] - mean["total_ug"], len(lines)

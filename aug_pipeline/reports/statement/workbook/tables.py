@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import TABLE_ROWS
 from aug_pipeline.method.balancing import PENCE_PER_POUND, SUBTOTALS, cost_in_pounds, unc_form
 from aug_pipeline.method.charges import ADJUSTMENTS
 from aug_pipeline.reports.sheets.book import Book, Sheet
@@ -13,7 +14,7 @@ from aug_pipeline.reports.sheets.table import Table
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.workbook.balance import Balance
 from aug_pipeline.reports.statement.workbook.headings import IN_GWH, PER_GWH, headed, in_words
-from aug_pipeline.terms import BALANCING_FACTOR, NATIONAL, SECTOR_NAMES, SITE_SOURCES, TABLE_ROWS, TOTAL, year_name
+from aug_pipeline.terms import BALANCING_FACTOR, NATIONAL, SECTOR_NAMES, SITE_SOURCES, TOTAL, year_name
 
 SAP = "SAP_pence_per_kWh"
 ROWS = {source: row for row, source in enumerate(TABLE_ROWS)}

@@ -2,21 +2,13 @@
 
 import polars as pl
 
+from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.method.lines import on_line
 from aug_pipeline.reports.sheets.book import Book, Sheet
 from aug_pipeline.reports.sheets.style import GWH, MONTH, PERCENT, WHOLE, Heading
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.workbook.headings import IN_GWH, RECORD, headed, in_words, show, show_list
-from aug_pipeline.terms import (
-    KWH_PER_GWH,
-    NDM_LSP,
-    SECTOR_NAMES,
-    SNAPSHOT_SOURCES,
-    SOURCE_NAMES,
-    SSP,
-    first_day,
-    month_number,
-)
+from aug_pipeline.terms import KWH_PER_GWH, NDM_LSP, SECTOR_NAMES, SNAPSHOT_SOURCES, SSP, first_day, month_number
 
 COEFFICIENTS = {
     "legacy_flow": "Legacy MPRNs that flow gas",
