@@ -26,15 +26,15 @@ Folder = str | os.PathLike[str] | None
 
 
 class Text(str):
-    """Text that a prompt shows as it is, without quotes."""
+    """A string that a REPL or notebook displays without quotes or escapes."""
 
     def __repr__(self) -> str:
         return str(self)
 
 
 class Statement:
-    """`table`, `components`, `balance`, `reconciled`, `months` and `shifts` have the columns of the result files. The
-    last three are None in a statement without the reconciled estimate."""
+    """A statement's results. `table`, `components`, `balance`, `reconciled`, `months` and `shifts` are data frames with
+    the columns of the result files. The last three are None without the reconciled estimate."""
 
     def __init__(self, stored: PublishedStatement) -> None:
         self._stored, self._files, self.parameters = stored, stored.folder / FILES, stored.parameters
@@ -82,7 +82,7 @@ def run(
     `forecast_year` or `as_at` (YYYY-MM), the home's current statement is left alone, and `out` defaults to a folder
     of its own beside the usual one.
     """
-    from aug_pipeline.orchestration.runs.running import run_method  # `load` need not wait for Dagster
+    from aug_pipeline.orchestration.runs.running import run_method  # here, so `load` does not import Dagster
 
     if as_at is not None and not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", str(as_at)):
         raise InputError(f"as_at is {as_at!r}. Give a month such as '2014-05'.")

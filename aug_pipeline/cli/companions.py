@@ -1,4 +1,4 @@
-"""The commands of the three companion methods."""
+"""The commands of the companion methods: `aug aq`, `aug demand` and `aug losses`."""
 
 import json
 from datetime import datetime

@@ -53,13 +53,14 @@ def was_given(name: str) -> bool:
 
 
 def remembered(home: Path, folder: Path, which: Literal["input", "out"], method: str = "statement") -> Path:
-    """The folder that the user named or, failing that, the one of the home's current statement."""
+    """The input or output folder to use: the one that the user named, else the one recorded when `method` (or failing
+    that the statement) was last published, else the default."""
     from aug_pipeline.engine.publishing import pointer_of, read_pointer
 
     source = click.get_current_context().get_parameter_source("input_folder" if which == "input" else which)
     if source is not click.core.ParameterSource.DEFAULT:
         return folder
-    # The monthly results go to a folder of their own inside the usual one, so only their input is of use.
+    # Fall back on the monthly results only for the input folder: their output is a subfolder of the usual one.
     pointers = (
         read_pointer(home, pointer_of(name)) for name in (method, "statement", *["monthly"] * (which == "input"))
     )

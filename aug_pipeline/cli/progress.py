@@ -1,4 +1,4 @@
-"""A bar in a terminal, and otherwise a line now and then."""
+"""Progress on stderr: a bar in a terminal, and otherwise an occasional log line."""
 
 import logging
 import sys
@@ -11,7 +11,8 @@ SECONDS_BETWEEN_LINES = 15
 
 
 class Progress(logging.Handler):
-    """A record may have `steps`: it ends one of so many. One at WARNING is always shown."""
+    """A log handler that shows progress. A record with a `steps` attribute advances the bar by one, out of that total.
+    Warnings are always printed."""
 
     def __init__(self, verbose: bool) -> None:
         super().__init__()
@@ -37,7 +38,7 @@ class Progress(logging.Handler):
         self._bar.set_description_str(message)
 
     def flush(self) -> None:
-        """Take the bar away, before anything else is printed."""
+        """Clear the progress bar, so that other output can be printed."""
         if self._bar is not None:
             self._bar.close()
             self._bar = None

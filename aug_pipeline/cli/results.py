@@ -1,4 +1,4 @@
-"""The commands that look into a finished statement."""
+"""The commands that inspect stored results: `meters`, `status`, `explain` and `statements`."""
 
 import sys
 from pathlib import Path
@@ -39,7 +39,7 @@ def status(input_folder: Path, home: Path) -> None:
 
     main = main_method(options.remembered(home, input_folder, "input"))
     methods = [method for method in every_method() if method is not main and was_run(home, method, main)]
-    # A home that has published only a companion method has no use for the statement, whose steps that may share.
+    # Leave out the main method if only companion methods were published, even though they may share its steps.
     if read_pointer(home, pointer_of(main.name)) or not any(read_pointer(home, pointer_of(m.name)) for m in methods):
         methods.insert(0, main)
     verdicts = []

@@ -16,7 +16,7 @@ from aug_pipeline.problems import InputError, RunFailed
 
 STATEMENT, MONTHLY = "statement", "monthly"
 DEMO_METERS, DEMO_SEED, DEMO_SCENARIO = 100_000, 1, "demo"
-# A shift needs a large LDZ to show. This one has two thirds of the meters, and the last has too few.
+# A shift in UG is detectable only in a large LDZ. NW has two thirds of these meters, and WN has too few.
 SCENARIO_METERS, SCENARIO_LDZS = 200_000, ("NW", "SW", "WN")
 STRICT = click.option("--strict", is_flag=True, help="Exit with status 1 if the results are not fit to publish.")
 
@@ -24,7 +24,7 @@ STRICT = click.option("--strict", is_flag=True, help="Exit with status 1 if the 
 def bring_up_to_date(
     method: str, input_folder: Path, home: Path, out: Path, list_files: bool = True, strict: bool = False, **fields: Any
 ) -> None:
-    """Run a method through Dagster, publish its files, and give its warnings and its summary."""
+    """Run a method through Dagster, publish its files, and print its warnings and summary."""
     from aug_pipeline.engine.publishing import FILES, SUMMARY
     from aug_pipeline.orchestration.runs.running import run_method
     from aug_pipeline.reports.findings import FIT_TO_PUBLISH, MILDEST, one_of_each_kind, tier_of
@@ -109,13 +109,13 @@ def demo(home: Path, out: Path, scenario: str) -> None:
     command = [sys.executable, "-m", "aug_pipeline", "generate", "--statement-only", *map(str, market)]
     logging.getLogger("aug_pipeline.progress").info(f"Simulating {meters:,} meters in {input_folder}")
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generating:
-        from aug_pipeline.orchestration.runs.running import make_ready  # meanwhile, on another core
+        from aug_pipeline.orchestration.runs.running import make_ready  # imported while the market is generated
         from aug_pipeline.reports.statement.summary import beside_the_truth
 
         make_ready(home)
-        complaint = generating.communicate()[1]
+        stderr = generating.communicate()[1]
     if generating.returncode:
-        raise InputError(complaint.strip().splitlines()[-1].removeprefix("Error: "))
+        raise InputError(stderr.strip().splitlines()[-1].removeprefix("Error: "))
     bring_up_to_date(STATEMENT, input_folder, home, out, list_files=False)
     steps = {
         str(out / "report.html"): "the report: open it in a browser",

@@ -16,7 +16,7 @@ from aug_pipeline.cli.supervisor import supervised
 from aug_pipeline.problems import InputError, RunFailed
 
 LOOPBACK, PORT = "127.0.0.1", click.IntRange(1, 65535)
-SECONDS_TO_CLEAR_UP, SECONDS_BETWEEN_LOOKS, LOG_LINES_SHOWN = 10, 0.25, 8
+SECONDS_TO_CLEAR_UP, SECONDS_BETWEEN_POLLS, LOG_LINES_SHOWN = 10, 0.25, 8
 
 
 def _serve_files(out: Path, host: str, port: int) -> None:
@@ -25,7 +25,7 @@ def _serve_files(out: Path, host: str, port: int) -> None:
     from starlette.staticfiles import StaticFiles
 
     out.mkdir(parents=True, exist_ok=True)
-    # Checking the name stops a web page that points its own name at this machine from reading the files.
+    # Check the Host header, so that a web page cannot read the files by DNS rebinding.
     files = TrustedHostMiddleware(StaticFiles(directory=out), [LOOPBACK, "localhost"])
     uvicorn.run(
         files, host=host, port=port, log_level="warning", lifespan="off", headers=[("Cache-Control", "no-cache")]
@@ -43,12 +43,12 @@ def serve(out: Path, port: int, host: str, until_end_of_input: bool) -> None:
     The web UI's links lead there. `aug ui` does this itself.
     """
 
-    def follow_the_parent() -> None:
+    def exit_when_stdin_closes() -> None:
         sys.stdin.read()
         os._exit(0)
 
     if until_end_of_input:
-        threading.Thread(target=follow_the_parent, daemon=True).start()
+        threading.Thread(target=exit_when_stdin_closes, daemon=True).start()
     _serve_files(out, host, port)
 
 
@@ -63,7 +63,7 @@ def _any_free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _answers(port: int) -> bool:
+def _is_listening(port: int) -> bool:
     with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
         return True
     return False
@@ -71,7 +71,8 @@ def _answers(port: int) -> bool:
 
 @contextmanager
 def _sole_server(home: Path, port: int) -> Iterator[Path]:
-    """Refuse a home that is already served, and a port that is taken. Gives the lock for the supervisor to hold."""
+    """Hold the home's web UI lock, and yield the path of a second lock for the supervisor to hold. Raises InputError if
+    the home is already served or the port is taken."""
     from filelock import Timeout
 
     from aug_pipeline.store.atomic import read_json, write_json
@@ -81,7 +82,7 @@ def _sole_server(home: Path, port: int) -> Iterator[Path]:
     own, of_children, record = store.lock("ui"), store.lock("ui-children"), store.root / "locks" / "ui.json"
     try:
         own.acquire(blocking=False)
-        with of_children.acquire(timeout=SECONDS_TO_CLEAR_UP):  # those of a killed server may still be ending
+        with of_children.acquire(timeout=SECONDS_TO_CLEAR_UP):  # a killed server's children may still be exiting
             pass
     except Timeout:
         other = read_json(record) or {}
@@ -97,7 +98,8 @@ def _sole_server(home: Path, port: int) -> Iterator[Path]:
 
 
 def _prepare_instance(input_folder: Path, home: Path) -> tuple[Path, str]:
-    """Returns the instance's folder, and the asset whose page has the answer."""
+    """Prepare the Dagster instance: fail dead runs and register partitions. Returns its folder, and the name of the
+    final asset, whose page the user is sent to."""
     from aug_pipeline.feeds.models.catalogue import STATEMENT
     from aug_pipeline.feeds.reading.parameter_file import read_parameters
     from aug_pipeline.orchestration.assets.partitions import register_partitions
@@ -139,8 +141,8 @@ def ui(input_folder: Path, home: Path, out: Path, port: int) -> None:
         dagster = ["-m", "dagster", "dev", "-m", "aug_pipeline.definitions", "--host", LOOPBACK, "--port", str(port)]
         click.echo(f"Reading {input_folder} and publishing to {out}. Dagster's log is {log}.", err=True)
         with suppress(KeyboardInterrupt), supervised([sys.executable, *dagster], environment, log, lock) as server:
-            while server.poll() is None and not _answers(port):
-                time.sleep(SECONDS_BETWEEN_LOOKS)
+            while server.poll() is None and not _is_listening(port):
+                time.sleep(SECONDS_BETWEEN_POLLS)
             if server.poll() is None:
                 click.echo(f"Open http://{LOOPBACK}:{port}/assets/{asset}\nPress Ctrl+C to stop.", err=True)
             server.wait()

@@ -1,4 +1,4 @@
-"""The commands that challenge a finished statement."""
+"""The commands that test or compare finished statements: `backtest`, `sensitivity` and `diff`."""
 
 import logging
 from pathlib import Path

@@ -1,7 +1,7 @@
-"""Running a command so that it, and every process that it starts, ends when we do, even after `kill -9`.
+"""Run a command so that it and all of its child processes end when this process does, even after `kill -9`.
 
-A small process stands between us and the command, as the leader of a new process group. It watches a pipe from us,
-which the system closes however we end, and then kills that group. This file is its program too.
+A supervisor process starts the command, as the leader of a new process group. It watches a pipe from this process,
+which the system closes on any exit, and then kills that group. Run as a script, this file is that supervisor.
 """
 
 import os
@@ -26,8 +26,9 @@ def _kill_group(leader: int) -> None:
 
 @contextmanager
 def supervised(command: list[str], environment: Mapping[str, str], log: Path, lock: Path) -> Iterator[subprocess.Popen]:
-    """The command's output goes to `log`, and the last one is kept beside it. `lock` is held for as long as any of it
-    may be running. Within the block, SIGTERM is a KeyboardInterrupt."""
+    """Run `command` under a supervisor until the block ends, and yield the supervisor. Output goes to `log`, and the
+    previous log is kept as `.old.log`. `lock` is held while any of the command's processes may be running. Within the
+    block, SIGTERM raises KeyboardInterrupt."""
     if log.exists():
         log.replace(log.with_suffix(".old.log"))
     with log.open("wb") as stream:
@@ -56,7 +57,7 @@ def _supervise(lock: str, *command: str) -> None:
     from filelock import FileLock
 
     def end_with_the_parent() -> None:
-        if os.read(sys.stdin.fileno(), len(STOP)) == STOP:  # else it has died, and nothing is waited for
+        if os.read(sys.stdin.fileno(), len(STOP)) == STOP:  # otherwise the parent died: kill at once
             child.terminate()
             with suppress(subprocess.TimeoutExpired):
                 child.wait(SECONDS_TO_STOP)

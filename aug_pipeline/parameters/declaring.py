@@ -11,6 +11,8 @@ PUBLISHED, UNPUBLISHED, CHOICE = "published", "never published", "choice"
 
 
 def setting(default: Any, unit: str, clause: str, meaning: str, origin: str = PUBLISHED, **limits: Any) -> Any:
+    """Declare a parameter as a Pydantic field. `clause` cites the source document, `origin` says where the default
+    comes from, and `limits` are Pydantic constraints."""
     if isinstance(default, int | float):
         limits["strict"] = True
     about: dict[str, Any] = {"unit": unit, "clause": clause, "origin": origin}
@@ -22,7 +24,7 @@ class Section(BaseModel):
 
 
 class Setting(NamedTuple):
-    """One parameter as it stands in a run."""
+    """One parameter's value in a run, with its declaration. `given` is true if it was set explicitly."""
 
     key: str
     value: Any
@@ -41,7 +43,7 @@ class Setting(NamedTuple):
 def settings(section: Section, prefix: str = "") -> Iterator[Setting]:
     """Every parameter, under its dotted key."""
     for name, field in type(section).model_fields.items():
-        if name not in vars(section):  # hidden from a step that did not declare it
+        if name not in vars(section):  # a step sees only the parameters that it declares
             continue
         value = getattr(section, name)
         if isinstance(value, Section):
@@ -53,7 +55,7 @@ def settings(section: Section, prefix: str = "") -> Iterator[Setting]:
 
 
 def with_values(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Nested tables, with new values under dotted keys."""
+    """A copy of the nested dict `given` with `changes` applied. Their keys are dotted paths."""
     for key, value in changes.items():
         name, _, rest = key.partition(".")
         inner = given.get(name, {})
@@ -63,6 +65,6 @@ def with_values(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any
 
 
 def dotted(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The values of nested tables, under dotted keys."""
+    """Flatten nested mappings into (dotted key, value) pairs."""
     for name, value in section.items():
         yield from dotted(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(prefix + name, value)]

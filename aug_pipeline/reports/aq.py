@@ -61,6 +61,9 @@ HEADINGS = {
 
 @dataclass(frozen=True)
 class Review(Edition):
+    """The results of the AQ review. `listed` has the meter points that are flagged for review or have a manual
+    decision, and `owned` those whose shipper is known."""
+
     gas_year: int
     summary: pl.DataFrame
     listed: pl.DataFrame
@@ -108,7 +111,8 @@ def _by_status(summary: pl.DataFrame) -> pl.DataFrame:
 
 
 def _manual_review(listed: pl.DataFrame) -> pl.DataFrame:
-    """Doubtful AQs and threshold crossers first, and within each the largest changes."""
+    """The manual review list, with each row's grounds. Doubtful AQs and threshold crossers come first, and each group
+    is sorted by the size of the change in AQ."""
     grounds = pl.concat_str((pl.when(name).then(pl.lit(name)) for name in FOR_REVIEW), separator=" ", ignore_nulls=True)
     change = (pl.col("system_aq") - pl.col("old_aq")).abs()
     return listed.sort(~pl.any_horizontal("threshold_crosser", *DOUBTS), -change, "mpr_id", nulls_last=True).select(
@@ -121,13 +125,14 @@ def _manual_review(listed: pl.DataFrame) -> pl.DataFrame:
 
 
 def _notification(shipper: str) -> str:
-    """A name that is not plain letters and digits gains a digest, so that no two shippers can share a file."""
+    """The name of a shipper's notification file. If the shipper's name had to be altered to fit, a digest of it is
+    appended, so that no two shippers share a file."""
     plain = re.sub(r"[^A-Z0-9]+", "_", shipper.upper())[:40]
     return f"notification_{plain}.csv" if plain == shipper else f"notification_{plain}-{digest_of(shipper)[:6]}.csv"
 
 
 def write_files(review: Review, finals: Iterable[pl.DataFrame], folder: Path) -> str:
-    """Returns what the terminal shows."""
+    """Write the AQ review's CSV files, workbook and manifest. Returns the summary for the terminal."""
     day = review.parameters.aq.date_for(review.gas_year)
     title = f"AQ review for gas year {year_name(review.gas_year)}, as at {day:%d/%m/%Y}"
     placed = *FIRST_COLUMNS, *DECIDED_COLUMNS, *LAST_COLUMNS, *READ_COLUMNS

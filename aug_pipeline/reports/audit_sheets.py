@@ -1,4 +1,4 @@
-"""The last sheets of every workbook: the rows, warnings, files and parameters behind it."""
+"""The audit sheets that end every workbook: input row counts, warnings, input files and parameters."""
 
 from datetime import date
 

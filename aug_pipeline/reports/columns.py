@@ -219,7 +219,8 @@ MEANINGS = {
 
 
 def meaning_of(name: str, feed: Feed | None = None) -> str | None:
-    """A column that comes unchanged from a feed keeps its meaning there. `feed` is the one that the table holds."""
+    """A column's description, or None. If the table holds a feed's rows, pass that `feed`: its own descriptions come
+    first, then those of computed columns, then any other feed's."""
     if feed and name in feed.columns:
         return feed.columns[name].meaning
     if name.isdigit():

@@ -1,4 +1,4 @@
-"""What the files of the three companion methods have in common."""
+"""The workbook and manifest writer shared by the companion methods: AQ review, demand models and electricity losses."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -88,7 +88,7 @@ HEADINGS = {
 
 @dataclass(frozen=True)
 class Analysis(Edition):
-    """`days` are the newest year's observations."""
+    """The results of the demand analysis. `days` holds the newest year's daily observations."""
 
     models: pl.DataFrame
     days: pl.DataFrame
@@ -107,7 +107,7 @@ def _with_year(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _as_feed(analysis: Analysis) -> pl.DataFrame:
-    """What next year's analysis reads as DEMAND_MODELS."""
+    """The smoothed models as rows of the DEMAND_MODELS feed, which next year's analysis reads."""
     smoothed = analysis.models.filter(pl.col("formula_year").is_null()).join(analysis.load_factors, ["ldz", "profile"])
     return (
         smoothed.unpivot(MODEL_PARAMETERS, index=["ldz", "profile"], variable_name="parameter")
@@ -153,7 +153,7 @@ def _tables(book: Book, analysis: Analysis) -> None:
 
 
 def _curves(book: Book, analysis: Analysis, ldz: str) -> None:
-    """Charts first, and then the figures that they are drawn from."""
+    """Write one LDZ's sheet: charts of demand against CWV, of ALP and of DAF, and then their data."""
     smoothed, seen = smoothed_models(analysis.models.filter(ldz=ldz)), analysis.days.filter(ldz=ldz)
     shown = [name for name in smoothed if name in BANDS] or list(smoothed)
     charted = [shown[round(place)] for place in np.linspace(0, len(shown) - 1, min(CHARTED_PROFILES, len(shown)))]
@@ -189,7 +189,7 @@ def _curves(book: Book, analysis: Analysis, ldz: str) -> None:
 
 
 def write_files(analysis: Analysis, folder: Path) -> str:
-    """Returns what the terminal shows."""
+    """Write the demand analysis's CSV files, workbook and manifest. Returns the summary for the terminal."""
     folder.mkdir()
     rules = analysis.parameters.demand
     for feed, rows in ((models.FACTORS, analysis.factors), (demand_models.DEMAND_MODELS, _as_feed(analysis))):

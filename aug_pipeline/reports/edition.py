@@ -1,4 +1,4 @@
-"""What any method's published files say of their own making, and the parts that all of them write alike."""
+"""The provenance of a run's published files, and the CSV and manifest writers that every method shares."""
 
 import json
 from collections.abc import Iterable
@@ -20,8 +20,9 @@ MANIFEST = "manifest.json"
 
 @dataclass(frozen=True)
 class Edition:
-    """`parameters` holds only those that the method reads. `rows` and `reasons` account for the feeds' rows.
-    `reasons_not_to_publish` are the warnings that put its figures in doubt."""
+    """The provenance of one set of published files. `parameters` holds only those that the method reads, and `code` and
+    `inputs` are digests. `rows` counts each feed's rows, and `reasons` says why some were set aside.
+    `reasons_not_to_publish` are the warnings that put the figures in doubt."""
 
     parameters: Parameters
     as_at: date | None
@@ -42,16 +43,18 @@ class Edition:
 
 
 def status_of(parameters: Parameters) -> str | None:
-    """What every page must say about the figures, if anything."""
+    """The caveat that every page must show (synthetic data, or the parameters' own warning), or None."""
     return " ".join(filter(None, (SYNTHETIC * parameters.synthetic, parameters.warning))) or None
 
 
 def marked(rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Add a column `data` that says "synthetic", if the input is synthetic."""
     return rows.with_columns(data=pl.lit("synthetic")) if parameters.synthetic else rows
 
 
 def write_csv(edition: Edition, parts: Iterable[pl.DataFrame], path: Path, typed_by_users: bool = False) -> None:
-    """A part at a time. A file that holds users' own text is made safe to open in a spreadsheet."""
+    """Write `parts` to one CSV file, a frame at a time. With `typed_by_users`, text that looks like a spreadsheet
+    formula is escaped, and the file starts with a byte-order mark for Excel."""
     with path.open("wb") as file:
         for number, part in enumerate(parts):
             rows = marked(as_text(part) if typed_by_users else part, edition.parameters)
@@ -59,6 +62,7 @@ def write_csv(edition: Edition, parts: Iterable[pl.DataFrame], path: Path, typed
 
 
 def making_of(edition: Edition) -> dict[str, Any]:
+    """The manifest's provenance fields: the version, code, parameters and inputs that produced the results."""
     return {
         "version": __version__,
         "code": edition.code,
@@ -70,7 +74,7 @@ def making_of(edition: Edition) -> dict[str, Any]:
 
 
 def write_manifest(edition: Edition, path: Path) -> None:
-    """It hashes the other files of its folder, so it is written last."""
+    """Write the provenance, the warnings and the SHA-256 of every file in the folder. Call it after writing those."""
     manifest = making_of(edition) | {
         "outputs": {file.name: sha256(file) for file in sorted(path.parent.iterdir())},
         "warnings": [{"code": code, "message": message} for code, message in edition.warnings],

@@ -1,4 +1,4 @@
-"""The house style of a plot that is drawn as a picture, for a file or the web UI."""
+"""Shared Matplotlib styling for plots that are saved as images, for a file or the web UI."""
 
 import io
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ MARGIN_INCHES = {"left": 0.8, "right": 0.15, "top": 0.35, "bottom": 0.75}
 
 def panels(count: int, inches_high: float, **grid: Any) -> tuple["Figure", list[Any]]:
     """A row of plots, with room for a legend below. Margins are fixed, because fitting them doubles the time."""
-    from matplotlib.figure import Figure  # only a command that draws waits for it to load
+    from matplotlib.figure import Figure  # slow to import, so loaded only when drawing
 
     figure = Figure(figsize=(WIDTH_INCHES, inches_high))
     margins = {
@@ -42,7 +42,7 @@ def label(panel: Any, title: str, unit: str = "") -> None:
 
 
 def legend(figure: "Figure", of: Iterable[Any]) -> None:
-    """One entry for each label that the panels use."""
+    """Add one legend below the panels in `of`, without duplicate labels."""
     entries = {name: mark for panel in of for mark, name in zip(*panel.get_legend_handles_labels(), strict=True)}
     figure.legend(
         entries.values(), entries, loc="lower center", ncols=len(entries), frameon=False, fontsize=FONT_POINTS

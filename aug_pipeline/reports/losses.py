@@ -1,4 +1,4 @@
-"""The electricity method's files."""
+"""The result files of the electricity losses method."""
 
 from calendar import month_abbr
 from dataclasses import dataclass
@@ -103,7 +103,7 @@ def _fill(book: Book, results: Adjustments) -> None:
 
 
 def write_files(results: Adjustments, folder: Path) -> str:
-    """Returns what the terminal shows."""
+    """Write the losses method's CSV files, workbook and manifest. Returns the summary for the terminal."""
     folder.mkdir()
     files = {
         "abnormal_adjustments": results.totals,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Lines with the first column set to the left, and the others to the right."""
+    """Format rows as aligned lines of text: the first column left-aligned, the others right-aligned."""
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ("   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows)
     return [line.rstrip() for line in lines]

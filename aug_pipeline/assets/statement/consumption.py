@@ -69,7 +69,7 @@ def ndm_consumption(work: Work) -> None:
 )
 def csep_consumption(work: Work) -> None:
     """Consumption inside the LDZ's CSEPs. They have no reads, so it is estimated from this and next year's AQs."""
-    if not work.result(feeds.cseps).provenance.figures["files"]:  # as `aug monthly` may have stored it
+    if not work.result(feeds.cseps).provenance.figures["files"]:  # optional in `aug monthly`, but required here
         check_files(CSEPS, [])
     rows = work.rows_in_scope(feeds.cseps), work.rows_in_scope(feeds.sncwv_factors)
     rules = cseps_method.with_sncwv_year(work.parameters.csep, *rows, work.parameters.training_years[0])

@@ -35,7 +35,8 @@ from aug_pipeline.store.atomic import write_json
 LINEAGE = "lineage.json"
 
 
-def _doubts(parameters: Parameters) -> Iterator[tuple[str, str]]:
+def _parameter_warnings(parameters: Parameters) -> Iterator[tuple[str, str]]:
+    """Yield (code, message) warnings for unpublished factors left at 1, and any departure from the published method."""
     for setting in settings(parameters):
         if setting.origin == UNPUBLISHED and setting.default == 1 and not setting.given:
             yield "unpublished_factor", f"{setting.key} was never published and is not set, so 1 is assumed."
@@ -49,14 +50,15 @@ def _reconciled(work: Work) -> Reconciliation:
 
 
 def _change(work: Work, edition: Edition) -> Change | None:
-    """It is no part of the key, so the report names the statement that it was compared with."""
+    """Compare this statement with the last published one of the same forecast year, or return None. That one is not
+    part of this step's cache key, so the report says which statement it was compared with."""
     pointer = read_pointer(work.place.home)
     before = pointer and work.place.store.find(work.step.name, pointer.partition, pointer.key)
     if not before or pointer.partition != str(work.partition):  # type: ignore[union-attr]
         return None
     table = work.result(aug_table)
     now = Published(work.folder, making_of(edition), table.read(), table.read("balance"))
-    with suppress(InputError):  # one that was edited in the store is no ground for comparison
+    with suppress(InputError):  # skip the comparison if the stored statement was edited
         when = f"{datetime.fromisoformat(before.provenance.made_at):%d/%m/%Y %H:%M} UTC"
         return Change(when, *change_since(open_published(before.folder / FILES), now))
     return None
@@ -82,7 +84,9 @@ def _change(work: Work, edition: Edition) -> Change | None:
 def aug_statement(work: Work) -> None:
     """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
     to the output folder."""
-    edition = edition_of(work, _doubts(work.parameters), work.read(data_quality), work.read(data_quality, "reasons"))
+    edition = edition_of(
+        work, _parameter_warnings(work.parameters), work.read(data_quality), work.read(data_quality, "reasons")
+    )
     statement = Statement(
         **vars(edition),
         table=work.result(aug_table).read(),

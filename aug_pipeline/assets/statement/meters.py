@@ -1,4 +1,4 @@
-"""The step that calculates each meter point's year. It is apart because it is the costly one to redo."""
+"""The step that calculates each meter point's annual consumption. It has its own module because it is slow to rerun."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -37,7 +37,7 @@ def meter_consumption(work: Work) -> None:
     batches = range(prepared.provenance.figures["batches"])
 
     def calculate(years: Iterable[int]) -> dict[int, Spool[pl.DataFrame]]:
-        """Each batch is loaded and indexed once, for all of the years."""
+        """Calculate the results of several years, loading and indexing each batch of meters only once."""
         held = {year: Spool[pl.DataFrame](work.place.store.root, len(batches) > 1) for year in years}
         for batch in batches:
             meters = load_batch(prepared, batch, FOR_RECONCILING)
@@ -45,7 +45,7 @@ def meter_consumption(work: Work) -> None:
             for year in list(held):
                 try:
                     held[year].add(calculator.results(year))
-                except InputError:  # another year's fault is for its own partition to report
+                except InputError:  # an error in another year is reported by that year's partition
                     if year == work.year:
                         raise
                     del held[year]

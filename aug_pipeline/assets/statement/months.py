@@ -38,7 +38,7 @@ def _csep_scale(work: Work, unscaled: pl.DataFrame, plain: Calendar, first_year:
 
 
 def _uig_of_allocated_days(work: Work, plain: Calendar) -> DailyUig:
-    """On every day of the calendar. Only a day that has an allocation, and lacks UIG, is worth a warning."""
+    """The LDZ's UIG on every day of the calendar. Warns of missing UIG only on days that have an allocation."""
     days = days_of(plain)
     allocated = days.filter(days.is_in(work.rows_of_zone(feeds.allocations)["gas_day"].implode()))
     if len(missing := uig_on(work, allocated).days.filter(pl.col("added_kwh").is_null())["gas_day"]):
@@ -78,7 +78,7 @@ def ldz_months(work: Work) -> None:
 
 
 def monthly_of(result: Result) -> Monthly:
-    """From a result of `reconciled_months`."""
+    """Load a stored result of the `reconciled_months` step."""
     return Monthly(result.read(), *map(result.read, BESIDE_MONTHS))
 
 

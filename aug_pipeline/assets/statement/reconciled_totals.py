@@ -28,8 +28,9 @@ def reconciled_meters(reads: Result, ratios: pl.DataFrame, year: int) -> pl.Lazy
     when=is_enabled,
 )
 def reconciled_ug(work: Work) -> None:
-    """Total UG by our own estimate: the corrected allocation, less the gas between reads, the fills and CSEP
-    consumption. Each is the sum of the year's months. It also gives the bridge from the published figure."""
+    """Total UG by the reconciled estimate: the corrected allocation, less gas measured between reads, gas estimated for
+    gaps in the reads (fills) and CSEP consumption. Each is the sum of the year's months. It also breaks down the
+    difference from the published method's figure by cause."""
     reads, published = work.result(reconciled_reads), work.read(total_ug)
     meters = reconciled_meters(reads, work.read(fill_ratios), work.year).collect()
     burnt = work.read(ldz_months).filter(formula_year(pl.col("month")) == work.year)["csep_kwh"].sum()

@@ -35,7 +35,7 @@ def allocation_by_day(work: Work, plain: Calendar, uig: DailyUig) -> DailyAlloca
 
 
 def _parts(work: Work, plain: Calendar) -> Iterator[ldz.Part]:
-    """Those of the prepared meter points, and then of the found ones."""
+    """Yield the LDZ's meter points, cut into spans between reads: each prepared batch, and then the found meters."""
     prepared, parameters, subs = work.result(prepared_meters), work.parameters, work.read(feeds.subs)
     count = prepared.scan("aq_records").select((~same_meter()).sum()).collect().item()
     one_in = math.ceil(count / parameters.reconciled.sample_meters)
@@ -56,11 +56,11 @@ def _parts(work: Work, plain: Calendar) -> Iterator[ldz.Part]:
     when=is_enabled,
 )
 def reconciled_reads(work: Work) -> None:
-    """The gas between each two sound actual reads, spread over its days: within a month by the profile and the daily
-    allocation, and between months by a factor that is learnt from the reads. Also the gaps that no pair of reads
-    covers, each with a rate to fill it."""
+    """The gas used between consecutive valid actual reads, spread over the days between them: within a month by the
+    profile and the daily allocation, and between months by a factor fitted to the reads. It also lists the gaps that no
+    pair of reads covers, each with a rate from which to estimate (fill) it."""
     plain, in_batches = Calendar(load_profiles(work)), work.result(prepared_meters).provenance.figures["batches"] > 1
-    with collected_notices():  # `ldz_months` gives them, for the days that are used
+    with collected_notices():  # discard warnings: `ldz_months` gives them for the days that are used
         uig = uig_on(work, days_of(plain))
     allocated, in_cseps = (
         allocation_by_day(work, plain, uig).corrected,
@@ -91,8 +91,8 @@ def reconciled_reads(work: Work) -> None:
 
 @step(GROUP, needs=(reconciled_reads,), parameters=("reconciled",), when=is_enabled)
 def fill_ratios(work: Work) -> None:
-    """What hidden reads show, in all of the run's LDZs: how much of a plain fill is really used, by the length of the
-    gap and the size of the site, and how much single fills scatter."""
+    """Correction ratios for gas estimated in gaps between reads (fills), measured on held-out reads in all of the run's
+    LDZs: actual over estimated use, by gap length and site size, and the scatter of a single estimate."""
     evidence = work.read(reconciled_reads, "evidence")
     work.save(fills.fill_ratios(evidence, work.parameters))
     work.figures(spans_hidden=evidence["spans"].sum())

@@ -39,7 +39,7 @@ def aug_table(work: Work) -> None:
     for name, frame in {"components": components, "balance": balance, "throughput": throughput}.items():
         work.save(frame, name)
 
-    # Back up from the finished table to the allocation, by another route than the one that came down.
+    # Cross-check: rebuild the allocation from the finished table, by a different route from the one that made it.
     national = table.filter(ldz=NATIONAL)
     sectors = national.filter(source=balancing_factor.name).select(pl.exclude("ldz", "source", "total_gwh")).row(0)
     energies = (consumption["consumption_kwh"], cseps["csep_kwh"], past["permanent_kwh"], past["temporary_kwh"])
@@ -56,8 +56,8 @@ def aug_table(work: Work) -> None:
 
 @step("statement", By.FORECAST_YEAR, needs=(aug_table, shipper_aq, daily_sap))
 def shipper_charges(work: Work) -> None:
-    """Each shipper's monthly charge or credit, on our reading of UNC E10.5. Each month's sum to zero. There are none
-    unless SHIPPER_AQ and DAILY_SAP are supplied."""
+    """Each shipper's monthly charge or credit, on our reading of UNC E10.5. They sum to zero in each month. There are
+    none unless SHIPPER_AQ and DAILY_SAP are supplied."""
     table, aqs, prices = map(work.read, work.step.needs)
     months = charges.monthly_amounts(balancing.unc_form(table), aqs, prices, work.year)
     shared = charges.shipper_charges(months, aqs)

@@ -14,21 +14,22 @@ UIG_FEEDS = feeds.uig, feeds.allocations
 
 
 class DailyUig(NamedTuple):
-    """`days` has each `gas_day`'s `uig_kwh`, and the `added_kwh` that its ALLOCATIONS need. `holds_ug` is false on a
-    day whose sum of the two is not known to contain UG."""
+    """An LDZ's daily UIG. `days` has `gas_day`, `uig_kwh`, and `added_kwh`: what to add to ALLOCATIONS so that it
+    includes UG. `holds_ug` is false on days when even that sum is not known to include UG."""
 
     days: pl.DataFrame
     holds_ug: pl.Series
 
 
-def _settled(work: Work) -> pl.DataFrame:
+def _settlement_uig(work: Work) -> pl.DataFrame:
+    """Settlement's daily UIG in all LDZs, as given or calculated from its terms. Cached for the run."""
     made_from = _uig.given_or_calculated, *(work.result(feed).provenance.key for feed in UIG_FEEDS)
     return work.place.cached_for_the_run(made_from, lambda: _uig.given_or_calculated(*map(work.read, UIG_FEEDS)))
 
 
 def uig_on(work: Work, days: pl.Series) -> DailyUig:
-    """For a step that needs UIG_FEEDS and the `uig` parameters."""
-    daily, in_allocations = _uig.daily_uig(_settled(work), work.ldz, days), work.parameters.uig.in_allocations
+    """The LDZ's UIG on `days`. The calling step must declare UIG_FEEDS and the `uig` parameters."""
+    daily, in_allocations = _uig.daily_uig(_settlement_uig(work), work.ldz, days), work.parameters.uig.in_allocations
     added = _uig.added_to_allocation(daily, not work.read(feeds.uig).is_empty(), in_allocations)
     return DailyUig(daily.with_columns(added_kwh=added), daily["uig_kwh"].is_not_null() | in_allocations)
 
@@ -47,7 +48,7 @@ def daily_uig(work: Work) -> None:
 def uig_shares(work: Work) -> None:
     """Each shipper's share of UIG in each LDZ and month, by the factors in UIG_WEIGHTS. There are none unless
     SHIPPER_THROUGHPUT is supplied. No conformance with the network code is claimed."""
-    throughput, settled = work.rows_in_scope(feeds.shipper_throughput), _settled(work)
+    throughput, settled = work.rows_in_scope(feeds.shipper_throughput), _settlement_uig(work)
     daily = pl.concat(
         labelled(_uig.daily_uig(settled, ldz, throughput.filter(ldz=ldz)["gas_day"].unique()), Partition(ldz))
         for ldz in work.parameters.ldzs

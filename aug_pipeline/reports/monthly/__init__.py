@@ -1,1 +1,1 @@
-"""UG month by month, as users see it: in words, charts, a picture and sheets."""
+"""Reporting of monthly UG: summary text, HTML charts, a plot for the web UI, and workbook sheets."""

@@ -8,12 +8,12 @@ from aug_pipeline.reports.web.figures import ANY, Figure, Keyed, figure_of, poin
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
 
 UNIT, MONTH_AXIS = "% of allocation", {"type": "date", "hoverformat": "%B %Y"}
-GRID_ROW_PIXELS, LEAST_GRID_SPAN = 20, 2.0  # the colours run at least this many points each way
-WIDEST_GRID_RANGE = 3.0  # points each way
+GRID_ROW_PIXELS, LEAST_GRID_SPAN = 20, 2.0  # the colour scale spans at least ± this many percentage points
+WIDEST_GRID_RANGE = 3.0  # ± percentage points: a month with a wider 95% range is left blank
 
 
 def with_range(name: str, rows: pl.DataFrame, **more: object) -> list[Figure]:
-    """A line in its 95% range. `rows` has the day, the figure, and the range's two ends."""
+    """Plotly traces for a line and its shaded 95% range. The columns of `rows` are date, value, low and high."""
     day, figure, low, high = rows.columns
     edge = {"line": {"width": 0}, "hoverinfo": "skip"}
     return [
@@ -37,7 +37,8 @@ def _one_ldz(monthly: Monthly, rows: pl.DataFrame, ldz: str) -> Figure:
 
 
 def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
-    """An LDZ with too few meters is blank, and so is a month with a very wide range: their colours would be noise."""
+    """A heatmap of UG by LDZ and month, as percentage points of allocation from the LDZ's median, with shifts marked.
+    LDZs with too few meters and months with a very wide range are left blank, because their colours would be noise."""
     rows = shares.join(monthly.sensitivity, on="ldz").sort("ldz", "month")
     rows = rows.select(
         "is_shifted",

@@ -1,4 +1,4 @@
-"""The monthly results, and what they say in words."""
+"""The monthly results and their summary text. A shift is a run of months when UG is clearly off its usual level."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -11,20 +11,20 @@ from aug_pipeline.reconciliation._monthly.months import as_text, month_name
 from aug_pipeline.terms import KWH_PER_GWH, MONTHS_PER_YEAR, NATIONAL
 
 MONTHS_FILE, SHIFTS_FILE = "reconciled_months.csv", "ug_shifts.csv"
-NO_SHIFT = "no_shift_in_ug"  # the check, and the code of its warning
+NO_SHIFT = "no_shift_in_ug"  # the check's name, and its warning's code
 CAUSES_OF_MORE = "an offtake meter that reads high, a daily metered site's that reads low, or more theft or leakage"
 CAUSES_OF_LESS = "an offtake meter that reads low, a daily metered site's that reads high, or shrinkage set too high"
 
 
 def read_monthly_file(path: Path) -> pl.DataFrame | None:
-    """Its columns have the same types with or without rows. None if there is no such file."""
+    """Read a monthly result CSV, or return None if it is missing. An empty file gets the same column types."""
     if not path.exists():
         return None
     return pl.read_csv(path, infer_schema=False, glob=False).cast({pl.selectors.matches("_kwh$|^share_"): pl.Float64})
 
 
 def shift_in_words(shift: dict[str, Any]) -> str:
-    """Which LDZ, since when, how much gas, and what it could be."""
+    """Describe a shift in UG: its LDZ, dates, size and possible causes."""
     first, last, is_more = month_name(shift["first_month"]), shift["last_month"], shift["energy_kwh"] > 0
     side = "above" if is_more else "below"
     when = f"has been {side} its usual level since {first}, and still is"
@@ -41,9 +41,9 @@ def shift_in_words(shift: dict[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Monthly:
-    """`months` and `shifts` have the result files' columns, with months as dates. `sensitivity` has each LDZ's
-    `smallest_visible` shift, and whether it `is_watched` for shifts at all. `days` has each LDZ's daily `uig_kwh` and
-    `allocation_kwh`."""
+    """The monthly results. `months` and `shifts` have the result files' columns, with months as dates. `sensitivity`
+    has each LDZ's smallest detectable shift (`smallest_visible`), and whether it has enough data to test for shifts
+    (`is_watched`). `days` has each LDZ's daily `uig_kwh` and `allocation_kwh`."""
 
     months: pl.DataFrame
     shifts: pl.DataFrame
@@ -59,7 +59,7 @@ class Monthly:
         }
 
     def alarms(self) -> list[str]:
-        """One for each shift. Those still going on come first, and then the largest."""
+        """A message for each shift: ongoing ones first, and then by size."""
         ordered = self.shifts.sort(pl.col("last_month").is_not_null(), -pl.col("energy_kwh").abs(), "ldz")
         return [shift_in_words(shift) for shift in ordered.iter_rows(named=True)]
 
@@ -71,6 +71,7 @@ class Monthly:
         return " ".join([*self.alarms(), self.WHAT_TO_DO]) if self.shifts.height else quiet
 
     def unwatched(self) -> str | None:
+        """A warning that names the LDZs with too little data to test for shifts, or None."""
         ldzs = self.sensitivity.filter(~pl.col("is_watched"))["ldz"]
         words = f"Too few meters or months to say whether UG has shifted, so no alarm is raised, in: {', '.join(ldzs)}."
         return words if len(ldzs) else None
@@ -95,7 +96,7 @@ class Monthly:
         )
 
     def limit_in_words(self, ldz: str) -> str:
-        """What could be seen in one LDZ."""
+        """A sentence giving the smallest shift that is detectable in the LDZ, or why none is."""
         smallest, is_watched = self.sensitivity.filter(ldz=ldz).select("smallest_visible", "is_watched").row(0)
         if is_watched:
             return f"In {ldz}, a shift of about {smallest:.1%} of allocation for six months would raise the alarm."
@@ -103,7 +104,8 @@ class Monthly:
         return f"{ldz} has too few {lacking} to say whether UG has shifted, so it raises no alarm."
 
     def shifts_in(self, ldz: str) -> list[tuple[str, date, date]]:
-        """The LDZ, the first day and the day after the last of each shift, within the months shown. GB has them all."""
+        """The LDZ's shifts as (LDZ, first day, day after the last), clipped to the months shown. GB gives every
+        LDZ's."""
         month = pl.col("month")
         first, last = self.months.select(first=month.min(), last=month.max()).row(0)
         shifts = self.shifts if ldz == NATIONAL else self.shifts.filter(ldz=ldz)
@@ -111,8 +113,8 @@ class Monthly:
         return shifts.select("ldz", pl.col("first_month").clip(lower_bound=first), end).rows()
 
     def as_shares(self) -> pl.DataFrame:
-        """Each month's `ug`, `low` and `high` as percentages of allocation, whether it is in a shift, and its
-        `middle` day."""
+        """`months`, plus `ug`, `low` and `high` as percentages of allocation, `is_shifted`, and `middle`: the 15th of
+        the month, at which it is plotted."""
         shares = {name: pl.col(f"{name}_kwh") / pl.col("allocation_kwh") * 100 for name in ("low", "high")}
         month, is_shifted = pl.col("month"), pl.lit(False)
         for ldz, first, last in self.shifts.select("ldz", "first_month", "last_month").iter_rows():

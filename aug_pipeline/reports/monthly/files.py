@@ -43,7 +43,7 @@ def _summary(edition: Edition, monthly: Monthly, title: str) -> str:
 def write_files(
     edition: Edition, monthly: Monthly, shares: pl.DataFrame, quarantine: pl.DataFrame, folder: Path
 ) -> str:
-    """Returns the summary that the terminal shows."""
+    """Write the monthly CSV files, workbook, report and manifest. Returns the summary for the terminal."""
     folder.mkdir()
     ldzs = edition.parameters.ldzs
     title = f"Unidentified Gas month by month, in {ldzs[0] if len(ldzs) == 1 else f'{len(ldzs)} LDZs'}"

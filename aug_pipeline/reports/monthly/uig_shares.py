@@ -23,7 +23,8 @@ ABOUT = "Each day's UIG, shared by factor times energy. No conformance with the 
 
 
 def write_shares(edition: Edition, shares: pl.DataFrame, folder: Path) -> None:
-    """Excel needs a byte-order mark only if a name has an accent, and other programs are better off without one."""
+    """Write uig_shares.csv. It has a byte-order mark only if a shipper's name is not ASCII: Excel needs one then, and
+    other programs are better off without."""
     rows, has_accents = shares.with_columns(months.as_text("month")), not "".join(shares["shipper"]).isascii()
     write_csv(edition, [rows if has_accents else as_text(rows)], folder / SHARES_FILE, typed_by_users=has_accents)
 
@@ -34,7 +35,8 @@ def write_shares_sheet(book: Book, shares: pl.DataFrame) -> None:
 
 
 def shares_by_shipper(shares: pl.DataFrame) -> list[dict[str, Any]]:
-    """Each one's `gwh` in all LDZs, from its `first` month to its `last`. It is None if any month's is blank."""
+    """Each shipper's total UIG over all LDZs (`gwh`), with its `first` and `last` month. `gwh` is None if any month's
+    share is blank."""
     month, kwh = pl.col("month"), pl.col("uig_kwh")
     gwh = pl.when(~kwh.has_nulls()).then(kwh.sum() / KWH_PER_GWH)
     return shares.group_by("shipper").agg(first=month.min(), last=month.max(), gwh=gwh).sort("shipper").to_dicts()

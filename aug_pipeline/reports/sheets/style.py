@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 NAVY, RED, PALE, GREY, RULE = "#1F3A5F", "#B3261E", "#EAF0F7", "#555555", "#D5DAE1"
-BAND = "#B9CBE2"  # of a 95% range
-SERIES_COLOURS = (NAVY, "#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#777777")  # told apart by the colour-blind
+BAND = "#B9CBE2"  # the shading of a 95% range
+SERIES_COLOURS = (NAVY, "#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#777777")  # colour-blind safe
 TAB_COLOURS = (*SERIES_COLOURS[:5], "#8C510A", SERIES_COLOURS[5])
 
 GWH, WHOLE, PLAIN, FACTOR, PERCENT = "#,##0.000", "#,##0", "0", "0.0000", "0.0%"
@@ -23,9 +23,9 @@ LINE_POINTS, PIXELS_PER_CHARACTER, POINTS_PER_PIXEL = 15, 7, 0.75
 
 
 class Heading(NamedTuple):
-    """A column. The label carries the unit, and `width` is in characters.
+    """A column's label, with its unit, and its format. `width` is in characters.
 
-    Formulas rest on an `is_input` column, which is blue. Numbers are set to the right unless `is_left`.
+    An `is_input` column holds inputs to formulas, and is blue. Numbers are right-aligned unless `is_left`.
     """
 
     label: str
@@ -46,7 +46,7 @@ def headings_of(headings: dict[str, Heading], frame: pl.DataFrame) -> dict[str, 
 
 
 class Styles:
-    """A workbook's cell formats, each made once."""
+    """A cache of a workbook's cell formats. Call it with format properties to get one."""
 
     def __init__(self, workbook: Any) -> None:
         self._workbook = workbook

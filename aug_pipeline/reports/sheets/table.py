@@ -1,4 +1,4 @@
-"""A frame on a sheet, whose cells can be pointed at, charted, or turned into formulas."""
+"""A data frame written to a worksheet, with helpers for cell references, formulas and chart series."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -13,7 +13,8 @@ Series = dict[str, Any]
 
 
 class Table:
-    """Rows are counted from 0, below the header. Text is always written as text, whatever it looks like."""
+    """A table on a worksheet. Rows are counted from 0, below the header. Strings are always written as text, even if
+    they look like formulas or numbers."""
 
     def __init__(
         self,
@@ -32,7 +33,7 @@ class Table:
         self._places = {name: place for place, name in enumerate(headings)}
         self._letters = {name: xl_col_to_name(place) for name, place in self._places.items()}
         self._is_number = {name: frame[name].dtype.is_numeric() for name in headings}
-        self._values = {name: _shown(frame[name]).to_list() for name in headings}
+        self._values = {name: _booleans_as_words(frame[name]).to_list() for name in headings}
         self._formats: dict[tuple[str, bool, bool, bool], Any] = {}
         for name, values in self._values.items():
             if sums:
@@ -67,7 +68,7 @@ class Table:
             write(self.top + 1 + row, place, value, self._format(row, name))
 
     def texts(self) -> Iterator[tuple[int, str, int]]:
-        """Each cell of text, between its row and its column on the sheet."""
+        """Yield (sheet row, text, sheet column) for each text cell."""
         for name, values in self._values.items():
             for row, value in enumerate(values, self.top + 1):
                 if isinstance(value, str):
@@ -75,11 +76,11 @@ class Table:
 
     @property
     def rows(self) -> range:
-        """All but the row of sums, whose number is `len(rows)`."""
+        """The data rows' numbers. The totals row is left out: its number is `len(rows)`."""
         return range(self.frame.height)
 
     def index(self, *columns: str) -> dict[Any, int]:
-        """Each row by its value in one column, or by the tuple of its values in several."""
+        """Map each value of a column, or each tuple of values of several, to its row number."""
         keys = self.frame.select(columns).rows() if len(columns) > 1 else self.frame[columns[0]]
         return {key: row for row, key in enumerate(keys)}
 
@@ -97,7 +98,7 @@ class Table:
         return self.span((rows[0], name), (rows[-1], name))
 
     def scattered(self, name: str, rows: Iterable[int]) -> str:
-        """Some cells of a column, for a chart."""
+        """A reference to non-adjacent cells of a column, for a chart series."""
         return f"=({','.join(self.sheet_prefix + self._address(row, name, '$') for row in rows)})"
 
     def where(self, function: str, name: str, **criteria: str) -> str:
@@ -106,7 +107,7 @@ class Table:
         return f"{function}({self.column(name)},{','.join(tests)})"
 
     def formula(self, row: int, name: str, formula: str) -> None:
-        """Make a cell live. `{column}` stands for a cell of the same row.
+        """Replace a cell's value with a formula, in which `{column}` stands for a cell of the same row.
 
         The frame's own value is stored as the result, so a viewer that does not calculate shows the same figure.
         """
@@ -117,7 +118,7 @@ class Table:
         self.page.write_formula(*place, f"={own}", self._format(row, name, False), "" if value is None else value)
 
     def formulas(self, **by_column: str) -> None:
-        """The same formula in every row of each column."""
+        """Fill every data row of each named column with that column's formula."""
         for name, formula in by_column.items():
             for row in self.rows:
                 self.formula(row, name, formula)
@@ -142,7 +143,7 @@ class Table:
         return [{"name": self._values[label][row], "categories": along(-1), "values": along(row)} for row in rows]
 
 
-def _shown(values: pl.Series) -> pl.Series:
+def _booleans_as_words(values: pl.Series) -> pl.Series:
     if values.dtype == pl.Boolean:
         return values.replace_strict({True: "Yes", False: "No"}, default=None, return_dtype=pl.String)
     return values

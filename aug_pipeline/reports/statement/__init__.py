@@ -1,1 +1,1 @@
-"""The statement's files, and what the commands that challenge it print."""
+"""The statement's files, and the output of `aug sensitivity`, `aug backtest`, `aug diff` and `aug explain`."""

@@ -42,7 +42,8 @@ class Published:
 
 
 def open_published(folder: Path) -> Published:
-    """Refuses figures that have been edited since the manifest was written."""
+    """Load a published statement's folder. Raises InputError if it is incomplete, or if its table or balance no longer
+    matches the manifest's digest."""
     if (folder / "INCOMPLETE.txt").exists():
         raise InputError(Problem("is incomplete, because publishing was cut short. Run again.", str(folder)))
     try:
@@ -63,6 +64,7 @@ def materiality(new: Published) -> float:
 
 
 def causes(old: Published, new: Published) -> Iterator[str]:
+    """Yield a line for each input, parameter, --as-at month, version or code digest that differs between the two."""
     before, after = old.manifest["inputs"], new.manifest["inputs"]
     for name in sorted(before | after):
         if before.get(name) != after.get(name):
@@ -77,7 +79,7 @@ def causes(old: Published, new: Published) -> Iterator[str]:
 
 
 def _by(moved: pl.DataFrame, heading: str, row: str, names: dict[str, str]) -> list[str]:
-    """A line for each value of `row`: the old and new aggregates, and the change in each sector."""
+    """A text table with a line for each value of `row`: the old and new aggregates, and the change in each sector."""
 
     def cell(value: float | None, sign: str = "") -> str:
         return "absent" if value is None else f"{value:{sign}z,.3f}"
@@ -90,13 +92,13 @@ def _by(moved: pl.DataFrame, heading: str, row: str, names: dict[str, str]) -> l
 
 
 def change_since(old: Published, new: Published) -> tuple[float, list[str]]:
-    """The move in the table's national total, in GWh, and what differs in the two statements' making."""
+    """The change in the table's national total, in GWh, and the differences in inputs, parameters and code."""
     before, after = (each.table.filter(ldz=NATIONAL, source=TOTAL)["total_gwh"].item() for each in (old, new))
     return after - before, list(causes(old, new))
 
 
 def compare(old: Published, new: Published) -> tuple[pl.DataFrame, str]:
-    """Every cell's movement, and the same in words."""
+    """Compare two statements. Returns the change in every cell of the table, and the text that `aug diff` prints."""
     limit = materiality(new)
     moved = movements(old.table, new.table, limit)
     lines = [f"Old: {old}", f"New: {new}", "", "What differs in their making:"]

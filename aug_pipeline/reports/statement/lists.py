@@ -1,4 +1,4 @@
-"""The lists that can outgrow a sheet. Each is published whole as a CSV file, with or without rows."""
+"""The lists that can be too long for a sheet. Each is published in full as a CSV file, even if it is empty."""
 
 import polars as pl
 
@@ -9,7 +9,7 @@ LARGE_EUCS, HINTS, QUARANTINE = "large_eucs.csv", "hints.csv", "quarantine.csv"
 
 
 def long_lists(statement: Statement) -> dict[str, pl.DataFrame]:
-    """By file name. The largest reviews come first, so that a sheet which is cut short keeps those that matter."""
+    """The lists, keyed by file name. Reviews are sorted largest AQ first, so a truncated sheet keeps the main ones."""
     reviews = statement.reviews.select(
         "mpr_id", "ldz", "formula_year", "profile", "old_aq", "new_aq", "start_read_date", "end_read_date"
     )

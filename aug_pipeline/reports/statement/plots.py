@@ -20,7 +20,7 @@ GWH_A_YEAR = "GWh a year"
 
 
 def _waterfall(panel: Any, bars: dict[str, float]) -> None:
-    """The first and last bars stand on the axis, and each of the others starts where the one before ended."""
+    """Draw a waterfall chart. The first and last bars are totals, and each other starts where the one before ended."""
     level = 0.0
     for place, (name, gwh) in enumerate(bars.items()):
         is_total = place in (0, len(bars) - 1)
@@ -37,7 +37,8 @@ def _waterfall(panel: Any, bars: dict[str, float]) -> None:
 
 
 def waterfall(balance: pl.DataFrame, table: pl.DataFrame) -> "Figure":
-    """UG is about a hundredth of the allocation, so the second half of the bridge has a scale of its own."""
+    """Plot the bridge from allocation to permanent UG as two waterfalls, split at total UG. The second has its own
+    scale, because UG is about a hundredth of the allocation."""
     mean, (figure, (left, right)) = series.in_gwh(balance), panels(2, 3.8, width_ratios=(6, 5), wspace=0.14)
     _waterfall(left, series.to_total_ug(mean))
     _waterfall(right, series.to_the_table(mean, table))
@@ -55,7 +56,8 @@ def _mark_forecast_year(panel: Any, year: int) -> None:
 
 
 def legacy_decay(model: pl.DataFrame, rates: pl.DataFrame, parameters: Parameters) -> "Figure":
-    """Each category that has legacy sites: its national rate in the snapshots, and the decay from its anchor month."""
+    """Plot each category that has legacy sites: its national rate in each snapshot, and the modelled decay from its
+    anchor month."""
     seen, modelled = (rows.filter(ldz=NATIONAL) for rows in series.decay(model, rates, parameters))
     sources = [source for source in SNAPSHOT_SOURCES if source in seen["source"]]
     figure, row = panels(len(sources), 3)

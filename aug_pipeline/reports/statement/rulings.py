@@ -1,6 +1,6 @@
 """Where the method departs from the statement's wording, or fills a gap in it.
 
-The workbook shows these, and a test holds the table in docs/method.md to them. Backticks mark code, as in Markdown.
+The workbook shows these, and a test checks that docs/method.md matches them. Backticks mark code, as in Markdown.
 """
 
 from typing import NamedTuple

@@ -16,18 +16,18 @@ PERMANENT_UG, PUBLISHED, RECONCILED = "Permanent UG", "Total UG, published metho
 
 
 def with_national(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each row again under GB, so that a sum by LDZ gives the nation too."""
+    """The rows plus a copy of them labelled GB, so that grouping by LDZ also gives the national total."""
     return pl.concat([rows.with_columns(ldz=pl.lit(NATIONAL)), rows])
 
 
 def in_gwh(balance: pl.DataFrame) -> dict[str, float]:
-    """The mean year of some rows of the balance, under its columns' names without `_kwh`."""
+    """The annual mean of each `_kwh` column of these balance rows, in GWh, keyed by its name without the suffix."""
     mean = balance.select(pl.col("^.*_kwh$").sum() / pl.col("formula_year").n_unique() / KWH_PER_GWH)
     return {name.removesuffix("_kwh"): gwh for name, gwh in mean.row(0, named=True).items()}
 
 
 def to_total_ug(gwh: dict[str, float]) -> dict[str, float]:
-    """A waterfall's bars: the first and last are totals, and the others lead from one to the other."""
+    """The waterfall bars from allocation to total UG. The first and last are totals, and the others are changes."""
     return {
         "Allocation": gwh["allocation"],
         "Known corrections": gwh["correction"],
@@ -39,6 +39,7 @@ def to_total_ug(gwh: dict[str, float]) -> dict[str, float]:
 
 
 def to_the_table(gwh: dict[str, float], table: pl.DataFrame, ldz: str = NATIONAL) -> dict[str, float]:
+    """The waterfall bars from the training years' total UG to the forecast year's permanent UG."""
     forecast, adjustment = dict(table.filter(ldz=ldz)["source", "total_gwh"].rows()), ADJUSTMENT.removesuffix("_kwh")
     return {
         PUBLISHED: gwh["total_ug"],
@@ -60,7 +61,8 @@ def _summed(rows: pl.DataFrame, *by: str, **kwh: pl.Expr) -> pl.DataFrame:
 
 
 def decay(model: pl.DataFrame, rates: pl.DataFrame, parameters: Parameters) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """By LDZ and category: `all` sites' and `legacy` sites' rates in each snapshot, and the modelled `gwh` by month."""
+    """Two frames by LDZ and category: the rates of `all` and of `legacy` sites in each snapshot, and the modelled
+    legacy rate (`gwh`) in each month."""
     decaying = model.drop_nulls("anchor")
     months = decaying.join(_months(decaying.select(pl.min("anchor")).item(), parameters.forecast_year), how="cross")
     seen = rates.join(decaying, on="source", how="semi")
@@ -71,7 +73,7 @@ def decay(model: pl.DataFrame, rates: pl.DataFrame, parameters: Parameters) -> t
 
 
 def churn(observed: pl.DataFrame, lines: pl.DataFrame, parameters: Parameters) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The `percent` of AQ still listed so many `months` later: as observed, and on the line that is used."""
+    """Two frames of the `percent` of AQ still listed after so many `months`: observed, and on the churn line used."""
     apart = parameters.sites.months_between_snapshots
     months = pl.select(months=pl.int_range(1, parameters.churn.steps + 1) * apart)
     return (
@@ -81,7 +83,8 @@ def churn(observed: pl.DataFrame, lines: pl.DataFrame, parameters: Parameters) -
 
 
 def projects(observed: pl.DataFrame, trends: pl.DataFrame, parameters: Parameters) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Unknown Projects' AQ in each snapshot, and on the trend. Each LDZ has a line of its own, which stops at zero."""
+    """Two frames of Unknown Projects' AQ: in each snapshot, and each month on the trend. Each LDZ has its own trend
+    line, floored at zero."""
     months = trends.join(_months(observed.select(pl.min("snapshot")).item(), parameters.forecast_year), how="cross")
     line = on_line(month_numbers(pl.col("month"))).clip(lower_bound=0)
     return _summed(observed, "sector", "snapshot", gwh=pl.col("aq")), _summed(months, "sector", "month", gwh=line)

@@ -69,7 +69,7 @@ def sensitivity_text(changes: pl.DataFrame, parameters: Parameters) -> str:
 
 
 def draw_sensitivity(changes: pl.DataFrame, parameters: Parameters, path: Path) -> None:
-    """A panel of bars for each sector, on one scale."""
+    """Save a PNG bar chart of each scenario's change in UG, with a panel for each sector on a shared scale."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(CHART_WIDTH, CHART_MARGIN + BAR_HEIGHT * changes.height), layout="constrained")

@@ -1,4 +1,4 @@
-"""Each direct component's way from its raw input to its line in the table, and the sites that weigh most in it."""
+"""Audit trails: how each direct component gets from its raw input to its line in the table, and its largest sites."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,9 +26,10 @@ WITH_TEMPORARY, IN_THE_TABLE = pl.col("permanent_kwh") + pl.col("temporary_kwh")
 
 
 class Trail(NamedTuple):
-    """`steps` are words and GWh. `sites` are MPR_ID, LDZ, AQ in GWh, and share of `of_what`.
+    """One component's audit trail. `steps` are (description, GWh). `sites` are the largest sites, as (MPR_ID, LDZ, AQ
+    in GWh, share of `of_what`).
 
-    `corrected` are MPR_ID, LDZ, and the AQ listed and the AQ used, in GWh.
+    `corrected` are the sites whose AQ was corrected most, as (MPR_ID, LDZ, AQ listed, AQ used), in GWh.
     """
 
     name: str
@@ -74,7 +75,8 @@ def _of_snapshots(statement: Statement, source: str) -> dict[str, dict[str, floa
 
 
 def _trails(statement: Statement) -> Iterator[tuple[str, dict[str, dict[str, float]], str, pl.DataFrame | None]]:
-    """Each source, its steps up to the forecast year's gas, the words for that gas, and its sites with a `weight`."""
+    """Yield for each source: its name, its intermediate steps (GWh by LDZ), the label of its forecast-year step, and
+    its sites with a `weight` to rank them by, or None."""
     year, projects = statement.parameters.forecast_year, statement.projects
     workings = statement.igt_workings.filter(formula_year=year)
     steps = {
@@ -114,7 +116,7 @@ def _trails(statement: Statement) -> Iterator[tuple[str, dict[str, dict[str, flo
 
 
 def trails_of(statement: Statement, ldzs: list[str]) -> dict[str, list[Trail]]:
-    """For each of `ldzs`, which may include GB. An LDZ with no rows in a step has no gas in it."""
+    """Every direct component's audit trail for each of `ldzs`, which may include GB. A step with no rows shows 0."""
     forecast = statement.components.filter(formula_year=statement.parameters.forecast_year)
     years = statement.parameters.training_years
     found: dict[str, list[Trail]] = {ldz: [] for ldz in ldzs}

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 Figure = dict[str, Any]
-Keyed = Iterator[tuple[str, str, str, Figure]]  # the chart, the LDZ and the year. Either may be ANY
+Keyed = Iterator[tuple[str, str, str, Figure]]  # (chart, LDZ or ANY, year or ANY, figure)
 ANY = "*"
 
 
@@ -15,6 +15,7 @@ def figure_of(unit: str, *traces: Figure, **layout: Any) -> Figure:
 
 
 def points(name: str, rows: pl.DataFrame, colour: str, mode: str = "markers", **more: Any) -> Figure:
+    """A Plotly trace from a frame of two columns, x and y. `more` adds or overrides trace properties."""
     x, y = (column.cast(pl.String) if column.dtype == pl.Date else column for column in rows)
     return {
         "name": name,

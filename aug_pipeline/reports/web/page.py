@@ -18,7 +18,8 @@ REPORT = "report.html"
 
 
 def write_html(path: Path, template: str, warnings: list[tuple[str, str]], figures: Keyed, **shown: Any) -> None:
-    """`template` is a path inside `reports`, and extends web/frame.html.jinja. It is given the warnings in tiers."""
+    """Render a self-contained HTML report. `template` is a path inside `reports`, and extends web/frame.html.jinja. It
+    receives the warnings grouped by severity, the figures, and `shown`."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("aug_pipeline.reports", ""), autoescape=True, undefined=jinja2.StrictUndefined
     )

@@ -1,4 +1,4 @@
-"""The live workings behind the table: the components, the bridge, and the balancing factor with its split."""
+"""The sheets whose formulas feed the AUG table: the components, the bridge, and the balancing factor with its split."""
 
 from typing import NamedTuple
 
@@ -44,14 +44,14 @@ PARTS_OF_UG = {
 
 
 def _lines(columns: list[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """The bridge's lines and subtotals. Only a statement on the reconciled basis has the adjustment."""
+    """The bridge's line labels and subtotal formulas. Only a statement on the reconciled basis has the adjustment."""
     if any(name.startswith(ADJUSTED) for name in columns):
         return BRIDGE, SUBTOTALS | {"balancing_factor": f"{SUBTOTALS['balancing_factor']}+{{{ADJUSTED}}}"}
     return {line: label for line, label in BRIDGE.items() if line != ADJUSTED}, SUBTOTALS
 
 
 class Balance(NamedTuple):
-    """What the LDZs' tables are made from."""
+    """The worksheet tables that the formulas of each LDZ's AUG table refer to."""
 
     components: Table
     factors: Table
@@ -183,7 +183,7 @@ def _factors(sheet: Sheet, statement: Statement, components: Table, bridge: Tabl
 
 
 def _throughput(sheet: Sheet, statement: Statement, components: Table, cseps: Table) -> Table:
-    """The national shares, in the order of SPLIT_SECTORS."""
+    """Write the table of national throughput and each sector's share of it, with rows in SPLIT_SECTORS order."""
     year = statement.parameters.forecast_year
     parts = {
         "metered": (statement.consumption, "throughput_kwh"),

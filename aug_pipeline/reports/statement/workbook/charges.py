@@ -1,4 +1,4 @@
-"""The shipper charges, live from the UNC form."""
+"""The shipper charge sheets, whose formulas refer to the AUG table in its UNC form."""
 
 from aug_pipeline.method.balancing import PENCE_PER_POUND
 from aug_pipeline.method.charges import ADJUSTMENTS

@@ -83,7 +83,7 @@ def headed(names: Iterable[str]) -> dict[str, Heading]:
 
 
 def in_words(frame: pl.DataFrame) -> pl.DataFrame:
-    """Names in place of codes, and `year` such as 2012/13 in place of `formula_year`."""
+    """Replace codes with display names, and `formula_year` with a `year` such as 2012/13."""
     frame = frame.with_columns(pl.col(name).replace(words) for name, words in WORDS.items() if name in frame.columns)
     if "formula_year" not in frame.columns:
         return frame
@@ -93,12 +93,12 @@ def in_words(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def show(sheet: Sheet, caption: str, frame: pl.DataFrame, sums: Iterable[str] = ()) -> Table:
-    """Every column of a frame, as one of a sheet's tables."""
+    """Write a frame as one of a sheet's tables, with the standard headings and display names."""
     frame = in_words(frame)
     return sheet.table(caption, frame, headed(frame.columns), sums=list(sums))
 
 
 def show_list(sheet: Sheet, frame: pl.DataFrame, whole_in: str | None = None) -> Table:
-    """Every column of a frame, as a sheet's only table."""
+    """Write a frame as a sheet's only table. If the CSV file `whole_in` has every row, a long one is truncated."""
     frame = in_words(frame)
     return sheet.listing(frame, headed(frame.columns), whole_in)

@@ -1,4 +1,4 @@
-"""The lists for review, and the rulings."""
+"""The sheets of rows to review, and of our rulings on gaps and misprints in the published method."""
 
 import polars as pl
 

@@ -1,4 +1,4 @@
-"""Where the formulas start: the factors that were never published, the national shares, and the rates they multiply."""
+"""The Factors, Rates and CSEP consumption sheets, which hold the inputs to the workbook's formulas."""
 
 from typing import NamedTuple
 
@@ -23,12 +23,12 @@ SHARES = {
     "reconfirmed": "Share of Shipperless sites reconfirmed",
 }
 PARTS = {"first": "Legacy or permanent", "second": "New or temporary"}
-# Shares under which an Unregistered category's gas is just one cohort's rate.
+# Coefficients that select only the legacy, or only the new, sites of an Unregistered category.
 ONLY_LEGACY, ONLY_NEW = Coefficients(1, 1, 0, 0, 1, 1), Coefficients(0, 0, 1, 1, 1, 1)
 
 
 class Sources(NamedTuple):
-    """`cells` has the address of each factor and share."""
+    """What the component formulas refer to. `cells` has the address of each factor and share."""
 
     cells: dict[str, str]
     rates: Table
@@ -55,7 +55,8 @@ def write(book: Book, statement: Statement) -> Sources:
 
 
 def _unfactored(statement: Statement, source: str) -> pl.DataFrame:
-    """A category's two parts in each LDZ, year and sector, before every factor and share on the Factors sheet."""
+    """A category's gas by LDZ, year and sector, before the Factors sheet's factors and shares are applied. `first` and
+    `second` are legacy and new sites' gas if it is Unregistered, and otherwise permanent and temporary."""
     rules, both = statement.parameters.unregistered, pl.col("permanent_kwh") + pl.col("temporary_kwh")
     if source not in UNREGISTERED:
         share = statement.coefficients["reconfirmed"].item() or 1
@@ -93,7 +94,8 @@ def _rates(book: Book, statement: Statement) -> Table:
 
 
 def component_formula(sources: Sources, name: str, kind: str, sector: str) -> str | None:
-    """For the `permanent` or `temporary` cell of a row of Components, if its source is a category of sites."""
+    """The formula for a `permanent` or `temporary` cell of the Components sheet. None unless the source, whose display
+    name is `name`, is an Unregistered or Shipperless category."""
     source, cell = next(code for code, words in SOURCE_NAMES.items() if words == name), sources.cells
     if source not in SITE_SOURCES:
         return None

@@ -51,7 +51,7 @@ def write(book: Book, statement: Statement) -> None:
 
 
 def _by_snapshot(sheet: Sheet, title: str, rows: pl.DataFrame, kwh: str, by: str, names: dict[str, str]) -> None:
-    """A table and a chart, with a column and a line for each of `names`."""
+    """Write a table and a line chart of GWh by snapshot, with one series for each value of `by` in `names`."""
     sums = {name: pl.col(kwh).filter(pl.col(by) == name).sum() / KWH_PER_GWH for name in names}
     frame = rows.group_by("snapshot").agg(**sums).sort("snapshot")
     headings = headed(["snapshot"]) | {name: Heading(label, GWH, 15) for name, label in names.items()}
