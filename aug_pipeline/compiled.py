@@ -29,7 +29,8 @@ def _make_callable_from_loops(function: FunctionType) -> None:
 
 
 def _source_behind(function: FunctionType) -> str:
-    """Its text, with that of each function that it calls and the value of each constant that it reads."""
+    """The function's source, with that of each function it calls and the value of each constant it reads. Also
+    registers those functions with Numba."""
     found = [inspect.getsource(function)]
     for used in (function.__globals__.get(name) for name in function.__code__.co_names):
         if isinstance(used, FunctionType):
@@ -41,13 +42,13 @@ def _source_behind(function: FunctionType) -> str:
 
 
 def compiled(loop: F) -> F:
-    """The machine code is kept on disk between runs."""
+    """Decorator: compile `loop` with Numba on its first call, and cache the machine code on disk between runs."""
 
     @cache
     def machine_code() -> Any:
         import numba
 
-        # Numba notices a change only in the loop's own file. So its name on disk stands for all that it is made from.
+        # Numba's cache notices changes only in the loop's own file, so put a hash of all its sources in its name.
         made_from = _source_behind(cast(FunctionType, loop)) + str(vars(numba.config)["BOUNDSCHECK"])
         loop.__qualname__ = f"{loop.__name__}_{hashlib.sha256(made_from.encode()).hexdigest()[:12]}"
         try:
@@ -67,7 +68,8 @@ def compiled(loop: F) -> F:
 
 
 def array_of(column: "pl.Series | np.ndarray", dtype: Any) -> "np.ndarray":
-    """A column for a loop to read, with NaN for null. Its type is always the same, so the loop is compiled once."""
+    """Convert a column to a read-only contiguous array, with NaN for null. A fixed array type means that Numba compiles
+    each loop only once."""
     values = column.to_physical().to_numpy() if hasattr(column, "to_physical") else column
     values = values.astype(dtype, order="C", copy=False).view()
     values.flags.writeable = False

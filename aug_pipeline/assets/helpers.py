@@ -1,4 +1,4 @@
-"""Extra processes that make a statement's results ahead of the run that needs them, on the other cores.
+"""Helper processes, which use the spare cores to compute a statement's results before the main run needs them.
 
 A helper only fills the store. Whatever it fails to make, the run makes itself, and so meets the same error.
 """
@@ -42,6 +42,7 @@ def _report_if_killed(helper: subprocess.Popen, is_over: threading.Event, warn: 
 
 @contextmanager
 def helping(pipeline: Pipeline, warn: Callable[[str], None]) -> Iterator[None]:
+    """Run helper processes for the duration of the block, if there are enough LDZs, cores and memory."""
     ldzs = len(pipeline.parameters.ldzs)
     order = [pipeline.folder.path, pipeline.home, pipeline.changes, pipeline.as_at, pipeline.is_reproduction]
     command = [sys.executable, "-P", "-m", __name__, json.dumps([*order, pipeline.state.digest], default=str)]
@@ -65,7 +66,8 @@ def helping(pipeline: Pipeline, warn: Callable[[str], None]) -> Iterator[None]:
 
 
 def _advance(step: Step, pipeline: Pipeline) -> bool:
-    """Make what nobody else is making, from the far end, a zone's years together. Returns whether all is made."""
+    """Make the step's partitions that no other process is making, and return whether all now exist. Zones are taken in
+    reverse order, to keep clear of the main run, and a zone's years together."""
     partitions = step.partitions(pipeline.parameters)
     pipeline.look_again()
     if step in METER_FEEDS:  # the run puts their parts together
@@ -75,7 +77,7 @@ def _advance(step: Step, pipeline: Pipeline) -> bool:
         for zone, own in groupby(reversed(partitions), lambda partition: partition.zone):
             with suppress(Timeout), pipeline.store.lock(f"helper.{step.name}.{zone}").acquire(blocking=False):
                 lacking = [partition for partition in own if not pipeline.find(step, partition)][::-1]
-                for partition in lacking[:1]:  # which the run holds, if it has begun on this zone
+                for partition in lacking[:1]:  # skip the zone if the main run holds its first lock
                     pipeline.store.lock(f"{step.name}.{partition}").acquire(blocking=False).lock.release()
                 for partition in lacking:
                     pipeline.ensure(step, partition)
@@ -83,6 +85,7 @@ def _advance(step: Step, pipeline: Pipeline) -> bool:
 
 
 def work_through(pipeline: Pipeline) -> None:
+    """A helper's main loop: advance each step whose upstream steps are done, until the statement is made."""
     _advance(annual_quantity, pipeline)
     for later in (meter_info, meter_reads):  # their files are hashed while the run sifts the AQs
         for file in reversed(pipeline.files(later)):
@@ -98,7 +101,7 @@ def work_through(pipeline: Pipeline) -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()  # it ends with the run
+    threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()  # exit when the run does
     warnings.simplefilter("ignore")
     collect_garbage_seldom()
     folder, home, changes, as_at, is_reproduction, state = json.loads(sys.argv[1])

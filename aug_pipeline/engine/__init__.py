@@ -1,1 +1,1 @@
-"""Keys, staleness, batches and publishing. It knows no method: `assets` tells it what to make."""
+"""Cache keys, staleness, batching and publishing. It is independent of any method: `assets` defines the steps."""

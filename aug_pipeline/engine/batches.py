@@ -1,4 +1,4 @@
-"""Working an LDZ in batches of meter points when it would not fit the memory budget. Results are the same."""
+"""Process an LDZ in batches of meter points when it would not fit the memory budget. Results are the same."""
 
 import os
 import pickle
@@ -20,8 +20,8 @@ def _read(parts: list[Path]) -> pl.DataFrame:
 
 
 def in_lots(parts: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
-    """A shelf's rows in `lots` frames, each with whole meter points. Files that were stored in fewer lots, because they
-    were small or the budget was larger, are cut again."""
+    """Yield the rows of a shelf's files as `lots` frames (hash buckets), never splitting a meter point. Files stored in
+    fewer lots, because they were small or the budget was larger, are split again in `scratch`."""
     recut = Scratch(scratch, pl.DataFrame(schema=pl.read_parquet_schema(parts[0])), lots)
     for part in (part for part in parts if lot_in(part)[1] < lots):
         recut.add(_read([part]))
@@ -31,7 +31,7 @@ def in_lots(parts: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFram
 
 
 def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -> Iterator[pl.DataFrame]:
-    """A shelf's rows in `lots` frames, each with whole meter points. The last has all of the `linked` ones."""
+    """Like `in_lots`, but the `linked` meter points, which must be processed together, all go in the last frame."""
     held: list[pl.DataFrame] = []
     for lot, rows in enumerate(in_lots(parts, lots, scratch), 1):
         if lot == lots:
@@ -43,8 +43,8 @@ def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -
 
 
 class Spool(Generic[T]):
-    """Things that a step puts by, to go through later. `on_disk`, they wait in a file with no name in `folder`, which
-    the system deletes even if the process dies."""
+    """An append-only list for a step to iterate over later. If `on_disk`, items are pickled to an unnamed file in
+    `folder`, which the system deletes even if the process dies."""
 
     def __init__(self, folder: Path, on_disk: bool) -> None:
         self._file = tempfile.TemporaryFile(dir=folder) if on_disk else None  # noqa: SIM115

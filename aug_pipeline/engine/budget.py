@@ -17,8 +17,8 @@ MOST_ROWS_IN_A_BATCH = 3_000_000  # more are slower, because their columns no lo
 
 
 def collect_garbage_seldom() -> None:
-    """For a process of our own. The libraries load millions of objects that last, and Python would keep going through
-    them all, and once more as it ends."""
+    """Make garbage collection rare, and skip it at exit: it would keep scanning the libraries' millions of long-lived
+    objects. Call this only in a process that we own."""
     gc.set_threshold(20_000, 10, 100)
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)
@@ -30,7 +30,8 @@ def cores() -> int:
 
 
 def budget_mib() -> int:
-    """By default, enough for a worker on each core, up to half of the machine's memory and most of a container's."""
+    """The run's memory budget: AUG_MEMORY_BUDGET_MIB if set. The default allows a worker on each core, up to half of
+    the machine's memory, but is at least LEAST_DEFAULT_MIB. It is then capped at most of a container's limit."""
     given = os.environ.get(BUDGET_VARIABLE)
     if not given:
         half = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 21 if hasattr(os, "sysconf") else 0
@@ -48,7 +49,7 @@ def workers() -> int:
 
 
 def batches_needed(rows: int) -> int:
-    """A power of two."""
+    """How many batches `rows` must be split into to fit a worker's memory, rounded up to a power of two."""
     that_fit = budget_mib() / workers() * SHARE_FOR_ROWS * (1 << 20) / BYTES_PER_ROW
     least = max(1, math.ceil(rows / min(that_fit, MOST_ROWS_IN_A_BATCH)))
     return 1 << (least - 1).bit_length()

@@ -8,7 +8,7 @@ ROOT, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def _folders(controller: str) -> Iterator[Path]:
-    """The process's own group and each above it, in either version of control groups. Any of them may set a limit."""
+    """Yield the folders of the process's cgroup (v1 or v2) and its ancestors. Any of them may set a limit."""
     with suppress(OSError):
         for line in MEMBERSHIP.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
@@ -18,7 +18,7 @@ def _folders(controller: str) -> Iterator[Path]:
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
-    """Nothing if a file is absent, or says "max" or -1, which mean no limit."""
+    """The integers in the named files. Empty if a file is absent, or says "max" or -1, which mean no limit."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
         return numbers if min(numbers) > 0 else []
@@ -26,7 +26,7 @@ def _numbers(folder: Path, *names: str) -> list[int]:
 
 
 def cpu_limit() -> float | None:
-    """In cores."""
+    """The tightest CPU quota, in cores, or None if there is none."""
     files = ("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")
     found = (_numbers(folder, *names) for folder in _folders("cpu") for names in files)
     return min((quota / period for quota, period in filter(None, found)), default=None)

@@ -1,4 +1,4 @@
-"""The code behind a result: each module that its step can import, however indirectly, and the libraries they use.
+"""Fingerprint the code that a result depends on: each module its step imports, however indirectly, and libraries.
 
 The source is read once, as this module loads, so that it is the code which the process is running.
 """
@@ -18,7 +18,7 @@ SHAPES_NO_RESULT = {"filelock", *sys.stdlib_module_names}
 
 
 def read_sources(package: Path = PACKAGE) -> dict[str, str]:
-    """Modules under their dotted names, and templates under their folder's and their own."""
+    """The source text of each module, keyed by dotted name, and of each template, keyed by "folder/name"."""
     found = {f"{path.parent.name}/{path.name}": path for path in package.rglob("*.jinja")}
     for path in package.rglob("*.py"):
         found[".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")] = path
@@ -35,7 +35,7 @@ def code_on_disk() -> str:
 
 
 def _imports(statements: list[ast.stmt]) -> Iterator[str]:
-    """Those inside functions too, but not those that only a type checker follows."""
+    """Yield the modules that the statements import, including inside functions but not under TYPE_CHECKING."""
     for node in statements:
         if isinstance(node, ast.Import):
             yield from (each.name for each in node.names)
@@ -55,7 +55,7 @@ def _uses(module: str) -> set[str]:
 
 
 def reach(*modules: str) -> set[str]:
-    """Our modules and templates, and other people's modules."""
+    """The `modules` and all that they use, directly or not: our modules and templates, and external modules."""
     found, waiting = set(), set(modules) & set(SOURCES)
     while waiting:
         found |= waiting
@@ -70,6 +70,7 @@ def _version_of(library: str) -> str:
 
 @cache
 def code_behind(*modules: str) -> dict[str, str]:
+    """Entries for a result's key: a digest of the source that `modules` reach, and each library's version."""
     reached = reach(*modules)
     libraries = {name.partition(".")[0] for name in reached - set(SOURCES)} - SHAPES_NO_RESULT
     code = digest_of({name: SOURCES[name] for name in reached & set(SOURCES)})

@@ -13,7 +13,8 @@ PARTS = (*(name for name, feed in FEEDS.items() if feed.snapshot), EVERYTHING_EL
 
 
 class FolderState(NamedTuple):
-    """`parts` has a digest for each kind of snapshot, and one for the other feeds, the parameters and the code."""
+    """An input folder's fingerprint. `parts` has a digest for each snapshot feed, and one for everything else: the
+    other feeds, the parameters and the code. `files` has a digest of each file's metadata."""
 
     parts: dict[str, str]
     files: dict[str, str]

@@ -75,7 +75,7 @@ class Pipeline(Workplace):
         return found
 
     def _own_inputs(self, step: Step) -> dict[str, str]:
-        """Those that all of its partitions share: code, parameters and files."""
+        """The key entries that all of the step's partitions share: code, parameters and files."""
         found = code_behind(step.compute.__module__, __name__) | self.hashes_of(self.files(step))
         for setting in self._settings:
             if setting.key.partition(".")[0] in step.parameters:

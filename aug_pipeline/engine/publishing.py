@@ -35,7 +35,7 @@ class Pointer(NamedTuple):
 
 
 def _files(statement: Result) -> list[Path]:
-    """The workbook comes first, as the likeliest to be locked. The manifest comes last."""
+    """The result's output files in publishing order: the workbook first, as likeliest to be locked; manifest last."""
     return sorted(
         (statement.folder / FILES).iterdir(),
         key=lambda path: (path.name.endswith("manifest.json"), path.suffix != ".xlsx"),
@@ -49,7 +49,7 @@ def is_published(statement: Result, out: Path) -> bool:
 
 
 def _outputs_listed(manifest: Path) -> set[str]:
-    """The files beside a manifest that are still as it describes them."""
+    """The names of the files that a manifest lists and whose hashes still match it."""
     with suppress(ValueError, LookupError, TypeError):
         listed = read_json(manifest)["outputs"]
         return {f.name for f in manifest.parent.iterdir() if f.name in listed and sha256(f) == listed[f.name]}
@@ -57,7 +57,7 @@ def _outputs_listed(manifest: Path) -> set[str]:
 
 
 def _swap(staged: dict[Path, Path | None]) -> None:
-    """Put each staged file in its place, or remove the file there. If one will not go, put back those that did."""
+    """Rename each staged file over its target, or delete the target if it maps to None. Roll back on failure."""
     done: dict[Path, Path | None] = {}
     try:
         for target, new in staged.items():
@@ -74,7 +74,8 @@ def _swap(staged: dict[Path, Path | None]) -> None:
 
 
 def copy_files(result: Result, out: Path) -> None:
-    """Write every file beside its place first, and only then rename them all. The caller holds the `publish` lock."""
+    """Copy a result's files to `out`: stage them all under temporary names, then rename them. The caller holds the
+    `publish` lock."""
     out.mkdir(parents=True, exist_ok=True)
     files, was_mixed = _files(result), (out / INCOMPLETE).exists()
     try:
@@ -101,7 +102,7 @@ def copy_files(result: Result, out: Path) -> None:
 
 
 def publish(pipeline: Pipeline, result: Result, out: Path, pointer_name: str) -> None:
-    """Copy a method's files to `out`, and point the pointer at them."""
+    """Copy a method's files to `out`, and record in the file `pointer_name` that this result is the latest."""
     with pipeline.store.lock("publish"):
         copy_files(result, out)
         record, old = result.provenance, read_pointer(pipeline.home, pointer_name)

@@ -12,7 +12,7 @@ from aug_pipeline.store.results import MAIN
 
 
 class Partition(NamedTuple):
-    """`zone` is an LDZ or a GSP group."""
+    """The zone (an LDZ or a GSP group) and year that one result covers. None where the step is not split that way."""
 
     zone: str | None = None
     year: int | None = None
@@ -33,7 +33,7 @@ AXES: dict[str, Callable[[Parameters], Sequence[Any]]] = {
 
 
 class By(Enum):
-    """The axes of a partition's zone and of its year."""
+    """How a step is partitioned: the names of its zone axis and its year axis."""
 
     NOTHING = None, None
     LDZ = "ldz", None
@@ -47,17 +47,17 @@ class By(Enum):
 
     @property
     def axes(self) -> list[str]:
-        """In the order of Dagster's keys."""
+        """The axis names, sorted as in Dagster's partition keys."""
         return sorted(filter(None, self.value))
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One asset. `compute` is given a `Work`.
+    """One Dagster asset: a calculation and what it depends on. `compute` is given a `Work`.
 
     `parameters` names the top-level settings that it may read. A `historic` step rests on reads or allocations,
     so it has no forecast-year result. `spans_years` gives a forecast-year partition every year's upstream results.
-    What follows a step that is `judged_by_content` is redone only if that step's rows changed. An `audit` step
+    If a step is `judged_by_content`, downstream steps are redone only if its rows changed. An `audit` step
     reports on its whole lineage, and is redone if anything in it was. A step has no partitions unless
     `when` holds. `shows` names the table that the web UI previews.
     """
@@ -79,11 +79,11 @@ class Step:
     shows: str = MAIN
 
     def partitions(self, parameters: Parameters) -> list[Partition]:
-        """Those that a whole run needs."""
+        """The partitions that a whole run needs."""
         return self._within(Partition(), parameters)
 
     def partition_named(self, name: str) -> Partition:
-        """The reverse of `str`."""
+        """Parse a partition's name, such as "EA-2012": the reverse of `str(partition)`."""
         parts = iter(name.split("-"))
         zone, year = (axis and next(parts) for axis in self.by.value)
         return Partition(zone, int(year) if year else None)
@@ -116,7 +116,7 @@ def step(group: str, by: By = By.NOTHING, **declared: Any) -> Callable[[Callable
 
 
 def with_ancestors(*steps: Step) -> list[Step]:
-    """The steps and all that they need, each after what it needs."""
+    """The steps and all of their upstream steps, in dependency order."""
     ordered: dict[Step, None] = {}
 
     def visit(current: Step) -> None:

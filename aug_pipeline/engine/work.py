@@ -25,7 +25,7 @@ Lineage = dict[Step, dict[Partition, Result]]
 
 
 def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR) -> pl.DataFrame:
-    """With the partition's zone and year as its first columns."""
+    """The frame with the partition's zone and year added as its first columns, unless it has them already."""
     labels = dict(zip(by.value, partition, strict=True))
     columns = [
         pl.Series(name, [value], pl.String if isinstance(value, str) else pl.Int64).new_from_index(0, frame.height)
@@ -36,7 +36,7 @@ def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR
 
 
 def guidance_of(feed: Feed) -> dict[str, str]:
-    """What the reader is told of a feed's files, as entries of a result's key."""
+    """The feed's `[reading]` settings and its folder's date orders, as entries of a result's key."""
     told = {
         f"parameter reading.{name}": str(value) for name, value in vars(feed.told).items() if name != "folder_orders"
     }
@@ -62,7 +62,7 @@ class Workplace:
         return self.folder.files(step.feed, self.as_at) if step.feed else []
 
     def hashes_of(self, files: list[FeedFile]) -> dict[str, str]:
-        """As entries of a result's key."""
+        """The files' SHA-256 hashes, as entries of a result's key."""
         try:
             hashes = self.store.hashes.of_all([file.path for file in files])
             return {f"file {file.name}": digest for file, digest in zip(files, hashes, strict=True)}
@@ -82,12 +82,12 @@ class Workplace:
         return orders_in(self.folder)
 
     def feed(self, step: Step) -> Feed:
-        """The step's feed, with what is known of its files. That is part of the step's key."""
+        """The step's feed, with its `[reading]` settings and the folder's date orders attached. Both enter the key."""
         assert step.feed, f"{step.name} reads no feed"
         return guided(step.feed, self.reading, self._folder_orders)
 
     def cached_for_the_run(self, name: Hashable, make: Callable[[], T]) -> T:
-        """Something worth keeping in memory for the whole run, because many partitions use it."""
+        """Return `make()`, cached in memory for the whole run. For values that many partitions use."""
         if name not in self._run_cache:
             self._run_cache[name] = make()
         return self._run_cache[name]
@@ -97,7 +97,7 @@ class Workplace:
             self._step_cache.clear()
 
     def cached_for_the_step(self, name: tuple[str, str], make: Callable[[], T]) -> T:
-        """Keep one large object at a time."""
+        """Return `make()`, in a cache that holds one large object at a time."""
         if name not in self._step_cache:
             self._step_cache.clear()
             self._step_cache[name] = make()
@@ -105,6 +105,8 @@ class Workplace:
 
 
 class Work:
+    """The argument of a step's `compute`: reads its declared inputs, and saves one partition's tables and figures."""
+
     def __init__(
         self,
         place: Workplace,
@@ -118,7 +120,7 @@ class Work:
         self.place, self.step, self.partition = place, step, partition
         self.inputs, self.folder, self._record = inputs, folder, record
         asked = place.years_asked.get(step, given.training_years)
-        # For working ahead. No result may depend on it.
+        # Lets a step compute later years in advance. No result may depend on it.
         self.years_of_the_run = [year for year in given.training_years if year in asked]
         self.parameters = given.model_copy()
         for name in set(Parameters.model_fields) - set(step.parameters):
@@ -150,7 +152,8 @@ class Work:
         return frames[0] if len(frames) == 1 else pl.concat(frames)
 
     def rows_in_scope(self, step: Step, table: str = MAIN) -> pl.DataFrame:
-        """The rows of this partition's LDZ or else of the run's, with the Scottish Independents counted in SC."""
+        """An upstream table's rows for this partition's LDZ or, if it has none, for the run's LDZs and unknown ones.
+        The Scottish Independents are relabelled SC."""
         name = "counted in", step, table, *(result.provenance.key for result in self.inputs[step].values())
         rows = self.place.cached_for_the_run(
             name, lambda: self.read(step, table).with_columns(counted_in(pl.col("ldz")))
@@ -160,31 +163,32 @@ class Work:
         return rows.filter(pl.col("ldz").fill_null(UNKNOWN_LDZ).is_in([*self.parameters.ldzs, UNKNOWN_LDZ]))
 
     def rows_of_zone(self, step: Step) -> pl.DataFrame:
-        """The rows of an unpartitioned table that count in this LDZ, under their own zones' names."""
+        """An unpartitioned table's rows for this LDZ. For SC that includes the Scottish Independents, not
+        relabelled."""
         name = "of zone", step, self.result(step).provenance.key, self.ldz
         return self.place.cached_for_the_run(
             name, lambda: self.read(step).filter(counted_in(pl.col("ldz")) == self.ldz)
         )
 
     def cached_for_next_partition(self, make: Callable[[], T], part: object = 0) -> T:
-        """Something costly that the next partition can reuse if it has the same inputs, as an LDZ's years do."""
+        """Return `make()`, cached for the next partition if that has the same inputs, as an LDZ's years do."""
         return self.place.cached_for_the_step((self.step.name, digest_of([self._record.made_from, part])), make)
 
     def cached_for_all_partitions(self, make: Callable[[], T], part: Hashable = None) -> T:
-        """Something small, made once for all of the step's partitions that have the same inputs and `part`."""
+        """Return `make()`, cached for all partitions that have the same inputs and `part`. For small values."""
         return self.place.cached_for_the_run((self.step, part, *self._record.made_from.values()), make)
 
     def save(self, frame: pl.DataFrame, table: str = MAIN) -> None:
         write_table(frame, self.folder / f"{table}.parquet")
         if table == self.step.shows:
             self._record.preview = preview_of(frame)
-        if frame.height <= SMALL_ROWS:  # what follows need not read it back
+        if frame.height <= SMALL_ROWS:  # cached, so that downstream steps need not read it back
             self.place.cached_for_the_run(
                 (self.step, self._record.key, table), lambda: labelled(frame, self.partition, self.step.by)
             )
 
     def save_content(self, frame: pl.DataFrame) -> None:
-        """Save the rows by which a step that is judged by content is judged."""
+        """Save the main table and record its digest, so that downstream steps are redone only if its rows change."""
         self.save(frame)
         self.content(WHOLE, digest_of_rows(frame))
 
@@ -193,7 +197,7 @@ class Work:
         self._record.contents[part] = digest_of(digest)
 
     def figures(self, **figures: Any) -> None:
-        """Figures to show with the materialisation."""
+        """Record summary figures, which Dagster shows with the materialisation."""
         self._record.figures.update(figures)
 
     def check(self, name: str, passed: bool, finding: str) -> None:

@@ -1,4 +1,4 @@
-"""One model for each feed, and the one reader."""
+"""The input feeds: a model of each one's columns, and the reader that parses and validates them all."""
 
 from pathlib import Path
 

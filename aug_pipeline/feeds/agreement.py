@@ -1,4 +1,4 @@
-"""The feeds against each other, which catches a wrong unit that nothing states.
+"""Cross-check the feeds against each other, to catch figures in a wrong unit that no file declares.
 
 Only a gross disagreement counts, in the median of many rows. The nearest usual mix-up, MJ for kWh, is 3.6 times.
 Nothing here changes a figure.
@@ -27,7 +27,7 @@ METER, DAY, IMPERIAL = pl.col("mpr_id"), pl.col("meter_read_date"), pl.col("imp_
 
 
 def _disagree(feed: str, column: str, finding: str, factor: float, mix_ups: dict[str, float]) -> None:
-    """`factor` is what the column would have to be multiplied by."""
+    """Warn that a column seems to need multiplying by `factor`, naming the unit in `mix_ups` that would explain it."""
     unit = min(mix_ups, key=lambda each: abs(math.log(mix_ups[each] / factor)))
     is_likely = abs(math.log(mix_ups[unit] / factor)) < math.log(1.5)
     factor, likely = (mix_ups[unit], f", as if it were in {unit}") if is_likely else (factor, "")
@@ -43,7 +43,7 @@ def _is_gross(factor: float | None, times: float) -> bool:
 
 
 def compare_factors(factors: pl.DataFrame) -> None:
-    """ALPs average 1 over a year. DAF times EWCF is a small fraction, whichever kind of DAF it is."""
+    """Warn if ALPs do not average about 1, or if DAF times EWCF is not a small fraction, as it is for any DAF."""
     correction = (pl.col("daf") * pl.col("ewcf")).abs().median()
     by_ldz = factors.group_by("ldz").agg(pl.mean("alp"), correction, days=pl.n_unique("gas_day")).sort("ldz")
     for ldz, alp, weather, days in by_ldz.iter_rows():
@@ -56,7 +56,7 @@ def compare_factors(factors: pl.DataFrame) -> None:
 
 
 def _pairs_of_reads(reads: pl.DataFrame, assets: pl.DataFrame) -> pl.DataFrame:
-    """Each rise of the index, at meter points that have had one kind of meter throughout."""
+    """Consecutive reads whose index rose, for a sample of meter points whose units and imperial flag never changed."""
     ids = reads["mpr_id"].unique()
     ids = ids.sort().gather(ids.sort().hash().arg_sort().head(MOST_METERS)).implode()
     units, factor = pl.col("units"), pl.col("correction_factor")
@@ -80,7 +80,8 @@ def _pairs_of_reads(reads: pl.DataFrame, assets: pl.DataFrame) -> pl.DataFrame:
 
 
 def _compare_volumes(pairs: pl.DataFrame) -> None:
-    """Where UNITS are not stated, those that the volumes imply should at least be a power of ten."""
+    """Warn if METERED_VOL is far from the corrected advance times UNITS. Where UNITS are not stated, those that the
+    volumes imply should at least be a power of ten."""
     implied = pl.col("metered_vol") / pl.col("corrected")
     usual = pl.when(IMPERIAL).then(100.0).otherwise(1.0)
     is_a_power = (implied.log10() - implied.log10().round()).abs() < math.log10(TIMES_FOR_A_VOLUME)
@@ -98,7 +99,7 @@ def _compare_volumes(pairs: pl.DataFrame) -> None:
 
 
 def mean_aqs(aqs: pl.DataFrame) -> pl.DataFrame:
-    """Each NDM meter point's."""
+    """Each NDM meter point's mean AQ."""
     return (
         aqs.select("mpr_id", "aq", "site_type_flag")
         .filter(pl.col("site_type_flag") == NDM_FLAG)
@@ -108,7 +109,7 @@ def mean_aqs(aqs: pl.DataFrame) -> pl.DataFrame:
 
 
 def compare_meter_feeds(aqs: pl.DataFrame, reads: pl.DataFrame, assets: pl.DataFrame) -> None:
-    """Volumes with the reads' advances, and AQs with both. Any sample of whole meter points will do."""
+    """Warn if volumes disagree with the reads' advances, or AQs with either. Any sample of whole meters will do."""
     pairs = _pairs_of_reads(reads, assets)
     _compare_volumes(pairs)
     volume = pl.coalesce(pl.col("corrected") * pl.col("units"), "metered_vol")
@@ -127,7 +128,7 @@ def compare_meter_feeds(aqs: pl.DataFrame, reads: pl.DataFrame, assets: pl.DataF
 
 
 def compare_allocations(allocations: pl.DataFrame, total_aq: float, meters: int, place: str) -> None:
-    """One area's allocations with the sum of its `meters`' mean AQs."""
+    """Warn if an area's yearly allocation is far from `total_aq`, the sum of the mean AQs of its `meters`."""
     days, allocated = allocations["gas_day"].n_unique(), float(allocations["allocated_energy"].sum())
     if days >= NEARLY_A_YEAR and meters >= FEWEST_METERS and allocated > 0:
         factor = total_aq / (allocated / days * DAYS_PER_YEAR)

@@ -54,8 +54,8 @@ def _feed_of(path: Path, name: str | None) -> Feed:
 
 @dataclass
 class Coverage:
-    """Which of a folder's feeds are there, and the days that the dated ones span. `samples` has the rows that are
-    compared with other feeds', which of the meter-level feeds are those of one meter point in `one_in`."""
+    """Records which of a folder's feeds are present, and the dates they span. `samples` holds rows for cross-checking
+    the feeds: for the meter-level feeds, those of one meter point in every `one_in`."""
 
     present: list[str] = field(default_factory=list)
     absent: list[Feed] = field(default_factory=list)
@@ -105,7 +105,7 @@ class Coverage:
 
 
 def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters, coverage: Coverage) -> str:
-    """What was found, in a line."""
+    """Validate a feed's files, add them to `coverage`, and return a one-line summary."""
     if not feed.large:
         table = read_table(feed, files)
         coverage.see(feed, table.rows)
@@ -124,7 +124,7 @@ def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters, covera
 
 
 def _as_a_run_would(path: Path, feed_name: str | None) -> tuple[Feed, Parameters]:
-    """A file is read with the parameters and the evidence of the input folder that it lies in, if any."""
+    """The feed and parameters with which a run would read this file, taken from its input folder if it is in one."""
     feed, home = _feed_of(path, feed_name), path.absolute().parent
     if home.name.lower() == SNAPSHOTS_FOLDER or feed_named_by(home.name):
         home = home if (home / PARAMETERS_FILE).exists() else home.parent
@@ -165,7 +165,8 @@ def methods_fed(folder: InputFolder) -> list[str]:
 def check_folder(
     path: Path, feeds: Iterable[Feed] | None = None, method: str = STATEMENT, coverage: Coverage | None = None
 ) -> list[str]:
-    """A line for each of a method's `feeds`, or else of the folder's methods. All problems are raised together."""
+    """Validate `feeds`, by default those of every method that the folder seems meant for, and return a summary line for
+    each. All problems are raised together."""
     folder, parameters, findings, problems = InputFolder(path), Parameters(), [], []
     methods = methods_fed(folder) if feeds is None else [method]
     if feeds is None:
@@ -216,7 +217,7 @@ def with_problems_of(path: Path, unread: Iterable[Feed], error: InputError, meth
 
 
 def as_feed_csv(feed: Feed, rows: pl.DataFrame, header: bool = True) -> bytes:
-    """Rows in a form that the reader reads back the same."""
+    """Write rows as CSV that the reader would parse back to the same values."""
     worded = rows.with_columns(pl.col(pl.Boolean).replace_strict({True: "Y", False: "N"}, return_dtype=pl.String))
     named = worded.select(pl.col(name).alias(column.header) for name, column in feed.columns.items())
     return as_text(named).write_csv(include_header=header, float_scientific=False).encode()

@@ -71,7 +71,7 @@ def listing(method: str = STATEMENT) -> str:
 
 
 def new_folder(method: str = STATEMENT) -> dict[str, str]:
-    """Each file's text, under its path."""
+    """The template files of a new input folder, as {relative path: text}."""
     feeds = (feed for own in _groups(method).values() for feed in own)
     headers = {_place(f, method): ",".join(column.header for column in f.columns.values()) + "\n" for f in feeds}
     parameters = MONTHLY_PARAMETERS if method == MONTHLY else _parameters()

@@ -22,7 +22,7 @@ def flush_to_disk(path: Path) -> None:
 
 
 def make_folder(folder: Path) -> None:
-    """With any parents that it lacks. A new name lasts through a power cut only once its own folder is flushed."""
+    """Create a folder and any missing parents, flushing each parent so that the new name survives a power cut."""
     if not folder.is_dir():
         make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
@@ -36,7 +36,7 @@ def partial_beside(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` if the block ends well."""
+    """Yield a temporary path to write, which atomically replaces `path` if the block raises nothing."""
     make_folder(path.parent)
     partial = partial_beside(path)
     try:

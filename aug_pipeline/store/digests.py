@@ -20,7 +20,7 @@ def digest_of(content: Any) -> str:
 
 
 def digest_of_rows(rows: pl.DataFrame) -> int:
-    """The same for the same rows in any order, and the digests of parts add up to that of the whole."""
+    """A hash of the rows that ignores their order. It is additive: the digests of parts sum to that of the whole."""
     if rows.is_empty():
         return 0
     low, high = (int(half.sum(dtype="u8")) for half in rows.hash_rows().to_numpy().view("<u4").reshape(-1, 2).T)
@@ -33,7 +33,7 @@ def sha256(path: Path) -> str:
 
 
 def signature(path: Path) -> list[int]:
-    """Changes whenever the file does. The change time catches a copy that keeps an old modification time."""
+    """A file's size, times and inode, to detect changes. The ctime catches a copy that keeps an old mtime."""
     stat = path.stat()
     return [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_ino]
 
@@ -49,14 +49,14 @@ class FileHashes:
         before, known = signature(path), read_json(note)
         if known and known["signature"] == before:
             return str(known["sha256"])
-        if before[0] > self.largest_to_read:  # for one who cannot wait: it counts as changed
+        if before[0] > self.largest_to_read:  # too slow to hash for this caller, so treat it as changed
             return digest_of(before)
         found = sha256(path)
         write_json(note, {"signature": before, "sha256": found})
         return found
 
     def of_all(self, paths: list[Path]) -> list[str]:
-        """Several at once: hashing lets go of the interpreter's lock."""
+        """Hash several files in parallel threads: hashing releases the GIL."""
         if len(paths) < 2:
             return list(map(self.of, paths))
         with ThreadPoolExecutor(os.cpu_count()) as threads:

@@ -1,4 +1,4 @@
-"""Finding a small number that belongs to each of millions of ids, in about one look at memory for each."""
+"""A fast look-up from each of millions of ids to a one-byte value, in about one memory access each."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ VALUE_BITS, EMPTY, SLOTS_FOR_AN_ID, AT_ONCE = 8, -1, 2, 1 << 20
 
 
 class IdIndex:
-    """A hash table that is filled and searched a whole array at a time. An entry is an id followed by its value."""
+    """A vectorised hash table with linear probing. Each entry packs an id and its 8-bit value into one integer."""
 
     def __init__(self, ids: np.ndarray, values: np.ndarray) -> None:
         self._size = SLOTS_FOR_AN_ID * len(ids) + 1

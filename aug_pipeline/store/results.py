@@ -44,7 +44,7 @@ class Result:
     provenance: Provenance
 
     def files(self, table: str = MAIN) -> list[Path]:
-        """A table is one Parquet file, or a folder of them."""
+        """The table's Parquet files: it is stored as one file, or as a folder of them."""
         single = self.folder / f"{table}.parquet"
         return [single] if single.exists() else sorted((self.folder / table).glob("*.parquet"))
 
@@ -59,13 +59,13 @@ class Result:
 
 
 def preview_of(frame: pl.DataFrame) -> dict[str, Any]:
-    """Kept with the provenance, so that showing a result opens none of its tables."""
+    """A table's column types and first rows. They are kept in the provenance, so that a preview opens no table."""
     types = {name: str(dtype.base_type()) for name, dtype in frame.schema.items()}
     return {"columns": types, "rows": frame.head(PREVIEW_ROWS).rows()}
 
 
 def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> None:
-    """Statistics let a reader skip to one meter point. A table that is only ever read whole is quicker without.
+    """Write a Parquet file. `for_look_ups` adds statistics, which let a reader skip to one meter point but take time.
 
     LZ4 takes a third more disk than Zstandard, and a third less time to write and read back.
     """
@@ -88,11 +88,11 @@ class Store:
             raise InputError(Problem(cause, str(marker)))
         self.hashes = FileHashes(self.root / "hashes")
 
-    def _shelf(self, asset: str, partition: str) -> Path:
+    def _partition_folder(self, asset: str, partition: str) -> Path:
         return self.root / "results" / asset / partition
 
     def find(self, asset: str, partition: str, key: str) -> Result | None:
-        folder = self._shelf(asset, partition) / key
+        folder = self._partition_folder(asset, partition) / key
         provenance = read_json(folder / PROVENANCE)
         return Result(folder, Provenance(**provenance)) if provenance else None
 
@@ -103,10 +103,10 @@ class Store:
         return sorted(filter(None, found), key=lambda result: result.provenance.made_at, reverse=True)
 
     def partitions(self, asset: str) -> list[str]:
-        return sorted(shelf.name for shelf in (self.root / "results" / asset).glob("*"))
+        return sorted(folder.name for folder in (self.root / "results" / asset).glob("*"))
 
     def discard_older(self, current: Result) -> None:
-        """Keep a result and the newest other version, which a run that started earlier may still be reading."""
+        """Delete a partition's old versions, except the newest other one, which an earlier run may still be reading."""
         record = current.provenance
         if len(list(current.folder.parent.iterdir())) <= 2:
             return
@@ -143,7 +143,7 @@ class Store:
 
     @contextmanager
     def writing(self, provenance: Provenance) -> Iterator[Path]:
-        """A folder to fill, which becomes the result in one rename. The caller holds the partition's lock."""
+        """Yield a draft folder, which becomes the result in one rename. The caller holds the partition's lock."""
         draft = self._draft(provenance)
         draft.mkdir()
         try:
@@ -151,9 +151,9 @@ class Store:
             (draft / PROVENANCE).write_text(json.dumps(vars(provenance), default=str), encoding="utf-8")
             for path in (*draft.rglob("*"), draft):
                 flush_to_disk(path)
-            shelf = self._shelf(provenance.asset, provenance.partition)
-            make_folder(shelf)
-            draft.rename(shelf / provenance.key)
-            flush_to_disk(shelf)
+            parent = self._partition_folder(provenance.asset, provenance.partition)
+            make_folder(parent)
+            draft.rename(parent / provenance.key)
+            flush_to_disk(parent)
         finally:
             shutil.rmtree(draft, ignore_errors=True)

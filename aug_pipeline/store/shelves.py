@@ -1,4 +1,8 @@
-"""Sorting a stream of rows into tables on disk, in bounded memory."""
+"""Partition a stream of rows into tables on disk, in bounded memory.
+
+A shelf is one named table, such as an LDZ's reads, stored as a folder of Parquet files. A lot is a hash bucket of meter
+points. Each file holds one lot, so a batch of meter points can be read without the others.
+"""
 
 import re
 import shutil
@@ -13,28 +17,26 @@ from aug_pipeline.store.digests import digest_of_rows
 from aug_pipeline.store.results import write_table
 
 MOST_ROWS_HELD = 5_000_000
-MIXER = np.uint64(0x9E3779B97F4A7C15)  # ids may have patterns
+MIXER = np.uint64(0x9E3779B97F4A7C15)  # a hash multiplier, because ids may have patterns
 Cut = dict[int, pl.DataFrame]
 LOT_IN_A_NAME = re.compile(r"(\d+)of(\d+)")
 
 
 def lot_of(mpr_ids: pl.Series, lots: int) -> np.ndarray:
-    """Each meter point's lot, of a power of two. Its lot among fewer is the remainder of its lot among more."""
+    """Each meter point's lot, from 0 to `lots` - 1. `lots` is a power of two, so the lot among fewer is this one modulo
+    that number."""
     mixed = mpr_ids.to_numpy().view(np.uint64) * MIXER
     return (mixed >> np.uint64(32)).astype(np.uint32) & np.uint32(lots - 1)
 
 
 def lot_in(part: Path) -> tuple[int, int]:
-    """The lot that a shelf's file holds, and of how many."""
+    """(lot, number of lots) of a shelf's file, from its name."""
     found = LOT_IN_A_NAME.search(part.name)
     return (int(found[1]), int(found[2])) if found else (0, 1)
 
 
 class Shelves:
-    """One folder of Parquet parts for each name, with a count and a digest of its rows.
-
-    Each part holds one of the `lots` of meter points, so that a batch of them can be read without the others.
-    """
+    """Writes rows to one shelf for each of `names`, split into `lots`, and keeps each shelf's row count and digest."""
 
     def __init__(self, folder: Path, names: Iterable[str], empty: pl.DataFrame, lots: int = 1) -> None:
         self.folder, self.lots, self._names = folder, lots, list(names)
@@ -49,11 +51,12 @@ class Shelves:
         self.put(self.cut(rows, shelves))
 
     def cut(self, rows: pl.DataFrame, shelves: np.ndarray | int = 0) -> Cut:
-        """By lot and shelf. Each row's shelf is a place among the names. Another thread may `put` meanwhile."""
+        """Split rows by shelf and lot, for `put`. `shelves` gives each row's index into the names. Another thread may
+        `put` meanwhile."""
         places = lot_of(rows["mpr_id"], self.lots) + np.asarray(shelves, np.uint32) * np.uint32(self.lots)
         counts = np.bincount(places)
         used, starts = np.flatnonzero(counts).tolist(), np.cumsum(counts) - counts
-        if len(used) > 1:  # a stable sort of small numbers is a count, and much quicker than Polars' `partition_by`
+        if len(used) > 1:  # a stable sort of small integers is a radix sort, much quicker than Polars' `partition_by`
             rows = rows[np.argsort(places.astype(np.min_scalar_type(len(counts))), kind="stable").astype(np.uint32)]
         return {place: rows.slice(starts[place], counts[place]) for place in used}
 
@@ -107,7 +110,7 @@ class Shelves:
 
 
 class Scratch(Shelves):
-    """Lots that are read back once and not kept, so they are neither compressed nor digested."""
+    """A temporary shelf, whose lots are read back once and deleted, so they are neither compressed nor digested."""
 
     def __init__(self, folder: Path, empty: pl.DataFrame, lots: int) -> None:
         super().__init__(folder, ["rows"], empty, lots)

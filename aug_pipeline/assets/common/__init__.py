@@ -1,1 +1,1 @@
-"""The steps that methods share, from files to prepared meters, and the account of their rows."""
+"""The steps that methods share, from files to prepared meters, and the count of rows used and set aside."""

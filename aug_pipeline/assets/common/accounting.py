@@ -1,4 +1,4 @@
-"""What became of every row of the feeds behind an audit step."""
+"""Account for every row of the feeds upstream of an audit step: used, set aside or quarantined."""
 
 import polars as pl
 
@@ -16,7 +16,7 @@ ROWS_CHECK = {"rows_are_accounted_for": "In every feed, rows read equal rows use
 
 
 def account_for_rows(work: Work) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Each feed's rows read, used and set aside; and the rows set aside for each reason."""
+    """Return each feed's rows read, used and set aside, and those set aside by reason. Check that they add up."""
     feed_steps = [step for step in work.inputs if step.feed]
     entries = _final_ledger(work, feed_steps)
     rows = pl.col("rows")
@@ -38,7 +38,8 @@ def account_for_rows(work: Work) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _final_ledger(work: Work, feed_steps: list[Step]) -> pl.DataFrame:
-    """The feeds' own counts, with preparation's in place of those for the reads and assets that it took on."""
+    """Row counts by feed and reason. For the reads and assets of a prepared LDZ, preparation's counts replace the
+    feed's own."""
     entries = pl.concat(work.read(each, LEDGER) for each in feed_steps)
     if prepared_meters in work.inputs:
         prepared = work.read(prepared_meters, LEDGER)
@@ -50,7 +51,10 @@ def _final_ledger(work: Work, feed_steps: list[Step]) -> pl.DataFrame:
 
 
 def gather_quarantine(work: Work, account: pl.DataFrame, listed_in: str) -> pl.DataFrame:
-    """Rows with a bad value, and rows that disagree on a date. Towards the limit, each such date counts once."""
+    """Return the quarantined rows: those with a bad value, and those that conflict on a meter point and date.
+
+    Raises InputError if a feed has too many. Each conflicting date counts once towards that limit.
+    """
     gathered, problems, rows_read = [], [], dict(account.select("feed", "rows_read").iter_rows())
     for each, holder, table, day in (
         (annual_quantity, annual_quantity, SET_ASIDE, "aq_effective_date"),

@@ -1,4 +1,4 @@
-"""What the last step of any method gathers from its lineage."""
+"""Collect the warnings, failed checks and input files of everything upstream of a method's last step."""
 
 from collections.abc import Iterable
 
@@ -23,7 +23,8 @@ def records_behind(work: Work) -> list[Provenance]:
 
 
 def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, reasons: pl.DataFrame) -> Edition:
-    """Its warnings are the step's `own`, and every notice and failed check behind it. Each is given as a notice."""
+    """Build the run's audit record. Its warnings are the step's `own`, the folder's, and every upstream notice and
+    failed check. Each is also issued as a notice."""
     warnings = {*own, *work.place.folder.warnings()}
     inputs: dict[str, str] = {}
     for record in records_behind(work):

@@ -1,4 +1,4 @@
-"""The count of what became of each feed's rows. A row with no `reason` is in use."""
+"""The ledger: a table that counts each feed's rows by LDZ and by the reason they were set aside (null if used)."""
 
 from collections.abc import Iterable
 
@@ -13,7 +13,7 @@ Entry = tuple[str | None, str | None, int]
 
 
 def ledger(feed: str, entries: Iterable[Entry]) -> pl.DataFrame:
-    """From (LDZ, reason, rows)."""
+    """Build a feed's ledger from (LDZ, reason, rows) entries, dropping those with no rows."""
     return pl.DataFrame([(feed, *entry) for entry in entries if entry[2]], schema=SCHEMA, orient="row")
 
 

@@ -1,4 +1,4 @@
-"""The steps that put the parts of the three meter-level feeds together, by LDZ."""
+"""The steps that combine the parts (parsed files) of the three meter-level feeds, and store their rows by LDZ."""
 
 import shutil
 
@@ -32,7 +32,8 @@ HOME_OF_ZONE = pl.DataFrame({"ldz": ZONES}).select(counted_in(pl.col("ldz")).cas
 
 
 def parts_of(step: Step, pipeline: Pipeline) -> Parts | None:
-    """For reading ahead of the step. None until the register, by which its rows are split, is made."""
+    """The step's `Parts`, so that a helper can parse them early. None if the step needs the meter register, to split
+    rows by LDZ, and that is not made yet."""
     register = pipeline.find(meter_register, Partition()) if step.needs else None
     if step.needs and not register:
         return None
@@ -40,7 +41,7 @@ def parts_of(step: Step, pipeline: Pipeline) -> Parts | None:
 
 
 def _read_parts(work: Work) -> tuple[list[Result], Entry]:
-    """The stored parts of the step's feed. The entry counts their bad rows."""
+    """Parse or find each part of the step's feed. Return them, and a ledger entry that counts their bad rows."""
     register = work.result(meter_register) if work.step.needs else None
     parts = Parts(work.place, work.step, STORED_COLUMNS[work.step], work.parameters.quarantine.maximum_share, register)
     check_files(parts.feed, parts.files)

@@ -1,6 +1,6 @@
-"""Each file of a meter-level feed is a part, which is parsed once and stored as a result of its own.
+"""Parse each file of a meter-level feed once, and store it as a result of its own, called a part.
 
-Any process may read any part. The feed's step reads those that are left, and then judges them together.
+Any process may parse any part. The feed's step parses those that are left, and then validates them together.
 """
 
 import time
@@ -34,12 +34,12 @@ from aug_pipeline.terms import LDZS
 
 ROWS, ALL_LDZS, NO_AQ_RECORD = "rows", "all", "the meter point has no AQ record"
 REGISTER = "asset meter_register"
-BYTES_OF_A_ROW, PACKING = 35, 10  # at least; and how much smaller than text any other format is
+BYTES_OF_A_ROW, PACKING = 35, 10  # a text row's least size; the assumed compression ratio of other formats
 FEWEST_ROWS_IN_A_LOT, ROWS_BETWEEN_REPORTS = 100_000, 10_000_000
 
 
 class Homes(NamedTuple):
-    """Each meter point's LDZ, as its place in LDZS; and the largest LDZ's share of them."""
+    """A look-up from meter point to LDZ (as an index into LDZS), and the largest LDZ's share of the meter points."""
 
     ldzs: IdIndex
     largest_share: float
@@ -50,24 +50,25 @@ class Homes(NamedTuple):
         return cls(IdIndex(ids, ldzs), np.bincount(ldzs, minlength=1).max() / max(len(ids), 1))
 
     def shelves_of(self, rows: pl.DataFrame) -> np.ndarray:
+        """Each row's index into LDZS, or len(LDZS) if its meter point is not in the register."""
         return self.ldzs.values_of(rows["mpr_id"].to_numpy(), len(LDZS))
 
 
 def most_rows(files: list[FeedFile]) -> int:
-    """Judged by their sizes."""
+    """A generous estimate of the files' row count, from their sizes."""
     sizes = (file.path.stat().st_size * (1 if file.path.suffix.lower() in TEXT_ENDINGS else PACKING) for file in files)
     return sum(sizes) // BYTES_OF_A_ROW
 
 
 def shelves_in(part: Result) -> Iterator[tuple[str, list[Path], int, int]]:
-    """Each shelf's name, files, rows and digest."""
+    """Yield the name, files, row count and digest of each shelf (stored group of rows, such as an LDZ's) in a part."""
     for name, (rows, digest) in part.provenance.figures["shelves"].items():
         yield name, part.files(f"{ROWS}/{name}"), rows, digest
 
 
 class Parts:
-    """The parts of a step's feed. `kept` gives the columns that are stored. With a `register`, rows are stored under
-    their meter points' LDZs, and when it changes they are moved without parsing the file again."""
+    """Parses and stores the files of a step's feed. `kept` selects the columns to store. With a meter `register`, rows
+    are stored by LDZ, and when it changes they are regrouped without parsing the file again."""
 
     def __init__(
         self,
@@ -87,7 +88,7 @@ class Parts:
         return found | ({REGISTER: self.register.provenance.contents[WHOLE]} if self.register else {})
 
     def unread(self) -> list[FeedFile]:
-        """The largest first, so that processes which share them end together."""
+        """The files that have no up-to-date part, largest first so that parallel processes finish together."""
         find = self.place.store.find
         files = (
             f for f in self.files if not find(self.asset, digest_of(f.name), digest_of(self._made_from(f, self.feed)))
@@ -101,7 +102,7 @@ class Parts:
                 self._outcome(file, self.feed, wait=False)
 
     def read_all(self) -> tuple[list[Result], Quarantine]:
-        """Every part, checked against the others. All parts' problems are raised together."""
+        """Return every part and the feed's quarantine, after cross-checking. All problems are raised together."""
         self.read_those_free()
         outcomes = {file: self._outcome(file, self.feed) for file in self.files}
         # The feed's own files are better evidence of its date order than the rest of the folder.
@@ -122,7 +123,8 @@ class Parts:
         return [each for each in outcomes.values() if isinstance(each, Result)], found.quarantine
 
     def discard_unused(self) -> None:
-        """After `read_all`. The feed's own results hold links to their rows, so they lose nothing."""
+        """Delete the stored parts that `read_all` did not use. The feed's results keep their own hard links or
+        copies."""
         for part in self.place.store.versions(self.asset):
             if part.folder not in self._used:
                 self.place.store.discard(part)
@@ -134,7 +136,7 @@ class Parts:
             return self._refused.setdefault((file, feed.told.folder_orders), error)
 
     def read(self, file: FeedFile, feed: Feed, wait: bool = True) -> Result:
-        """The stored part, made now if need be."""
+        """Return the file's stored part, making it if need be."""
         store, made_from = self.place.store, self._made_from(file, feed)
         record = Provenance(self.asset, digest_of(file.name), digest_of(made_from), made_from)
         with store.lock(f"{self.asset}.{record.partition}").acquire(blocking=wait):
@@ -168,7 +170,7 @@ class Parts:
         return self.place.cached_for_the_step((REGISTER, register.provenance.key), lambda: Homes.of(register))
 
     def _shelves(self, file: FeedFile, folder: Path) -> Shelves:
-        """In lots that suit the whole feed, unless that would cut a small part into tiny files."""
+        """Create a part's empty shelves, with as many lots as the whole feed needs, or fewer to avoid tiny files."""
         homes = self._homes()
         lots = batches_needed(int(most_rows(self.files) * (homes.largest_share if homes else 1)))
         lots = min(lots, 1 << (most_rows([file]) // FEWEST_ROWS_IN_A_LOT).bit_length())
@@ -199,7 +201,7 @@ class Parts:
         return shelves
 
     def _move(self, earlier: Result, file: FeedFile, folder: Path, record: Provenance) -> Shelves:
-        """Take an earlier version's rows. Only an LDZ that has lost a meter point is written again."""
+        """Regroup an earlier part's rows under a new register. Shelves that lost no meter point are just linked."""
         shelves, homes = self._shelves(file, folder), self._homes()
         assert homes is not None
         record.notices, record.figures = earlier.provenance.notices, dict(earlier.provenance.figures)

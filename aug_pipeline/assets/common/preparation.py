@@ -94,7 +94,7 @@ def prepared_meters(work: Work) -> None:
 
 
 def compare_allocations_with_aqs(work: Work) -> None:
-    """For a step that has both in its lineage."""
+    """Warn if an LDZ's allocations are far from the sum of its AQs. Both must be among the step's inputs."""
     allocations = work.read(feeds.allocations)
     for place, prepared in work.inputs[prepared_meters].items():
         own = allocations.filter(counted_in(pl.col("ldz")) == str(place))
@@ -103,7 +103,7 @@ def compare_allocations_with_aqs(work: Work) -> None:
 
 
 def load_batch(prepared: Result, batch: int, without: Iterable[str] = ()) -> PreparedMeters:
-    """`without` names columns of the reads that need not be loaded."""
+    """Load one batch of an LDZ's prepared meters, leaving out the reads' columns named in `without`."""
     tables = {name: prepared.scan(f"{name}/{batch}") for name in PreparedMeters._fields}
     tables["reads"] = tables["reads"].drop(without)
     return PreparedMeters(*(table.collect(engine="in-memory") for table in tables.values()))

@@ -32,5 +32,6 @@ FEEDS = {feed.name: feed for feeds in (*FEEDS_OF.values(), demand_models.PLAIN_S
 
 
 def is_required(feed: Feed, method: str) -> bool:
-    """Today's meter-level feeds may hold the sites behind CSEPs too, so the monthly results can do without CSEPS."""
+    """Whether the method needs the feed. The monthly results can do without CSEPS, because today's meter-level feeds
+    may hold the sites behind CSEPs too."""
     return not feed.optional and not (method == MONTHLY and feed is models.CSEPS)

@@ -51,12 +51,13 @@ class Reading:
 
 
 def without_it(column: Any, assumed: str, vital: bool = False) -> Any:
+    """Record what is `assumed` when a file lacks this column. `vital` means that a figure then becomes zero."""
     column.metadata["reading"] = replace(column.metadata["reading"], if_absent=assumed, vital=vital)
     return column
 
 
 def for_information(column: Any) -> Any:
-    """No method uses it, so a title that speaks of units is not about it."""
+    """Mark a column that changes no figure, so that a unit in a file's title is not taken to apply to it."""
     column.metadata["reading"] = replace(column.metadata["reading"], moves_a_figure=False)
     return column
 
@@ -90,7 +91,7 @@ def measure(meaning: str, unit: str, lowest: float, highest: float, blank: bool 
 
 
 def day(meaning: str, blank: bool = False, open_ended: bool = False, headers: tuple[str, ...] = ()) -> Any:
-    """`open_ended` admits 31/12/9999, which databases write for "not ended"."""
+    """A date column. `open_ended` admits 31/12/9999, which databases write for "not ended"."""
     latest = OPEN_ENDED if open_ended else date(LATEST_YEAR, 12, 31)
     reading = Reading("date", f"a date such as 01/04/2009, from {EARLIEST_YEAR} to {latest.year}", headers=headers)
     return _column(meaning, reading, blank, ge=date(EARLIEST_YEAR, 1, 1), le=latest)

@@ -26,13 +26,13 @@ class Column(NamedTuple):
 
     @property
     def is_vital(self) -> bool:
-        """Whether the feed, or a whole component, is nothing without it."""
+        """Whether the column is required, or a whole feed or component would be empty or zero without it."""
         return self.reading.vital or not self.may_be_blank
 
 
 @dataclass(frozen=True)
 class Guidance:
-    """What `[reading]` says of one feed, by column name; and the date orders that its folder's files prove."""
+    """One feed's `[reading]` settings, by column name, and the date orders that the folder's files prove."""
 
     headers: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
@@ -52,7 +52,9 @@ class PortalItems(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """`key`: rows that share it must agree. A `large` feed is never held whole, and the method settles its keys.
+    """One input table: its model, and the rules for reading it.
+
+    `key`: rows that share it must agree. A `large` feed is never held whole, and the method resolves its duplicates.
     An `extra` feed adds a result and changes no other, so its absence is not worth a warning.
     `identity`: parts of a large feed that share it overlap. `size`: a column, what to divide it by, and the least
     that its median can be in kWh. `left_out`: a column, a value whose rows no method uses, and why. `portal`: how the

@@ -83,7 +83,7 @@ def _spelt(spellings: dict[str, tuple[str, ...]]) -> dict[str, str]:
 
 
 def _pattern(spelt: dict[str, str]) -> re.Pattern[str]:
-    """After a number, as in "sites over 732 MWh", a unit is that number's alone."""
+    """A regex for any of these unit spellings. It skips one after a number, as in "sites over 732 MWh"."""
     any_of = "|".join(map(re.escape, sorted(spelt, key=len, reverse=True)))
     return re.compile(rf"(?:(?<![A-Z/])|(?=%))(?<!\d)(?<!\d )(?:IN )?({any_of})(?![A-Z\d])")
 
@@ -102,8 +102,8 @@ _MULTIPLIER = {
 
 
 class Wording(NamedTuple):
-    """What some text says of a quantity. `scale` is NaN for the likes of "x100", which may mean either direction.
-    `rest` is its other words."""
+    """The units and scale that some text names. `scale` is NaN for the likes of "x100", which may mean multiply or
+    divide. `rest` is the text's other words."""
 
     units: tuple[str, ...] = ()
     scale: float = 1.0
@@ -124,8 +124,8 @@ def wording_of(text: str, is_label: bool = False) -> Wording:
 
 
 class Conversion(NamedTuple):
-    """What turns a file's figures into the column's own unit, in the row of a metric meter and of an imperial one.
-    These differ only for a meter's volumes and index. None means that such a row contradicts what the file says."""
+    """The multipliers from a file's unit to the column's own, for a metric meter's row and for an imperial one's. They
+    differ only for a meter's volumes and index. None means that such a row contradicts the stated unit."""
 
     metric: float | None = 1.0
     imperial: float | None = 1.0
@@ -145,7 +145,7 @@ def _of_a_volume(wording: Wording) -> Conversion | None:
 
 
 def conversion_of(wording: Wording, unit: str) -> Conversion | None:
-    """To a column's `unit`, or None if that cannot be done."""
+    """The conversion from the unit that `wording` names to a column's `unit`, or None if there is none."""
     dimension, named, scale = dimension_of(unit), set(wording.units), wording.scale
     if math.isnan(scale) or (scale != 1 and unit in (INDEX, *COUNT)):
         return None
@@ -160,7 +160,7 @@ def conversion_of(wording: Wording, unit: str) -> Conversion | None:
 
 
 def told_conversion(text: str, unit: str) -> Conversion | None:
-    """From a unit under `[reading.units]`."""
+    """The conversion from a unit given under `[reading.units]` to `unit`, or None if it is not understood."""
     wording = wording_of(text, is_label=True)
     if text.lower() in (AS_WRITTEN, unit.lower()):
         return Conversion()

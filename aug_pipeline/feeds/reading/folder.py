@@ -42,7 +42,7 @@ def feed_named_by(name: str) -> Feed | None:
 
 
 def month_named(word: str) -> int | None:
-    """From its first three letters or more."""
+    """The number of the month that an upper-case word of three or more letters abbreviates, or None."""
     return next((number for number, name in enumerate(MONTHS, 1) if len(word) >= 3 and name.startswith(word)), None)
 
 
@@ -57,7 +57,7 @@ def snapshot_month(name: str) -> date | None:
 
 
 def is_hidden(name: str) -> bool:
-    """Lock files, and what operating systems leave about."""
+    """Whether a name is that of a hidden file, a lock file or an operating system's own file."""
     return name.startswith((".", "~")) or name.lower() in ("thumbs.db", "desktop.ini", "__macosx")
 
 
@@ -93,7 +93,7 @@ class InputFolder:
                 self.ignored.append(f"{name} is not a feed's file, and is ignored. The nearest feed is {nearest}.")
 
     def warnings(self) -> list[tuple[str, str]]:
-        """Codes and words for all that is not read."""
+        """A (code, message) warning for the files and folders that are ignored."""
         notes = [("not_input", f"Ignored what is not input: {', '.join(self.not_input)}.")]
         return [("file_ignored", message) for message in self.ignored] + notes * bool(self.not_input)
 

@@ -1,4 +1,4 @@
-"""What is known of a feed's files before they are opened: from `[reading]`, and from the rest of their folder."""
+"""Guidance for reading a feed: its `[reading]` settings, and the date orders that its folder's files prove."""
 
 import difflib
 import gzip
@@ -41,14 +41,15 @@ def _ends(path: Path, size: int) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _order_shown(path: Path, size: int, changed: int) -> str | None:
-    """Two dates must agree, so that one in a title counts for nothing."""
+    """The date order (day or month first) that a sample of the file proves, or None. Two dates must agree, so that one
+    in a title is not enough. `changed` only keys the cache."""
     proofs = _PROOF.finditer(_ends(path, size).replace(b"\0", b""))
     orders = [DAY_FIRST if found[1] else MONTH_FIRST for found, _ in zip(proofs, range(3), strict=False)][-2:]
     return orders[0] if orders == orders[:1] * 2 and orders else None
 
 
 def orders_in(folder: InputFolder) -> tuple[str, ...]:
-    """The date orders that a glance at each of the folder's files proves."""
+    """The date orders proved by a short sample of each of the folder's files."""
     found = set()
     for file in (file for feed in FEEDS.values() for file in folder.files(feed)):
         with suppress(OSError):

@@ -12,7 +12,7 @@ MOST_ROWS_HELD = 30_000_000  # in a feed that is read whole
 MOST_ARCHIVE_MEMBERS = 1_000
 MOST_IRREGULAR_LINES = 200_000  # in one block
 
-# Real feeds expand about tenfold. Any file may expand to the free amount.
+# Real feeds expand about tenfold. Any file may expand to FREE_EXPANSION_BYTES, however small it is.
 MOST_EXPANSION = 100
 FREE_EXPANSION_BYTES = 32 * MIB
 LARGEST_WORKBOOK_BYTES = 512 * MIB

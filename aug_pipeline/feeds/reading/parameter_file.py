@@ -56,7 +56,7 @@ def _read(folder: Path, changes: Mapping[str, Any], for_statement: bool) -> Para
 
 
 def has_forecast_year(folder: Path) -> bool:
-    """A file that cannot be read may have one."""
+    """Whether parameters.toml sets forecast_year. True also if the file exists but cannot be read."""
     try:
         return "forecast_year" in tomllib.loads(_text_of(folder / PARAMETERS_FILE))
     except FileNotFoundError:

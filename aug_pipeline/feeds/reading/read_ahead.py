@@ -1,4 +1,4 @@
-"""Working on the next block while the last one is being used. Polars and NumPy release the interpreter's lock."""
+"""Prefetch the next block in a thread while the current one is used. Polars and NumPy release the GIL."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +8,8 @@ T = TypeVar("T")
 
 
 def read_ahead(items: Iterator[T]) -> Iterator[T]:
-    """The same items, none of which may be None, each made in the background. Errors surface in their turn."""
+    """Yield `items`, computing each next one in a background thread. No item may be None. Errors keep their
+    order."""
     with ThreadPoolExecutor(1) as background:
         coming = background.submit(next, items, None)
         while (item := coming.result()) is not None:

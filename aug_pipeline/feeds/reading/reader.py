@@ -1,4 +1,4 @@
-"""The front door: every file of every feed is read through `read_batches`."""
+"""The reader's entry points: `read_table` for a feed that fits in memory, else `read_batches` or `read_part`."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -53,7 +53,7 @@ class Table(NamedTuple):
 
 
 class Findings:
-    """What reading some of a feed's files has shown, beside their rows."""
+    """All that reading a feed's files yields besides rows: problems, bad rows, remarks, overlaps and conventions."""
 
     def __init__(self, feed: Feed, files: list[FeedFile], quarantine: Quarantine) -> None:
         self.quarantine, self.remarks, self.overlaps = quarantine, Remarks(), Overlaps(feed, files)
@@ -71,7 +71,7 @@ class Findings:
         self.remarks.give()
 
     def stop_if_unreadable(self) -> None:
-        """For a part of a feed. A few bad rows are judged later, against the whole feed."""
+        """Raise if one part of a feed has problems or far too many bad rows. A few are judged later, with the rest."""
         if self.problems or self.quarantine.is_hopeless:
             raise InputError(*self.problems, *self.quarantine.problems())
 
@@ -185,7 +185,8 @@ def _file_batches(
 
 
 def _settle_date_orders(feed: Feed, sources: list[Conventions], remarks: Remarks) -> None:
-    """The feed's own files are better evidence than the rest of the folder."""
+    """Choose day or month first for the files that prove neither, and raise Reread if any changes. The feed's own files
+    are better evidence than the rest of the folder."""
     own = {order for each in sources for order in each.proved_orders}
     changed = [each.weigh(own or set(feed.told.folder_orders), remarks) for each in sources if each.is_unproved]
     if any(changed):

@@ -1,4 +1,4 @@
-"""Nothing that was supplied is ignored without saying so, and nothing is said twice."""
+"""Collect and word the reader's notices, so that anything ignored or assumed is reported, and only once."""
 
 import json
 import re
@@ -15,7 +15,7 @@ def some(names: list[str], most: int = MOST_NAMED) -> str:
 
 
 def to_paste(table: str, feed: Feed, headers: str | list[str], value: str) -> str:
-    """The end of a sentence, with the lines of parameters.toml that settle a doubt."""
+    """The end of an error message: the lines to paste into parameters.toml to set `headers` to `value`."""
     named = [headers] if isinstance(headers, str) else headers
     keys = (header if re.fullmatch(r"\w+", header) else json.dumps(header) for header in named)
     lines = "".join(f"\n    {key} = {json.dumps(value, ensure_ascii=False)}" for key in keys)
@@ -23,7 +23,7 @@ def to_paste(table: str, feed: Feed, headers: str | list[str], value: str) -> st
 
 
 class Remarks:
-    """One notice for each thing to be said, with the places of which it is true."""
+    """Groups identical remarks into one notice each, which lists the places where it applies."""
 
     def __init__(self) -> None:
         self._places: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
@@ -32,7 +32,7 @@ class Remarks:
         self._places[code, words][place] = None
 
     def entries(self) -> list[tuple[str, str, str]]:
-        """As they were added."""
+        """Every remark, as the (code, words, place) that `add` takes."""
         return [(code, words, place) for (code, words), places in self._places.items() for place in places]
 
     def give(self) -> None:

@@ -1,1 +1,1 @@
-"""Stage 4: values against the feed's model, the file's own totals, and the feed's other files."""
+"""Stage 4: check values against the feed's model, the file's own totals, and the feed's other files."""

@@ -1,4 +1,4 @@
-"""Columns that a file has in vain or lacks, and figures that are too small for their unit."""
+"""Report a file's unused and missing columns, and figures that are too small for their unit."""
 
 import polars as pl
 
@@ -11,7 +11,7 @@ FEWEST_ROWS_TO_SIZE = 3
 
 
 class ColumnUse:
-    """Follows one source, to name the columns that it has in vain and those that it lacks."""
+    """Tracks one table across its blocks, to report unused columns, and optional ones that are absent or all blank."""
 
     def __init__(self, feed: Feed, first: Block) -> None:
         self.feed, self.source, self.header = feed, first.source, first.header
@@ -49,7 +49,7 @@ class ColumnUse:
 
 
 def remark_on_size(feed: Feed, rows: pl.DataFrame, source: str, remarks: Remarks) -> None:
-    """A cubic metre is about 11 kWh, so figures in m³, therms or MWh are all far too small."""
+    """Warn if the median energy is implausibly small for kWh, as it would be in m³ (about 11 kWh), therms or MWh."""
     if feed.size and rows.height >= FEWEST_ROWS_TO_SIZE:
         name, per, least = feed.size
         each = pl.col(name) / pl.col(per) if per else pl.col(name)

@@ -1,4 +1,4 @@
-"""A table's two ends: data above its header, and a last line that may be cut."""
+"""Check both ends of a table: for data above its header, and for a truncated last line."""
 
 import re
 
@@ -27,7 +27,8 @@ def refuse_data_above_header(feed: Feed, block: Block, conventions: Conventions)
 
 
 def check_last_line(feed: Feed, block: Block, before: Block | None, faults: pl.DataFrame) -> None:
-    """A file need not end with a line break, but one that does not may have been cut anywhere in its last line."""
+    """For a file with no final line break: refuse it if its last line looks truncated, and otherwise warn if that line
+    ends in one of the feed's columns."""
     row, place = block.cells["row"][-1], len(block.header.cells) - 1
     last = next((column for name, column in feed.columns.items() if block.header.places.get(name) == place), None)
     values = pl.concat(each.cells[str(place)].tail(limits.HEADER_WITHIN_ROWS) for each in (before, block) if each)

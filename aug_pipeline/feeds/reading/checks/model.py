@@ -1,4 +1,4 @@
-"""Values against their feed's model."""
+"""Validate parsed values against their feed's pandera model."""
 
 from collections.abc import Callable, Iterator
 
@@ -19,7 +19,7 @@ FAULTS = pl.Schema({"row": pl.UInt32, "column": pl.String, "value": pl.String, "
 
 
 def checked(feed: Feed, values: Values) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The sound rows, and for the others one fault for each bad cell, or one for a bad shape."""
+    """Return the valid rows, and a table of faults: one for each bad cell, or for each row of the wrong shape."""
     rows, faults, misshapen, cells, _ = values
     impossible = [] if _all_checks_pass(feed, rows) else list(_failed_checks(feed, rows))
     if not (faults or impossible or misshapen):
@@ -38,7 +38,7 @@ def checked(feed: Feed, values: Values) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _one_for_a_stray_row(faults: pl.DataFrame) -> pl.DataFrame:
-    """A row that is bad in many cells has one cause: it is not a row of this table."""
+    """Collapse the faults of a row with many bad cells into one: it probably does not belong to this table."""
     count = pl.len().over("row")
     more = pl.format("{} In all, {} cells of this row are bad: mend or remove it.", "cause", count)
     return (
@@ -49,7 +49,7 @@ def _one_for_a_stray_row(faults: pl.DataFrame) -> pl.DataFrame:
 
 
 def _all_checks_pass(feed: Feed, rows: pl.DataFrame) -> bool:
-    """pandera takes 40 ms for any block, so its bounds are tried here first, and it is asked only if one fails."""
+    """A fast pre-check: True if the rows certainly pass, so that pandera (40 ms for any block) can be skipped."""
     for name, column in feed.schema.columns.items():
         for check in column.checks if rows[name].count() else ():
             test = QUICK_TESTS.get(check.name)

@@ -1,4 +1,4 @@
-"""A snapshot that was cut at the end of a line looks whole by itself. Beside its neighbours it does not."""
+"""Detect a snapshot that was truncated at the end of a line, by comparing it with the neighbouring snapshots."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -16,8 +16,8 @@ class Size(NamedTuple):
 
 
 def refuse_cut_snapshots(sizes: list[Size], really_shrank: Collection[str]) -> None:
-    """Rows are set against the last sound snapshot before or, for the first, the next. A Total is missed if the two
-    nearest both have one."""
+    """Refuse a snapshot with under half the rows of the last accepted one (or of the next, if there is none), or with
+    no Total row if its two nearest neighbours have one. Months in `really_shrank` are exempt."""
     sizes = sorted(sizes, key=lambda size: str(size.file.month))
     sound: list[Size] = []
     problems = []

@@ -1,4 +1,4 @@
-"""A feed that comes in parts: finding those that repeat each other, and reading many small ones as one."""
+"""For a feed in several files (parts): detect parts that overlap, and merge many small ones for speed."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -21,9 +21,9 @@ BYTES_COMPARED, SMALL_BLOCK_ROWS, FEWEST_JOINED = 50 << 20, 500, 20
 
 
 class Overlaps:
-    """Compares the parts of a feed that is never held whole. Beyond 50 MB it takes a sample of the meter points.
+    """Detects rows that appear in more than one part of a large feed. Beyond 50 MB it samples the meter points.
 
-    The sample of some files includes the smaller one that more files would give, so parts can be sampled apart.
+    The samples are nested (more data gives a subset), so parts can be sampled separately and combined later.
     """
 
     def __init__(self, feed: Feed, files: list[FeedFile]) -> None:
@@ -81,7 +81,8 @@ class Overlaps:
 
 
 def joined(feed: Feed, file: FeedFile, blocks: Iterator[Block]) -> Iterator[Block]:
-    """A block costs as much as thousands of rows. So an archive's many small, alike and faultless files are one."""
+    """Merge a run of an archive's small, valid files with the same header into one block, and pass the rest through.
+    Each block has a fixed cost equal to thousands of rows."""
 
     def likeness(block: Block) -> object:
         is_plain = block.header.row == 1 and not (

@@ -20,7 +20,7 @@ MOST_ITEMS_NAMED = 5
 
 @lru_cache(maxsize=16)
 def export_for(feed: Feed) -> Feed:
-    """The feed as the portal lays it out. Its VALUE has the unit of the feed's own column."""
+    """A variant of the feed with the portal export's columns. Its VALUE has the unit of the feed's own column."""
     assert feed.portal
     own = feed.columns[feed.portal.column]
 
@@ -34,7 +34,8 @@ def export_for(feed: Feed) -> Feed:
 
 
 def rows_from_items(feed: Feed, export: pl.DataFrame, source: str) -> pl.DataFrame:
-    """`export` has the rows of all of the feed's portal files, since one may revise another."""
+    """Convert a portal export to the feed's rows, keeping the latest revision of each figure. `export` must hold all of
+    the feed's portal files, since one may revise another."""
     assert feed.portal
     column, pattern, example = feed.portal
     item, keyed = pl.col("data_item"), list(feed.key)

@@ -25,7 +25,7 @@ def too_many(feed: str, bad_rows: int, rows_read: int, share: float) -> Problem 
 
 
 class Quarantine:
-    """`rows_elsewhere` is about how many rows the feed has in files that are read apart from these."""
+    """Collects a feed's bad rows. `rows_elsewhere` estimates the rows in its other files, which are read separately."""
 
     def __init__(self, feed: Feed, share: float, rows_elsewhere: int = 0) -> None:
         self.feed, self.share, self._rows_elsewhere = feed, share, rows_elsewhere
@@ -54,16 +54,18 @@ class Quarantine:
 
     @property
     def faults(self) -> pl.DataFrame:
-        """One for each bad cell."""
+        """The faults so far, with a row for each bad cell."""
         return pl.concat(self._faults)
 
     @property
     def is_hopeless(self) -> bool:
+        """Whether so many rows are bad that reading should stop early."""
         rows = self.rows_read + self._rows_elsewhere
         return self.bad_rows > max(ROWS_BEFORE_GIVING_UP, TIMES_OVER_THE_SHARE * self.share * rows)
 
     def examples(self) -> list[Problem]:
-        """Each file's first faults. Where many are alike, the first stands for them all."""
+        """Each file's first faults, as problems. Many with the same column and reason are shown as one, with a
+        count."""
         kind = "file", "column", "reason"
         alike, more = pl.len().over(kind), " So it is in {} more rows."
         shown = (
@@ -79,7 +81,7 @@ class Quarantine:
         return [Problem(*fault) for fault in shown.select("reason", "file", "row", "column", "value").iter_rows()]
 
     def problems(self) -> list[Problem]:
-        """None, if the bad rows are few enough to set aside."""
+        """The problems to raise if too many rows are bad. Empty if they are few enough to set aside."""
         excess = too_many(self.feed.name, self.bad_rows, self.rows_read, self.share)
         if excess is None:
             return []

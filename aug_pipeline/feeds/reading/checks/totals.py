@@ -1,4 +1,4 @@
-"""A file's own totals against its rows."""
+"""Check a file's Total rows against the sums of its data rows."""
 
 import math
 
@@ -13,8 +13,8 @@ from aug_pipeline.problems import InputError, Problem
 
 
 class Totals:
-    """Follows one source from block to block. A total may cover the whole of it, or all since an earlier total or
-    header, as nested subtotals do. It is in the unit of the latest row."""
+    """Keeps running sums across one table's blocks. A total may cover the whole table, or all rows since an earlier
+    total or header, as nested subtotals do. It is taken to be in the unit of the latest row."""
 
     def __init__(self, feed: Feed, conventions: Conventions) -> None:
         self.feed, self.conventions, self.has_grand_total = feed, conventions, False
@@ -23,7 +23,8 @@ class Totals:
         self._factors = dict.fromkeys(self._so_far, 1.0)
 
     def see(self, block: Block, sound: pl.DataFrame, multipliers: dict[str, Multipliers]) -> None:
-        """Once a row is bad, the sums lack it, and it is reported in their place."""
+        """Add a block's valid rows to the sums, and check its totals. Checking stops at the first block with a bad row,
+        because the sums then lack it."""
         self._has_bad_rows |= sound.height < block.cells.height
         for name, (factor, _) in multipliers.items():
             latest = factor.drop_nulls().tail(1).to_list() if isinstance(factor, pl.Series) else [factor]

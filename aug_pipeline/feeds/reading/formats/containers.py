@@ -1,4 +1,4 @@
-"""Opening a file by what it is, whatever its name says: text, gzip, zip, a workbook or Parquet."""
+"""Open a file by its content, whatever its extension: text, gzip, zip, a workbook or Parquet."""
 
 import gzip
 import zipfile

@@ -1,4 +1,4 @@
-"""Bytes of any usual encoding and line ending, as blocks of whole UTF-8 lines."""
+"""Decode bytes of any usual encoding and line ending into blocks of whole UTF-8 lines."""
 
 import codecs
 import re
@@ -45,7 +45,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _in_pieces(chunk: bytes) -> Iterator[bytes]:
-    """A block's memory follows its lines, so one of mostly blank lines is kept small."""
+    """Split a chunk of very short or blank lines into smaller pieces, because memory use grows with the line count."""
     sample = chunk[::SAMPLE_STRIDE]
     if sample.count(b"\n") * SHORTEST_USUAL_LINE <= len(sample):
         yield chunk
@@ -87,7 +87,7 @@ def _tidy(source: str, lines: bytes) -> bytes:
 
 
 def line_blocks(source: str, stream: Stream, most_bytes: int | None) -> Iterator[bytes]:
-    """Each block ends with a line feed, except a last one that holds what follows the last line feed."""
+    """Yield the stream as UTF-8 blocks that end in a line feed, and then any text after the last line feed."""
     rest = b""
     for chunk in _chunks(source, stream, most_bytes):
         # A carriage return at the very end may be half of a pair.

@@ -31,7 +31,7 @@ def _count(data: bytes, character: str) -> int:
 
 
 def _records(lines: list[str], separator: str) -> list[list[str]]:
-    """A row for each line. A record with a line break in a quoted cell stands at its last line."""
+    """Parse lines as CSV, giving one row for each. A multi-line record goes at its last line, after empty rows."""
     rows: list[list[str]] = []
     while len(rows) < len(lines):
         start = len(rows)
@@ -46,14 +46,14 @@ def _records(lines: list[str], separator: str) -> list[list[str]]:
 
 
 class TextGrid(Grid):
-    """`members` is the number of files in its archive, if it is in one."""
+    """A delimited text file. `members` is the number of files in its archive, or 0 if it is not in one."""
 
     def __init__(self, source: str, stream: Stream, most_bytes: int | None = None, members: int = 0) -> None:
         self.source, self.names, self.members = source, (source.rpartition("/")[2],), members
         pieces = line_blocks(source, stream, most_bytes)
         first, second = next(pieces, b""), next(pieces, b"")
         if len(second) < limits.BYTES_WORTH_COMPILING or first.count(b"\n") < limits.HEADER_WITHIN_ROWS:
-            first += second  # each block has a cost of its own
+            first += second  # merged, because each block has a fixed cost
         else:
             pieces = read_ahead(chain([second], pieces))
         _refuse_long_lines(source, first, 1)
@@ -135,7 +135,8 @@ def _plain(shape: Shape, data: bytes, lines: int, first_row: int) -> pl.DataFram
 
 
 def _regular(data: bytes, lines: int, first_row: int, shape: Shape) -> pl.DataFrame | None:
-    """Polars refuses a line with too many cells. If the separators then add up, no line has too few."""
+    """Parse a block with Polars if it has no quotes and every line has the header's number of cells, else None. Polars
+    refuses a line with too many cells, so if the separator count is right, no line has too few."""
     if b'"' not in data and _count(data, shape.separator) == lines * (len(shape.kinds) - 1):
         with suppress(pl.exceptions.PolarsError):
             cells = _numbered(data, first_row, shape)
@@ -145,7 +146,8 @@ def _regular(data: bytes, lines: int, first_row: int, shape: Shape) -> pl.DataFr
 
 
 def _line_by_line(source: str, data: bytes, first_row: int, shape: Shape) -> tuple[Cells, bytes]:
-    """The cells, and any last lines whose quoted cell goes on in the next block."""
+    """Parse a block with quotes or irregular lines. Return its cells, and any last lines whose quoted cell continues in
+    the next block."""
     text = pl.read_csv(b"line\n" + data, separator="\0", quote_char=None, infer_schema=False)["line"].fill_null("")
     between = f"\\x{ord(shape.separator):02x}"
     cell = f'(?:"(?:[^"]|"")*"|[^"{between}]*)'
@@ -195,7 +197,8 @@ def _are_alike(one: str, other: str, shape: Shape) -> bool:
 
 
 def _record(text: pl.Series, regular: pl.Series, index: int, shape: Shape) -> tuple[list[str], int, str | None] | None:
-    """One record's cells, the line after it, and what is wrong with it. None if it runs past the block's end.
+    """Parse the record at line `index`. Return its cells, the next line's index and any fault, or None if it runs past
+    the block's end.
 
     A quoted cell may hold line breaks, but may not swallow a line that is a whole row in itself.
     """

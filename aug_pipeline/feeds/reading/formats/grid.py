@@ -1,4 +1,4 @@
-"""What every format gives the next stage."""
+"""The interface that every file format gives the layout stage: a grid of cells, read in blocks of rows."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import polars as pl
 
-# How a column may be split, if its block is plain enough for the short cut.
+# How the fast path parses a column: skipped, as integers, as decimals, or as dictionary-coded text.
 PASSED_OVER, WHOLE, DECIMAL, CODED = range(4)
 
 
 class Shape(NamedTuple):
-    """Where a table lies in a grid. It has a column for each of `kinds`, of which the first `width` reach to its last
-    name. A table that `may_be_long` takes the short cut."""
+    """How to read a table from a grid. `kinds` says how to parse each column, and `width` counts the columns up to the
+    last named one. A table that `may_be_long` can use the fast path in `plain_blocks`."""
 
     separator: str
     header_row: int
@@ -49,7 +49,7 @@ class Grid:
     gaps: Sequence[str] = ()
 
     def top(self, separator: str) -> list[list[str]]:
-        """The rows among which the header must be."""
+        """The first rows, in which to look for the header."""
         raise NotImplementedError
 
     def below(self, shape: Shape) -> Iterator[Cells]:
@@ -58,7 +58,7 @@ class Grid:
 
 
 def frame_of(rows: Sequence[tuple[int, Sequence[str | None]]], width: int) -> pl.DataFrame:
-    """Numbered rows, padded or cut to the width."""
+    """Build a frame of text from (row number, cells) pairs, padded or cut to `width` columns."""
     columns = {str(n): [cells[n] or None if n < len(cells) else None for _, cells in rows] for n in range(width)}
     schema = {"row": pl.UInt32, **dict.fromkeys(columns, pl.String)}
     return pl.DataFrame({"row": [number for number, _ in rows], **columns}, schema)

@@ -1,4 +1,4 @@
-"""What a spreadsheet shows beside a number."""
+"""Interpret spreadsheet number formats that add a unit or a scale to the number shown."""
 
 import math
 import re
@@ -11,14 +11,14 @@ _SPEAKS = re.compile(r"[^\W\d_]|[%£$€°]")
 
 
 class Shown(NamedTuple):
-    """A cell shows its stored number `times` this, with these `words`."""
+    """How a cell is displayed: its stored number multiplied by `times`, with `words` (such as a unit) beside it."""
 
     words: str
     times: float = 1.0
 
 
 def shown_by(code: str) -> Shown | None:
-    """From an Excel format code. None if it shows the number alone, or is for dates."""
+    """Parse an Excel format code. None if it shows the number alone, or is for dates."""
     positive = re.match(r'(?:"[^"]*"|\\.|[^;])*', code)[0].replace("General", "0")  # type: ignore[index]
     bare = _LITERAL.sub("", positive)
     if not re.search("[0#?]", bare) or re.search("[dy]|h+:|:s", bare, re.IGNORECASE):
@@ -30,7 +30,7 @@ def shown_by(code: str) -> Shown | None:
 
 
 def shown_as(text: str, stored: float, is_percentage: bool) -> Shown | None:
-    """From the text that OpenDocument keeps with each number."""
+    """Infer a cell's format from the display text that OpenDocument stores. None if that has no unit or words."""
     number = _NUMBER.search(text)
     words = _NUMBER.sub("", text, count=1).strip()
     if not number or not _SPEAKS.search(words):

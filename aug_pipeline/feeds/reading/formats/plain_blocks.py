@@ -1,4 +1,4 @@
-"""A large feed's plain blocks, split straight into numbers and codes. This is a short cut, and changes no result."""
+"""Fast path for large feeds: parse plain (unquoted, regular) blocks to numbers and codes. It changes no result."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,7 @@ from aug_pipeline.feeds.reading.formats.grid import CODED, DECIMAL, PASSED_OVER,
 
 
 def plain_cells(shape: Shape, data: bytes, lines: int, first_row: int) -> pl.DataFrame | None:
-    """Columns of numbers, or an Enum of their texts. None if any cell is in doubt."""
+    """Parse a block into numeric columns, and Enum columns for text. None if any cell needs the general parser."""
     kinds = list(shape.kinds)
     if (found := splitter.split(data, lines, shape.separator, kinds)) is None:
         return None

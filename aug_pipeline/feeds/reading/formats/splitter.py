@@ -1,8 +1,8 @@
-"""A compiled pass over plain lines. It decides nothing: it gives up on a block unless every cell is beyond doubt.
+"""A Numba parser for plain (unquoted, regular) lines. It gives up on a block unless every cell is unambiguous.
 
 Plain digits become numbers. Any other column becomes its distinct texts and a code for each cell, so the usual rules
 still read every date and word. The pass is one function because handing an array to another doubles its time, and its
-places are unsigned because that spares each look-up a test for a negative one.
+indexes are unsigned because that spares each look-up a test for a negative one.
 """
 
 from typing import NamedTuple
@@ -23,8 +23,8 @@ ONE, EIGHT, EACH_BYTE, MIXER = map(uint64, (1, 8, 0x0101010101010101, 0x9E3779B9
 
 
 class Cells(NamedTuple):
-    """By column and row. A DECIMAL column's `values` are the bits of floats, and a CODED one's are places in its
-    `texts`: the start and end of each of its `counts` distinct cells."""
+    """The parsed block, indexed by column and row. A DECIMAL column's `values` are the bits of floats. A CODED one's
+    are indexes into its `texts`: the start and end offsets of each of its `counts` distinct cells."""
 
     values: np.ndarray
     blanks: np.ndarray
@@ -97,7 +97,8 @@ def _fill(data: np.ndarray, words: np.ndarray, separator: int, kinds: np.ndarray
 
 
 def split(data: bytes, lines: int, separator: str, kinds: list[int]) -> Cells | None:
-    """`data` has no zero byte. The pass checks no bounds: it relies on there being `lines` line feeds."""
+    """Parse a block of plain lines, or return None if any cell is in doubt. No bounds are checked, so `data` must have
+    exactly `lines` line feeds and no zero byte."""
     if len(data) < max(8, lines * len(kinds)) or b'"' in data:
         return None
     shape, words = (len(kinds), lines), np.ndarray(len(data) - 7, "<u8", data, strides=(1,))

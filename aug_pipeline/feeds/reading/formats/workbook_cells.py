@@ -1,4 +1,4 @@
-"""A workbook's cells, by calamine, in a process of their own.
+"""Read a workbook's cells with calamine, in a subprocess.
 
 calamine sets aside memory for every cell between a sheet's corners, and ends its process if there is too little. So a
 damaged file must not be opened in ours. This module imports nothing of the package, to start quickly.
@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 MOST_MEMORY_BYTES, MOST_SECONDS = 3 << 30, 600
-# Name, whether hidden, the rows that hold something under their numbers from 0, and merged ranges.
+# Name, whether hidden, the non-empty rows keyed by number from 0, and merged ranges.
 Sheet = tuple[str, bool, dict[int, list[Any]], list[Any]]
 
 
 def sheets_of(path: Path) -> list[Sheet]:
-    """Raises ValueError with the cause."""
+    """Load a workbook's sheets in a subprocess. Raises ValueError, with the cause, if that fails."""
     try:
         done = subprocess.run([sys.executable, "-P", __file__, path], capture_output=True, timeout=MOST_SECONDS)
     except subprocess.TimeoutExpired:

@@ -1,4 +1,4 @@
-"""What calamine does not tell of a workbook: its extent, errors, uncalculated formulas, formats and ODS merges."""
+"""Scan a workbook for what calamine omits: its extent, errors, uncalculated formulas, formats and ODS merges."""
 
 import io
 import posixpath
@@ -21,10 +21,9 @@ _VALUE = re.compile(rb"<(?:\w+:)?v(?: [^>]*)?>([^<]+)")
 
 @dataclass
 class Survey:
-    """`too_wide` is the first row that has a cell far to the right. `texts` stand in for what calamine leaves blank.
-
-    `zeros` are the formulas whose stored result is 0, and `calculated` the columns that have one with another result.
-    """
+    """One sheet's scan. `too_wide` is the first row with a cell beyond the column limit. `texts` fill in the errors and
+    uncalculated formulas that calamine leaves blank. `zeros` are the formulas whose stored result is 0, and
+    `calculated` the columns that have a formula with another result."""
 
     too_wide: int | None = None
     texts: dict[Cell, str] = field(default_factory=dict)
@@ -43,7 +42,7 @@ def _local(element: ElementTree.Element) -> tuple[str, dict[str, str]]:
 
 
 def _styles(archive: zipfile.ZipFile) -> dict[bytes, Shown]:
-    """Those that show more than the number, by their own numbers."""
+    """The cell styles whose number format adds a unit or a scale, keyed by style index."""
     if "xl/styles.xml" not in archive.namelist():
         return {}
     parts = {_local(part)[0]: part for part in ElementTree.fromstring(archive.read("xl/styles.xml"))}

@@ -30,8 +30,8 @@ def text_of(value: Any) -> str:
 
 @dataclass
 class Sheet(Grid):
-    """`rows` are those that hold something, under their numbers from 0. `shown` has each number format that says more
-    than the number. A sheet that `is_full` reaches the last row that its format allows."""
+    """One worksheet. `rows` are its non-empty rows, keyed by number from 0. `shown` has each cell whose format adds a
+    unit or a scale. A sheet that `is_full` reaches the last row that its file format allows."""
 
     source: str
     names: tuple[str, ...]
@@ -66,7 +66,7 @@ def _surveys(file: FeedFile, archive: zipfile.ZipFile | None) -> tuple[dict[str,
 
 
 def _with_texts(rows: Rows, survey: Survey) -> Rows:
-    """An error or an uncalculated formula gives text that no column accepts, and not a blank."""
+    """Write error cells and uncalculated formulas into the rows as text, so that they are not read as blanks."""
     width = max([len(next(iter(rows.values()), ())), *(column + 1 for _, column in survey.texts)])
     for (row, column), text in survey.texts.items():
         cells = rows.setdefault(row, [])
@@ -76,7 +76,7 @@ def _with_texts(rows: Rows, survey: Survey) -> Rows:
 
 
 def sheets_in(file: FeedFile, archive: zipfile.ZipFile | None = None) -> list[Sheet]:
-    """Those that hold anything."""
+    """Load a workbook's non-empty sheets. Refuse one that is damaged, too large or empty."""
     try:
         surveys, in_1904 = _surveys(file, archive)
         for name, survey in surveys.items():

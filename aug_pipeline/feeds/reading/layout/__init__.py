@@ -1,1 +1,1 @@
-"""Stage 2: a grid to `block.Block`s of one table's rows, still as text. Start at `tables`."""
+"""Stage 2: find the table in a grid, and yield its rows as `block.Block`s, still as text. Start at `tables`."""

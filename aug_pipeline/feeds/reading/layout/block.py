@@ -1,4 +1,4 @@
-"""What the layout gives the next stage."""
+"""The layout stage's output: blocks (bounded runs of one table's data rows), with their header, units and totals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -19,8 +19,8 @@ class StatedUnit(NamedTuple):
 
 
 class Units(NamedTuple):
-    """By column name: the unit that is `stated` for all of its rows, and the place of a column that gives each row's.
-    A unit column that does not name its column is only `presumed` to be for a meter's volumes."""
+    """A table's units, by column name. `stated` has a unit for the whole column, and `unit_columns` the index of a
+    column that gives each row's. `presumed` marks volumes whose unit column does not name them."""
 
     stated: dict[str, StatedUnit]
     unit_columns: dict[str, int]
@@ -43,8 +43,8 @@ class DateOrder(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Rows of data, as in `formats.grid.Cells`, with all that the file says about them. A block with `as_text` serves
-    only if all of its rows are sound."""
+    """Data rows, as in `formats.grid.Cells`, with the file's header, units, totals and date formats. A fast-path block
+    (one with `as_text`) must be re-read with `in_text` if any of its rows is bad."""
 
     source: str
     header: Header

@@ -71,7 +71,7 @@ def _all_start_with_a_digit(column: pl.Series) -> bool:
 
 
 def _without_blank_rows(cells: Cells, header: Header) -> pl.DataFrame:
-    """At once, because a sheet may end in a million of them."""
+    """Drop blank rows in one pass: a sheet may end in a million of them."""
     first = cells.frame[str(min(header.places.values()))]
     if not (first.has_nulls() or first.str.starts_with(" ").any() or (first == "").any()):
         return cells.frame
@@ -80,7 +80,8 @@ def _without_blank_rows(cells: Cells, header: Header) -> pl.DataFrame:
 
 
 def _is_of_units(feed: Feed, header: Header, cells: Row) -> bool:
-    """Every cell describes a column. Or, in a row with no id or date, only the columns of figures have other words."""
+    """Whether a row gives units or formats, such as "kWh" or "DD/MM/YYYY", and not data. An unrecognised word is
+    allowed only in a quantity column, and not in the feed's leftmost column."""
     quantities = {place for name, place in header.places.items() if feed.columns[name].reading.is_quantity}
     filled = {place: cell.strip() for place, cell in enumerate(cells) if cell and cell.strip()}
     said = {p: wording_of(cell, True) for p, cell in filled.items() if not DESCRIBES_A_COLUMN.fullmatch(cell)}
@@ -91,7 +92,7 @@ def _is_of_units(feed: Feed, header: Header, cells: Row) -> bool:
 
 
 def row_of_units(feed: Feed, header: Header, cells: Cells) -> tuple[int, Row] | None:
-    """The first row under the header that holds anything, if it is one."""
+    """The number and cells of the first non-blank row under the header, if it is a row of units."""
     for row, *its in cells.frame.head(FEWEST_WORDS_UNLIKE_A_NAME).iter_rows():
         if not _is_nothing(filled_cells(its)):
             return (row, its) if _is_of_units(feed, header, its) else None
@@ -99,7 +100,7 @@ def row_of_units(feed: Feed, header: Header, cells: Cells) -> tuple[int, Row] | 
 
 
 class Footers:
-    """Follows one table from block to block. A count may cover the whole of it, or the latest section."""
+    """Removes the non-data rows from one table's blocks. A row count may cover the table or its latest section."""
 
     def __init__(self, feed: Feed, source: str, header: Header, units: Units, of_units: tuple[int, Row] | None) -> None:
         self.feed, self.source, self.header, self.units = feed, source, header, units
@@ -134,7 +135,7 @@ class Footers:
         return Block(*table, frame, misshapen, totals, orders, cells.as_typed, cut_short, cells.is_all, as_text)
 
     def _kind_of(self, row: int, cells: Row, above: int, fault: str | None, totals: list[Total]) -> str | None:
-        """None for a row of data, which will prove to be a bad one."""
+        """Classify a suspect row as units, titles, notes and so on, or "" if blank. None means a (bad) data row."""
         filled = filled_cells(cells)
         line, padded = " ".join(filled), [*cells, *[None] * (len(self.header.cells) - len(cells))]
         self._last_page = (row, page) if (page := PAGE.search(line)) else self._last_page
@@ -194,7 +195,7 @@ class Footers:
             )
 
     def _is_a_note(self, cells: Row, filled: list[str]) -> bool:
-        """Words alone in a row. A row cut short after a name or a category must not pass for one."""
+        """Whether a row is a footnote. A data row cut short after a name or a category must not pass for one."""
         if NOTE.match(filled[0]):
             return len(filled) < self._required and (len(filled) == 1 or " " in filled[0] or ":" in filled[0])
         first = next((name for name, place in self.header.places.items() if (cells[place] or "").strip()), None)
@@ -204,7 +205,8 @@ class Footers:
         return is_prose and (is_long or not may_be_a_value)
 
     def _label_of_total(self, cells: Row) -> str | None:
-        """A bad row with "Total" in a column of notes is not one: it has a date. Nor is a subtotal with no figure."""
+        """The label of a total or subtotal row, or None. A row with a date is data, even if a cell says "Total". A
+        subtotal must have a figure and no id."""
         label = next(filter(TOTAL.fullmatch, filled_cells(cells)), None)
         with_digits = [
             self.feed.columns[name].reading

@@ -46,7 +46,7 @@ def _bare(header: str) -> str:
 
 @lru_cache(maxsize=256)
 def _names(feed: Feed) -> dict[tuple[str, bool], tuple[int, str]]:
-    """From a plain name, and whether it is bare, to its rank and its column."""
+    """Map each accepted header, as (normalised name, whether its unit was stripped), to its rank and column."""
     found: dict[tuple[str, bool], tuple[int, str]] = {}
     for name, column in feed.columns.items():
         for rank, headers in {USUAL: USUAL_NAMES.get(name, ()), OWN: (column.header, *column.reading.headers)}.items():
@@ -70,12 +70,12 @@ def _claim(feed: Feed, cell: str | None) -> tuple[int, str] | None:
 
 
 def _claims(feed: Feed, cells: Sequence[str | None]) -> list[tuple[int, str, int]]:
-    """Rank, column and place, with the best ranks last."""
+    """(rank, column name, index) for each cell that names one of the feed's columns, with the best matches last."""
     return sorted(((*claim, place) for place, cell in enumerate(cells) if (claim := _claim(feed, cell))), reverse=True)
 
 
 def columns_named(feed: Feed, cells: Sequence[str | None]) -> dict[str, int]:
-    """The place of each of the feed's columns that the row names."""
+    """The index of each of the feed's columns that the row names."""
     return {name: place for _, name, place in _claims(feed, cells)}
 
 
@@ -86,7 +86,7 @@ def is_header(feed: Feed, cells: Sequence[str | None]) -> bool:
 
 @dataclass(frozen=True)
 class Header:
-    """`above` holds the rows before it, such as titles."""
+    """A table's header row. `places` maps column names to cell indexes. `above` holds earlier rows, such as titles."""
 
     row: int
     cells: list[str]
@@ -97,7 +97,7 @@ class Header:
 
     @property
     def width(self) -> int:
-        """Up to the last column that has a name."""
+        """The number of columns up to the last one that has a name."""
         return max(place for place, cell in enumerate(self.cells) if cell.strip()) + 1
 
     @property
@@ -106,7 +106,7 @@ class Header:
 
     @property
     def point_may_group_thousands(self) -> bool:
-        """Semicolons and dotted dates both come from countries that write 37.135 for 37,135."""
+        """Whether 37.135 may mean 37,135. Semicolons and dotted dates both come from countries that write it so."""
         return self.separator == ";" or (self.has_dotted_dates and self.separator != ",")
 
 

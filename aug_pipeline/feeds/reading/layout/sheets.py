@@ -21,7 +21,7 @@ LIKE_A_DATE = re.compile(r"\d{1,4}([/. -])\w{1,9}\1\d")
 
 
 def _shapes(rows: Rows) -> set[tuple[int, int, int]]:
-    """For each of the first rows that is not all words: how many dates, numbers and words it has."""
+    """The (dates, cells that start with a digit, filled cells) counts of the first rows, other than rows of words."""
     shapes = set()
     for row in islice(rows.values(), limits.HEADER_WITHIN_ROWS):
         filled = [cell for cell in row if cell != ""]
@@ -32,8 +32,8 @@ def _shapes(rows: Rows) -> set[tuple[int, int, int]]:
 
 
 def sheets_of_feed(feed: Feed, source: str, sheets: list[Sheet]) -> tuple[list[Sheet], list[str]]:
-    """Each sheet with the feed's header is a part of it. Any other is refused if it looks like more of the feed, and
-    otherwise named. Also the text of each sheet that has words alone, since it may speak of the others' units."""
+    """Return the sheets that have the feed's header, and the text of any sheets of notes, which may state units. Any
+    other sheet is refused if it looks like more of the feed, and otherwise named in a notice."""
     own = [sheet for sheet in sheets if (feed_named_by(sheet.name) or feed).name == feed.name] or sheets
     named = {sheet.name: max(len(columns_named(feed, row)) for row in sheet.top()) for sheet in own}
     parts = [sheet for sheet in own if any(is_header(feed, row) for row in sheet.top())]
@@ -55,7 +55,7 @@ def sheets_of_feed(feed: Feed, source: str, sheets: list[Sheet]) -> tuple[list[S
 
 
 def settle_cells(feed: Feed, sheet: Sheet, header: Header) -> None:
-    """Change the sheet's rows so that each cell stands by itself."""
+    """Fill merged cells and correct date serials, in place. Refuse a full sheet, and warn of a hidden one."""
     if sheet.is_full:
         cause = "fills the sheet, so Excel may have cut it. Export it as CSV."
         raise InputError(Problem(cause, sheet.source, max(sheet.rows) + 1))
@@ -66,8 +66,8 @@ def settle_cells(feed: Feed, sheet: Sheet, header: Header) -> None:
 
 
 def formats_of(sheet: Sheet, header: Header) -> dict[int, dict[Shown | None, int]]:
-    """For each column that has a format which says something: all of its numbers' formats, each with its first row.
-    A Total's format, and that of a zero, say nothing of the others."""
+    """For each column with a format that adds a unit or a scale: all of its numbers' formats, each with its first row.
+    Total rows and zeros are skipped, because their formats say nothing of the others."""
     found: dict[int, dict[Shown | None, int]] = defaultdict(dict)
     places = {place for _, place in sheet.shown}
     for number, row in sheet.rows.items() if places else ():
@@ -78,7 +78,7 @@ def formats_of(sheet: Sheet, header: Header) -> dict[int, dict[Shown | None, int
 
 
 def _fill_merged(feed: Feed, source: str, header: Header, rows: Rows, merges: list[tuple[Cell, Cell]]) -> None:
-    """A label that is merged down holds for each of its rows. A quantity might be theirs together."""
+    """Copy a vertically merged cell into each of its rows. Refuse a merged quantity, which might be their sum."""
     columns = {place: feed.columns[name] for name, place in header.places.items()}
     for (top, left), (bottom, _) in merges:
         below = [row for row in range(top + 1, min(bottom, max(rows)) + 1) if row in rows] if top in rows else []
@@ -92,9 +92,9 @@ def _fill_merged(feed: Feed, source: str, header: Header, rows: Rows, merges: li
 
 
 def _mend_dates(feed: Feed, source: str, header: Header, rows: Rows, in_1904: bool) -> None:
-    """Put bare serials on the usual scale, and refuse the mark of an Excel that swapped days and months.
+    """Convert 1904-based date serials to the 1900 system, and refuse a column whose days and months Excel swapped.
 
-    It turns 01/04/2009 into a real date, 4 January, and leaves 13/04/2009 as text because it has no such month.
+    Such an Excel turns 01/04/2009 into a real date, 4 January, and leaves 13/04/2009 as text.
     """
     for name, place in header.places.items():
         if feed.columns[name].reading.form not in ("date", "moment"):

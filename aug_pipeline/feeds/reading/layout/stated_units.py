@@ -38,7 +38,7 @@ def refusal(feed: Feed, column: Column, cause: str, source: str, row: int | None
 
 
 class _Statements:
-    """What one file says of one column."""
+    """Interprets what one file states about one column's unit, and refuses what is unclear or contradictory."""
 
     def __init__(self, feed: Feed, column: Column, source: str) -> None:
         self.feed, self.column, self.source = feed, column, source
@@ -60,7 +60,7 @@ class _Statements:
             yield StatedUnit(scale + (" or ".join(wording.units) or unit), conversion, row)
 
     def in_header(self, text: str, row: int) -> Iterator[StatedUnit]:
-        """Outside brackets, any other words are the column's name."""
+        """Yield any unit that a header cell states. Unknown words outside brackets are taken as the column's name."""
         is_mapped = plain(text) == plain(self.feed.told.headers.get(self.column.name))
         name = BRACKETS.sub(" ", text)
         inside = wording_of(" ".join(BRACKETS.findall(text)), is_label=True)
@@ -74,7 +74,8 @@ class _Statements:
         return self._understood(wording_of(text, is_label=True), text, row)
 
     def settled(self, statements: list[StatedUnit], formats: dict[Shown | None, int]) -> StatedUnit | None:
-        """A format's unit is that of the number shown, which is not always the number stored."""
+        """Reconcile the stated units and number formats into one unit, or refuse them if they disagree. A format's unit
+        is that of the number shown, which is not always the number stored."""
         first, found = next(iter(statements), None), []
         for shown, row in formats.items():
             own = next(self.in_cell(shown.words, row), None) if shown else None
@@ -97,7 +98,8 @@ class _Statements:
 
 
 def _unit_columns(feed: Feed, header: Header, columns: list[Column], cells: pl.DataFrame) -> Iterator[tuple[str, int]]:
-    """A column called UOM always gives units. One that is only called UNIT does if it holds any that could apply."""
+    """Yield (column name, index of the column that gives its unit row by row). A column called UOM always counts. One
+    that is only called UNIT counts if it holds a unit that could apply."""
     columns = [column for column in columns if column.reading.unit not in (units.INDEX, *units.COUNT)]
     for place in header.unused:
         found = UNIT_COLUMN.fullmatch(plain(header.cells[place]))

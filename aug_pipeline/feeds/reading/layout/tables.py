@@ -23,7 +23,7 @@ from aug_pipeline.feeds.reading.layout.stated_units import UNIT_COLUMN, units_of
 from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.problems import InputError, Problem, collected_notices
 
-# A date or a part's number. It is no scale, and a unit after it is not that number's alone.
+# A date or part number in a file or sheet name. It is removed, lest it be read as a scale or hide a unit after it.
 NUMBER_IN_A_NAME = re.compile(r"(?:19|20)\d\d+|(?:^|[_.-])\d+(?=[_. -]|$)|(?<![A-Za-z\d^])\d\d?(?![\d,^])")
 
 
@@ -49,7 +49,7 @@ def _refuse_stray_member(feed: Feed, file: FeedFile, member: TextGrid) -> None:
 
 
 def _header_of(feed: Feed, grid: Grid) -> Header:
-    """Under the separator that names most of the feed's columns. Spaces part columns only if nothing else does."""
+    """Find the header, using the separator that reveals most of the feed's columns. Spaces are a last resort."""
 
     def names_most(separator: str) -> tuple[int, int]:
         rows = (row for row in tops[separator] if re.search("[A-Za-z]{2}", "".join(row)))

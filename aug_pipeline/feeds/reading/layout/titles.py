@@ -1,6 +1,7 @@
-"""Words around the table: titles, footnotes, and the names of files and sheets.
+"""Check the text around a table: titles, footnotes, and the names of files and sheets.
 
-They do not say which column they mean. So one that speaks of another unit, a scale or missing rows is refused.
+Such text does not say which column it means, so the file is refused if it names another unit or a scale. It is also
+refused if the text says that rows are missing.
 """
 
 import re
@@ -53,7 +54,8 @@ def _in_doubt(feed: Feed, header: Header, known: Units) -> list[Column]:
 
 
 def _named_for(column: Column, named: tuple[str, ...], feed: Feed, header: Header, known: Units) -> list[str]:
-    """A percentage, or an energy beside a meter's volumes, is taken to be about another column that has that unit."""
+    """Those of a title's `named` units that could be meant for this column. A percentage, or an energy beside a meter's
+    volumes, is taken to be about another column if one has that unit."""
     unit, own = column.reading.unit, [each for each in named if units.could_be_of(each, column.reading.unit)]
     in_use = {known.stated[n].words if n in known.stated else feed.columns[n].reading.unit for n in header.places}
     if unit == units.METER_VOLUME and set(own) & set(units.VOLUMES):
@@ -62,8 +64,8 @@ def _named_for(column: Column, named: tuple[str, ...], feed: Feed, header: Heade
 
 
 def with_titles_volumes(feed: Feed, header: Header, known: Units, text: str, row: int | None) -> Units:
-    """A title's "m³" may mean that the meters are metric, or that their volumes were converted. Where IMP_IND bears
-    it out, those are the same."""
+    """Add a title's volume unit to `known`, for rows that need no conversion. "m³" may mean that the meters are metric
+    or that their volumes were converted, so it is accepted only where IMP_IND agrees."""
     named, stated = tuple(unit for unit in wording_of(text).units if unit in units.VOLUMES), dict(known.stated)
     for column in _in_doubt(feed, header, known) if named else ():
         conversion = units.conversion_of(units.Wording(named), column.reading.unit)

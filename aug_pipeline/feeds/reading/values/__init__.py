@@ -1,1 +1,1 @@
-"""Stage 3: a block to `rows.Values`. Start at `rows`."""
+"""Stage 3: parse a block's text into typed `rows.Values`. Start at `rows`."""

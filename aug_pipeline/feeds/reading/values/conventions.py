@@ -1,4 +1,4 @@
-"""Day or month first, and decimal point or comma: settled for a whole file by the values that allow only one."""
+"""Infer a file's date order (day or month first) and decimal mark from the values that can be read only one way."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -39,10 +39,11 @@ class Reread(Exception):
 
 @dataclass
 class Conventions:
-    """Only a file with semicolons between its cells can have decimal commas, and it is first read as having them.
+    """One file's date order and decimal mark, with the evidence `seen` so far.
 
-    `doubtful` has each column's dates that could go either way, read day first. `guessed` is why, without proof, the
-    month is taken to come first. `converted` has the texts read so far, with their values, by column and date order.
+    Only a semicolon-separated file can have decimal commas, and it is first read as having them. `doubtful` has each
+    column's ambiguous dates, read day first. `guessed` is the reason for assuming month first without proof.
+    `converted` caches parsed texts, by column and date order.
     """
 
     source: str
@@ -110,8 +111,9 @@ class Conventions:
         return self.rests_on_other_files and not self.guessed
 
     def weigh(self, others: set[str], remarks: Remarks) -> bool:
-        """Without proof, go by the orders that `others` prove, or by a column that lies wholly on 1 to 12 January, as
-        month-first firsts of the month would. Returns whether the file must be read again."""
+        """Guess the date order of a file that proves neither, and return whether it must be re-read month first. That
+        is so if `others` prove only month first, or if a column falls wholly on 1 to 12 January, as misread firsts of
+        the month would."""
         januaries = {name: days for name, days in self.doubtful.items() if days and all(d.month == 1 for d in days)}
         is_all = len(januaries) == sum(map(bool, self.doubtful.values()))
         strong = [

@@ -45,7 +45,7 @@ _SERIAL = re.compile(rf"([1-9]\d{{4}}|{EXCEL_OPEN_ENDED})(?:[.,]\d+)?", re.ASCII
 
 
 def in_britain(day: pl.Expr, text: pl.Expr) -> pl.Expr:
-    """The moment on Britain's clocks of a day, the time in its text, and any zone. A bare date is its midnight."""
+    """Combine `day` with the time and any zone in `text`, giving British local time. A bare date is its midnight."""
     clock = text.str.extract_groups(TIME).struct
     hour, minute, second, ahead, part = (clock[n].cast(pl.Int64) for n in ("hour", "minute", "second", "ahead", "part"))
     hour = pl.when(clock["half"].is_null()).then(hour).otherwise(hour % 12 + 12 * (clock["half"] == "PM"))
@@ -69,7 +69,7 @@ def _date(year: str, month: int | None, day: str) -> date | None:
 
 @lru_cache(maxsize=100_000)
 def readings(text: str) -> tuple[date | None, date | None]:
-    """What upper-case text with no time means if the day comes first, and if the month does."""
+    """Parse upper-case date text, with no time, both ways: (day first, month first). An impossible one is None."""
     if found := _EITHER_ORDER.fullmatch(text):
         return _date(found["year"], int(found[3]), found[1]), _date(found["year"], int(found[1]), found[3])
     day = None
@@ -82,7 +82,7 @@ def readings(text: str) -> tuple[date | None, date | None]:
 
 
 def is_placeholder(text: pl.Series) -> pl.Series:
-    """For trimmed, upper-case text."""
+    """Whether each trimmed, upper-case text stands for an unknown date, as 00/00/0000 and 01/01/1900 do."""
     days = text.str.replace(TIME, "")
     found = [day for day in days.drop_nulls().unique() if not set(readings(day)).isdisjoint(PLACEHOLDERS)]
     return (text.str.contains(ZERO_DATE) | days.is_in(found)).fill_null(False)

@@ -7,10 +7,8 @@ _EXPONENT_FORM = r"^[+-]?([0-9])(?:[.,]([0-9]*))?E\+?([0-9]{1,3})$"
 
 
 def with_decimal_mark(text: pl.Expr, mark: str) -> pl.Expr:
-    """The number, if the text is one under this mark. The other mark, a space or an apostrophe may group thousands.
-
-    An accountant writes a negative as (5) or 5-.
-    """
+    """Parse text with `mark` as its decimal mark, or give null. The other mark, a space or an apostrophe may group
+    thousands. Accountants' negatives, (5) and 5-, are accepted."""
     grouping = r"[,\s']" if mark == "." else r"[.\s']"
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
     written = text.str.replace("^−", "-").str.replace(r"^\(([0-9.].*)\)$|^([0-9.].*)-$", "-${1}${2}")
@@ -20,12 +18,13 @@ def with_decimal_mark(text: pl.Expr, mark: str) -> pl.Expr:
 
 
 def stops_short_of_units(text: pl.Expr) -> pl.Expr:
-    """Exponent form whose digits end before the units, as in 1.2E+09. Any that followed them are lost."""
+    """Whether text is in exponent form with digits that end before the ones place, as in 1.2E+09."""
     parts = text.str.extract_groups(_EXPONENT_FORM).struct
     return (parts[1].fill_null("").str.len_chars() < parts[2].cast(pl.UInt32)).fill_null(False)
 
 
 def was_rounded(text: pl.Expr, is_reference: bool) -> pl.Expr:
-    """A reference needs every digit. 7.32E+04 can be an exact quantity, but 1.23457E+09 is a spreadsheet's rounding."""
+    """Whether exponent form has lost digits. An id needs them all. 7.32E+04 can be an exact quantity, but 1.23457E+09
+    is a spreadsheet's rounding."""
     decimals = text.str.extract(_EXPONENT_FORM, 2).fill_null("").str.strip_chars_end("0").str.len_chars()
     return stops_short_of_units(text) & ((decimals + 1 >= DIGITS_THAT_SUGGEST_ROUNDING) | is_reference)

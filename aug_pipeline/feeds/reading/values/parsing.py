@@ -27,7 +27,7 @@ WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0)?$"
 
 
 def _numbered(text: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The distinct values, and each cell's place among them, in one pass."""
+    """Dictionary-encode the text in one pass: return its distinct values, and each cell's index into them."""
     if isinstance(text.dtype, pl.Enum):
         return text.dtype.categories.alias(text.name), text.to_physical()
     own = pl.Categories.random()
@@ -51,7 +51,7 @@ def recoded(text: pl.Series, dtype: pl.DataType) -> pl.Series:
 
 
 def trimmed(text: pl.Series) -> pl.Series:
-    """Without spaces around it, or the marks that keep a spreadsheet cell as text: ="007" and '007."""
+    """Strip surrounding spaces, and the marks that keep a spreadsheet cell as text: ="007" and '007."""
     return text.str.strip_chars().str.replace(r"""^(?:="(.*)"|'([0-9=+@-].*))$""", "${1}${2}")
 
 
@@ -87,7 +87,7 @@ class Parser:
         return self._dates(text) if self.column.reading.form in ("date", "month", "year") else self._words(text)
 
     def _remembered(self, text: pl.Series) -> pl.Series:
-        """A long file's blocks hold the same dates and words again and again, and they have nothing new to prove."""
+        """`_converted`, cached across a file's blocks, which repeat the same dates and words."""
         key = self.column.name, self.conventions.month_first
         known = self.conventions.converted.get(key)
         new = text if known is None else text.filter(~text.is_in(known["text"].implode()))
@@ -121,7 +121,7 @@ class Parser:
         return evaluate(text, word).to_series()
 
     def _days(self, text: pl.Series) -> pl.Series:
-        """As written, whatever the time and its zone."""
+        """Parse the date as written, ignoring any time and zone, and record what it proves of the date order."""
         days = evaluate(text, TEXT.str.replace(dates.TIME, "")).to_series()
         for bare, first_day in dates.BARE_MONTHS.items() if self.column.reading.form == "month" else ():
             days = days.str.replace(bare, first_day)
@@ -170,7 +170,7 @@ class Parser:
         return evaluate(text, pl.coalesce(named, pl.when(is_first_day).then(day.dt.year()))).to_series()
 
     def _numbers(self) -> pl.Series:
-        """Plain digits are cast at once. Only the cells that are left go through the rules."""
+        """Parse numbers. Plain digits are cast directly, and only the other cells go through the slower rules."""
         text, dtype = self.text, self.column.dtype
         if text.dtype.is_numeric():
             return text.cast(dtype)
@@ -209,7 +209,7 @@ class Parser:
 
 
 def split_euc(euc: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The LDZ, if the code has one, and the profile."""
+    """Split EUC codes into the LDZ (null if the code has none) and the profile."""
     distinct, places = _numbered(euc)
     parts = distinct.str.extract_groups(EUC).struct
     zones, profiles = (pl.Enum(ZONES), PROFILE) if euc.dtype == pl.Enum else (pl.String(), pl.String())

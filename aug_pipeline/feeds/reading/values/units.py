@@ -1,4 +1,4 @@
-"""Figures from the units that their file states to their columns' own."""
+"""Convert figures from the units that their file states to their columns' own."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from aug_pipeline.feeds.reading.remarks import Remarks
 
 
 class Multipliers(NamedTuple):
-    """For one column: a number, or one for each row. A row's is null if its unit is blank or unknown."""
+    """One column's unit conversion: a single factor, or one for each row (null if its unit is blank or unknown)."""
 
     factor: float | pl.Series
     units_named: list[str]
@@ -27,7 +27,7 @@ def _by_kind_of_meter(conversions: list[Conversion], place: pl.Series, rows: pl.
 
 
 def _from_unit_column(column: Column, block: Block, text: pl.Series, rows: pl.DataFrame) -> Multipliers:
-    """A row's unit must agree with one that is stated for the whole column."""
+    """Each row's factor, from the unit column's `text`. Null if it conflicts with a unit stated for the column."""
     stated, found = block.units.stated.get(column.name), {}
     for words in text.drop_nulls().unique().sort():
         wording = wording_of(words, is_label=True)
@@ -41,7 +41,7 @@ def _from_unit_column(column: Column, block: Block, text: pl.Series, rows: pl.Da
 
 
 def multipliers(feed: Feed, block: Block, cells: pl.DataFrame, rows: pl.DataFrame) -> dict[str, Multipliers]:
-    """For each column that needs them. `rows` are the `cells`' values, as written."""
+    """The conversion factors of each column that needs them. `rows` are the parsed `cells`, not yet converted."""
     found = {}
     for name, (words, conversion, row) in block.units.stated.items():
         if conversion.metric != conversion.imperial:
