@@ -1,4 +1,4 @@
-"""The steps of the AQ review. Its reads, assets and profiles are the statement's own prepared ones."""
+"""The steps of the AQ review. It reuses the statement's prepared reads, meter assets and profiles."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -45,7 +45,7 @@ aq_appeals = feeds.feed_table(aq_models.AQ_APPEALS)
 
 
 def _histories(work: Work, only: pl.Series | None = None, ldz: str | None = None) -> Iterator[History]:
-    """One for each batch of the LDZ, with all of its meter points or `only` some."""
+    """Yield a History for each batch of the LDZ's prepared meters, limited to the meter points in `only` if given."""
     place = Partition(ldz or work.ldz)
     prepared, weather = work.inputs[prepared_meters][place], Profiles(str(place), work.inputs[profiles][place].read())
     wanted = pl.lit(True) if only is None else pl.col("mpr_id").is_in(only.implode())
@@ -170,7 +170,8 @@ def appeal_outcomes(work: Work) -> None:
 
 
 def _write_history(work: Work, path: Path) -> None:
-    """The feed's sound rows, then the new records. A new record takes the place of one of the same date."""
+    """Write ANNUAL_QUANTITY.csv: the feed's valid rows, then the review's new records, which replace any for the same
+    meter point and date."""
     feed, october = work.place.feed(annual_quantity), gas_year_start(work.year)
     added = pl.concat(review.new_records(final, work.year) for final in _finals(work))
 
@@ -235,7 +236,8 @@ def aq_review(work: Work) -> None:
 
 
 def _scope(pipeline: Pipeline) -> dict[str, Any]:
-    """Unless `ldzs` is set, the review takes every LDZ that has a meter point."""
+    """The LDZs to review, unless `ldzs` is set: all that have a meter point. Also refuses amendments or appeals that
+    come without SUPPLY_POINTS."""
     challenged = pipeline.files(aq_amendments) + pipeline.files(aq_appeals)
     if challenged and not pipeline.files(supply_points):
         cause = f"is needed to check who sent {challenged[0].name}. Add it."

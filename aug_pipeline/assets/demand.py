@@ -128,7 +128,8 @@ def demand_analysis(work: Work) -> None:
 
 
 def _scope(pipeline: Pipeline) -> dict[str, Any]:
-    """Unless they are set: the LDZs that have demand, the last three whole years of it, and the next gas year."""
+    """Defaults for parameters that are not set: the LDZs that have demand, its last three whole years, and the next gas
+    year."""
     rules = pipeline.parameters.demand
     held = pl.concat(
         pipeline.ensure(f, Partition()).scan().select("ldz", "gas_day") for f in (sample_demand, euc_demand)

@@ -34,7 +34,8 @@ def _group(work: Work) -> tuple[str, Losses]:
 
 
 @contextmanager
-def _naming(group: str) -> Iterator[None]:
+def _warnings_prefixed(group: str) -> Iterator[None]:
+    """Prefix each warning raised in the block with the GSP group."""
     with collected_notices() as notices:
         yield
     for found in notices:
@@ -54,7 +55,7 @@ def natural_variation(work: Work) -> None:
     volumes.check_days(own, group, first, last, rules)
     runs = volumes.runs_counted(own, rules)
     adjustments.warn_of_short_stable_period(runs, rules, group)
-    with _naming(group):
+    with _warnings_prefixed(group):
         work.save(adjustments.natural_variations(runs, rules))
     work.save(runs, "runs")
     work.figures(apl_percent=adjustments.average_percentage_losses(adjustments.positions(runs), rules, group))
@@ -85,7 +86,7 @@ def reported_adjustment(work: Work) -> None:
     """The group's adjustments by the year of the settlement day, of the run date and of the accounting date."""
     totals, runs = work.read(abnormal_adjustment), work.read(abnormal_adjustment, "by_run")
     group, rules = _group(work)
-    with _naming(group):
+    with _warnings_prefixed(group):
         bases = reporting.reporting_bases(totals, runs, work.read(settlement_calendar), rules)
     work.save(bases)
     work.figures(taa_mwh=dict(bases.group_by("basis", maintain_order=True).agg(pl.sum("taa_mwh")).iter_rows()))
@@ -106,7 +107,7 @@ def losses_report(work: Work) -> None:
 
 
 def _scope(pipeline: Pipeline) -> dict[str, Any]:
-    """Every regulatory year of the feed and, unless they are set, every GSP group."""
+    """The parameters taken from the feed: all its regulatory years and, unless they are set, all its GSP groups."""
     rules = pipeline.parameters.losses
     held = pipeline.ensure(settlement_volumes, Partition()).scan().select("gsp_group", YEAR).unique().collect()
     held = held.filter(pl.col("gsp_group").is_in(rules.gsp_groups)) if rules.gsp_groups else held

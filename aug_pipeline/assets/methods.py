@@ -1,4 +1,5 @@
-"""The statement, the monthly results and the three companion methods. Each is loaded only when it is asked for."""
+"""The methods that can be run: the statement, the monthly results, and three companions (the AQ review, the demand
+models and electricity losses). Each is imported only when asked for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ from aug_pipeline.feeds.models.catalogue import FEEDS_OF
 
 @dataclass(frozen=True)
 class Method:
-    """`last` makes its published files. `scope` gives the parameters that its feeds settle, such as which zones
-    there are, under dotted keys."""
+    """A calculation that can be run and published. `last` is the step that writes its files. `scope` returns the
+    parameters that are derived from its feeds, such as the zones, under dotted keys."""
 
     name: str
     title: str

@@ -1,4 +1,4 @@
-"""The monthly results without a statement. All but the last step are the statement's own."""
+"""Publishes the monthly results without making a statement. All but the last step are shared with the statement."""
 
 from typing import Any
 
@@ -60,7 +60,7 @@ def monthly_report(work: Work) -> None:
 
 
 def _scope(pipeline: Pipeline) -> dict[str, Any]:
-    """Unless they are set: the LDZs that have allocations, and every formula year that those touch."""
+    """Defaults for parameters that are not set: the LDZs and formula years that have allocations."""
     given, scope = pipeline.parameters.model_fields_set, dict[str, Any]()
     if not pipeline.parameters.reconciled.enabled:
         raise InputError(Problem("reconciled.enabled = false leaves out the monthly results.", "parameters.toml"))

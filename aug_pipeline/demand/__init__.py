@@ -1,1 +1,2 @@
-"""NDM demand models, after Xoserve's Approach to Spring 2017 NDM Analysis: frames in, frames out."""
+"""NDM demand models, after Xoserve's Approach to Spring 2017 NDM Analysis, as functions on data frames. References such
+as "Modelling Details 8" are to that document, "the source"."""

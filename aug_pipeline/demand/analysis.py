@@ -1,4 +1,4 @@
-"""From an LDZ's daily series to its models, and from one aggregate series to a prediction."""
+"""Fits an LDZ's demand models from its daily series, and predicts an aggregate series from the weather."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -45,7 +45,8 @@ def as_row(profile: str, model: Model, **more: object) -> dict[str, object]:
 
 
 def fit_models(series: pl.DataFrame, weather: pl.DataFrame, ldz: str, rules: Demand) -> pl.DataFrame:
-    """For each profile, a row for each year as smoothing used it, and then the smoothed model, whose year is null."""
+    """Fit an LDZ's models. Each profile has a row for each year's model, in the version that smoothing used, and then
+    one for the smoothed model, whose year is null."""
     highest, weather, rows = highest_of(weather, ldz, rules), capped(weather, ldz, rules), []
     unfit: dict[str, list[str]] = defaultdict(list)
     days = {year: observed_days(series.filter(formula_year=year), weather, year) for year in rules.years}
@@ -105,7 +106,8 @@ def smoothed_models(models: pl.DataFrame) -> dict[str, Model]:
 
 
 def evaluate(models: Mapping[str, Model], days: pl.DataFrame) -> pl.DataFrame:
-    """Earlier models on a year's `observed_days`. Samples differ in size, so judge them by `shape`."""
+    """The errors of earlier models on a year's `observed_days`. Compare by `shape`: `bias` also reflects sample
+    size."""
     rows = []
     for profile, model in models.items():
         own = days.filter(profile=profile)
@@ -118,9 +120,9 @@ def evaluate(models: Mapping[str, Model], days: pl.DataFrame) -> pl.DataFrame:
 def predict(
     demand: pl.DataFrame, weather: pl.DataFrame, train: Sequence[int], year: int, rules: Demand
 ) -> tuple[Model, pl.DataFrame]:
-    """Smooth the `train` years' models, and apply the result to each day of `year` that has a CWV.
+    """Fit and smooth models of the `train` years, and predict each day of `year` that has a CWV.
 
-    That year's own demand is only set beside the prediction, as `actual_kwh`.
+    That year's own demand is not used in the fit. It is returned beside the prediction, as `actual_kwh`.
     """
     if year in train:
         raise InputError(
@@ -148,9 +150,10 @@ def predict(
 
 
 def prediction_errors(predicted: pl.DataFrame) -> dict[str, float] | None:
-    """Over the days that have actual demand: the mean absolute error, day by day and as a share of mean demand.
+    """Error measures over the days that have actual demand, or None if there are none: the mean absolute error as a
+    share of each day's demand and of mean demand, and the `bias` in the total.
 
-    `shape` is the first of those once the `bias` in the year's level is taken out.
+    `shape` is the first of these after scaling the prediction to remove the bias.
     """
     actual = pl.col("actual_kwh")
     known, error = predicted.filter(actual > 0), pl.col("predicted_kwh") - actual

@@ -38,7 +38,8 @@ def _bank_holidays(nation: str, year: int) -> list[date]:
 
 
 def holiday_periods(year: int) -> dict[str, Span]:
-    """Those that start in a calendar year. The source does not define them, so this table is an assumption."""
+    """The holiday periods that start in a calendar year. The source does not define them, so these dates are
+    assumed."""
     england = _bank_holidays("ENG", year)
     may_day, spring = (next(day for day in england if day >= date(year, 5, start)) for start in (1, 24))
     late_august = max(day for day in england if day.month == 8)
@@ -55,7 +56,7 @@ def holiday_periods(year: int) -> dict[str, Span]:
 
 
 def _summer(year: int) -> Span:
-    """Appendix 1: from the spring bank holiday period to the last weekend in September."""
+    """The summer reduction's span (appendix 1): from the spring bank holiday period to September's last weekend."""
     end = date(year, 9, 30)
     return Span(holiday_periods(year)["spring"].first, end - timedelta((end.weekday() - SUNDAY) % WEEK))
 
@@ -90,7 +91,8 @@ def calendar(first: date, last: date) -> pl.DataFrame:
 
 
 def analysis_period(year: int) -> Span:
-    """April to March, or March to March if that would hold no whole Easter weekend (Model smoothing 3)."""
+    """The days that a year's model is fitted to: April to March, or March to March if that would hold no whole Easter
+    weekend (Model smoothing 3)."""
     weekends = (_around(easter(each), 2, 1) for each in (year, year + 1))
     whole = any(first_day(year) <= weekend.first and weekend.last <= last_day(year) for weekend in weekends)
     return Span(first_day(year) if whole else date(year, 3, 1), last_day(year))

@@ -23,7 +23,7 @@ def normal_days(weather: pl.DataFrame, year: int, ldz: str) -> pl.DataFrame:
 def load_profile(model: Model, profile: str, days: pl.DataFrame, rules: Demand) -> pl.DataFrame:
     """One gas year's seasonal normal demand `snd`, `alp` and `daf`.
 
-    This DAF is per degree and negative for heating load. It goes with WCF = CWV − SNCWV, and never with an EWCF.
+    This DAF is per degree and negative for heating load. Use it with WCF = CWV − SNCWV, never with an EWCF.
     """
     normal = days["sncwv"].to_numpy()
     demand = model.demand(days, normal)

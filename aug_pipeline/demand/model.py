@@ -13,13 +13,14 @@ AGGREGATE = "aggregate"  # in place of a profile, for a series that is no one EU
 
 
 def is_small(profile: str) -> bool:
-    """Bands 01 and 02, which have no cut-off."""
+    """Whether the profile is in band 01 or 02, whose models have no cut-off."""
     return profile[:2] in (band[:2] for band in BANDS[:2])
 
 
 @dataclass(frozen=True)
 class Model:
-    """`factors` multiply a Monday to Thursday's demand, by day type. A holiday that has none is an ordinary day.
+    """One EUC's demand model. `factors` multiply Monday-to-Thursday demand, by day type; a holiday with no factor is
+    treated as an ordinary day.
 
     `error_spread` is the residuals' standard deviation as a share of the constant. A single year's `fit` has
     FIT_FIGURES: R² over all of its days, and the line's standard errors.
@@ -36,14 +37,14 @@ class Model:
 
     @property
     def cwv_intercept(self) -> float | None:
-        """Where the line would reach no demand."""
+        """The CWV at which the line reaches zero demand."""
         return -self.constant / self.slope if self.slope else None
 
     def line(self, cwv: np.ndarray) -> np.ndarray:
         return self.constant + self.slope * (cwv if self.cut_off is None else np.minimum(cwv, self.cut_off))
 
     def day_factors(self, days: pl.DataFrame) -> np.ndarray:
-        """Pt, for rows of the calendar."""
+        """Each calendar row's multiplier for its day type and any summer reduction (Pt in the source)."""
         feasts = dict.fromkeys(CHRISTMAS_DAYS, self.factors.get("christmas_off", np.nan))
         known = dict.fromkeys(ORDINARY_DAYS, 1.0) | feasts | dict(self.factors)
         table = np.array([known.get(name, np.nan) for name in DAY_TYPES])
@@ -54,7 +55,7 @@ class Model:
         return self.day_factors(days) * self.line(cwv)
 
     def sensitivity(self, days: pl.DataFrame, cwv: np.ndarray, fade_degrees: float) -> np.ndarray:
-        """Demand per degree. It fades to nothing across a cut-off."""
+        """The change in demand per degree of CWV. It fades to zero over `fade_degrees` either side of a cut-off."""
         left = 1 if self.cut_off is None else np.clip((self.cut_off + fade_degrees - cwv) / (2 * fade_degrees), 0, 1)
         return self.day_factors(days) * self.slope * left
 

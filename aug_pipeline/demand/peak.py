@@ -16,7 +16,7 @@ def weather_years(weather: pl.DataFrame, length: int) -> np.ndarray:
     cwv, day = weather["cwv"].to_numpy(), weather["gas_day"].dt
     starts = ((day.month() == OCTOBER) & (day.day() == 1)).arg_true().to_numpy().astype(int)
     starts = starts[starts + DAYS_PER_YEAR <= len(cwv)]
-    years = cwv.take(SHIFTS[:, None, None] + starts[:, None] + np.arange(length), mode="clip")  # the ends are autumn
+    years = cwv.take(SHIFTS[:, None, None] + starts[:, None] + np.arange(length), mode="clip")  # clips autumn only
     return years[:, ~np.isnan(years).any(axis=(0, 2))]
 
 
@@ -27,7 +27,8 @@ def one_in_twenty(maxima: np.ndarray) -> np.ndarray:
 
 
 def peak_day_demand(model: Model, days: pl.DataFrame, history: np.ndarray, seed: int) -> float:
-    """The mean of 28 runs, each of which replays every historic year on the calendar `days`."""
+    """The 1-in-20 peak day demand: the mean of 28 simulations, each replaying every historic year's weather on the
+    calendar `days`."""
     from scipy.signal import lfilter  # slow to load, and every Dagster run loads this module
 
     shocks = np.random.default_rng(seed).standard_normal((ERROR_STREAMS, *history.shape[1:]))

@@ -35,7 +35,8 @@ REJECTIONS = {
 
 
 def shares_sample_with(profile: str) -> str:
-    """Bands 07 and 08 share one sample, and so do the WAR bands of 03 and 04 (Modelling 11, Exploratory Analyses)."""
+    """The profile whose sample this one uses. Bands 07 and 08 share one, and so do the WAR bands of 03 and 04
+    (Modelling 11, Exploratory Analyses)."""
     band, kind = profile[:2], profile[2:]
     return ("07" if band == "08" else "03" if band == "04" and kind != "B" else band) + kind
 
@@ -83,7 +84,8 @@ def validate_sites(sample: pl.DataFrame, year: int, parameters: Parameters) -> p
 
 
 def _with_war_bands(sites: pl.DataFrame, shares: tuple[float, ...]) -> pl.DataFrame:
-    """The limits split each sample's valid sites nationally. Equal WARs are always in one band."""
+    """Add each valid site's `war_band`, by ranking its winter:annual ratio nationally within its sample and splitting
+    by `shares`. Equal ratios always fall in the same band."""
     band = pl.col("band").str.head(2)
     sample = pl.when(VALID, band.is_in(WAR_BANDS)).then(_pooled(band + "W01"))
     below = ((pl.col("war").rank("min") - 1) / pl.len()).over(sample)
@@ -132,7 +134,7 @@ def aggregate(sample: pl.DataFrame, sites: pl.DataFrame, year: int, parameters: 
         pl.DataFrame({"ldz": [*LDZS, *groups], "area": [*LDZS, *groups.values()]})
         .join(pl.DataFrame({"profile": PROFILES}).with_columns(pool=_pooled(pl.col("profile"))), how="cross")
         .join(members, on=["area", "pool"], how="semi")
-        .sort((pl.col("area") == pl.col("ldz")) == pl.col("pool").is_in(always))  # its own sites first, unless told
+        .sort((pl.col("area") == pl.col("ldz")) == pl.col("pool").is_in(always))  # own sites first, unless pooled
         .unique(["ldz", "profile"], keep="first")
     )
     return (
@@ -149,7 +151,8 @@ def aggregate(sample: pl.DataFrame, sites: pl.DataFrame, year: int, parameters: 
 def demand_series(
     sample: pl.DataFrame, aggregated: pl.DataFrame, parameters: Parameters
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Every analysis year's series, and its sites. An `aggregated` series takes the place of that EUC's sample."""
+    """The daily demand series for every analysis year, and the validated sites. An `aggregated` series replaces that
+    EUC's sample."""
     series, sites = [], []
     each_euc = aggregated.sort("ldz", "profile").group_by("ldz", "profile", maintain_order=True)
     cleaned = (

@@ -20,11 +20,11 @@ ROUNDING = 1e-12  # as a share of the constant: less than this is no slope, and 
 
 
 class Unfit(Exception):
-    """Why a year's days give no model."""
+    """Raised, with the reason, when no model can be fitted to a year's days."""
 
 
 class YearModels(NamedTuple):
-    """Step f: a year with a summer reduction is modelled without it too, because smoothing may want either."""
+    """A year's model without a summer reduction and, if it has one, with it. Smoothing may need either (step f)."""
 
     plain: Model
     reduced: Model | None = None
@@ -42,7 +42,7 @@ def _fit_line(cwv: np.ndarray, demand: np.ndarray) -> Model:
 
 
 def fit_year(days: pl.DataFrame, highest_cwv: float, profile: str, rules: Demand) -> YearModels:
-    """`days` are rows of the calendar, in order, each with its `demand` and `cwv`."""
+    """Fit one year's models, or raise Unfit. `days` are calendar rows, in order, each with its `demand` and `cwv`."""
     if days.height < rules.fewest_days:
         raise Unfit(f"only {days.height} days have both demand and a CWV, and {rules.fewest_days} are needed")
     weekdays = days.filter(day_type=ORDINARY_DAYS[0])
@@ -53,12 +53,12 @@ def fit_year(days: pl.DataFrame, highest_cwv: float, profile: str, rules: Demand
     core = cool & ~weekdays["gas_day"].dt.month().is_in(SUMMER_MONTHS).to_numpy()
 
     def falling_or_flat(line: Model, adjusted: np.ndarray) -> Model:
-        """Modelling Details 8."""
+        """Refit a line that does not fall to all the days, and failing that use their mean (Modelling Details 8)."""
         line = line if line.slope < 0 else _fit_line(cwv, adjusted)
         return line if line.slope < 0 else Model(float(adjusted.mean()), 0.0)
 
     def version(multiplier: float) -> Model:
-        """Steps d and e."""
+        """Fit the model for one summer multiplier, with a cut-off if one helps (steps d and e)."""
         inflated = np.where(summer, demand / multiplier, demand)
         line = _fit_line(cwv[cool], inflated[cool])
         cut_off = None if is_small(profile) or line.slope >= 0 else _cut_off(line, cwv, inflated, highest_cwv, rules)
@@ -77,7 +77,7 @@ def fit_year(days: pl.DataFrame, highest_cwv: float, profile: str, rules: Demand
 
 
 def _cut_off(line: Model, cwv: np.ndarray, demand: np.ndarray, highest_cwv: float, rules: Demand) -> float | None:
-    """The best of the range, if it improves enough on the straight line's mean square residual."""
+    """The cut-off CWV that fits best, or None if it does not reduce the mean square residual by `cut_off_gain`."""
     depths = np.arange(rules.nearest_cut_off, rules.furthest_cut_off + CUT_OFF_STEP / 2, CUT_OFF_STEP)
     straight = np.mean((demand - line.line(cwv)) ** 2)
     if not len(depths) or straight < (ROUNDING * line.constant) ** 2:
@@ -105,7 +105,7 @@ def _with_day_factors(line: Model, days: pl.DataFrame, profile: str, rules: Dema
 
 
 def _fit(model: Model, days: pl.DataFrame, residuals: np.ndarray) -> dict[str, float]:
-    """The standard errors are those of least squares on the line's own days. They take the errors as independent."""
+    """R², and the least-squares standard errors over the ordinary Mondays to Thursdays, assuming independent errors."""
     demand, own = days["demand"].to_numpy(), (days["day_type"] == ORDINARY_DAYS[0]).to_numpy()
     cwv = np.minimum(days["cwv"].to_numpy(), np.inf if model.cut_off is None else model.cut_off)[own]
     variance = ((residuals / model.day_factors(days).clip(ROUNDING))[own] ** 2).sum() / (len(cwv) - 2)
@@ -118,7 +118,8 @@ def _fit(model: Model, days: pl.DataFrame, residuals: np.ndarray) -> dict[str, f
 def _weekend_factors(
     kinds: np.ndarray, fitted: np.ndarray, demand: np.ndarray, profile: str, rules: Demand
 ) -> dict[str, float]:
-    """Modelling Details 10: an effect that is not significant stays only if it is a rise in 01B, or else a fall."""
+    """Friday, Saturday and Sunday factors, by regression (Modelling Details 10). An effect that is not significant is
+    kept only if it is a rise in a domestic profile or a fall in any other."""
     from scipy.special import stdtrit  # slow to load, and every Dagster run loads this module
 
     design = np.column_stack([fitted, *(fitted * (kinds == DAY_TYPES.index(day)) for day in WEEKEND_DAYS)])

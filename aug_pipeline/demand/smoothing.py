@@ -10,13 +10,13 @@ from aug_pipeline.terms import DAY_TYPES
 
 
 def select_versions(years: Sequence[YearModels], rules: Demand) -> list[Model]:
-    """With their summer reductions if the mean multiplier is below the limit, and otherwise all without."""
+    """Each year's model: with its summer reduction if the years' mean multiplier is below the limit, else without."""
     mean = fmean(year.best.summer_multiplier for year in years)
     return [year.best if round(mean, 12) < rules.summer_multiplier_limit else year.plain for year in years]
 
 
 def smooth(years: Sequence[YearModels], highest_cwv: float, rules: Demand) -> Model:
-    """`years` run from the oldest to the newest. Each weighs the same, and the newest sets the scale."""
+    """Average the years' models, given oldest first, into one. They weigh equally, and the newest sets the scale."""
     models = select_versions(years, rules)
     constant, cut_offs = models[-1].constant, [model.cut_off for model in models]
     measured = {name: [model.factors[name] for model in models if name in model.factors] for name in DAY_TYPES}

@@ -1,4 +1,4 @@
-"""Values that no model should rest on. The source gives no rules for them: ours are assumed."""
+"""Removes outliers ("strays") from weather and demand. The source gives no rules for this, so ours are assumed."""
 
 import polars as pl
 
@@ -11,8 +11,8 @@ NEIGHBOURS, MOST_NAMED, FEWEST_ON_A_LEVEL = 7, 5, 10
 
 
 def highest_of(weather: pl.DataFrame, area: str, rules: Demand) -> float:
-    """A few days cannot set it. If the CWV levels off, so that many warm days share one value, it is what the warmest
-    days all reach. If not, it is the highest that is not stray."""
+    """The area's maximum CWV: as set in `rules`, or else estimated so that a few outliers cannot set it. If many warm
+    days share one value, it is the level that the warmest days all reach; if not, the highest that is no outlier."""
     cwv = weather["cwv"].drop_nulls()
     if area in rules.highest_cwv or cwv.is_empty():
         return rules.highest_cwv.get(area, 0.0)
@@ -34,15 +34,15 @@ def without_stray_cwvs(weather: pl.DataFrame, area: str, rules: Demand) -> pl.Da
 
 
 def capped(weather: pl.DataFrame, area: str, rules: Demand) -> pl.DataFrame:
-    """The weather that models are fitted to."""
+    """The weather that models are fitted to: outliers blanked, and the rest capped at the maximum CWV."""
     highest = highest_of(weather, area, rules)
     return without_stray_cwvs(weather, area, rules).with_columns(pl.col("cwv").clip(upper_bound=highest))
 
 
 def without_stray_days(series: pl.DataFrame, what: str, rules: Demand) -> pl.DataFrame:
-    """One aggregate series, blank where a day is far from both the days around it and its weekday in nearby weeks.
+    """Blank the demand on days that are far from both the days around them and the same weekday in nearby weeks.
 
-    A holiday may be as low as it likes, and so may a day whose whole season is low.
+    A low holiday is kept, and so is a low day in a season of low demand.
     """
     known = series.drop_nulls("demand").sort(DAY)
     if known.is_empty():

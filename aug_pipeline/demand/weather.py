@@ -1,4 +1,4 @@
-"""Daily series as the models need them: the portal's revisions settled, and the weather's gaps dealt with."""
+"""Prepares daily series for the models: picks the data portal's latest revisions, and fills gaps in the weather."""
 
 from datetime import date
 
@@ -25,7 +25,8 @@ def latest_values(export: pl.DataFrame, source: str) -> pl.DataFrame:
 
 
 def item_wanted(values: pl.DataFrame, name: str, source: str, item: str | None = None) -> str:
-    """An export's only actual `cwv`, its only actual `demand`, or the one whose name is or holds `item`."""
+    """The name of the export's data item to use: the one that matches `item`, or else its only actual `cwv` or `demand`
+    series. Raises InputError unless exactly one fits."""
     items = values.select(ITEM.unique().sort())
     wanted = items.filter(IS_WEATHER if name == "cwv" else ~IS_WEATHER, ~IS_NORMAL, ~IS_NOT_WHAT_HAPPENED)
     if words := " ".join((item or "").upper().split()):
@@ -35,11 +36,11 @@ def item_wanted(values: pl.DataFrame, name: str, source: str, item: str | None =
         kind = f"item named {item!r}" if item else "actual CWV series" if name == "cwv" else "actual demand series"
         listed = f"Its data items are: {'; '.join(items.to_series()) or 'none'}."
         raise InputError(Problem(f"must hold exactly one {kind}. {listed} --{name}-item picks one.", source))
-    _name_the_rest(items.join(wanted, on="data_item", how="anti"), source)
+    _warn_of_unused_items(items.join(wanted, on="data_item", how="anti"), source)
     return wanted.item()
 
 
-def _name_the_rest(unused: pl.DataFrame, source: str) -> None:
+def _warn_of_unused_items(unused: pl.DataFrame, source: str) -> None:
     if unused.height:
         notice(
             "items_ignored",
@@ -52,11 +53,11 @@ def one_series(values: pl.DataFrame, name: str, source: str, item: str | None = 
 
 
 def weather_by_ldz(feed: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
-    """The CWV feed, and then the portal's items for any other LDZ that one names, as `LDZ(EA)` does."""
+    """The CWV feed's rows, plus portal weather for any LDZ that the feed lacks and an item names, as in `LDZ(EA)`."""
     ldz = ITEM.str.extract(rf"\b({'|'.join(LDZS)})\b")
     used = values.with_columns(ldz=ldz).filter(IS_WEATHER, ~IS_NOT_WHAT_HAPPENED).drop_nulls("ldz")
     used = used.join(feed, on="ldz", how="anti")
-    _name_the_rest(values.join(used, on="data_item", how="anti"), "PORTAL_EXPORT")
+    _warn_of_unused_items(values.join(used, on="data_item", how="anti"), "PORTAL_EXPORT")
     exported = used.group_by("ldz", DAY).agg(
         cwv=pl.col("value").filter(~IS_NORMAL), sncwv=pl.col("value").filter(IS_NORMAL)
     )
@@ -66,7 +67,7 @@ def weather_by_ldz(feed: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
 
 
 def every_day(weather: pl.DataFrame, longest_gap: int) -> pl.DataFrame:
-    """One LDZ's rows with none missing. Short gaps in `cwv` are interpolated and marked `filled`."""
+    """One LDZ's weather with a row for every day. Short gaps in `cwv` are interpolated and marked `filled`."""
     days = weather.select(pl.date_range(DAY.min(), DAY.max()).alias("gas_day"))
     missing = pl.col("cwv").is_null()
     short = missing & (pl.len().over(missing.rle_id()) <= longest_gap)

@@ -1,1 +1,2 @@
-"""Abnormal electricity settlement adjustments, after Engage Consulting's ENG-GEN-002 (2011): frames in, frames out."""
+"""Abnormal electricity settlement adjustments, after Engage Consulting's ENG-GEN-002 (2011), as functions on data
+frames. Clause numbers are that report's. docs/electricity-losses.md defines PNV, AV, APL, SFI and TAA."""

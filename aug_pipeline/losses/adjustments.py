@@ -27,7 +27,7 @@ def check_stable_period(rules: Losses) -> None:
 
 
 def warn_of_short_stable_period(runs: pl.DataFrame, rules: Losses, group: str) -> None:
-    """Clause 5.1 wants two years, if the data is there."""
+    """Warn if the stable period has days missing, or is shorter than the two years that clause 5.1 asks for."""
     days = runs.filter(YEAR.is_in(rules.stable_years))["settlement_date"].n_unique()
     if days < max(FEWEST_STABLE_YEARS, len(rules.stable_years)) * DAYS_PER_YEAR:
         words = f"{group} has {days:,} days of a stable period that should be whole, and at least two years long."
@@ -35,7 +35,8 @@ def warn_of_short_stable_period(runs: pl.DataFrame, rules: Losses, group: str) -
 
 
 def natural_variations(runs: pl.DataFrame, rules: Losses) -> pl.DataFrame:
-    """PNV, as a share, for each calendar month and pair of runs, over the stable days that have had both."""
+    """Percentage natural variation (PNV), as a share, for each calendar month and pair of settlement runs. It is
+    measured over the days of the stable period that have had both runs."""
     stable = runs.filter(YEAR.is_in(rules.stable_years), ~DATE.dt.strftime("%Y-%m").is_in(list(rules.excluded_months)))
     natural = (
         variations(stable)
@@ -87,7 +88,8 @@ def positions(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def average_percentage_losses(years: pl.DataFrame, rules: Losses, group: str) -> float | None:
-    """APL (5.2.3.1), in per cent, over the reference years together. None if no year needs it."""
+    """Average percentage losses (APL, 5.2.3.1) over the pooled reference years, in per cent. None if no year needs
+    it."""
     if years.filter(pl.col("regulatory_year").is_in(rules.normalised_years)).is_empty():
         return None
     pooled = years.filter(pl.col("regulatory_year").is_in(rules.reference_years)).sum().row(0, named=True)
@@ -98,9 +100,10 @@ def average_percentage_losses(years: pl.DataFrame, rules: Losses, group: str) ->
 
 
 def total_adjustments(years: pl.DataFrame, abnormal: pl.DataFrame, apl: float | None, rules: Losses) -> pl.DataFrame:
-    """TAA = Σ AV + SFI, with the losses before and after. `abnormal` runs from SF to the latest run.
+    """Each year's total adjustment (TAA = Σ AV + SFI), with the losses before and after.
 
-    A negative TAA is energy that was taken out of settlement, so removing it lowers the losses.
+    `abnormal` is the variation from SF to the latest run. A negative TAA is energy that was taken out of settlement, so
+    removing it lowers the losses.
     """
     sums = ["observed_mwh", "natural_mwh", "av_mwh"]
     units_in, hh, taa = pl.col("units_in_mwh"), pl.col("hh_units_out_mwh"), pl.col("taa_mwh")

@@ -1,4 +1,4 @@
-"""The same adjustments by the year of the settlement day, of the run (6.1, 6.2) or of its accounting (6.3)."""
+"""Reports the adjustments by the year of the settlement day, the run date (6.1, 6.2) or the accounting date (6.3)."""
 
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ AMOUNTS = ("av_mwh", "sfi_mwh")
 
 
 def correction_shares(rules: Losses) -> dict[str, float]:
-    """Of the SF error, the share that each of R1 to RF corrects. The source misprints R2's 37% as 32%."""
+    """The share of the SF error that each run from R1 to RF corrects. The source misprints R2's 37% as 32%."""
     steps = (after - before for before, after in pairwise((0, *rules.settled_on_actuals, 1)))
     return dict(zip(RUN_TYPES[1:5], steps, strict=True))
 
@@ -37,7 +37,8 @@ def by_run(totals: pl.DataFrame, successive: pl.DataFrame, rules: Losses) -> pl.
 
 
 def reporting_bases(totals: pl.DataFrame, runs: pl.DataFrame, calendar: pl.DataFrame, rules: Losses) -> pl.DataFrame:
-    """Each `basis` and regulatory year. Without a calendar there is only the first, and the last needs an offset."""
+    """The adjustments by reporting `basis` and regulatory year. The run-date basis needs a calendar, and the accounting
+    basis needs an offset as well."""
     bases = {SETTLEMENT_DAY: totals.select("regulatory_year", *AMOUNTS)}
     if calendar.height:
         dated = runs.join(calendar.with_columns(RUN.cast(RUN_TYPE)), on=["settlement_date", "run_type"], how="left")
@@ -65,7 +66,8 @@ def reporting_bases(totals: pl.DataFrame, runs: pl.DataFrame, calendar: pl.DataF
 
 
 def with_successive(totals: pl.DataFrame, successive: pl.DataFrame) -> pl.DataFrame:
-    """Each run's natural variation rests on the run before, abnormal part and all, so the two sums of AV differ."""
+    """Add each year's AV summed from run to run, and its difference from the AV from SF to the latest run. They differ
+    because each run's natural variation is a share of the previous run, including its abnormal part."""
     sums = successive.group_by(YEAR).agg(successive_av_mwh=pl.sum("av_mwh"))
     return (
         totals.join(sums, on="regulatory_year", how="left", maintain_order="left")

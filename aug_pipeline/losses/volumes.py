@@ -1,4 +1,4 @@
-"""One GSP group's settlement runs: whether they are whole, and the changes between them."""
+"""One GSP group's settlement runs: checks for missing days, and the changes between runs."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -17,7 +17,7 @@ FEED, MOST_DAYS_NAMED = "SETTLEMENT_VOLUMES", 5
 
 
 def runs_counted(volumes: pl.DataFrame, rules: Losses) -> pl.DataFrame:
-    """In order of day and run, with Dispute Final runs only if they count."""
+    """The runs sorted by day and run type, without Dispute Final (DF) runs unless `include_df` is set."""
     runs = volumes.with_columns(RUN.cast(RUN_TYPE)).sort(DATE, RUN)
     return runs if rules.include_df else runs.filter(RUN.ne(DF))
 
@@ -29,7 +29,8 @@ def named_days(days: Iterable[date]) -> str:
 
 
 def check_days(volumes: pl.DataFrame, group: str, first: date, last: date, rules: Losses) -> None:
-    """Every day from `first` to `last` needs its SF run, and so does every day of a normalised or reference year."""
+    """Raise InputError if a day from `first` to `last`, or of a normalised or reference year, has no SF run. Also
+    checks that the stable and reference years are in the feed."""
     held = set(volumes.select(YEAR).to_series())
     normalised = held.intersection(rules.normalised_years)
     needed = {"stable_years": rules.stable_years, "reference_years": rules.reference_years if normalised else ()}

@@ -1,4 +1,4 @@
-"""The name under which each home's `dagster.yaml` finds its event log."""
+"""Re-exports the event log class under the import path that each home's `dagster.yaml` uses."""
 
 from aug_pipeline.orchestration.instance.private_api import ReusedEngineEventLog
 

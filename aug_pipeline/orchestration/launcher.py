@@ -1,4 +1,4 @@
-"""Names in the `dagster.yaml` of older homes. Each is Dagster's own class."""
+"""Aliases of Dagster's own classes, kept because the `dagster.yaml` of older homes refers to them."""
 
 from dagster import DefaultRunLauncher as WarmRunLauncher
 from dagster import QueuedRunCoordinator as PromptQueue

@@ -1,4 +1,4 @@
-"""The name under which Celery finds its application: `celery --app aug_pipeline.orchestration.worker_app worker`."""
+"""Re-exports the Celery application, for `celery --app aug_pipeline.orchestration.worker_app worker`."""
 
 from aug_pipeline.orchestration.instance.worker_app import app
 

@@ -1,1 +1,1 @@
-"""Questions put to a store, which change nothing that is published."""
+"""Queries on the store of results. None changes the published output."""

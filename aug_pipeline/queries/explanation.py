@@ -1,4 +1,4 @@
-"""One meter point's year, worked again by the real calculation from the stored reads, with nothing dropped."""
+"""Explains one meter point's year by rerunning the real calculation on its stored reads, keeping all the workings."""
 
 import math
 
@@ -29,7 +29,7 @@ from aug_pipeline.reconciliation.spans import spans_of
 from aug_pipeline.reports.statement.explanation import Explanation, ReconciledMeter
 from aug_pipeline.terms import counted_in, year_name
 
-OTHERWISE = "This release works the meter out otherwise than the stored statement. Run `aug run`."
+RESULT_DIFFERS = "This release works the meter out otherwise than the stored statement. Run `aug run`."
 
 
 def _ldz_of(statement: PublishedStatement, mpr_id: int) -> str:
@@ -77,7 +77,7 @@ def _reconciled(
     if not math.isclose(
         cut["kwh"].sum(), kept["between_reads_kwh"][0] + kept["filled_kwh"][0], rel_tol=1e-7, abs_tol=1e-3
     ):
-        raise InputError(OTHERWISE)
+        raise InputError(RESULT_DIFFERS)
     key = ["mpr_id", "meter_read_date"]
     unused = accounts.unused_reads(family.reads, advances).filter(mpr_id=mpr_id)
     own = advances.reads.filter(mpr_id=mpr_id)
@@ -114,7 +114,7 @@ def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Expl
         if workings["status"] != result["status"] or (
             result["status"] == CALCULATED and not math.isclose(workings["consumption_kwh"], result["consumption_kwh"])
         ):
-            raise InputError(OTHERWISE)
+            raise InputError(RESULT_DIFFERS)
     return Explanation(
         ldz,
         year,

@@ -8,7 +8,7 @@ from aug_pipeline.terms import month_number, month_start
 
 
 def next_snapshot(held: Iterable[date], parameters: Parameters) -> tuple[date, date]:
-    """Its month, and the last day on which it is not overdue."""
+    """The month of the next snapshot, and the last day on which it can arrive without being overdue."""
     month = month_start(month_number(max(held)) + parameters.sites.months_between_snapshots)
     return month, month + timedelta(days=parameters.checks.snapshot_grace_days)
 

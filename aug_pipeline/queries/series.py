@@ -1,4 +1,4 @@
-"""Reading one daily series, for a prediction."""
+"""Reads a daily demand or CWV series from a file, for `aug demand predict`."""
 
 from pathlib import Path
 
@@ -50,7 +50,7 @@ def read_series(path: Path, name: str, reading: Reading, item: str | None = None
 
 
 def _unit_beside(block: Block, item: str) -> list[str]:
-    """In a unit column, or a title."""
+    """The units named in a unit column or, failing that, in the title rows above the header."""
     cells, header = block.cells, block.header
     if item:
         cells = cells.filter(pl.col(str(header.places["data_item"])).str.to_uppercase().str.strip_chars() == item)

@@ -1,4 +1,4 @@
-"""One speculative calculation, on an input folder's profiles."""
+"""The speculative AQ calculator: the AQ that a given pair of reads would produce, using an input folder's profiles."""
 
 from datetime import date
 from pathlib import Path
@@ -32,7 +32,7 @@ class Request(NamedTuple):
 
 
 def speculate(input_folder: Path, home: Path, ldz: str, request: Request) -> str:
-    """The AQ, with its workings."""
+    """The AQ that the request's two reads give, with its workings, as text to print."""
     if request.profile not in PROFILES:
         raise InputError(f"{request.profile} is not a profile. Give one such as 01B or 03W02.")
     pipeline = Pipeline(input_folder, home, method=AQ)

@@ -1,4 +1,4 @@
-"""A home's statements, and the results behind one."""
+"""Lists the statements in a store, and reads the results that one was made from."""
 
 from datetime import datetime
 from pathlib import Path
@@ -38,7 +38,7 @@ class KeptStatement(NamedTuple):
 
 
 def kept_statements(home: Path) -> list[KeptStatement]:
-    """Newest first. None is ever discarded."""
+    """Every statement in the store, newest first. Statements are never discarded."""
     _latest_pointer(home)
     return [
         KeptStatement(
@@ -53,7 +53,8 @@ def kept_statements(home: Path) -> list[KeptStatement]:
 
 
 class PublishedStatement:
-    """The one that was `made`, or else the home's current one or, failing that, the last one reproduced there."""
+    """A stored statement and the results it was made from: the one that `made` identifies, or else the home's current
+    one, or else the last one reproduced there."""
 
     def __init__(self, home: Path, made: Provenance | None = None) -> None:
         which = made or _latest_pointer(home)
@@ -85,7 +86,7 @@ class PublishedStatement:
         return [part for part in every if ldz in (None, part.zone) and year in (None, part.year)]
 
     def meters(self, ldz: str | None = None, year: int | None = None) -> pl.LazyFrame:
-        """Per-meter results, with its estimate on each row that was not calculated."""
+        """Per-meter results. A meter that could not be calculated from reads has its scale-up estimate."""
         return pl.concat(map(self._meters, self.partitions(ldz, year)), parallel=False)
 
     def _meters(self, partition: Partition) -> pl.LazyFrame:

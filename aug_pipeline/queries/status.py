@@ -1,4 +1,4 @@
-"""What is fresh, stale or missing, and why. It computes nothing."""
+"""Reports which results are fresh, stale or missing, and why, without computing any."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -17,8 +17,8 @@ FRESH, STALE, MISSING = "fresh", "stale", "missing"
 
 
 class Status(NamedTuple):
-    """`reasons` are the nearest, and `causes` the first in the chain. A partition that is not `needed` by a whole run
-    was made for its own sake."""
+    """One partition's state. `reasons` are the changes in its direct inputs, and `causes` the root causes upstream.
+    `needed` is false for a partition that a full run does not use, such as a backfilled year."""
 
     asset: str
     partition: Partition
@@ -43,6 +43,8 @@ def _reason(name: str, before: str | None, now: str | None) -> str:
 
 
 class Judge:
+    """Works out and caches the Status of partitions."""
+
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self._known: dict[tuple[Step, Partition], Status] = {}
@@ -84,7 +86,8 @@ class Judge:
         return Status(step.name, partition, STALE, nearest, first)
 
     def others_made(self, step: Step) -> list[Partition]:
-        """Those beyond a whole run's, such as a backfilled year. An earlier statement is a record: not judged."""
+        """The step's stored partitions that a full run does not need, such as a backfilled year. Earlier statements and
+        results made only for a reproduction are left out."""
         store, needed = self.pipeline.store, step.partitions(self.pipeline.parameters)
         held = map(step.partition_named, store.partitions(step.name) if step.by is not By.FORECAST_YEAR else ())
         return [
@@ -100,7 +103,8 @@ class Judge:
 
 
 def main_method(input_folder: Path) -> Method:
-    """The one that the folder is for: the statement or, without its feeds and its forecast year, the monthly one."""
+    """The method that the input folder is for: the monthly one if it has only that method's input, else the
+    statement."""
     with suppress(InputError):  # there is no such folder
         if is_monthly_only(InputFolder(input_folder)):
             return method_named(MONTHLY)
@@ -108,7 +112,7 @@ def main_method(input_folder: Path) -> Method:
 
 
 def own_steps(method: Method, main: Method | None = None) -> list[Step]:
-    """A step that two methods share belongs to the `main` one, by default the statement."""
+    """The method's steps, less any that it shares with the `main` method (by default the statement)."""
     main = main or method_named(STATEMENT)
     return [step for step in method.steps if method is main or step not in main.steps]
 
@@ -118,7 +122,7 @@ def _settings(home: Path, method: Method) -> Path:
 
 
 def remember_settings(pipeline: Pipeline, method: Method, scope: dict[str, Any]) -> None:
-    """What a companion method was last run with, beyond `parameters.toml`."""
+    """Save the parameter overrides, zones and years that a method ran with, so later status checks use the same."""
     write_json(_settings(pipeline.home, method), {"changes": pipeline.changes, "scope": scope})
 
 
@@ -127,12 +131,13 @@ def last_changes(home: Path, method: Method) -> dict[str, Any]:
 
 
 def was_run(home: Path, method: Method, main: Method | None = None) -> bool:
-    """Whether the store holds anything of the method's own."""
+    """Whether the store holds a result of any of the method's `own_steps`."""
     return any((home / "store" / "results" / step.name).exists() for step in own_steps(method, main))
 
 
 def open_to_judge(input_folder: Path, home: Path, method: Method, largest_to_read: float | None = None) -> Judge:
-    """With the settings of the method's last run. A changed file above `largest_to_read` bytes is not opened."""
+    """A read-only Judge with the settings of the method's last run. A touched file above `largest_to_read` bytes counts
+    as changed without being read."""
     pipeline = Pipeline(input_folder, home, last_changes(home, method), method=method.name)
     pipeline.is_read_only = True
     pipeline.store.hashes.largest_to_read = largest_to_read or pipeline.store.hashes.largest_to_read

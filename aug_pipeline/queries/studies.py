@@ -74,7 +74,8 @@ def workings(find: Find, parameters: Parameters) -> Workings:
 
 
 def sensitivity(find: Find, parameters: Parameters) -> pl.DataFrame:
-    """Every scenario's change to the table, provided that changing nothing gives the published one."""
+    """Each scenario's change to the AUG table. Raises InputError if the stored results, with nothing changed, no longer
+    give the published table."""
     stored, published = workings(find, parameters), _gather(find, parameters, aug_table).drop("forecast_year")
     with collected_notices():  # the statement has given its own, and a scenario's are not about the statement
         again = stored.table(parameters)

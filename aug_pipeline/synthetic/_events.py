@@ -12,7 +12,7 @@ def _event_days(market: Market) -> np.ndarray:
 
 
 def change_in_use(market: Market) -> np.ndarray:
-    """What the event multiplies use by, each day: a row for homes and a row for businesses."""
+    """The event's multiplier on each day's use: a row for homes and a row for businesses."""
     return 1 + np.outer([market.home_use_rise, -market.business_use_fall], _event_days(market))
 
 

@@ -1,4 +1,4 @@
-"""Settlement as it has been since June 2017: NDM sites are allocated what their AQs deem, and the rest is UIG."""
+"""Settlement since June 2017: NDM sites are allocated the demand estimated from their AQs, and the rest is UIG."""
 
 from collections.abc import Iterator
 
@@ -30,7 +30,7 @@ THROUGHPUT_DAYS = 182  # before the extract's end
 
 
 def book_aqs(ledger: Ledger, sites: Sites, aqs: AqHistory) -> None:
-    """Add the AQs that are in force on each of the sites' NDM days."""
+    """Add each site's AQ in force to the ledger's daily totals, on the days when the site is NDM."""
     edges = np.clip([*GAS_YEAR_STARTS, WORLD_END], sites.start[:, None], sites.ndm_end[:, None])
     for profile in np.unique(aqs.profile):
         own = aqs.profile == profile
@@ -38,7 +38,7 @@ def book_aqs(ledger: Ledger, sites: Sites, aqs: AqHistory) -> None:
 
 
 def settled_feeds(rng: Generator, weather: Weather, ledger: Ledger) -> Iterator[tuple[str, pl.DataFrame]]:
-    """ALLOCATIONS and UIG add up to the ledger's daily allocation."""
+    """Yield ALLOCATIONS, UIG and SHIPPER_THROUGHPUT. The first two add up to the ledger's daily allocation."""
     profiles, days = np.flatnonzero(ledger.daily_aq.any(axis=1)), np.arange(EXTRACT_END)
     deemed = whole(ledger.daily_aq * weather.waalp / YEAR)[profiles, :EXTRACT_END]
     place, day = (each.ravel() for each in np.indices(deemed.shape))

@@ -35,7 +35,8 @@ FOUND_AQ_SPREAD = 0.15
 
 
 def meter_errors_feed(rng: Generator, ledger: Ledger) -> pl.DataFrame:
-    """Simulate errors in proportion to the gas booked so far, and book their correction."""
+    """The METER_ERRORS feed: LDZ and DM metering errors, sized from the gas in the ledger, which gets their
+    correction."""
     count = ERRORS_PER_LDZ
     kind = rng.choice(len(METER_TYPES), count, p=METER_TYPE_SHARES)
     at_offtake = kind == METER_TYPES.index("LDZ")
@@ -61,7 +62,7 @@ def meter_errors_feed(rng: Generator, ledger: Ledger) -> pl.DataFrame:
 def found_meters_feed(
     rng: Generator, market: Market, meters: int, ids: MeterPointIds, weather: Weather, ledger: Ledger, showcase: bool
 ) -> pl.DataFrame:
-    """Simulate and book the meters that record gas and are in no extract."""
+    """The FOUND_METERS feed: meters that record gas but are in no extract. Their gas is added to the ledger."""
     natural = rng.binomial(meters, market.found_meter_share)
     count = max(natural, int(showcase and market.found_meter_share > 0))
     daily_metered = (rng.random(count) < FOUND_DM_SHARE) & (natural > 1)
@@ -85,9 +86,9 @@ def found_meters_feed(
 
 
 def allocations_feed(weather: Weather, ledger: Ledger) -> pl.DataFrame:
-    """Each day's true gas less its correction, in whole kWh that add up to the ledger's years.
+    """The ALLOCATIONS feed: each day's true gas less its correction, in whole kWh that add up to the ledger's years.
 
-    The factors share a day between EUCs. They also spread any gas that the ledger holds by year alone.
+    The factors split each day between EUCs, and spread over the days any gas that the ledger holds only by year.
     """
     balance = ledger.balance()
     year = YEAR_OF_DAY[:EXTRACT_END]

@@ -68,7 +68,8 @@ def _read_pairs(key: np.ndarray, asset: np.ndarray, count: int, cut_off: int) ->
 def _review_from_reads(
     sites: Sites, weather: Weather, readings: Readings, candidate: np.ndarray, due: np.ndarray, given: np.ndarray
 ) -> AqHistory:
-    """Review by review. Where an AQ is `given` it is the `candidate`; where one is `due` the reads must support it."""
+    """Run each year's AQ review in turn. Where `given` is true the AQ is the `candidate`. Where `due` is true it is
+    calculated from a pair of reads, if there is a credible one."""
     actual = np.flatnonzero(~readings.estimated)
     key, asset = readings.site[actual] << DAY_BITS | readings.day[actual], readings.asset[actual]
     aq, recorded = whole(candidate).clip(1), given.copy()
@@ -100,9 +101,9 @@ def review_aqs(
     gap: tuple[np.ndarray, np.ndarray],
     readings: Readings | None = None,
 ) -> AqHistory:
-    """A review that fails, or has no new pair of actual `readings`, rolls the last AQ forward.
+    """Simulate each site's AQ history. A review that fails, or has no new pair of actual reads, rolls the AQ forward.
 
-    Without `readings`, a review outside the site's long `gap` sees what the meter recorded in the last formula year.
+    Without `readings`, a review outside the site's unread `gap` uses what the meter recorded in the last formula year.
     """
     shape, seen = (sites.count, len(GAS_YEARS)), len(GAS_YEARS) - EARLY_REVIEWS
     edges = use.edges[:, : seen + 1]

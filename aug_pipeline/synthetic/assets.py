@@ -1,4 +1,4 @@
-"""The meters on the wall: units, dials and exchanges, and the METER_INFO feed that describes them."""
+"""The physical meters: units, dials and exchanges, and the METER_INFO feed that describes them."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -40,7 +40,8 @@ class Fault(IntEnum):
 
 @dataclass(frozen=True)
 class Assets:
-    """All but `exchange` and `same_day` have two rows: the site's first meter, and the one that replaces it."""
+    """Each site's meters. Every array but `exchange` and `same_day` has two rows: the first meter and its
+    replacement."""
 
     exchange: np.ndarray  # the day the second meter is fitted, or WORLD_END
     fitted: np.ndarray

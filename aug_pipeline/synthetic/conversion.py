@@ -1,4 +1,4 @@
-"""A meter counts volume, and bills it as if the gas were at a standard state. The gas laws say what really passed."""
+"""Simulates volume conversion error: gas is billed at a standard temperature and pressure, not the actual ones."""
 
 from collections.abc import Iterator
 
@@ -24,7 +24,7 @@ def _by_pressure(altitude: np.ndarray) -> np.ndarray:
 
 
 class Conditions:
-    """One LDZ's gas temperatures, and its meters' heights."""
+    """One LDZ's gas temperatures, and its meters' altitudes."""
 
     def __init__(self, rng: Generator, weather: Weather) -> None:
         self._rng, self._mean_altitude = rng, rng.uniform(*MEAN_ALTITUDES)
@@ -32,14 +32,15 @@ class Conditions:
         self._by_pressure, self._metre_kwh, self._kwh = np.zeros(len(YEARS)), 0.0, 0.0
 
     def place(self, size: np.ndarray, billed: np.ndarray) -> None:
-        """Give sites their heights. `billed` is by site and year. A large site has a factor for its own height."""
+        """Draw sites' altitudes, and total the gas that pressure leaves unbilled. `billed` is by site and year. Large
+        sites are skipped: their own correction factors allow for altitude."""
         billed = billed[size <= SITE_SPECIFIC_LIMIT]
         altitude = self._rng.gamma(ALTITUDE_SHAPE, self._mean_altitude / ALTITUDE_SHAPE, len(billed))
         self._by_pressure += (_by_pressure(altitude) - 1) @ billed
         self._metre_kwh, self._kwh = self._metre_kwh + altitude @ billed.sum(axis=1), self._kwh + billed.sum()
 
     def book(self, ledger: Ledger) -> Iterator[tuple[str, pl.DataFrame]]:
-        """Book the unbilled gas of every meter and CSEP, and give its feeds and its truth."""
+        """Add the unbilled gas of every meter and CSEP to the ledger, and yield the related feeds and truth file."""
         altitude, year, csep = self._metre_kwh / (self._kwh or 1), YEAR_OF_DAY[:-1], ledger.csep.sum(axis=0)
         shape = ledger.daily_use / np.bincount(year, ledger.daily_use)[year]
         by_pressure = (self._by_pressure + csep * (_by_pressure(np.array(altitude)) - 1))[year] * shape

@@ -48,7 +48,8 @@ UNKNOWN_LDZ = "Unknown"
 
 
 def _aggregate_aqs(market: Market, count: np.ndarray, use: np.ndarray) -> np.ndarray:
-    """Each review moves only part of the AQ to last year's use, and new points start at the 2007 figure."""
+    """The CSEPs' total AQ by year. Each review moves only part of it to last year's use, and new points start at the
+    2007 figure."""
     aq = np.full(count.size, count[0] * use[0])
     for year in range(count.size - 1):
         reviewed = aq[year] + market.csep_recalculation_rate * (count[year] * use[year] - aq[year])

@@ -1,4 +1,4 @@
-"""An LDZ's CWV, and a sample of daily-read sites whose demand follows planted models."""
+"""An LDZ's CWV, and a sample of daily-read sites whose demand follows known models."""
 
 import numpy as np
 import polars as pl
@@ -21,12 +21,12 @@ CUT_OFFS = np.array([np.inf] * 5 + [13.5] * 4)
 
 
 def composite(temperature: np.ndarray) -> np.ndarray:
-    """Like the real CWV, it levels off in warm weather."""
+    """The CWV for a temperature. Like the real CWV, it levels off in warm weather."""
     return (HIGHEST_CWV - np.logaddexp(0, HIGHEST_CWV - temperature)).round(2)
 
 
 def cwv_feed(rng: Generator, weather: Weather) -> pl.DataFrame:
-    """The market's own weather, after a history from 1985 that has only CWV."""
+    """The CWV feed: the market's simulated weather, preceded by a history from 1985 that has no SNCWV or CV."""
     days = np.arange(EARLIEST, EXTRACT_END)
     normal = weather.normal[whole(days % SOLAR_YEAR)]
     history = normal + NATIONAL_SPREAD * spells(rng, days.size)

@@ -1,4 +1,4 @@
-"""Seeded random streams, and the distributions that several parts of the world share."""
+"""Seeded random streams, and the distributions that several parts of the simulation share."""
 
 import zlib
 
@@ -21,12 +21,12 @@ ID_STRIDE = 618_033_989
 
 
 def stream(seed: int, *names: str | int) -> Generator:
-    """An independent stream for one named part of the world."""
+    """An independent random generator for one named part of the simulation."""
     return np.random.default_rng([seed, *(zlib.crc32(str(name).encode()) for name in names)])
 
 
 def pick(rng: Generator, eligible: np.ndarray, share: float | np.ndarray, at_least_one: bool = False) -> np.ndarray:
-    """A mask over a random share of the eligible rows. A share of zero picks none, whatever is asked."""
+    """A mask over a random share of the eligible rows. A share of zero picks none, even with `at_least_one`."""
     chosen = eligible & (rng.random(eligible.shape) < share)
     if at_least_one and np.any(share) and eligible.any() and not chosen.any():
         chosen[rng.choice(np.flatnonzero(eligible))] = True

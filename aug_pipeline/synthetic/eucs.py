@@ -44,7 +44,7 @@ _PROFILE_OF = np.array(
 
 
 def profile_of(aq: np.ndarray, winter_class: np.ndarray | int = 0) -> np.ndarray:
-    """Positions in PROFILES."""
+    """The profile for each AQ and winter class, as a position in PROFILES."""
     return _PROFILE_OF[np.searchsorted(BAND_LIMITS, aq), winter_class]
 
 

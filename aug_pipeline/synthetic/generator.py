@@ -91,7 +91,7 @@ def _registered_chunk(
 def _ldz_feeds(
     market: Market, meters: int, ids: MeterPointIds, weather: Weather, ledger: Ledger, showcase: bool
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """The allocation comes last, because it shares out everything else that the ledger holds."""
+    """Yield one LDZ's feeds as (name, rows). The allocation comes last, because it needs the completed ledger."""
     seed, ldz = market.seed, ledger.ldz
     conditions = Conditions(stream(seed, "conditions", ldz), weather) if market.volume_conversion else None
     chunk = min(CHUNK_METERS, int(CHUNK_DAILY_READS / (market.daily_read_share * market.daily_read_days + 1)))

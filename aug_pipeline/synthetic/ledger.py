@@ -1,4 +1,4 @@
-"""The true account of one LDZ's gas, and the truth files that print it."""
+"""The true account of one LDZ's gas, and the truth files made from it. To "book" gas is to add it to this ledger."""
 
 from collections.abc import Iterable
 
@@ -37,7 +37,8 @@ SSP, NDM_LSP, DM = range(len(SECTORS))
 
 
 class Ledger:
-    """kWh by formula year. Entries are rounded to whole kWh before they are totalled, so the account closes."""
+    """One LDZ's true gas in kWh, by formula year and by day. Yearly entries are rounded to whole kWh before they are
+    totalled, so the account balances exactly."""
 
     def __init__(self, ldz: str) -> None:
         self.ldz = ldz
@@ -45,7 +46,7 @@ class Ledger:
         self.csep = np.zeros((len(PROFILES), len(YEARS)))
         self.daily_correction = np.zeros(WORLD_END)  # what the allocation lacks, through LDZ and DM metering
         self.daily_use = np.zeros(WORLD_END)  # the metered, CSEP and lost gas again, by the day it was burnt
-        self.daily_metered, self.daily_csep = np.zeros((2, WORLD_END))  # two parts of that
+        self.daily_metered, self.daily_csep = np.zeros((2, WORLD_END))  # the metered and CSEP parts of daily_use
         self.daily_shift = np.zeros(WORLD_END)  # the UG that an unreported event adds
         self.daily_allocation = np.zeros(EXTRACT_END)
         self.daily_aq = np.zeros((len(PROFILES), WORLD_END))  # in force, CSEPs included
@@ -58,7 +59,7 @@ class Ledger:
         np.add.at(self._lost[SOURCES.index(source)], cell, kwh)
 
     def burn(self, curve: np.ndarray, size: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
-        """Book the days on which sites burn their gas. `curve` is their running use per kWh of `size`."""
+        """Add sites' gas to the daily totals, from `start` to `end`. `curve` is cumulative use per kWh of `size`."""
         self.daily_use += np.diff(curve) * daily_total(size, start, end)
 
     def book_sites(self, sites: Sites, use: YearlyUse) -> None:
@@ -102,7 +103,7 @@ def true_balance(ledgers: Iterable[Ledger]) -> pl.DataFrame:
 
 
 def _true_months(ledger: Ledger) -> pl.DataFrame:
-    """The same account by month, from the first training year to the end of the extracts."""
+    """The true balance by month, from the first training year to the end of the extracts."""
     energies = {
         "allocation_kwh": ledger.daily_allocation,
         "correction_kwh": ledger.daily_correction,
@@ -130,7 +131,7 @@ def true_meters(sites: Sites, use: YearlyUse) -> pl.DataFrame:
 
 
 def true_normal_use(sites: Sites, normal_energy: Usage) -> pl.DataFrame:
-    """The same at seasonal normal weather, as a full-year rate, for each year in which the meter has NDM days."""
+    """What each meter would record in a full year at seasonal normal weather, for each training year with NDM days."""
     use, everyone = YearlyUse(sites, normal_energy), np.arange(sites.count)[:, None]
     whole_year, live = (np.diff(normal_energy.usual(everyone, edges)) for edges in (YEAR_EDGES, use.edges))
     site, year = np.nonzero((live > 0) & np.isin(YEARS, TRAINING_YEARS))

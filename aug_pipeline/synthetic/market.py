@@ -1,4 +1,4 @@
-"""The settings of a simulated market: its size, its seed and the rates of its physical world."""
+"""The settings of a simulated market: its size, its seed, and its rates of theft, vacancy, misreads and so on."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -93,17 +93,17 @@ class Market:
     # An event that no feed reports. The first three happen in the largest LDZ only
     extra_ug_share: float = 0.0  # more gas goes unmetered, as a share of all that is burnt
     ldz_meter_low: float = 0.0  # the share of its gas that the LDZ's own meter misses
-    ldz_meter_high: float = 0.0  # or adds
+    ldz_meter_high: float = 0.0  # the share that it over-records
     business_use_fall: float = 0.0
     home_use_rise: float = 0.0
     event_start: int = 38  # months after April 2008
     event_months: int = 8  # it is still going on if it reaches month 71, the extract's last
 
-    daily_uig: bool = False  # the allocation is only what the AQs deem, and the rest is the UIG feed
+    daily_uig: bool = False  # the allocation is only the demand estimated from AQs; the rest is the UIG feed
 
     @classmethod
     def of_scenario(cls, name: str, meters: int, seed: int, **fields: Any) -> "Market":
-        """One of SCENARIOS. Any `fields` override the scenario's own."""
+        """The market for a named scenario in SCENARIOS. Any `fields` override the scenario's own."""
         if name not in SCENARIOS:
             raise ValueError(f"scenario must be one of {', '.join(SCENARIOS)}; got {name!r}")
         settings: dict[str, Any] = SCENARIOS[name] | fields

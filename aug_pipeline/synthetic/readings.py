@@ -23,11 +23,11 @@ class Readings:
     site: np.ndarray
     day: np.ndarray
     asset: np.ndarray  # a position in any flattened array of `Assets`
-    index: np.ndarray  # at the end of the day, as if the dials never ran out
+    index: np.ndarray  # at the end of the day, as if the dials never rolled over
     step: np.ndarray  # standard cubic metres per step of the index
     opening: np.ndarray
     final: np.ndarray
-    routine: np.ndarray  # neither of those, nor the first on its meter
+    routine: np.ndarray  # not an opening or final read, nor the first on its meter
     estimated: np.ndarray  # nobody saw the meter, so the market does not know `index`
 
 
@@ -41,7 +41,7 @@ def _true_index(sites: Sites, assets: Assets, volume: Usage, visits: Visits, ass
 
 
 def _with_wrong_digit(rng: Generator, index: np.ndarray, dials: np.ndarray) -> np.ndarray:
-    """Any one dial is taken for any other digit."""
+    """Replace one random digit of each index with a different one."""
     place = DIGITS ** rng.integers(0, dials)
     digit = index // place % DIGITS
     return index + ((digit + rng.integers(1, DIGITS, index.size)) % DIGITS - digit) * place

@@ -27,7 +27,7 @@ LOST_READ_SHARE = 0.003  # taken but missing from the extract, which leaves a ga
 
 
 def _estimates(rng: Generator, sites: Sites, readings: Readings, aqs: AqHistory, weather: Weather | None) -> np.ndarray:
-    """For each estimated read: the last actual one, plus what the AQ in force and the factors expect since."""
+    """The index of each estimated read: the last actual read, plus the use expected since from the AQ and factors."""
     row = np.flatnonzero(readings.estimated)
     last = np.maximum.accumulate(np.arange(readings.site.size) * ~readings.estimated)[row]
     if weather is None:
@@ -58,7 +58,8 @@ def meter_reads_feed(
     readings: Readings | None = None,
     weather: Weather | None = None,
 ) -> pl.DataFrame:
-    """Pass the `readings` that `aqs` were reviewed from, and the `weather` whose factors make the estimates."""
+    """The METER_READS feed. Pass the `readings` that `aqs` were calculated from, and the `weather` whose factors are
+    used for estimated reads."""
     readings = readings or take_readings(rng, market, sites, assets, volume, visits)
     site, day, asset, index = readings.site, readings.day, readings.asset, readings.index.copy()
     turn = (10**assets.dials).ravel()[asset]

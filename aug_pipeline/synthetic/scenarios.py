@@ -1,4 +1,4 @@
-"""Named markets, each hard in one way: the `Market` fields in which it differs from the ordinary one."""
+"""Named test markets, each given as the `Market` fields in which it differs from the default."""
 
 _PRESENT_DAY: dict[str, float] = {
     "years_on": 12,

@@ -1,4 +1,5 @@
-"""Electricity settlement runs with planted adjustments. Natural variation is noiseless, so they come back exactly."""
+"""Electricity settlement runs with known adjustments. Natural variation has no noise, so they can be recovered
+exactly."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -56,7 +57,7 @@ def _group(rng: Generator, runs: pl.DataFrame, adjusted: bool) -> pl.DataFrame:
 def settlement_feeds(
     seed: int, groups: tuple[str, ...] = GROUPS, adjusted: bool = True
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """The two feeds and the truth. Unless `adjusted`, nothing abnormal is planted."""
+    """Yield SETTLEMENT_CALENDAR, SETTLEMENT_VOLUMES and the true adjustments, which are zero unless `adjusted`."""
     runs = _runs()
     yield "SETTLEMENT_CALENDAR", runs.select("SETTLEMENT_DATE", "RUN_TYPE", "RUN_DATE")
     done = runs.filter(pl.col("RUN_DATE") <= EXTRACT_DAY)

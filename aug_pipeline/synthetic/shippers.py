@@ -52,7 +52,7 @@ def dm_reads_feed(sites: Sites, energy: Usage) -> pl.DataFrame:
 def challenge_feeds(
     ldz: str, sites: Sites, assets: Assets, reads: pl.DataFrame, weather: Weather
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """A few sites that were read again after the review: amendments, appeals and one manual decision."""
+    """Yield amendments, appeals, one manual decision and SUPPLY_POINTS, for a few sites read again after the review."""
     day = (pl.col("METER_READ_DATE").str.to_date("%d/%m/%Y") - EPOCH).dt.total_days()
     evidence = (
         reads.with_columns(day=day)

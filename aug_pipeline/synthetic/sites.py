@@ -152,7 +152,7 @@ def _meter_sizing(rng: Generator, size: np.ndarray, dm_from: np.ndarray) -> tupl
 
 
 def simulate_sites(rng: Generator, market: Market, mpr_id: np.ndarray, showcase: bool) -> Sites:
-    """A `showcase` chunk holds at least one of each rare thing, so that even a tiny market fills every feed."""
+    """Simulate a chunk of sites. With `showcase` it includes each rare case, so even a tiny market fills every feed."""
     count = mpr_id.size
     size = site_sizes(rng, count, market.large_share)
     if showcase and market.large_share and not (size > eucs.SMALL_LIMIT).any():

@@ -19,7 +19,7 @@ def day_of(year: int, month: int, day: int = 1) -> int:
 
 
 YEAR_EDGES = np.array([day_of(year, 4) for year in (*YEARS, FORECAST_YEAR + 1)])
-WORLD_END = int(YEAR_EDGES[-1])  # the world runs on to the end of the forecast year
+WORLD_END = int(YEAR_EDGES[-1])  # the simulation runs on to the end of the forecast year
 EXTRACT_END = day_of(2014, 4)  # reads, factors and allocations stop here
 YEAR_OF_DAY = np.minimum(np.searchsorted(YEAR_EDGES, np.arange(WORLD_END + 1), side="right"), len(YEARS)) - 1
 _MONTH_OF_DAY = (  # counted from April 2008
@@ -60,7 +60,7 @@ def dates(days: np.ndarray, known: np.ndarray | bool = True) -> pl.Series:
 
 
 def within_years(cumulative: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """How much a daily curve, given as its running sum, adds in each span and formula year."""
+    """A daily series' total in each span and formula year. `cumulative` is the series' running sum."""
     edges = np.clip(YEAR_EDGES, start[:, None], np.maximum(start, end)[:, None])
     return np.diff(cumulative[np.clip(edges, 0, WORLD_END)], axis=1)
 

@@ -1,4 +1,4 @@
-"""Turning the simulation's feeds into those of a later day: its dates, its codes and its monthly AQs."""
+"""Makes the simulated feeds look like today's: later dates, current EUC codes and monthly AQs."""
 
 import numpy as np
 import polars as pl
@@ -17,14 +17,15 @@ OF_ELECTRICITY = ("SETTLEMENT_VOLUMES", "SETTLEMENT_CALENDAR", "truth/abnormal_a
 
 
 def _each_distinct(text: pl.Series, pattern: str, later: pl.Expr) -> pl.Series:
-    """`later` makes a value from the pattern's groups, which are the fields of `part`."""
+    """Rewrite each distinct value that matches `pattern` with `later`, which finds the groups in the struct `part`."""
     distinct = text.drop_nulls().unique()
     made = pl.select(part=distinct.str.extract_groups(pattern)).select(later).to_series()
     return text.replace_strict(distinct, made.fill_null(distinct), default=None)
 
 
 def moved_on(name: str, rows: pl.DataFrame, years: int) -> tuple[str, pl.DataFrame]:
-    """The electricity feeds keep their dates, which its method's default years assume."""
+    """A file's name and rows with every date moved `years` later. The electricity feeds are left alone, because that
+    method's default years assume their dates."""
     if not years or name in OF_ELECTRICITY:
         return name, rows
     before, year, after = (pl.col("part").struct[place] for place in range(3))
@@ -45,7 +46,8 @@ def moved_on(name: str, rows: pl.DataFrame, years: int) -> tuple[str, pl.DataFra
 
 
 def with_todays_codes(name: str, rows: pl.DataFrame, market: Market) -> pl.DataFrame:
-    """The four profiles of a band all have the band's factors, so the split changes no gas."""
+    """Split the EUC codes of bands 01 and 02 into today's four kinds. All four keep the band's factors, so no energy
+    changes."""
     if not market.todays_codes or "EUC" not in rows.columns:
         return rows
     euc = pl.col("EUC")
@@ -65,7 +67,8 @@ def with_todays_codes(name: str, rows: pl.DataFrame, market: Market) -> pl.DataF
 
 
 def with_monthly_aqs(rng: Generator, records: pl.DataFrame, last_day: pl.DataFrame) -> pl.DataFrame:
-    """Between reviews, each first of the month has the AQ in force, a little changed. `last_day` is by MPR_ID."""
+    """Add an AQ record on the first of each month between reviews: the AQ in force, with a little noise. `last_day`
+    gives each MPR_ID's last day."""
     day = pl.col("AQ_EFFECTIVE_DATE")
     dated = records.with_columns(day.str.to_date(DATE)).join(last_day, on="MPR_ID").sort("MPR_ID", day)
     until = pl.lit(EPOCH) + pl.duration(days=pl.col("last_day").clip(upper_bound=EXTRACT_END))

@@ -16,7 +16,7 @@ from aug_pipeline.synthetic.weather import Weather
 
 
 class Kind(IntEnum):
-    """What a site is once it has been without a shipper for a year."""
+    """The category that a site falls into once it has been without a shipper for a year."""
 
     SHIPPER_ACTIVITY = 0
     ORPHANED = 1

@@ -35,7 +35,7 @@ class Usage:
         return self._offset[cell] + self._sites.level.ravel()[cell] * self._shape(site, day)
 
     def diverted(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:
-        """The part of that which the site's episode keeps from the meter: unburnt, stolen or not counted."""
+        """The part of the usual gas that the meter misses during the site's Episode: unburnt, stolen or not counted."""
         sites, total = self._sites, np.zeros(site.shape)
         affected = sites.episode[site] != Episode.NONE
         site, day = site[affected], day[affected]
@@ -58,7 +58,9 @@ class Usage:
     def _daily_usual(
         self, site: np.ndarray, start: np.ndarray, end: np.ndarray, part: np.ndarray | None = None
     ) -> np.ndarray:
-        """A site's level joins its curve's weight when its span starts, changes each April, and leaves at the end."""
+        """The sites' total usual gas on each day, counting each from `start` to `end` and scaled by `part`. It
+        accumulates the changes in their levels (at the start, each April and the end), which avoids an array of sites
+        by days."""
         edges = self._curve_start[site, None] + np.clip(YEAR_EDGES, start[:, None], np.maximum(start, end)[:, None])
         change = np.diff(self._sites.level[site], prepend=0, append=0) * (1 if part is None else part[:, None])
         total = np.zeros(WORLD_END)
@@ -75,7 +77,7 @@ class Usage:
         return self._daily_usual(np.arange(sites.count), sites.start, sites.ndm_end) - unburnt
 
     def _recorded_by_day(self) -> np.ndarray:
-        """What the sites' meters record of that gas."""
+        """The gas that the sites' meters record, for each day, counting only NDM days."""
         sites, counted = self._sites, 1 - self._sites.unrecorded_share
         some = np.flatnonzero(sites.episode != Episode.NONE)
         share = (sites.episode_share * counted)[some]

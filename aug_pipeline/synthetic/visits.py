@@ -24,7 +24,8 @@ DAY_BITS = WORLD_END.bit_length()
 
 @dataclass(frozen=True)
 class Visits:
-    """`site`, `day` and `second_meter` list every read, by site and then day. The rest are by site."""
+    """The meter reading visits. `site`, `day` and `second_meter` have an element per read, sorted by site and day. The
+    other arrays have one per site."""
 
     site: np.ndarray
     day: np.ndarray

@@ -39,9 +39,10 @@ PRICE_SHOCK_DAY = day_of(TRAINING_YEARS[2], 4)
 
 @dataclass(frozen=True)
 class Weather:
-    """One LDZ's days. The true curves are running sums by (base or heating, kind of site, day).
+    """One LDZ's daily weather, published factors and true use.
 
-    The kinds are a home and then a business, for each of BASE_TEMPERATURES in turn.
+    The true curves are running sums by (base or heating, kind of site, day). The kinds are a home and then a business,
+    for each of BASE_TEMPERATURES in turn.
     """
 
     ldz: str
@@ -59,7 +60,7 @@ class Weather:
     price_response: np.ndarray = field(default_factory=lambda: np.ones(WORLD_END))  # in the curves, not the factors
 
     def typical_use(self, profile: int) -> np.ndarray:
-        """The running true use of a typical site of a profile, per kWh of normal yearly use."""
+        """The cumulative true use of a typical site of a profile, by day, per kWh of normal yearly use."""
         base, heating = self.true_energy[:, int(profile != DOMESTIC)]
         return base + HEATING_SHARE[profile] * (heating - base)
 
@@ -70,7 +71,7 @@ class Weather:
 
 
 def spells(rng: Generator, days: int = WORLD_END) -> np.ndarray:
-    """Persistent daily noise with unit variance."""
+    """Warm and cold spells: autocorrelated daily noise with unit variance."""
     memory = PERSISTENCE ** np.arange(MEMORY_DAYS)
     shocks = rng.standard_normal(days + MEMORY_DAYS - 1)
     return np.convolve(shocks, memory / np.linalg.norm(memory), mode="valid")
@@ -81,13 +82,13 @@ def _cold(temperature: np.ndarray, base: np.ndarray | float = HEATING_STOPS) -> 
 
 
 def _winter_severity(seed: int) -> np.ndarray:
-    """By day, from -1 in the mildest winter to 1 in the hardest. The whole country has the same winters."""
+    """Each day's winter severity, from -1 in the mildest winter to 1 in the hardest. It is the same in every LDZ."""
     winter = ((np.arange(WORLD_END) - MIDSUMMER) // SOLAR_YEAR).astype(int) + 1
     return stream(seed, "winters").permutation(np.linspace(-1, 1, winter[-1] + 1))[winter]
 
 
 def _daily_use(temperature: np.ndarray, normal: np.ndarray, week: np.ndarray) -> np.ndarray:
-    """By (base or heating, kind of site, day), per kWh of normal yearly use."""
+    """True use per kWh of normal yearly use, indexed by (base or heating, kind of site, day)."""
     cold, normal_cold = (
         _cold(each, BASE_TEMPERATURES[:, None]) ** TRUE_COLD_RESPONSE for each in (temperature, normal)
     )
@@ -99,7 +100,8 @@ def _daily_use(temperature: np.ndarray, normal: np.ndarray, week: np.ndarray) ->
 def simulate_weather(
     seed: int, ldz: str, winter_swing: float = 0.0, price_shock: float = 0.0, change_in_use: np.ndarray | float = 1.0
 ) -> Weather:
-    """`change_in_use` multiplies true use, by (homes or businesses, day). The factors know nothing of it."""
+    """Simulate one LDZ's Weather. `change_in_use` multiplies true use, by (homes or businesses, day), and does not
+    affect the published factors."""
     rng = stream(seed, "weather", ldz)
     day = np.arange(WORLD_END)
     season = np.cos(2 * np.pi * (day - COLDEST_DAY) / SOLAR_YEAR)

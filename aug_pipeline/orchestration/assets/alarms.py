@@ -1,4 +1,4 @@
-"""Posting what published results raise the alarm about to the webhook, once each."""
+"""Webhook alerts about published results: a shift in UG, or a result that is unfit to publish. Each is sent once."""
 
 import logging
 import os
@@ -19,13 +19,13 @@ POSTED_SHIFTS = "posted-shifts.json"
 
 
 def _extent(shift: dict[str, Any], latest: int) -> list[Any]:
-    """Its LDZ, its direction, and its first and last month so far."""
+    """A shift's identity: its LDZ, whether UG rose, and its first and last month (`latest` if it is still going on)."""
     last = month_number(shift["last_month"]) if shift["last_month"] else latest
     return [shift["ldz"], shift["energy_kwh"] > 0, month_number(shift["first_month"]), last]
 
 
 def _is_same(one: list[Any], other: list[Any]) -> bool:
-    """More reads may move a shift's ends, so two that overlap are the same one."""
+    """Whether two shifts share an LDZ and direction and overlap in time. New reads may move a shift's start or end."""
     return one[:2] == other[:2] and one[2] <= other[3] and other[2] <= one[3]
 
 
@@ -50,7 +50,8 @@ def _post_if_unfit(published: Provenance, record: Path, log: logging.Logger) -> 
 
 
 def post_alarms(published: Result, home: Path, log: logging.Logger) -> None:
-    """Each new shift, and that the result is not fit to publish. What the webhook does not take is tried next time."""
+    """Post each new shift in UG to the webhook, and an alert if the result is unfit to publish. A post that fails is
+    retried on the next call."""
     if os.environ.get("AUG_WEBHOOK_URL"):
         store = Store(home)
         with store.lock("alarms"):

@@ -1,4 +1,4 @@
-"""Dagster's asset checks: the verdicts that steps store, and the engine's verdict on what is up to date."""
+"""Dagster asset checks: the check results that steps store, and an `up_to_date` check on every asset."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,7 +48,7 @@ def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
     return [dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in checks.items()]
 
 
-def _some(names: list[str], separator: str = ", ") -> str:
+def _short_list(names: list[str], separator: str = ", ") -> str:
     return separator.join(names[:MOST_SHOWN]) + f"{separator}and {len(names) - MOST_SHOWN} more" * (
         len(names) > MOST_SHOWN
     )
@@ -60,15 +60,16 @@ def _up_to_date(step: Step, statuses: list[Status], blocked: str | None) -> Verd
         finding = f"All {len(statuses)} partitions are up to date." if len(statuses) > 1 else "It is up to date."
         return Verdict(step.name, UP_TO_DATE, bool(statuses), finding if statuses else "Nothing has been made.")
     keys = [key for each in behind if (key := to_key(step.by, each.partition))]
-    causes = _some(list(dict.fromkeys(cause for each in behind for cause in each.causes)), "; ")
-    lines = [f"Out of date{f' in {_some(keys)}' * bool(keys)}, because {causes}."]
+    causes = _short_list(list(dict.fromkeys(cause for each in behind for cause in each.causes)), "; ")
+    lines = [f"Out of date{f' in {_short_list(keys)}' * bool(keys)}, because {causes}."]
     lines += ["Materialise a partition that the statement does not use, or delete it."] * any(
         not s.needed for s in behind
     )
     return Verdict(step.name, UP_TO_DATE, False, " ".join([*lines, *filter(None, [blocked])]))
 
 
-def _is_out(step: Step, partition: Partition, judge: Judge, pointer_name: str) -> bool:
+def _is_in_output_folder(step: Step, partition: Partition, judge: Judge, pointer_name: str) -> bool:
+    """False if the partition's stored result has files to publish and the output folder does not hold them."""
     result, pointer = judge.pipeline.find(step, partition), read_pointer(judge.pipeline.home, pointer_name)
     return (
         not result or not (result.folder / FILES).exists() or bool(pointer and is_published(result, Path(pointer.out)))
@@ -78,12 +79,17 @@ def _is_out(step: Step, partition: Partition, judge: Judge, pointer_name: str) -
 def verdicts_of(
     step: Step, judge: Judge, instance: dg.DagsterInstance, pointer_name: str, blocked: str | None = None
 ) -> Iterator[Verdict]:
-    """On every partition that the web UI shows, so that one sound LDZ or year cannot hide another."""
+    """The outcome of each of the step's checks. Each covers every partition that the web UI shows, so a passing LDZ or
+    year cannot hide a failing one. `blocked` is the error that stopped the last refresh."""
     statuses = judge.of_step(step)
     if not all(each.needed for each in statuses):
         offered = set(known_keys(step.by, instance).values())
         statuses = [each for each in statuses if each.needed or each.partition in offered]
-    if all(_is_out(step, each.partition, judge, pointer_name) for each in statuses if step.audit and each.needed):
+    if all(
+        _is_in_output_folder(step, each.partition, judge, pointer_name)
+        for each in statuses
+        if step.audit and each.needed
+    ):
         yield _up_to_date(step, statuses, blocked)
     else:
         yield Verdict(
@@ -103,4 +109,4 @@ def verdicts_of(
             if found
             else "Not judged: no partition that it covers is up to date."
         )
-        yield Verdict(step.name, name, bool(found) and not failures, _some(failures, "; ") or holds)
+        yield Verdict(step.name, name, bool(found) and not failures, _short_list(failures, "; ") or holds)

@@ -1,4 +1,4 @@
-"""Each pipeline step as a Dagster asset that can take a whole range of partitions in one go."""
+"""Wraps each pipeline step as a Dagster asset that can materialise a range of partitions in one run."""
 
 import warnings
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ AUTOMATION_OF: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 
 @contextmanager
 def as_failure() -> Iterator[None]:
-    """Show bad input in the web UI as its own message. Trying again would not help."""
+    """Turn an InputError or RunFailed into a Dagster failure that shows our message and is not retried."""
     try:
         yield
     except InputError as error:
@@ -51,7 +51,8 @@ def _kinds(step: Step, method: Method) -> set[str]:
 
 
 def _events(work: Materialisation) -> Iterator[Any]:
-    """Checks come after materialisations, because the web UI shows only a check that is newer than its asset."""
+    """Materialise the asset and yield its Dagster events. Checks come last, because the web UI shows only a check that
+    is newer than its asset's materialisation."""
     context, workspace = work.context, work.workspace
     work.run()
     if work.problems:
@@ -62,7 +63,7 @@ def _events(work: Materialisation) -> Iterator[Any]:
         yield dg.MaterializeResult()
         work.show_figures_last()
     judge, pointer = Judge(workspace.pipeline), pointer_of(work.method.name)
-    for step in work.rebuilt:  # no later run would judge them, because they are fresh
+    for step in work.rebuilt:  # they are now fresh, so no later run would evaluate their checks
         yield from (verdict.as_evaluation() for verdict in verdicts_of(step, judge, context.instance, pointer))
     if work.problems:
         raise InputError(*work.problems)
@@ -71,7 +72,7 @@ def _events(work: Materialisation) -> Iterator[Any]:
 
 
 def _note(step: Step, why: str, context: dg.AssetExecutionContext) -> Iterator[Any]:
-    """Its other checks have nothing to judge, and are skipped."""
+    """Materialise an asset that has nothing to compute with the note `why`. Only `up_to_date` is checked."""
     if context.selected_asset_keys:
         context.log.info(why)
         yield dg.MaterializeResult(metadata={NOTE: why})
@@ -80,7 +81,8 @@ def _note(step: Step, why: str, context: dg.AssetExecutionContext) -> Iterator[A
 
 
 def _updated_by(step: Step, method: Method) -> str:
-    """Dagster lists an asset's automation only if that launches an asset job, which has one kind of partition."""
+    """A sentence naming the sensors and schedules that update the asset. Dagster lists only those that launch an asset
+    job, which ours cannot be: an asset job has one kind of partition."""
     sensors, schedules = AUTOMATION_OF.get(method.name, (("companion_feeds",), ()))
     sensors += AUTOMATION_OF[MONTHLY][0] * (method.name == STATEMENT and step in method_named(MONTHLY).steps)
     named = (
@@ -117,7 +119,7 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
             if why := why or why_step_is_idle(step, workspace.pipeline.parameters):
                 yield from _note(step, why, context)
             elif context.selected_asset_keys:
-                # A refresh has already taken its turn, for all of its stages.
+                # A run from the web UI takes the home's lock. A refresh already holds it for all its stages.
                 with Store(Path(workspace.home)).lock(TURN) if is_from_the_ui else nullcontext():
                     yield from _events(Materialisation(step, owner, context, workspace))
             else:  # only its checks were asked for

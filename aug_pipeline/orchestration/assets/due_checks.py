@@ -1,4 +1,4 @@
-"""The check that goes red when a snapshot is overdue. It depends on the day, so it is no part of a stored result."""
+"""The asset check that fails when a snapshot is overdue. It depends on today's date, so its result is not stored."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo

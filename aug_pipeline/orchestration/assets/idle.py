@@ -1,4 +1,4 @@
-"""Why an asset has nothing to make. It is then materialised with a note, so that what follows it still runs."""
+"""Reasons why an asset has nothing to compute. It is then materialised with a note, so downstream assets still run."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ NOT_METERED_YET = "The forecast year has no reads or allocations, so this asset 
 
 
 def why_method_is_idle(method: Method, folder: InputFolder, home: Path) -> str | None:
-    """In the web UI, which offers every method's assets whatever the folder holds."""
+    """Why the method does not apply to this input folder, or None. The web UI lists every method regardless."""
     if method.name in (DEMAND, LOSSES) and not any(map(folder.files, FEEDS_OF[method.name])):
         return "The input folder holds none of this method's feeds, so this asset has no figures."
     if method.name == STATEMENT and is_monthly_only(folder):

@@ -1,4 +1,4 @@
-"""One Dagster step's work: making its partitions, telling Dagster what was made, and publishing."""
+"""The work of one Dagster step: computing its partitions, reporting them to Dagster, and publishing."""
 
 import logging
 import time
@@ -34,18 +34,19 @@ SECONDS_BETWEEN_LOOKS = 1
 
 
 def settle(method: Method, workspace: Workspace, instance: dg.DagsterInstance) -> dict[str, Any]:
-    """Give the pipeline and the instance the zones and years that the method's feeds hold, and return them."""
+    """Find the zones and years in the method's feeds, set them as parameters and Dagster partitions, and return
+    them."""
     pipeline = workspace.pipeline
     if scope := method.scope(pipeline):
         pipeline.use(pipeline.parameters.changed(scope))
     register_partitions(instance, pipeline.parameters, {axis for step in method.steps for axis in step.by.axes})
-    if method.name != STATEMENT and not (scope and scope.items() <= pipeline.changes.items()):  # else, already noted
+    if method.name != STATEMENT and not (scope and scope.items() <= pipeline.changes.items()):  # else already saved
         remember_settings(pipeline, method, scope)
     return scope
 
 
 def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
-    """Materialising another forecast year than that of `parameters.toml` reproduces it in a folder of its own."""
+    """The workspace for a forecast year. Any year but that of `parameters.toml` gets its own output folder."""
     if year == workspace.pipeline.parameters.forecast_year:
         return workspace
     out = reproduction_folder(Path(workspace.out), year, workspace.as_at)
@@ -53,8 +54,8 @@ def _for_forecast_year(workspace: Workspace, year: int | None) -> Workspace:
 
 
 class Materialisation:
-    """`shown` has the metadata of each key that was made, and `problems` what was wrong with the others.
-    `rebuilt` holds each other step whose results were logged on the way."""
+    """Computes the partition keys that one Dagster step asks for. Afterwards `shown` has the metadata of each key that
+    succeeded, `problems` the input errors of the rest, and `rebuilt` the steps whose results were logged directly."""
 
     def __init__(self, step: Step, method: Method, context: dg.AssetExecutionContext, workspace: Workspace) -> None:
         self.step, self.method, self.context, self.workspace = step, method, context, workspace
@@ -63,15 +64,16 @@ class Materialisation:
         self.problems: list[Problem] = []
         self.made: set[Partition] = set()
         self.rebuilt: set[Step] = set()
-        self.is_mistyped, self._looked_at = False, 0.0
+        self.is_mistyped, self._cancellation_checked_at = False, 0.0
 
     def run(self) -> None:
-        """A key that is bad, or whose input is, does not stop the others."""
+        """Compute each key, collecting input errors in `problems`. A mistyped key does not stop the others; bad input
+        for a partition that the method needs does."""
         step = self.step
         if self.method.name != STATEMENT and step.group != "feeds":
-            self._watched(self.workspace)
+            self._attach_callbacks(self.workspace)
             settle(self.method, self.workspace, self.context.instance)
-        with suppress(InputError):  # a bad key is reported in its turn
+        with suppress(InputError):  # the loop below reports a bad key
             self.workspace.pipeline.years_asked[step] = {from_key(step.by, key).year for key in self.keys if key}
         for key in sorted(
             self.keys, key=lambda key: sorted((key or "").split("|"), reverse=True)
@@ -92,7 +94,8 @@ class Materialisation:
             PROGRESS.info(f"{step.name}: {count}", extra={"steps": len(self.method.steps)})
 
     def report_good_keys(self) -> None:
-        """Dagster fails every key of a failed step, and of the steps after it, unless it is told of them singly."""
+        """After a failure, log a materialisation for each key that succeeded. Otherwise Dagster marks every key of this
+        step, and of the steps downstream, as failed."""
         for key, shown in self.shown.items():
             self.context.log_event(dg.AssetMaterialization(self.step.name, metadata=shown, partition=key))
         self.rebuilt |= {self.step} if self.shown else set()
@@ -107,7 +110,8 @@ class Materialisation:
                 self.rebuilt |= later.rebuilt | {step}
 
     def show_figures_last(self) -> None:
-        """An asset's page opens on its latest event, which must not be the forecast year's note."""
+        """Log a partition that has figures once more, last. An asset's page opens on its latest event, which would
+        otherwise be the forecast year's "no figures" note."""
         real = [key for key, shown in self.shown.items() if shown is not NOT_METERED_YET]
         if real and len(real) < len(self.shown):
             self.context.log_event(
@@ -117,7 +121,7 @@ class Materialisation:
     def _make(self, partition: Partition) -> dict[str, Any]:
         step = self.step
         place = _for_forecast_year(self.workspace, partition.year) if step.by is By.FORECAST_YEAR else self.workspace
-        pipeline = self._watched(place)
+        pipeline = self._attach_callbacks(place)
         if step.historic and partition.year == pipeline.parameters.forecast_year:
             return NOT_METERED_YET
         result, links = pipeline.ensure(step, partition), {}
@@ -132,10 +136,10 @@ class Materialisation:
         return links | metadata_of(step, result, pipeline, reused=partition not in self.made)
 
     def _stop_if_cancelled(self) -> None:
-        self._looked_at = time.monotonic()
+        self._cancellation_checked_at = time.monotonic()
         stop_if_cancelled(self.context.instance, self.context.run.run_id, self.context.run.tags.get(LAUNCHED_BY))
 
-    def _watched(self, place: Workspace) -> Pipeline:
+    def _attach_callbacks(self, place: Workspace) -> Pipeline:
         place.pipeline.report, place.pipeline.on_made = self._report, partial(self._on_made, place)
         return place.pipeline
 
@@ -154,5 +158,5 @@ class Materialisation:
             shown = metadata_of(step, result, place.pipeline, reused=False)
             for key in keys_of(step.by, partition, self.context.instance):
                 self.context.log_event(dg.AssetMaterialization(step.name, why, shown, key))
-        if time.monotonic() - self._looked_at > SECONDS_BETWEEN_LOOKS:
+        if time.monotonic() - self._cancellation_checked_at > SECONDS_BETWEEN_LOOKS:
             self._stop_if_cancelled()

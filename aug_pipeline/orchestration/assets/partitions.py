@@ -1,4 +1,4 @@
-"""Dagster's partitions. They are dynamic, so that the web UI shows the zones and years of the runs."""
+"""Dagster partition definitions and keys. They are dynamic, so the web UI shows the zones and years actually run."""
 
 import re
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ def definition(by: By) -> dg.PartitionsDefinition | None:
 
 
 def mapping(by: By, upstream: By) -> dg.PartitionMapping | None:
-    """Partitions with no axis in common all rest on each other. Dagster would match them by key."""
+    """Depend on all upstream partitions if the two assets share no axis. By default Dagster would match them by key."""
     return dg.AllPartitionMapping() if by.axes and not set(by.axes) & set(upstream.axes) else None
 
 
@@ -41,7 +41,7 @@ def on_axes(by: By, partition: Partition) -> list[str]:
 
 
 def to_key(by: By, partition: Partition) -> str | None:
-    """`2012|EA`, `_A|2012`, `2012`, `EA`, or None."""
+    """A partition's Dagster key, such as `2012|EA`, `_A|2012`, `2012` or `EA`. None if the asset is unpartitioned."""
     return "|".join(on_axes(by, partition)) or None
 
 
@@ -62,7 +62,7 @@ def from_key(by: By, key: str) -> Partition:
 
 
 def known_keys(by: By, instance: dg.DagsterInstance) -> dict[str | None, Partition]:
-    """Each key that the web UI offers and that names a partition."""
+    """Each valid partition key that the web UI offers, with the partition that it names."""
     if by is By.NOTHING:
         return {None: Partition()}
     found: dict[str | None, Partition] = {}
@@ -78,7 +78,7 @@ def _spellings(axis: str, key: str, instance: dg.DagsterInstance) -> list[str]:
 
 
 def keys_of(by: By, partition: Partition, instance: dg.DagsterInstance) -> list[str | None]:
-    """As the web UI spells them or, where it does not yet offer the partition, as `to_key` does."""
+    """A partition's keys as the web UI spells them, or as `to_key` does if the web UI does not yet have it."""
     axes = zip(by.axes, on_axes(by, partition), strict=True)
     return ["|".join(keys) or None for keys in product(*(_spellings(*axis, instance) or [axis[1]] for axis in axes))]
 
@@ -93,7 +93,7 @@ def _runs_of(wanted: set[str], order: list[str]) -> list[tuple[str, str]]:
 
 
 def covering_ranges(by: By, partitions: set[Partition], instance: dg.DagsterInstance) -> list[dict[str, str]]:
-    """Run tags for few ranges that cover the partitions, and take in no other zone or year."""
+    """Dagster run tags for a few key ranges that cover the partitions without adding any other zone or year."""
     wanted = zip(*(on_axes(by, partition) for partition in partitions), strict=True)
     runs = (
         _runs_of(

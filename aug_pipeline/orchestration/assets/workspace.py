@@ -1,4 +1,5 @@
-"""The resource that tells assets where the input, the home and the output are."""
+"""The Dagster resource that tells assets where the input folder, the home (which holds the store) and the output
+are."""
 
 import json
 import os
@@ -19,7 +20,7 @@ from aug_pipeline.orchestration.instance.liveness import claim, marked_alive
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Result, Store
 
-_OF_A_REFRESH: dict[str | None, dict[str, Pipeline]] = {}
+_PIPELINE_CACHE_BY_REFRESH: dict[str | None, dict[str, Pipeline]] = {}
 
 
 class Workspace(dg.ConfigurableResource):
@@ -48,7 +49,8 @@ class Workspace(dg.ConfigurableResource):
 
     @property
     def is_reproduction(self) -> bool:
-        """Whether it makes another statement than the one that the input folder asks for."""
+        """Whether this run overrides the input folder's forecast year, snapshot cut-off or statement parameters. Such a
+        reproduction does not replace the current statement."""
         is_changed = self.method == STATEMENT and bool(json.loads(self.changes))
         return self.forecast_year is not None or self.as_at is not None or is_changed
 
@@ -57,7 +59,7 @@ class Workspace(dg.ConfigurableResource):
         return REPRODUCED if self.is_reproduction else pointer_of(self.method)
 
     def open(self) -> Pipeline:
-        """A fresh view of the input folder."""
+        """Open a Pipeline on the input folder. Raises if the files or the code differ from `folder_state`."""
         as_at = date.fromisoformat(f"{self.as_at}-01") if self.as_at else None
         changes = json.loads(self.changes) | (
             {"forecast_year": self.forecast_year} if self.forecast_year is not None else {}
@@ -69,29 +71,31 @@ class Workspace(dg.ConfigurableResource):
             raise InputError(f"{self.input} changed during the run. Run again when the copying has finished.")
         if code != pipeline.state.code:
             raise RunFailed("The code has changed since this run was asked for, or differs between machines.")
-        if self.since in _OF_A_REFRESH:  # whose stages would each work out every key again
-            pipeline = _OF_A_REFRESH[self.since].setdefault(self.model_dump_json(), pipeline)
+        if self.since in _PIPELINE_CACHE_BY_REFRESH:  # so that each stage does not recompute every key
+            pipeline = _PIPELINE_CACHE_BY_REFRESH[self.since].setdefault(self.model_dump_json(), pipeline)
             pipeline.look_again()
         return pipeline
 
     @contextmanager
     def refreshing(self) -> Iterator["Workspace"]:
+        """Yield a copy stamped with the refresh's start time. Within the block, its stages share cached Pipelines."""
         since = datetime.now(UTC).isoformat()
-        _OF_A_REFRESH[since] = {}
+        _PIPELINE_CACHE_BY_REFRESH[since] = {}
         try:
             yield self.changed(since=since)
         finally:
-            del _OF_A_REFRESH[since]
+            del _PIPELINE_CACHE_BY_REFRESH[since]
 
     def is_new(self, result: Result) -> bool:
-        """Whether this refresh made it, perhaps in a helper process."""
+        """Whether the result was made during this refresh, perhaps by a helper process."""
         return self.since is not None and self.since <= result.provenance.made_at <= datetime.now(UTC).isoformat()
 
     def changed(self, **fields: Any) -> "Workspace":
         return Workspace(**(self.model_dump() | fields))
 
     def for_method(self, name: str) -> "Workspace":
-        """In the web UI, a companion method publishes to a folder of its own inside the statement's."""
+        """The workspace for the named method. Any but the statement and this workspace's own publishes to a
+        subfolder."""
         return self if name in (STATEMENT, self.method) else self.changed(method=name, out=str(Path(self.out, name)))
 
     @contextmanager
@@ -103,7 +107,7 @@ class Workspace(dg.ConfigurableResource):
 
     @property
     def pipeline(self) -> Pipeline:
-        """The view that all of a run's assets share."""
+        """The Pipeline that all of a run's assets share, opened on first use."""
         if self._pipeline is None:
             self._pipeline = self.open()
         return self._pipeline

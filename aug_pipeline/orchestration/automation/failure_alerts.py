@@ -17,7 +17,7 @@ from aug_pipeline.problems import InputError
 
 
 def _has_changed_since(run: dg.DagsterRun) -> bool:
-    """Whether the files that a refresh failed on have since been replaced. The next refresh will report on those."""
+    """Whether the input files or the code have changed since the run began. If so, the next refresh supersedes it."""
     resources: Any = run.run_config.get("resources", {})
     folder = resources.get("workspace", {}).get("config", {}).get("input") or Workspace.from_environment().input
     with suppress(InputError):
@@ -27,7 +27,7 @@ def _has_changed_since(run: dg.DagsterRun) -> bool:
 
 
 def _cause(event: dg.DagsterEvent) -> str:
-    """In our own words where there are any, and never with the name of Dagster's exception."""
+    """A failed step's error message: ours if there is one, and without the name of Dagster's exception class."""
     failure = event.step_failure_data
     if failure.user_failure_data and failure.user_failure_data.description:
         return failure.user_failure_data.description

@@ -1,4 +1,4 @@
-"""The bi-monthly refresh, and the daily look for overdue snapshots."""
+"""The schedules: a refresh every two months, and a daily check for overdue snapshots."""
 
 import dagster as dg
 

@@ -1,7 +1,7 @@
-"""Sensors that watch the input folder.
+"""Sensors that launch a refresh when the input folder changes.
 
-They compare it with the folder that the current statement was made from, and not with what they last saw. So a
-failed run, a missed tick or a restart loses nothing, and no run key is ever used up.
+They compare the folder with its state when the current statement was made, not with the previous tick. So a failed run,
+a missed tick or a restart loses no change, and Dagster's single-use run keys are not needed.
 """
 
 import json
@@ -43,7 +43,7 @@ SENSOR_OF = dict(zip(PARTS, AUTOMATION_OF[STATEMENT][0], strict=True))
 
 
 def _why_wait(instance: dg.DagsterInstance, job: str, state: str) -> str | None:
-    """The wait after a failure doubles with each run that this very folder has already had."""
+    """Why the job should not be launched yet, or None. The retry delay doubles with each run on the same files."""
     if instance.get_runs_count(dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.QUEUED, *UNDER_WAY])):
         return "A refresh is already under way."
     if not (runs := instance.get_run_records(dg.RunsFilter(job_name=job, tags={FOLDER_STATE: state}), limit=10)):
@@ -89,7 +89,7 @@ def watch(part: str, context: dg.SensorEvaluationContext, workspace: Workspace) 
         return dg.SkipReason(f"The run of {SENSOR_OF[first]} will take in this change too.")
     if not folder.has_feeds:
         return dg.SkipReason(f"There are no feeds in {workspace.input} yet.")
-    with suppress(InputError):  # the run reports a bad parameter, and so the webhook hears of it
+    with suppress(InputError):  # leave a bad parameter to fail the run, which alerts the webhook
         register_partitions(instance, workspace.open().parameters)
     return _request(refresh_statement.name, context, folder, state, published)
 
@@ -117,7 +117,7 @@ def companion_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -
 
 @dg.sensor(job=refresh_monthly, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
 def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
-    """Keeps the monthly results current, if the input folder is for them alone."""
+    """Refreshes the monthly results when the input folder changes, if it holds only their feeds."""
     home = Path(workspace.home)
     try:
         folder, published = InputFolder(Path(workspace.input)), read_pointer(home, pointer_of(MONTHLY))

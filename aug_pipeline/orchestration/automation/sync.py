@@ -1,7 +1,7 @@
-"""Making the web UI's pages say what the store holds, and whether it is up to date.
+"""Syncs the web UI with the store: shows stored results, and whether they are up to date.
 
-Dagster's own "synced" label knows nothing of files or parameters, so the engine judges, and its verdict is reported
-with no run. `python -m` on this module does it once, in a process that has loaded the code as it is now.
+Dagster's "synced" label ignores files and parameters, so we report our own status as runless events. `python -m` on
+this module syncs once, in a new process that loads the current code.
 """
 
 import time
@@ -41,7 +41,7 @@ def _shown(step: Step, instance: dg.DagsterInstance) -> dict[str | None, dict[st
 
 
 def _register(steps: list[Step], judge: Judge, instance: dg.DagsterInstance) -> None:
-    """A whole run's zones and years and, on an axis that is new to the instance, any others in the store."""
+    """Add Dagster partitions for a full run's zones and years. An axis with none yet also gets any others stored."""
     new = {axis for step in steps for axis in step.by.axes if not instance.get_dynamic_partitions(axis)}
     keys: dict[str, set[str]] = {}
     for step in steps:
@@ -53,7 +53,8 @@ def _register(steps: list[Step], judge: Judge, instance: dg.DagsterInstance) -> 
 
 
 def _refill(step: Step, method: Method, judge: Judge, workspace: Workspace, instance: dg.DagsterInstance) -> None:
-    """Show each result that the instance lacks, or shows another version of, as after a parameter is changed back."""
+    """Report a materialisation for each stored result that the web UI lacks or shows another version of, as happens
+    when a parameter is changed back."""
     pipeline, shown = judge.pipeline, _shown(step, instance)
     held = {each.partition for each in judge.of_step(step) if each.state != MISSING}
     events, newest = [], None
@@ -88,7 +89,7 @@ def _refill(step: Step, method: Method, judge: Judge, workspace: Workspace, inst
 
 
 def report(verdict: Verdict, instance: dg.DagsterInstance) -> None:
-    """Unless the asset was never materialised, or the web UI already shows just this."""
+    """Record a check result in Dagster, unless the asset was never materialised or the same result is already shown."""
     asset = dg.AssetKey(verdict.asset)
     made = instance.get_latest_materialization_event(asset)
     latest = instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(asset, verdict.name))
@@ -99,7 +100,7 @@ def report(verdict: Verdict, instance: dg.DagsterInstance) -> None:
 
 
 def _show_note(step: Step, why: str, instance: dg.DagsterInstance) -> None:
-    """In place of any figures that the asset's page still has."""
+    """Replace any figures on the asset's page with the note `why`, and mark the asset as up to date."""
     for key, shown in _shown(step, instance).items():
         if NOTE not in shown:
             instance.report_runless_asset_event(dg.AssetMaterialization(step.name, metadata={NOTE: why}, partition=key))
@@ -124,11 +125,12 @@ def _sync_method(
 
 
 def sync_ui_with_store(workspace: Workspace, instance: dg.DagsterInstance, refill: bool = True) -> bool:
-    """Returns whether it had time to finish."""
+    """Update every asset's checks and, with `refill`, its figures. Returns whether it finished within the time
+    limit."""
     home, main = Path(workspace.home), main_method(Path(workspace.input))
     deadline = time.monotonic() + SECONDS_TO_REFILL
     for method in every_method():
-        steps = own_steps(method, main)[::-1]  # the answer first
+        steps = own_steps(method, main)[::-1]  # the final result first
         has_results = was_run(home, method, main)
         if not has_results and not any(instance.has_asset_key(dg.AssetKey(step.name)) for step in steps):
             continue

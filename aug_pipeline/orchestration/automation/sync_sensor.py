@@ -27,7 +27,8 @@ SECONDS_BETWEEN_TICKS, SECONDS_BETWEEN_FULL_LOOKS = 10, 600
 
 
 def _activity_digest(workspace: Workspace, instance: dg.DagsterInstance) -> str:
-    """Changes whenever a result is made or published, a run moves on, or a partition is added or deleted."""
+    """A hash that changes when a result is made or published, the latest run changes status, or a partition is added or
+    deleted. It also changes every SECONDS_BETWEEN_FULL_LOOKS."""
     store, found = Path(workspace.home, "store"), list[object]()
     for path in (store / "drafts", *store.glob("*.json"), *Path(workspace.out).glob("*")):
         with suppress(FileNotFoundError):
@@ -38,7 +39,7 @@ def _activity_digest(workspace: Workspace, instance: dg.DagsterInstance) -> str:
 
 
 def _in_a_new_process(workspace: Workspace, instance: dg.DagsterInstance, refill: bool) -> bool:
-    """This one has loaded code that has since changed."""
+    """Run `sync_ui_with_store` in a subprocess, for when the code on disk has changed since this process loaded it."""
     command = [sys.executable, "-m", sync.__name__, workspace.model_dump_json(), str(refill)]
     environment = {"DAGSTER_HOME": instance.root_directory, **os.environ}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -56,7 +57,7 @@ def keep_pages_true(context: dg.SensorEvaluationContext, workspace: Workspace) -
     instance, code = context.instance, code_on_disk()
     fail_dead_runs(Store(Path(workspace.home)), instance)
     state = code
-    with suppress(InputError):  # the checks will give it
+    with suppress(InputError):  # the up_to_date checks will report the error
         state = folder_state(InputFolder(Path(workspace.input)), code).digest
     judged_state, judged_activity = json.loads(context.cursor or "[null, null]")
     is_busy, activity = (

@@ -1,4 +1,4 @@
-"""Keeping Dagster's run history from growing for ever. The store's results are not touched."""
+"""Prunes Dagster's run history. Results in the store are not touched."""
 
 import os
 import shutil
@@ -15,7 +15,8 @@ MOST_RUNS_PRUNED = 200  # at a time
 
 
 def _our_runs(instance: dg.DagsterInstance, which: dg.RunsFilter, home: Path) -> list[str]:
-    """A home that has been moved keeps its own instance, whose runs still name the old place."""
+    """The ids of this home's runs that match the filter, up to MOST_RUNS_PRUNED. If the instance is inside the home,
+    every run of our code counts, because a moved home's runs still name its old path."""
     has_own_instance, cursor = Path(instance.root_directory).resolve().is_relative_to(home.resolve()), None
     found: list[str] = []
     while len(found) < MOST_RUNS_PRUNED and (runs := instance.get_runs(which, cursor, MOST_RUNS_PRUNED)):

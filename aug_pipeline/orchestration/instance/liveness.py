@@ -1,4 +1,4 @@
-"""Telling a run that is working from one whose process died. A dead one would hold up the run queue for ever."""
+"""Detects runs whose process died, which would otherwise block the run queue. A live run holds a file lock."""
 
 import time
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ DIED = "The run's process died. The next run carries on from its results."
 
 @contextmanager
 def marked_alive(store: Store, run_id: str) -> Iterator[None]:
-    """Mark the run as alive while this process is in the block, unless something else already does."""
+    """Hold the run's lock and marker file during the block, to show that it is alive. Does nothing if already held."""
     lock, marker = store.lock(f"run.{run_id}"), store.root / "running" / run_id
     try:
         lock.acquire(blocking=False)
@@ -57,19 +57,21 @@ def _home_of(run: dg.DagsterRun) -> Path | None:
 
 
 def is_from_our_code(run: dg.DagsterRun) -> bool:
-    """Tagged by us, launched from our code location, or run in process with our resource."""
+    """Whether the run was tagged by us, launched from our code location, or run in process with our resource."""
     if origin := run.job_code_origin:
         return HOME in run.tags or "aug_pipeline" in origin.repository_origin.code_pointer.describe()
     return HOME in run.tags or _home_of(run) is not None or run.job_name == MAIN_JOB
 
 
 def is_ours(run: dg.DagsterRun, home: Path) -> bool:
-    """A run of our code that names no home has not yet begun to work on any."""
+    """Whether the run is of our code and belongs to this home. One that names no home yet has not started, and
+    counts."""
     return is_from_our_code(run) and _home_of(run) in (None, home.resolve())
 
 
 def fail_dead_runs(store: Store, instance: dg.DagsterInstance, patience: float = STARTING_SECONDS) -> None:
-    """This home's runs that left their marker, and those that were killed before they could make one."""
+    """Mark this home's dead runs as failed, or as cancelled if that was requested. A run is dead if nothing holds its
+    lock, and it either left a marker file or has been silent for `patience` seconds."""
     marked = {marker.name for marker in (store.root / "running").glob("*")}
     silent = {
         each.dagster_run.run_id
@@ -87,12 +89,13 @@ def fail_dead_runs(store: Store, instance: dg.DagsterInstance, patience: float =
 
 
 def was_cancelled(instance: dg.DagsterInstance, run_id: str) -> bool:
-    """Whether anyone asked, however the run then ended."""
+    """Whether cancellation was requested, whatever the run's final status."""
     asked = {dg.DagsterEventType.RUN_CANCELING, dg.DagsterEventType.RUN_CANCELED}
     return bool(instance.get_records_for_run(run_id, of_type=asked, limit=1).records)
 
 
 def stop_if_cancelled(instance: dg.DagsterInstance, *run_ids: str | None) -> None:
-    """Cancelling does not reach a step on a worker, or a run that another launched. Each must look for itself."""
+    """Raise RunFailed if any of the runs was cancelled. Steps on workers and child runs must poll like this, because
+    Dagster does not pass a cancellation on to them."""
     if any(run_id and was_cancelled(instance, run_id) for run_id in run_ids):
         raise RunFailed("The run was cancelled, so nothing was published.")

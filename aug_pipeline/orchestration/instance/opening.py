@@ -27,9 +27,10 @@ def _is_an_earlier_default(settings: Path) -> bool:
 
 
 def open_instance(home: Path, in_a_terminal: bool = False) -> dg.DagsterInstance:
-    """Its `dagster.yaml` is the operator's to change. One that is still as an earlier release wrote it is replaced.
+    """Open the home's Dagster instance, creating it if need be. An earlier release's `dagster.yaml` is replaced unless
+    it was edited.
 
-    In a terminal, what a run prints is not copied to Dagster, which would start four processes a run to do so.
+    `in_a_terminal` turns off Dagster's capture of a run's output, which starts four processes a run.
     """
     folder = instance_folder(home)
     os.environ["DAGSTER_HOME"] = str(folder)

@@ -21,7 +21,7 @@ from sqlalchemy import Connection, Engine, create_engine, event
 TESTED_VERSIONS = "1.13."
 PRIVATE_METHODS = ("_connect", "_initdb", "_event_to_row", "_store_asset_event", "_store_asset_event_tags")
 BUSY_SECONDS, SECONDS_TO_CACHE_PARTITIONS = 30, 0.25
-OF_A_BATCH = {DagsterEventType.ASSET_MATERIALIZATION, DagsterEventType.ASSET_MATERIALIZATION_PLANNED}
+BATCHED_EVENT_TYPES = {DagsterEventType.ASSET_MATERIALIZATION, DagsterEventType.ASSET_MATERIALIZATION_PLANNED}
 # Dagster documents this setting, with this path.
 NO_COPY_OF_OUTPUT = {
     "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
@@ -61,7 +61,7 @@ class QuickEventLog(StockEventLog):
         super().__init__(*arguments, **named)
 
     def get_dynamic_partitions(self, partitions_def_name: str) -> Sequence[str]:
-        """Dagster asks again for each key of a range, so an answer serves for a moment."""
+        """The partition keys, cached briefly because Dagster asks again for each key of a range."""
         asked, keys = self._partitions.get(partitions_def_name, (-math.inf, ()))
         if time.monotonic() - asked > SECONDS_TO_CACHE_PARTITIONS:
             keys = super().get_dynamic_partitions(partitions_def_name)
@@ -86,9 +86,9 @@ class QuickEventLog(StockEventLog):
         return table_name in self._tables_seen
 
     def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
-        """One run's asset events in two transactions, where Dagster would take three for each."""
+        """Store a run's asset events in two transactions in all, where Dagster would take three for each event."""
         for (_, is_batched), alike in groupby(
-            events, lambda each: (each.run_id, each.dagster_event_type in OF_A_BATCH)
+            events, lambda each: (each.run_id, each.dagster_event_type in BATCHED_EVENT_TYPES)
         ):
             (self._store_together if is_batched else super().store_event_batch)(list(alike))
 

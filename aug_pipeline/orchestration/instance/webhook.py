@@ -1,4 +1,4 @@
-"""Telling someone about a failure or an alarm, if AUG_WEBHOOK_URL is set."""
+"""Posts failures and alerts to AUG_WEBHOOK_URL, if it is set."""
 
 import json
 import logging
@@ -11,8 +11,8 @@ TIMEOUT_SECONDS = 10
 
 
 def send(message: str, run: dg.DagsterRun | None, log: logging.Logger) -> bool:
-    """POST JSON whose `text` is what chat services show, and return whether it was taken. A webhook that is down is
-    logged, and stops nothing."""
+    """POST the message as JSON, in the `text` field that chat services show, and return whether it was accepted. A
+    failed post is logged, not raised."""
     if not (url := os.environ.get("AUG_WEBHOOK_URL")):
         return False
     about = {"job": run and run.job_name, "run_id": run and run.run_id}

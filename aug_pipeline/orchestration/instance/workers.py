@@ -16,7 +16,7 @@ from aug_pipeline.store.results import Store
 
 
 class LiveCeleryExecutor(CeleryExecutor):
-    """Marks the run as alive from the process that hands out its steps, so that it outlives any one worker."""
+    """A Celery executor that marks the run as alive from the coordinating process, so it survives a worker's death."""
 
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
         home = Path(os.environ.get("AUG_HOME", DEFAULT_HOME))
@@ -27,7 +27,8 @@ class LiveCeleryExecutor(CeleryExecutor):
 
 @dg.executor(name="celery_workers", requirements=dg.multiple_process_executor_requirements())
 def worker_executor(context: dg.InitExecutorContext) -> CeleryExecutor:
-    """The broker's address holds its password, so it is no part of the configuration that is stored with a run."""
+    """The Celery executor. The broker URL holds a password, so it is read from the environment and kept out of the
+    run's stored configuration."""
     make: Any = celery_executor.executor_creation_fn
     broker, usual = worker_app.BROKER_URL, make(context._replace(executor_config={"retries": {"enabled": {}}}))
     return LiveCeleryExecutor(usual.retries, broker, broker, config_source=worker_app.SETTINGS)

@@ -1,4 +1,4 @@
-"""The jobs that operators, sensors and schedules launch. Each does what its command does."""
+"""The jobs that operators, sensors and schedules launch. Each does the same as the matching `aug` command."""
 
 import json
 import os
@@ -36,7 +36,7 @@ MOST_FILES_NAMED = 4
 
 
 def settle_seconds() -> float:
-    """How long the input folder must lie still before it is read."""
+    """How long the input folder must stay unchanged before it is read."""
     return float(os.environ.get("AUG_SETTLE_SECONDS", 20))
 
 
@@ -47,14 +47,15 @@ def set_off_by(state: FolderState, published: Pointer | None) -> str:
     )
 
 
-def _for_children(context: dg.OpExecutionContext) -> dict[str, str]:
+def _child_run_tags(context: dg.OpExecutionContext) -> dict[str, str]:
     run = context.instance.get_run_by_id(context.run_id) or context.run
     return {LAUNCHED_BY: run.run_id, SET_OFF_BY: run.tags.get(SET_OFF_BY, ""), "aug/part_of": run.job_name}
 
 
-def _still_folder(context: dg.OpExecutionContext, workspace: Workspace) -> str:
-    """The state of the input folder, once it lies still. The run is tagged with it, and with what changed."""
-    if FOLDER_STATE in context.run.tags:  # a sensor has watched it
+def _wait_for_stable_folder(context: dg.OpExecutionContext, workspace: Workspace) -> str:
+    """Wait until the input folder stops changing, and return its digest. Tags the run with that and with what
+    changed."""
+    if FOLDER_STATE in context.run.tags:  # the sensor that launched the run has already waited
         return context.run.tags[FOLDER_STATE]
     before, published = None, read_pointer(Path(workspace.home), workspace.pointer)
     while (state := folder_state(InputFolder(Path(workspace.input)))) != before:
@@ -71,7 +72,8 @@ def _has_workers() -> bool:
 
 
 def _unread_parts(workspace: Workspace, *steps: Step) -> Iterator[dg.DynamicOutput]:
-    """Each as its step's name and its file's. A feed's only new file is left to the feed's own step."""
+    """An output of [step name, file name] for each file of the steps' feeds that is not yet parsed and stored. If a
+    feed has only one such file, it is left for the feed's own step."""
     pipeline = workspace.open()
     for step in steps:
         parts = None if pipeline.find(step, Partition()) else parts_of(step, pipeline)
@@ -82,9 +84,9 @@ def _unread_parts(workspace: Workspace, *steps: Step) -> Iterator[dg.DynamicOutp
 
 @dg.op(out={"state": dg.Out(str), "parts": dg.DynamicOut(list)})
 def list_aq_parts(context: dg.OpExecutionContext, workspace: Workspace) -> Iterator[dg.Output | dg.DynamicOutput]:
-    """Wait for the input folder to lie still, and name the files of ANNUAL_QUANTITY that workers should read."""
+    """Wait for the input folder to stop changing, and list the ANNUAL_QUANTITY files that workers should parse."""
     with as_failure(), noting_refusals(workspace):
-        state = _still_folder(context, workspace)
+        state = _wait_for_stable_folder(context, workspace)
         pinned = begin(workspace.changed(folder_state=state), context.instance)
         parts = list(_unread_parts(pinned, annual_quantity)) if _has_workers() else []
     yield dg.Output(state, "state")
@@ -95,11 +97,11 @@ def list_aq_parts(context: dg.OpExecutionContext, workspace: Workspace) -> Itera
 def list_other_parts(
     context: dg.OpExecutionContext, workspace: Workspace, state: str, after: list[str]
 ) -> Iterator[dg.DynamicOutput]:
-    """Make the register of meter points, and name the files of METER_READS and METER_INFO that workers should read."""
+    """Build the register of meter points, and list the METER_READS and METER_INFO files that workers should parse."""
     if _has_workers():
         pinned = workspace.changed(folder_state=state)
         with as_failure(), noting_refusals(workspace):
-            run_stage((annual_quantity, meter_register), pinned, context.instance, tags=_for_children(context))
+            run_stage((annual_quantity, meter_register), pinned, context.instance, tags=_child_run_tags(context))
             parts = list(_unread_parts(pinned, meter_reads, meter_info))
         yield from parts
 
@@ -122,7 +124,7 @@ def read_changed_feeds(
     """Read the feeds that changed, and name the LDZs whose meters must be calculated again."""
     pinned = workspace.changed(folder_state=state)
     with as_failure(), noting_refusals(workspace):
-        run_stage(READ_FEEDS, pinned, context.instance, tags=_for_children(context))
+        run_stage(READ_FEEDS, pinned, context.instance, tags=_child_run_tags(context))
         stale = {partition.zone for stage in LDZ_STAGES for _, partition in stale_partitions(stage, pinned)}
     yield dg.Output(state, "state")
     for ldz in sorted(filter(None, stale)) if _has_workers() else ():  # else one run takes them all
@@ -134,14 +136,14 @@ def calculate_ldz(context: dg.OpExecutionContext, workspace: Workspace, state: s
     """Prepare one LDZ's reads and calculate its meters, on a worker."""
     with as_failure(), noting_refusals(workspace):
         for stage in LDZ_STAGES:
-            run_stage(stage, workspace.changed(folder_state=state), context.instance, ldz, _for_children(context))
+            run_stage(stage, workspace.changed(folder_state=state), context.instance, ldz, _child_run_tags(context))
     return ldz
 
 
 @dg.op
 def finish_statement(context: dg.OpExecutionContext, workspace: Workspace, state: str, ldzs: list[str]) -> None:
     """Materialise everything else that is stale, and publish the statement. Then redo any backfilled years."""
-    pinned, tags = workspace.changed(folder_state=state), _for_children(context)
+    pinned, tags = workspace.changed(folder_state=state), _child_run_tags(context)
     with as_failure(), noting_refusals(workspace):
         _, stale = refresh(pinned, context.instance, tags)
         context.log.info(
@@ -175,10 +177,12 @@ def _companion_job(method: Method, name: str) -> dg.JobDefinition:
         workspace = workspace.for_method(method.name)
         with as_failure(), noting_refusals(workspace):
             changes = last_changes(Path(workspace.home), method) | json.loads(workspace.changes)
-            pinned = workspace.changed(folder_state=_still_folder(context, workspace), changes=json.dumps(changes))
+            pinned = workspace.changed(
+                folder_state=_wait_for_stable_folder(context, workspace), changes=json.dumps(changes)
+            )
             if not method.last.partitions(pinned.open().parameters) and method.name == AQ:
                 raise InputError("The AQ review has no date. Set aq.calculation_date in parameters.toml.")
-            refresh(pinned, context.instance, _for_children(context))
+            refresh(pinned, context.instance, _child_run_tags(context))
 
     @dg.job(name=name, description=f"{method.title}: bring it up to date and publish it, as `{method.command}` does.")
     def job() -> None:

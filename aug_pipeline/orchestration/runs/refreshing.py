@@ -29,32 +29,33 @@ from aug_pipeline.store.atomic import read_json, write_json
 from aug_pipeline.store.results import Result, Store
 
 
-def _refusal(workspace: Workspace) -> Path:
+def _last_error_file(workspace: Workspace) -> Path:
     return Path(workspace.home, "store", f"refused-{workspace.method}.json")
 
 
 @contextmanager
 def noting_refusals(workspace: Workspace) -> Iterator[None]:
-    """Keep what stopped a refresh, for the `up_to_date` checks to give while the folder stays as it is."""
+    """Save the error that stops a refresh, so that `up_to_date` checks can show it until the input folder changes."""
     state = folder_state(InputFolder(Path(workspace.input)))
     try:
         yield
     except (InputError, RunFailed) as error:
         if not workspace.is_reproduction:
             with suppress(OSError):
-                write_json(_refusal(workspace), {"state": state.digest, "error": str(error)})
+                write_json(_last_error_file(workspace), {"state": state.digest, "error": str(error)})
         raise
     if not workspace.is_reproduction:
-        _refusal(workspace).unlink(missing_ok=True)
+        _last_error_file(workspace).unlink(missing_ok=True)
 
 
 def last_refusal(workspace: Workspace, state: FolderState) -> str | None:
-    found = read_json(_refusal(workspace))
+    found = read_json(_last_error_file(workspace))
     return f"The last refresh stopped: {found['error']}" if found and found["state"] == state.digest else None
 
 
 def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
-    """Clear up after dead runs, and pin the input folder, so that a file arriving midway cannot slip in half copied."""
+    """Clean up after dead runs, and return the workspace pinned to the input folder's present state. A file that
+    changes later then stops the run, rather than being read half copied."""
     pipeline = workspace.open()
     if not workspace.is_reproduction:
         fail_dead_runs(pipeline.store, instance)
@@ -66,7 +67,8 @@ def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
 
 
 def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
-    """The method's up-to-date files, published, and how many partitions had to be made for them."""
+    """Bring the method up to date and publish it, waiting for any other run on this home. Returns the published result
+    and the number of partitions that were stale."""
     turn = Store(Path(workspace.home)).lock(TURN)
     try:
         turn.acquire(blocking=False)
@@ -101,7 +103,7 @@ def _refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags) -> 
 
 
 def refresh_backfilled(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> list[str]:
-    """Redo the stale partitions that operators made beyond the statement's years. Returns what stopped any."""
+    """Recompute stale partitions that operators backfilled outside the statement's years. Returns any input errors."""
     problems: list[str] = []
     for stage in stages_of(STATEMENT):
         judge, offered = Judge(workspace.open()), set(known_keys(stage[0].by, instance).values())
@@ -122,7 +124,7 @@ def refresh_backfilled(workspace: Workspace, instance: dg.DagsterInstance, tags:
 
 
 def _discard_old_results(method: Method, pipeline: Pipeline) -> None:
-    """Statements themselves are all kept."""
+    """Delete older versions of the method's results from the store. Statements are never deleted."""
     for step in set(method.steps) - {aug_statement}:
         for partition in step.partitions(pipeline.parameters):
             pipeline.store.discard_older(pipeline.ensure(step, partition))

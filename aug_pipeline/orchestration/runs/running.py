@@ -20,13 +20,13 @@ from aug_pipeline.store.results import Result
 
 
 def make_ready(home: Path) -> None:
-    """Do the part of a first run that needs no input."""
+    """Create the home's Dagster instance and build the asset definitions: the start-up work that needs no input."""
     open_instance(home).dispose()
     assets_of(method_named(STATEMENT))
 
 
 def run_method(method: str, input_folder: Path, home: Path, out: Path, **fields: Any) -> Result:
-    """Bring its files up to date, and publish them. `fields` are those of a `Workspace`."""
+    """Bring a method's results up to date, and publish them. `fields` are further `Workspace` fields."""
     workspace = Workspace(input=str(input_folder), home=str(home), out=str(out), method=method, **fields)
     try:
         workspace.open()  # refuse a bad folder or parameter before anything is created

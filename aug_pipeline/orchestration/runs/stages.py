@@ -1,6 +1,7 @@
-"""One Dagster run for each stage of the graph that has stale assets.
+"""Launches one Dagster run for each stage that has stale assets.
 
-A Dagster run has one kind of partition, so the graph is cut into stages where that kind changes.
+A stage is a group of steps with the same partitioning. A Dagster run allows only one, so the graph is cut where it
+changes.
 """
 
 import logging
@@ -41,7 +42,8 @@ Stage = tuple[Step, ...]
 
 @cache
 def stages_of(name: str) -> tuple[Stage, ...]:
-    """The feeds come first. Each later stage takes all that is ready with the partitions of the first such step."""
+    """Split a method's steps into stages, in running order. The feeds come first. Each later stage takes the first step
+    that is ready, and every other ready step that is partitioned the same way."""
     waiting = method_named(name).steps
     stages: list[Stage] = []
     while waiting:
@@ -56,12 +58,12 @@ def stages_of(name: str) -> tuple[Stage, ...]:
 
 
 READ_FEEDS = stages_of(STATEMENT)[0]
-# What can be made for one LDZ without the others, and is worth a worker.
+# The stages that need only one LDZ's data, and are slow enough to send to a worker.
 LDZ_STAGES = (tuple(step for step in STEPS if step.by is By.LDZ and step is not ldz_months), (meter_consumption,))
 
 
 def run_name(steps: Stage) -> str:
-    """After the assets that the run makes or, if they are many, after their groups."""
+    """A stage's job name, made from its assets' names or, if there are many, their groups' names."""
     if all(step.group == "feeds" for step in steps):
         return "read_feeds"
     names = [step.name for step in steps] if len(steps) <= MOST_ASSETS_NAMED else [step.group for step in steps]
@@ -69,8 +71,8 @@ def run_name(steps: Stage) -> str:
 
 
 class _FollowCancellation(logging.Handler):
-    """Cancelling a refresh interrupts the stage run inside it, which Dagster would then call failed. This passes the
-    request on as soon as a step stops, before Dagster decides how the run ended."""
+    """Marks a stage run as cancelling when one of its steps stops because the parent refresh was cancelled. Dagster
+    would otherwise record the interrupted run as failed."""
 
     def __init__(self, instance: dg.DagsterInstance, run_id: str) -> None:
         super().__init__(logging.ERROR)
@@ -88,7 +90,7 @@ _HANDLER: ContextVar[logging.Handler] = ContextVar("handler")
 
 @dg.logger
 def _stage_logger(_: dg.InitLoggerContext) -> logging.Logger:
-    """It prints nothing: the run's events are all in Dagster's event log."""
+    """A logger that prints nothing, since the run's events are all in Dagster's event log."""
     logger = logging.Logger("stage")
     logger.addHandler(_HANDLER.get(logging.NullHandler()))
     return logger
@@ -96,7 +98,7 @@ def _stage_logger(_: dg.InitLoggerContext) -> logging.Logger:
 
 @cache
 def _job(method: str, steps: Stage) -> dg.JobDefinition:
-    """Made for the run, and not listed in the web UI, where an operator would have no use for it."""
+    """The in-process job that materialises these steps. It is internal, so is not listed in the web UI."""
     return dg.Definitions(
         assets=assets_of(method_named(method)),
         asset_checks=DUE_CHECKS if method == STATEMENT else None,
@@ -125,7 +127,8 @@ def run_stage(
 
 
 def _unmetered(stale: list[tuple[Step, Partition]], year: int, instance: dg.DagsterInstance) -> set[Partition]:
-    """No statement needs a historic asset's forecast year, which the web UI would show as missing for ever."""
+    """Forecast-year partitions of stale historic assets that were never materialised. They get a "no figures" note, or
+    the web UI would show them as missing for ever."""
     shown = {
         step: instance.get_materialized_partitions(dg.AssetKey(step.name)) for step in dict(stale) if step.historic
     }
