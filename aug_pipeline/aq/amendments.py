@@ -27,7 +27,8 @@ def judge_amendments(
     dm_reads: pl.DataFrame,
     gas_year: int,
 ) -> pl.DataFrame:
-    """Those for `history`'s meter points, each with its `outcome` and the first `reason` that applies."""
+    """Accept, reject or refer the amendments for `history`'s meter points, giving each its `outcome` and the first
+    `reason` that applies."""
     parameters, rules = history.parameters, history.parameters.aq
     used = pl.when(status=CALCULATED).then(END)
     classes = {
@@ -66,13 +67,13 @@ def judge_amendments(
 
 
 def accepted_aqs(judged: pl.DataFrame) -> pl.DataFrame:
-    """Of several accepted for one meter point, the last submitted stands, and then the last reference."""
+    """Each meter point's `amended_aq`. Of several accepted, the last submitted wins, and then the last reference."""
     latest = pl.coalesce(pl.col("^net_of_subs_aq$"), "requested_aq").sort_by(SUBMITTED, "reference", "shipper").last()
     return judged.filter(outcome=ACCEPTED).group_by("mpr_id").agg(amended_aq=latest)
 
 
 def with_unknown_meters(judged: pl.DataFrame, amendments: pl.DataFrame) -> pl.DataFrame:
-    """Every amendment, once the LDZs have each judged their own."""
+    """Add to `judged` the amendments that no LDZ judged, rejected as `unknown_meter`."""
     unknown = amendments.join(judged, on=["shipper", "reference"], how="anti")
     rejected = unknown.with_columns(reason=pl.lit("unknown_meter")).with_columns(outcome())
     return pl.concat([judged, rejected], how="diagonal").select(judged.columns).sort("shipper", "reference")

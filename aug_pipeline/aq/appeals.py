@@ -31,9 +31,11 @@ def judge_appeals(
     histories: Iterable[History] = (),
     dm_reads: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """One row for each appeal. `final` holds the reviewed meter points of their supply points, with each `ldz`.
+    """Accept, reject or refer each appeal, in one row each. `final` holds the reviewed meter points of their supply
+    points, with each `ldz`.
 
-    Reads are set against those held in `histories`. A window is open in every year but from August to mid-September.
+    Reads are checked against those on record in `histories`. By default, the window is open in every year except from
+    August to mid-September.
     """
     rules, limit = parameters.aq, parameters.bands.ssp_limit
     opens, day = in_year(rules.appeals_open, gas_year), SUBMITTED.dt.strftime("%m-%d")

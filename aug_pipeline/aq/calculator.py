@@ -18,7 +18,7 @@ DAILY, FIRST, SECOND = pl.col("daily_metered"), pl.col("start_read"), pl.col("en
 
 
 def with_usual_meter(requests: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """Blank details are those of a metric meter with the usual units and the standard correction."""
+    """Fill in blank meter details: metric, with the usual units and the standard correction factor."""
     metering = parameters.metering
     return requests.with_columns(
         pl.col("imp_ind").fill_null(False),
@@ -28,7 +28,7 @@ def with_usual_meter(requests: pl.DataFrame, parameters: Parameters) -> pl.DataF
 
 
 def _metered(requests: pl.DataFrame, usable: pl.Expr, profiles: Profiles, parameters: Parameters) -> pl.DataFrame:
-    """The index's `moved`, with the volume, energy and WAALP."""
+    """Each request's index advance (`moved`) allowing for rollovers, with its volume, energy and Σ WAALP."""
     optional = [name for name in ("num_dials", "round_the_clock_ind", "requested_aq") if name not in requests.columns]
     step, metering = (
         pl.col("units") * pl.col("correction_factor") * cubic_metres(parameters.metering),

@@ -16,7 +16,8 @@ INDEX, KWH = pl.col("energy_index"), pl.col("kwh")
 
 
 def _days(reads: pl.DataFrame) -> pl.DataFrame:
-    """How far the index `moved` up to each gas day's end, which is that day's `kwh` if it was read the day before."""
+    """For each gas day, the index's advance since the previous read (`moved`). It is also the day's `kwh` if the two
+    reads are a day apart."""
     moved, daily = INDEX.diff().over("mpr_id"), (pl.col("read_date").diff() == A_DAY).over("mpr_id")
     return reads.sort("mpr_id", "read_date").select(
         "mpr_id", gas_day=pl.col("read_date") - A_DAY, moved=moved, kwh=pl.when(daily).then(moved)
@@ -24,12 +25,13 @@ def _days(reads: pl.DataFrame) -> pl.DataFrame:
 
 
 def peak_season(day: date) -> tuple[date, date]:
-    """1 October to 31 May: the latest that has reached its January."""
+    """The first and last days of the latest October-to-May season whose January has begun by `day`."""
     return date(day.year - 1, PEAK_MONTHS[0], 1), date(day.year, PEAK_MONTHS[-1], 31)
 
 
 def bottom_stops(reads: pl.DataFrame, sites: pl.DataFrame, day: date) -> pl.DataFrame:
-    """For each meter point, its supply point's highest day of one winter, from the reads before `day`.
+    """Each meter point's Bottom Stop SOQ: its supply point's highest daily kWh in the peak season, from the reads
+    before `day`.
 
     `bssoq_missing_days` counts the days on which any of its meters has no figure, so that the peak may be higher.
     """

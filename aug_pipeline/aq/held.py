@@ -1,4 +1,4 @@
-"""Setting a challenge's reads and meter against all that is held for its meter point."""
+"""Check the reads and meter details in an amendment or appeal against those on record ("held")."""
 
 import polars as pl
 
@@ -19,9 +19,9 @@ def with_held_dials(challenges: pl.DataFrame, history: History) -> pl.DataFrame:
 
 
 def disagreement(rows: pl.DataFrame, history: History, dm_reads: pl.DataFrame, start_needed: bool = True) -> pl.Expr:
-    """The first ground for referring each of the calculator's `rows`.
+    """The first reason to refer each of `rows` (from `speculative_aqs`) for conflicting with the records, or null.
 
-    An end read that is not held is none: a later read is the usual reason for a challenge.
+    An end read that is not on record is no such reason: a later read is the usual basis of a challenge.
     """
     ids, assets, daily = rows["mpr_id"], history.assets, Timeline(dm_reads, "read_date")
 
@@ -57,8 +57,8 @@ def disagreement(rows: pl.DataFrame, history: History, dm_reads: pl.DataFrame, s
 
 
 def _out_of_step(rows: pl.DataFrame, history: History) -> pl.Expr:
-    """The index must have moved at least as far as the held reads within the period show, no further than those
-    around it do, and by no whole turn that they cannot account for."""
+    """Whether a challenge's advance conflicts with the reads on record: it exceeds the advance between those around its
+    period, or is over half a turn of the dials from what those within the period imply."""
     valid, ids, start, end = history.valid, rows["mpr_id"], rows["start_read_date"], rows["end_read_date"]
 
     def moved(first: pl.Series, last: pl.Series) -> pl.Series:

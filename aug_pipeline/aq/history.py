@@ -15,7 +15,8 @@ DAY, VALUE = "meter_read_date", "meter_read_val"
 
 
 class History:
-    """A valid read is any prepared read that is not flagged as bad, unless it is an estimate that does not count.
+    """Look-ups in one LDZ's AQs, assets and reads. A valid read is any prepared read that is not flagged as bad, unless
+    it is an estimate that does not count.
 
     `set_aside` holds the reads that preparation left out, among which is the second of an exchange's two reads.
     """
@@ -34,7 +35,8 @@ class History:
         self._meters, self._set_aside = meters, set_aside
 
     def _doubted_by_reconciliation(self) -> pl.DataFrame:
-        """The reads that the reconciled estimate takes for a `misread`, or to close an `absurd` advance."""
+        """The reads that the reconciled estimate marks as a `misread`, or as ending an implausible (`absurd`)
+        advance."""
         if self._meters.reads.is_empty():
             return self._meters.reads.select("mpr_id", DAY).with_columns(misread=False, absurd=False)
         calendar = Calendar(self.profiles)
@@ -43,7 +45,8 @@ class History:
         return reads.filter(pl.col("misread") | pl.col("absurd")).select("mpr_id", DAY, "misread", "absurd")
 
     def _unusable_estimates(self) -> pl.Series:
-        """Those below the same meter's last actual read or, by the parameter, all."""
+        """Whether each read is an estimate to ignore: one below the same meter's last actual read, or any estimate if
+        `aq.estimates_are_valid` is off."""
         reads = self.reads.records
         estimated = reads["read_type_code"].cast(pl.String).is_in(ESTIMATES).fill_null(False)
         if not (self.parameters.aq.estimates_are_valid and estimated.any()):
@@ -65,7 +68,8 @@ class History:
         return (first <= end).fill_null(False)
 
     def _exchange_reads(self, set_aside: pl.DataFrame) -> pl.DataFrame:
-        """Each exchange's `closing` and `opening` index, where a read of the day can only be that one.
+        """Each exchange's `closing` (old meter) and `opening` (new meter) index, from the reads of that day. Either is
+        null if it cannot be identified.
 
         A closing read is no lower than the read before it, and an opening read is no higher than the read after it.
         """

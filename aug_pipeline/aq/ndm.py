@@ -17,7 +17,7 @@ AQ_DECIMALS = 6  # so that the last bit of a float cannot carry an AQ over a thr
 
 
 def far_enough_apart(start: pl.Expr, end: pl.Expr, rules: AqReview) -> pl.Expr:
-    """Six months and a day, counted back from the end read."""
+    """Whether two reads are over `shortest_period_months` apart (six months and a day), counted back from the end."""
     return start < end.dt.offset_by(f"-{rules.shortest_period_months}mo")
 
 
@@ -41,7 +41,9 @@ def annualised(rules: AqReview) -> pl.Expr:
 
 
 def choose_reads(meters: pl.DataFrame, history: History, monthly_reads: pl.DataFrame, day: date) -> pl.DataFrame:
-    """Add `start` and `end`. A meter is monthly read if its end read is among `monthly_reads`."""
+    """Add `start` and `end`, the rows of the valid reads to use. The end is the last before `day`. The start is the
+    last by the target date or, failing that, the first after it. A meter is monthly read, which sets its target, if its
+    end read is among `monthly_reads`."""
     valid, ids, rules = history.valid, meters["mpr_id"], history.parameters.aq
     end = valid.last_before(ids, day)
     weeks = pl.when("monthly").then(rules.monthly_target_weeks).otherwise(rules.other_target_weeks)
@@ -86,12 +88,13 @@ def last_winter(day: date) -> int:
 
 
 def winter_ends(year: int) -> tuple[date, date]:
-    """The days of the reads that would meter it exactly."""
+    """The read dates that would bound the year's winter exactly: 30 November and 31 March."""
     return date(year, WINTER_MONTHS[0], 1) - timedelta(days=1), last_day(year)
 
 
 def winter_consumption(meters: pl.DataFrame, history: History, day: date) -> pl.DataFrame:
-    """The last whole December to March, from the reads nearest to its ends, apportioned by WAALP."""
+    """Each meter point's kWh in the last whole December to March, from the reads nearest to its ends, apportioned by
+    WAALP."""
     eve, close = winter_ends(last_winter(day))
     valid, profiles = history.valid, history.profiles
 

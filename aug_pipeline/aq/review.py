@@ -112,7 +112,8 @@ def system_aqs(
 
 
 def _with_doubtful_reads(aqs: pl.DataFrame, history: History) -> pl.DataFrame:
-    """By the reconciled estimate's judgement. A misread between the two reads cancels itself out."""
+    """Add `doubtful_reads`: the reconciled estimate finds the start or end read to be a misread, or an advance between
+    them implausible. A misread between the two cancels itself out."""
     day = pl.col("meter_read_date")
     at_an_end = pl.col("misread") & ((day == START) | (day == END))
     within = pl.col("absurd") & day.is_between(START, END, "right")
@@ -123,7 +124,7 @@ def _with_doubtful_reads(aqs: pl.DataFrame, history: History) -> pl.DataFrame:
 
 
 def crosses_threshold(aq: pl.Expr, parameters: Parameters) -> pl.Expr:
-    """Exactly 73,200 kWh is an SSP."""
+    """Whether `aq` and the old AQ are on opposite sides of the SSP limit. Exactly 73,200 kWh is an SSP."""
     limit = parameters.bands.ssp_limit
     return ((aq > limit) != (pl.col("old_aq") > limit)).fill_null(False)
 
@@ -160,7 +161,8 @@ def hold_doubtful(proposed: pl.DataFrame) -> pl.DataFrame:
 
 
 def warn_of_doubts(proposed: pl.DataFrame, ldz: str) -> None:
-    """The published rules accept these AQs, so they stand until someone decides otherwise."""
+    """Warn of new AQs that have one of DOUBTS and no decision. The published rules accept them, so they stand unless
+    `aq.hold_doubtful` is set."""
     for doubt, words in DOUBTS.items():
         if (rows := proposed.filter(doubt, DECISION.is_null())).height:
             gwh = float((rows["proposed_aq"] - rows["old_aq"]).sum()) / KWH_PER_GWH
@@ -188,7 +190,8 @@ def decide(
 
 
 def _recalculate(asked: pl.DataFrame, history: History, dm_reads: pl.DataFrame) -> pl.DataFrame:
-    """From the held reads that an analyst names, which may be later than the calculation date."""
+    """Recalculate AQs from the reads that an analyst names, which may be later than the calculation date. Raises if any
+    cannot be."""
     rules, non_daily = history.parameters.aq, asked.filter(IS_NDM)
     rows = {end: history.valid_on(non_daily["mpr_id"], non_daily[f"{end}_read_date"]) for end in ("start", "end")}
     usable = pl.when(ndm.far_enough_apart(START, END, rules))
@@ -231,7 +234,7 @@ def finalise(
     own = (pl.col("status") == CALCULATED) | pl.col("amended_aq").is_not_null()
     final = proposed.join(accepted, on="mpr_id", how="left", maintain_order="left")
     final = final.with_columns(new_aq=new_aq, war=war, new_profile=wanted.replace_strict(usable).str.head(2))
-    profile = pl.col("new_profile") + _kind(pl.col("new_profile"), supplied.to_list(), parameters.aq)
+    profile = pl.col("new_profile") + _profile_suffix(pl.col("new_profile"), supplied.to_list(), parameters.aq)
     changed = own | (SITE.is_not_null() & own.any().over(SITE) & (profile != pl.col("profile")))
     final = final.with_columns(new_profile=pl.when(changed).then(profile))
     if lacking := sorted(final.select(wanted.filter(own & ~wanted.is_in(bands)).unique()).to_series()):
@@ -239,8 +242,9 @@ def finalise(
     return final
 
 
-def _kind(band: pl.Expr, supplied: list[str], rules: AqReview) -> pl.Expr:
-    """What follows the band in a profile: the W band by WAR if limits are given, and otherwise as it was."""
+def _profile_suffix(band: pl.Expr, supplied: list[str], rules: AqReview) -> pl.Expr:
+    """The new profile's suffix after its band number, such as B or W02: by WAR if limits are given, and otherwise the
+    old suffix where the new band has it."""
     old = pl.col("profile").str.slice(2)
     limits = {name: given for name in WAR_BANDS if (given := rules.war_limits.get(name, rules.war_limits.get("all")))}
     by_war = (

@@ -24,12 +24,13 @@ def sites_on(day: date, supply_points: pl.DataFrame, mmsps: pl.DataFrame) -> pl.
 
 
 def of_site(kwh: pl.Expr) -> pl.Expr:
-    """Summed over the supply point, where that is known."""
+    """`kwh` summed over the supply point, or the meter point's own if its supply point is unknown."""
     return pl.when(SITE.is_null()).then(kwh).otherwise(kwh.sort().sum().over(SITE).round(6))
 
 
 def site_crosses(aq: pl.Expr, parameters: Parameters) -> pl.Expr:
-    """A meter point with no `aq` keeps its old one. Exactly 73,200 kWh is an SSP."""
+    """Whether the supply point's total AQ crosses the SSP limit. A meter point with no `aq` keeps its old one. Exactly
+    73,200 kWh is an SSP."""
     limit, old = parameters.bands.ssp_limit, pl.col("old_aq")
     return ((of_site(aq.fill_null(old)) > limit) != (of_site(old) > limit)).fill_null(False) & old.is_not_null()
 

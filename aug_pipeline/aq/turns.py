@@ -1,4 +1,4 @@
-"""How far an index moved, with every turn of its dials. The statement's quarter-turn guess does not apply here."""
+"""Index advances, allowing for rollovers (turns of the dials). The statement's quarter-turn rule does not apply."""
 
 import polars as pl
 
@@ -17,7 +17,8 @@ def advances(steps: pl.DataFrame, expected: pl.Expr, as_noted: bool = True) -> p
 
 
 def with_moves(steps: pl.DataFrame, rules: AqReview) -> pl.DataFrame:
-    """Add `moved` to steps from one read to the next, which are in order within each `period`.
+    """Add `moved`, the index's advance with any rollovers, to steps from one read to the next. The steps must be in
+    order within each `period`.
 
     A step lasts `weight` days at seasonal normal weather, and `usual` is the units a day that the old AQ implies.
     A fall that is no likely turn stays negative. So a misread between two good reads cancels itself out.
@@ -29,14 +30,14 @@ def with_moves(steps: pl.DataFrame, rules: AqReview) -> pl.DataFrame:
     most = rules.turn_multiple * pl.max_horizontal(own, "usual") * (WEIGHT + NOISE_DAYS)
     steps = steps.with_columns(is_high=(pl.col("forward") > most).fill_null(False), is_proved=own.is_not_null())
 
-    def undoes_a_leap(offset: int) -> pl.Expr:
+    def cancels_a_jump(offset: int) -> pl.Expr:
         beside = pl.col("period") == pl.col("period").shift(offset)
         return beside & pl.col("is_high").shift(offset) & (DIFFERENCE + DIFFERENCE.shift(offset) >= 0)
 
     is_noted = (NOTED > 0).fill_null(False)
-    misread = (undoes_a_leap(1) | undoes_a_leap(-1)).fill_null(False) & (pl.col("is_proved") | ~is_noted)
+    misread = (cancels_a_jump(1) | cancels_a_jump(-1)).fill_null(False) & (pl.col("is_proved") | ~is_noted)
     farthest = pl.when(is_noted).then(1 - SMALL_STEP_BACK).otherwise(0.5) * TURN
     unlikely = pl.col("is_high") & (farthest < DIFFERENCE + TURN)
-    # Nearly a whole turn that no read notes is more often a slip, so it gets half of the usual benefit of the doubt.
+    # A small fall with no rollover noted is more often a misread than nearly a whole turn, so its limit is halved.
     unlikely |= (~is_noted & (-DIFFERENCE < SMALL_STEP_BACK * TURN) & (pl.col("forward") > most / 2)).fill_null(False)
     return steps.with_columns(moved=pl.when(falls & (misread | unlikely)).then(DIFFERENCE).otherwise("forward"))

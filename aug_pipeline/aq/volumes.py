@@ -10,12 +10,12 @@ from aug_pipeline.parameters.statement import Metering
 from aug_pipeline.reconciliation.units import full_turn
 from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP
 
-NEAR_THE_OLD_AQ = 4  # times
+NEAR_THE_OLD_AQ = 4  # use within this factor of the old AQ, either way, is near it
 SMALLER = sector_of_profile(pl.col("profile")) == SSP
 
 
 def cubic_metres(metering: Metering) -> pl.Expr:
-    """In one unit of a volume: a cubic foot or a cubic metre."""
+    """Cubic metres per unit of volume: a cubic foot's if `imp_ind`, and otherwise 1."""
     return pl.when("imp_ind").then(metering.cubic_metres_per_cubic_foot).otherwise(1.0)
 
 
@@ -61,7 +61,8 @@ def metered_volumes(periods: pl.DataFrame, history: History) -> pl.DataFrame:
 
 
 def _with_likelier_flag(steps: pl.DataFrame, metering: Metering) -> pl.DataFrame:
-    """Where the reads and the asset disagree on IMP_IND, the answers are 35 times apart, so the old AQ can choose."""
+    """Where the reads and the asset disagree on IMP_IND, take the reads' flag if it puts use near the old AQ. The two
+    answers are 35 times apart, so the AQ can tell them apart."""
     disputed, rises = (pl.col("read_as_imperial") != pl.col("imp_ind")).fill_null(False), DIFFERENCE > 0
     by_asset = DIFFERENCE.filter(disputed & rises).sum() / (pl.col("usual") * WEIGHT).filter(disputed & rises).sum()
     change = (
@@ -78,7 +79,8 @@ def _with_likelier_flag(steps: pl.DataFrame, metering: Metering) -> pl.DataFrame
 
 
 def _step_volumes(steps: pl.DataFrame, history: History) -> pl.DataFrame:
-    """From each valid read to the next. A volume or a count of turns that was worked out from a bad read is no use."""
+    """The volume from each valid read to the next. A metered volume or ROUND_THE_CLOCK_IND is ignored if it was not
+    measured from the previous valid read."""
     valid, assets, metering = history.valid, history.assets, history.parameters.metering
     row = valid.at(steps["last"], "row")
     steps = steps.with_columns(

@@ -13,7 +13,7 @@ MOST_NAMED = 5
 
 
 def in_words(days: pl.Series) -> str:
-    """Such as "3 days: 01/06/2021 to 02/06/2021, 09/06/2021"."""
+    """Describe some days for a message, such as "3 days: 01/06/2021 to 02/06/2021, 09/06/2021"."""
     run = (DAY.diff().dt.total_days() != 1).fill_null(True).cum_sum()
     runs = days.sort().to_frame("gas_day").group_by(run=run, maintain_order=True).agg(first=DAY.min(), last=DAY.max())
     named = [f"{first:%d/%m/%Y}" + f" to {last:%d/%m/%Y}" * (last > first) for _, first, last in runs.iter_rows()]
@@ -22,8 +22,8 @@ def in_words(days: pl.Series) -> str:
 
 
 def given_or_calculated(uig: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFrame:
-    """Each row's `uig_kwh`. From its terms, it is LDZ energy less DM energy, shrinkage and the day's ALLOCATIONS, and
-    null on a day with no allocation. A row that has both must agree with itself, but for rounding."""
+    """Each row's `uig_kwh`: UIG_ENERGY if given, or else LDZ energy less DM energy, shrinkage and the day's ALLOCATIONS
+    (null if there are none). Raises if a row has both forms and they differ by more than rounding."""
     on_its_days = allocations.filter(DAY.is_in(uig["gas_day"].implode()))
     ndm = on_its_days.group_by("ldz", DAY).agg(ndm=pl.col("allocated_energy").sort().sum(), eucs=pl.len())
     entered, given = pl.col("ldz_energy"), pl.col("uig_energy")
@@ -58,7 +58,8 @@ def daily_uig(rows: pl.DataFrame, ldz: str, days: pl.Series) -> pl.DataFrame:
 
 
 def added_to_allocation(daily: pl.DataFrame, is_supplied: bool, in_allocations: bool) -> pl.Series:
-    """What each day's ALLOCATIONS need added. It is null on a day that a supplied feed lacks."""
+    """The UIG to add to each day's ALLOCATIONS: 0 if they already include it or the feed is not supplied, and null on a
+    day that a supplied feed lacks."""
     if not is_supplied and not in_allocations and daily["uig_kwh"].has_nulls():
         notice(*UIG_NOT_SUPPLIED)
     return daily["uig_kwh"] if is_supplied and not in_allocations else pl.zeros(daily.height, eager=True)

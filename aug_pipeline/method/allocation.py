@@ -48,7 +48,8 @@ def allocated_energy(allocations: pl.DataFrame, ldz: str, year: int) -> float:
 def corrected_allocation(
     allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, ldz: str, year: int
 ) -> pl.DataFrame:
-    """An LDZ meter that under-read, or a DM or unique site that over-read, left the allocation too small."""
+    """The year's allocation, and its corrections for known meter errors and found DM sites. An LDZ meter that
+    under-read, or a DM or unique site that over-read, left the allocation too small."""
     signed = _SIGN * energy_in_year(year)
     claim = pl.col("source").eq_missing("MOD0429")
     found_days = days_in_year(pl.col("start_date").fill_null(first_day(year)), pl.lit(last_day(year)), year)
@@ -66,7 +67,7 @@ def corrected_allocation(
 
 
 def daily_corrections(errors: pl.DataFrame, found_meters: pl.DataFrame, ldz: str, days: pl.Series) -> pl.Series:
-    """The same correction, on each of some days."""
+    """The correction of `corrected_allocation`, in kWh on each of `days`."""
     day, start, end = pl.col("day"), pl.col("start_date"), pl.col("end_date")
     found = found_meters.filter(pl.col("site_type_flag") != NDM_FLAG, ldz=ldz)
     rates = pl.concat(

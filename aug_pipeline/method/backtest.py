@@ -18,7 +18,7 @@ from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, last_day
 
 COLUMNS = ("mpr_id", "band", "status", "old_aq", "old_aq_date", "cwaalp", "year_fraction", "consumption_kwh")
 FOLDS = 5
-FEWEST_LOOKALIKES = 2  # the fewest that have a spread
+FEWEST_LOOKALIKES = 2  # a group needs two calculated rows to have a variance
 FEWEST_TO_SPLIT = 10  # calculated meter points with a stale AQ, and without, before a band tells them apart
 CONFIDENCE = 0.95
 FRACTION, KNOWN, ERROR = pl.col("year_fraction"), is_calculated(), pl.col("error_kwh")
@@ -49,10 +49,11 @@ def hide_and_estimate(
 
 
 def group_lookalikes(rows: pl.DataFrame, year: int, parameters: Parameters) -> pl.DataFrame:
-    """Number the groups that share a band, AQ=1 or not, a stale AQ or not, and a narrow range of AQ.
+    """Add `group`, which numbers the sets of similar meter points: the same band, AQ=1 or not, a stale AQ or not, and a
+    narrow range of AQ.
 
-    An AQ is stale if no review came in the year after, which often means that nobody read the meter.
-    A kind with n calculated rows is cut into √n / 2 ranges, so more data gives both closer and larger groups.
+    An AQ is stale if no review came in the year after, which often means that nobody read the meter. A set with n
+    calculated rows is cut into √n / 2 AQ ranges, so more data gives both closer and larger groups.
     """
     stale = ~pl.col("old_aq_date").is_between(last_day(year), last_day(year + 1), "right").fill_null(False)
     rarer = pl.min_horizontal((KNOWN & stale).sum(), (KNOWN & ~stale).sum()).over(scale_up.KIND)
@@ -96,7 +97,8 @@ def measure_errors(rows: pl.DataFrame) -> pl.DataFrame:
 def backtest_ldz(
     years: Iterable[tuple[int, pl.DataFrame, pl.DataFrame]], parameters: Parameters, seed: int
 ) -> pl.DataFrame:
-    """One row of sums over an LDZ's (year, results, other LDZs' samples). Only three sums a meter outlive a year."""
+    """Cross-validate one LDZ's scale-up, and return one row with its bias and variance, summed over `years`. Each of
+    those is (year, results, other LDZs' samples). To save memory, only three sums a meter are kept between years."""
     parts = {"spread": pl.col("spread"), "hidden": pl.when(KNOWN).then("spread"), "scatter": pl.col("scatter")}
     estimate = pl.col("estimate_kwh").filter(~KNOWN)
     by_meter, sums = pl.DataFrame(), []
@@ -124,7 +126,8 @@ def backtest_ldz(
 
 
 def intervals(sums: pl.DataFrame, total_ug: pl.DataFrame) -> pl.DataFrame:
-    """GWh a year, nationally and by LDZ. Gas that the scale-up overstates is missing from total UG."""
+    """Total UG corrected for the scale-up's bias, as a 95% interval in GWh a year, nationally and by LDZ. Gas that the
+    scale-up overstates is missing from total UG, so the bias is added."""
     years = total_ug["formula_year"].n_unique()
     ldzs = sums.join(total_ug.group_by("ldz").agg(pl.sum("total_ug_kwh")), on="ldz").sort("ldz")
     national = ldzs.select(pl.lit(NATIONAL).alias("ldz"), pl.exclude("ldz", "year_correlation").sum())

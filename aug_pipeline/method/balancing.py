@@ -41,9 +41,9 @@ def in_every_sector(component: pl.DataFrame) -> pl.DataFrame:
 
 
 def balancing_factors(total_ug: pl.DataFrame, components: pl.DataFrame) -> pl.DataFrame:
-    """What is left of each year's total UG after that same year's direct components, permanent and temporary.
+    """Each LDZ and year's balancing factor: total UG less that same year's direct components, permanent and temporary.
 
-    A total UG that has a `reconciled_adjustment_kwh` is taken with it.
+    `reconciled_adjustment_kwh` is added, if `total_ug` has that column.
     """
     direct = components.group_by(PLACE).agg(direct_permanent_kwh=PERMANENT.sum(), direct_temporary_kwh=TEMPORARY.sum())
     left = pl.col("total_ug_kwh") - pl.col("direct_permanent_kwh") - pl.col("direct_temporary_kwh")

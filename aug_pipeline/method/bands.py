@@ -7,7 +7,7 @@ from aug_pipeline.terms import BAND, BANDS, DM, DOMESTIC_PROFILE, LARGER, NDM_FL
 
 
 def band_of(aq: pl.Expr, bands: Bands) -> pl.Expr:
-    """An AQ exactly on a limit is in the lower band."""
+    """The consumption band of an AQ. One exactly on a limit is in the lower band."""
     limits_passed = pl.sum_horizontal((aq > limit).cast(pl.UInt8) for limit in bands.upper_limits)
     return pl.lit(pl.Series(BANDS, dtype=BAND)).gather(limits_passed)
 

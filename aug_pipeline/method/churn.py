@@ -59,6 +59,7 @@ def churn_lines(observed: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
 
 
 def share_remaining(months_since_anchor: pl.Expr, parameters: Parameters) -> pl.Expr:
-    """P: all of it until the first whole step after the anchor, then the churn line, which levels off."""
+    """P, the share of legacy AQ still in its category: 1 until the first whole step after the anchor month, then the
+    churn line, held constant after `churn.steps`."""
     steps = (months_since_anchor // parameters.sites.months_between_snapshots).clip(upper_bound=parameters.churn.steps)
     return pl.when(steps > 0).then(on_line(steps).clip(0, 1)).otherwise(1.0)

@@ -11,7 +11,7 @@ CHANGE = (pl.col("new_gwh") - pl.col("old_gwh")).alias("change_gwh")
 
 
 def movements(old: pl.DataFrame, new: pl.DataFrame, materiality_gwh: float) -> pl.DataFrame:
-    """A row for each LDZ, source and sector of two AUG tables. An LDZ that only one has gets no change, not zero."""
+    """The change between two AUG tables, by LDZ, source and sector. It is null for an LDZ that only one table has."""
 
     def cells(table: pl.DataFrame, name: str) -> pl.DataFrame:
         quantities = table.select("ldz", "source", **{sector: f"{sector}_gwh" for sector in SECTORS})
@@ -27,7 +27,7 @@ def movements(old: pl.DataFrame, new: pl.DataFrame, materiality_gwh: float) -> p
 
 
 def bridge_movements(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    """Each `line` of two balances, as a national mean over each one's own training years."""
+    """The change in each `line` of two balances, as national GWh a year over each one's own training years."""
 
     def means(balance: pl.DataFrame, name: str) -> pl.DataFrame:
         yearly = pl.col("^.*_kwh$").sum() / pl.col("formula_year").n_unique() / KWH_PER_GWH

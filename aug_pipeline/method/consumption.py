@@ -155,7 +155,7 @@ def spells_in_year(spells: pl.DataFrame, year: int) -> pl.DataFrame:
 
 
 def weigh_spells(spells: pl.DataFrame, profiles: Profiles, year: int) -> pl.DataFrame:
-    """One row per meter point, with its profile summed over its active days."""
+    """One row per meter point, with its profile summed over its active days, and the `year_fraction` that makes."""
     profiles.require(spells["profile"].unique(), year)
     profile = pl.col("profile")
     sums = {

@@ -14,7 +14,7 @@ PARTS = ("temperature_kwh", "pressure_kwh")
 
 
 def temperature_loss(celsius: pl.Expr, rules: Conversion) -> pl.Expr:
-    """As a share of what was billed."""
+    """The gas unbilled because it is colder than standard, as a share of what was billed."""
     return (KELVIN + rules.standard_celsius) / (KELVIN + celsius) - 1
 
 
@@ -32,7 +32,8 @@ def volume_conversion(
     year: int,
     rules: Conversion,
 ) -> pl.DataFrame:
-    """One LDZ and year's two parts. Consumption is shared between months as the allocation is.
+    """One LDZ and year's unbilled kWh from temperature and from pressure. Consumption is shared between months as the
+    allocation is.
 
     A part is blank unless its feed has all that it needs. No meter is taken to have a converter.
     """

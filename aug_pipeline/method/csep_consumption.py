@@ -66,7 +66,8 @@ def csep_consumption(
 
 
 def with_sncwv_year(rules: Csep, cseps: pl.DataFrame, sncwv_factors: pl.DataFrame, first_year: int) -> Csep:
-    """Factors that are supplied with a later history than the published year's are taken to be for its first."""
+    """`rules` with `sncwv_year` moved to `first_year`, if SNCWV_FACTORS are supplied, CSEPS start after the default
+    year, and the user has not set it."""
     if (
         "sncwv_year" in rules.model_fields_set
         or sncwv_factors.is_empty()
@@ -87,7 +88,10 @@ def weather_factors(estimate: pl.DataFrame, profiles: Profiles, year: int) -> pl
 
 
 def adjust_to_weather(estimate: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
-    """A refinement. AQs are at seasonal normal, but the allocation that they come off is at the year's weather."""
+    """Scale `csep_kwh` from seasonal normal to the year's weather, keeping the old figure as `seasonal_normal_kwh`.
+
+    This is a refinement: AQs are at seasonal normal, but the allocation that they come off is at the year's weather.
+    """
     keys = factors.drop("weather_factor").columns
     return estimate.join(factors, on=keys, how="left", maintain_order="left").with_columns(
         seasonal_normal_kwh="csep_kwh", csep_kwh=pl.col("csep_kwh") * pl.col("weather_factor")
@@ -95,7 +99,7 @@ def adjust_to_weather(estimate: pl.DataFrame, factors: pl.DataFrame) -> pl.DataF
 
 
 def in_the_years_weather(estimate: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
-    """By `factors`, in place of any that the refinement has used."""
+    """`adjust_to_weather`, after undoing any weather adjustment that the estimate already has."""
     if "seasonal_normal_kwh" in estimate.columns:
         estimate = estimate.with_columns(csep_kwh="seasonal_normal_kwh").drop("weather_factor")
     return adjust_to_weather(estimate, factors)

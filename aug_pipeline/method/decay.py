@@ -110,7 +110,8 @@ def new_cohort_by_age(sites: pl.DataFrame, parameters: Parameters) -> pl.DataFra
 
 
 def choose_methods(new_cohort: pl.DataFrame, newest: date, parameters: Parameters) -> pl.DataFrame:
-    """`auto` is Method A only once new MPRNs have had time to reach the category, and none has."""
+    """Choose Method A or B for each category. `auto` gives A only if new MPRNs have had time to reach the category, and
+    none has."""
     rules = parameters.unregistered
     had_time = newest >= parameters.modifications.unregistered_anchor.replace(day=1)
     rows = []

@@ -13,7 +13,7 @@ CONFLICTING = "disagrees with another row of the same meter point and date"
 
 
 class Sifted(NamedTuple):
-    """Every row given is in one of the two. `set_aside` has a `reason`."""
+    """Rows split into those `kept` and those `set_aside`, which have a `reason`."""
 
     kept: pl.DataFrame
     set_aside: pl.DataFrame

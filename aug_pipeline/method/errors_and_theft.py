@@ -9,7 +9,8 @@ from aug_pipeline.terms import DM, HOURS_PER_YEAR, MJ_PER_KWH, NDM_LSP, SSP
 
 
 def error_share(parameters: Parameters) -> pl.Expr:
-    """A meter that idles under-reads, and one run flat out over-reads."""
+    """A meter's unrecorded gas as a share of its AQ: positive at low flow, where it under-reads, and negative near
+    capacity, where it over-reads."""
     rules = parameters.meter_errors
     capacity = pl.col("capacity_m3h")
     hourly_flow = pl.col("aq") / HOURS_PER_YEAR * MJ_PER_KWH / rules.calorific_value
@@ -23,13 +24,14 @@ def error_share(parameters: Parameters) -> pl.Expr:
 
 
 def metered_sites(capacities: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """Those whose errors count, each with its `sector`."""
+    """The sites whose meter errors count, each with its `sector`: those with a capacity, and DM only if
+    `include_dm`."""
     counted = (pl.col("sector") != DM) | parameters.meter_errors.include_dm
     return capacities.with_columns(sector_of_site(parameters.bands)).filter(pl.col("capacity_m3h") > 0, counted)
 
 
 def consumer_meter_errors(capacities: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """Permanent, signed, and the same every year."""
+    """UG from consumer meter errors, by LDZ and sector. It is permanent, signed, and the same every year."""
     return (
         metered_sites(capacities, parameters)
         .group_by("ldz", "sector")
@@ -39,7 +41,7 @@ def consumer_meter_errors(capacities: pl.DataFrame, parameters: Parameters) -> p
 
 
 def detected_theft(thefts: pl.DataFrame, year: int) -> pl.DataFrame:
-    """Temporary, in the years in which it happened. Alleged theft does not count."""
+    """The year's part of detected theft, by LDZ and sector, as temporary UG. Alleged theft does not count."""
     return (
         thefts.filter(status="DETECTED")
         .group_by("ldz", sector=pl.when(ssp_lsp="SSP").then(pl.lit(SSP)).otherwise(pl.lit(NDM_LSP)))

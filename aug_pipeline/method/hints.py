@@ -13,7 +13,8 @@ SUSPICIOUS_JUMP = 8  # the nearest usual mix-ups, cubic metres and therms, are 1
 
 
 def meter_hints(reads: pl.DataFrame, recorded: Timeline, assets: pl.DataFrame) -> pl.DataFrame:
-    """`mpr_id` and `hint`. Each of `reads` has the row of its `asset` in `recorded`."""
+    """`mpr_id` and `hint` for meter points whose imperial flags or units disagree between the reads and the asset. Each
+    of `reads` has the row of its `asset` in `recorded`."""
     flags = reads.select("mpr_id").filter(reads["imp_ind"] != recorded.at(reads["asset"], "imp_ind"))
     units = assets.filter(pl.col("stated_units") != pl.col("inferred_units")).select("mpr_id")
     found = {IMPERIAL_FLAGS_DIFFER: flags, UNITS_DIFFER: units}
@@ -21,7 +22,8 @@ def meter_hints(reads: pl.DataFrame, recorded: Timeline, assets: pl.DataFrame) -
 
 
 def small_meters_with_large_eucs(results: pl.DataFrame, bands: Bands) -> pl.DataFrame:
-    """A multi-meter supply point explains such a meter: its EUC is that of the whole supply point."""
+    """Meter points with an SSP's AQ and a larger site's EUC. A multi-meter supply point explains this, since the EUC is
+    that of the whole supply point."""
     odd = (pl.col("sector") != SSP) & (pl.col("old_aq") <= bands.ssp_limit)
     return results.select("mpr_id", "profile", "old_aq").filter(results.select(odd).to_series())
 
@@ -42,7 +44,8 @@ def warn_of_jumps(rows: pl.DataFrame, what: str, when: str, size: pl.Expr, by: t
 
 
 def warn_of_mixed_dafs(factors: pl.DataFrame, ldz: str) -> None:
-    """A positive DAF goes with an EWCF, and a negative one with a WCF in degrees."""
+    """Warn if FACTORS have DAFs of both signs. A positive DAF goes with an EWCF, a negative one with a WCF in
+    degrees."""
     if (factors["daf"] > 0).any() and (factors["daf"] < 0).any():
         message = f"{ldz}'s FACTORS have both positive and negative DAFs, so they may mix the older and newer kinds."
         notice("mixed_dafs", f"{message} Check that each row's EWCF is of its own DAF's kind.")

@@ -52,12 +52,13 @@ def unknown_project_aq(
 
 
 def project_trends(observed: pl.DataFrame) -> pl.DataFrame:
-    """Step 10: a line in months through every snapshot."""
+    """Step 10: fit a straight line of Unknown Project AQ against month, for each LDZ and sector."""
     return fit_lines(observed.with_columns(month=month_numbers(pl.col("snapshot"))), ["ldz", "sector"], "month", "aq")
 
 
 def unregistered_on_known_cseps(known: pl.DataFrame, year: int) -> pl.DataFrame:
-    """Steps 1 to 4. Xoserve counts notifications and not sites, so their number is capped by what the AQ implies."""
+    """Steps 1 to 4: unregistered AQ and sites on known CSEPs, by LDZ and sector. Xoserve counts notifications and not
+    sites, so their number is capped by what the AQ implies."""
     count = pl.col("count_of_supply_points")
     return (
         nearest_set(known, first_day(year))
@@ -77,7 +78,8 @@ def unregistered_on_known_cseps(known: pl.DataFrame, year: int) -> pl.DataFrame:
 
 
 def igt_cseps(trends: pl.DataFrame, known: pl.DataFrame, year: int) -> pl.DataFrame:
-    """Steps 11 and 12: smaller sites' gas is permanent, and larger sites' is backbilled."""
+    """Steps 11 and 12: the year's iGT CSEP UG, by LDZ and sector. Smaller sites' gas is permanent, and larger sites' is
+    backbilled, and so temporary."""
     april = month_number(first_day(year))
     projects = pl.mean_horizontal(on_line(pl.lit(april + n)).clip(lower_bound=0) for n in SNAPSHOT_MONTHS_AFTER_APRIL)
     total = pl.col("unknown_projects_kwh") + pl.col("unregistered_aq")

@@ -8,7 +8,7 @@ from aug_pipeline.terms import NDM_FLAG
 
 
 def sift_aq_records(records: pl.DataFrame) -> Sifted:
-    """Of two AQ records of one date, the larger stands."""
+    """Keep one AQ record for each meter point and date: that with the largest AQ."""
     return one_per_day(records, "aq_effective_date", [pl.col("aq")])
 
 
@@ -18,7 +18,7 @@ def home_ldzs(aq_records: pl.DataFrame) -> pl.DataFrame:
 
 
 def live_switches(new_lost_sites: pl.DataFrame) -> pl.DataFrame:
-    """A start switches a meter point on and an end switches it off; on one day they cancel."""
+    """The dates on which each meter point became `live` or ceased to be. A start and an end on one day cancel."""
     switches = (
         pl.concat(
             new_lost_sites.select("mpr_id", start=column, live=pl.lit(live))
@@ -47,12 +47,12 @@ def _until_next_start() -> pl.Expr:
 
 
 def daily_metered_spells(aq_records: pl.DataFrame) -> pl.DataFrame:
-    """From `start` to the day before `until`, the meter point was not NDM."""
+    """The periods in which each meter point was not NDM, from `start` to the day before `until`."""
     return ndm_switches(aq_records).with_columns(_until_next_start()).filter(~pl.col("ndm"))
 
 
 def live_spells(aq_records: pl.DataFrame, new_lost_sites: pl.DataFrame) -> pl.DataFrame:
-    """From `start` to the day before `until`, the meter point was live, and either `ndm` or not."""
+    """The periods in which each meter point was live, from `start` to the day before `until`, each `ndm` or not."""
     ndm = Timeline(ndm_switches(aq_records), "start")
     live = Timeline(live_switches(new_lost_sites.join(ndm.records, on="mpr_id", how="semi")), "start")
     changes = (

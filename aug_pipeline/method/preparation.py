@@ -46,7 +46,8 @@ def prepare_meters(
     profiles: Profiles,
     metering: Metering,
 ) -> Preparation:
-    """`aq_records` have been through `sift_aq_records`; the other frames are as the feeds give them."""
+    """Sort and deduplicate reads and assets, find advances and bad reads, and infer each meter's units. `aq_records`
+    have been through `sift_aq_records`; the other frames are as the feeds give them."""
     profiles.require([DOMESTIC_PROFILE])
     aq_records = in_date_order(aq_records, "aq_effective_date")
     if "num_dials" not in meter_info.columns:
@@ -70,14 +71,15 @@ def prepare_meters(
 
 
 def read_precedence() -> pl.Expr:
-    """Estimates rank lowest, then actual reads, then replacements by their number."""
+    """A rank for choosing between reads of one day: estimates lowest, then actual reads, then replacements by
+    number."""
     code = pl.col("read_type_code").cast(pl.String)
     number = code.str.extract(r"(\d+)$").cast(pl.Float64).fill_null(0)
     return pl.when(code.str.contains(REPLACEMENT_READ)).then(number).when(code.is_in(ESTIMATES)).then(-2).otherwise(-1)
 
 
 def usable_reads(reads: Sifted, aq_records: pl.DataFrame, profiles: Profiles) -> Sifted:
-    """Those inside the profiles' dates, and with an NDM day on at least one side."""
+    """Keep the reads that are inside the profiles' dates and have an NDM day on at least one side."""
     not_ndm, days = Timeline(daily_metered_spells(aq_records), "start"), reads.kept["meter_read_date"]
     until = not_ndm.at(not_ndm.last_before(reads.kept["mpr_id"], days), "until")
     outside = ~days.is_between(profiles.first_day - ONE_DAY, profiles.last_day)
@@ -130,7 +132,8 @@ def add_advances(reads: pl.DataFrame, profiles: Profiles, metering: Metering) ->
 
 
 def bad_reads() -> pl.Expr:
-    """Up, down, up: the read at one end of the fall is bad (appendix B, BAD_READ). Seen from the third read."""
+    """Whether each read is bad (appendix B, BAD_READ). Where the index rises, falls and rises, the read before the fall
+    is bad if the first rise exceeds the fall. Otherwise the read after it is, if the second rise does."""
     c1, c2, c3 = pl.col("advance").shift(), pl.col("advance"), pl.col("advance").shift(-1)
     zigzag = ((c1 > 0) & (c2 < 0) & (c3 > 0)).fill_null(False)
     second_is_bad = zigzag & (c1 > -c2)

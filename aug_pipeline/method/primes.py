@@ -1,4 +1,4 @@
-"""Prime and sub meters (6.3.2, post processing): a prime's own use is what its subs did not take."""
+"""Prime and sub meters (6.3.2, post processing): a prime's own use is its metered gas less its subs'."""
 
 import polars as pl
 
@@ -10,7 +10,8 @@ ROUNDING_ERROR = 1e-10  # as a share of the prime's gross consumption
 
 
 def implied_aq() -> pl.Expr:
-    """Step 15, over the active days, so that a part-year site does not look small."""
+    """Step 15: the AQ that the consumption implies. It uses active days only, so a part-year site does not look
+    small."""
     return pl.col("consumption_kwh") * DAYS_PER_YEAR / pl.col("active_waalp")
 
 
@@ -21,7 +22,8 @@ def _among(rows: pl.DataFrame, mpr_ids: pl.Series) -> pl.Series:
 def deduct_subs(
     meters: pl.DataFrame, subs: pl.DataFrame, aq_records: pl.DataFrame, daily_metered: pl.DataFrame
 ) -> pl.DataFrame:
-    """Judge each calculated prime on its subs' own results, before any deduction from them."""
+    """Deduct the subs' consumption from each prime's. A calculated prime fails if a sub is DM, failed or unknown, or
+    the result is negative. A sub that is itself a prime counts as it was before its own deduction."""
     sub = pl.col("mpr_id")
     subs = subs.filter(
         pl.col("prime_mpr_id").is_in(meters["mpr_id"].filter(_among(meters, subs["prime_mpr_id"])).implode())

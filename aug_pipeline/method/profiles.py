@@ -37,8 +37,8 @@ def daily_profiles(factors: pl.DataFrame, metering: Metering) -> pl.DataFrame:
 
 
 def with_stand_ins(daily: pl.DataFrame) -> pl.DataFrame:
-    """Outside the days that FACTORS give for it, 01B is 01BND and 02B is 02BNI. Before a split profile's first day, or
-    if it has none, it is its band's. A hole in the middle of a profile stays a hole."""
+    """Extend profiles across the change of EUC codes. Outside their own dates, 01B copies 01BND and 02B copies 02BNI. A
+    split profile copies its band's before its first day, or throughout if it has none. Holes in the middle stay."""
     day = pl.col("gas_day")
     if not daily["profile"].is_in(SPLIT_PROFILES).any():
         return daily
@@ -102,11 +102,12 @@ class Profiles:
         return up_to(through) - up_to(after)
 
     def over_year(self, measure: str, profile: pl.Expr, year: int) -> pl.Expr:
-        """CWAALP, for `waalp`."""
+        """Σ `measure` over the formula year. For `waalp`, that is CWAALP."""
         return self.between(measure, profile, pl.lit(last_day(year - 1)), pl.lit(last_day(year)))
 
     def by_day(self, measure: str) -> np.ndarray:
-        """A row for each of PROFILES, and a column for each day from the eve of the first, which is zero.
+        """`measure` as an array, with a row for each of PROFILES and a column for each day. Column 0, the day before
+        the first, is zero.
 
         One that is absent or has a hole takes its band's B profile or, failing that, the nearest below.
         """

@@ -73,7 +73,8 @@ def _aq_ratios(sample: pl.DataFrame) -> pl.DataFrame:
 
 
 def scale_up_statistics(own: pl.DataFrame, national: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """The LDZ's own statistic where enough rows are behind it, else the national one."""
+    """The consuming share and mean kWh for estimating failed meter points, by band and AQ=1 or not. Each is the LDZ's
+    own if its sample is large enough, and otherwise the national one."""
 
     def enough(rows: str) -> pl.Expr:
         return (pl.col(rows) >= parameters.scale_up.minimum_sample).fill_null(False)

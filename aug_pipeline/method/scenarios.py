@@ -24,7 +24,8 @@ UNPUBLISHED = "unpublished parameter"
 
 
 class Reading(Enum):
-    """The other reading of a ruling. No parameter selects one, so no statement can be made with it."""
+    """An alternative interpretation of the Statement, where we had to choose one. No parameter selects these, so no
+    statement can be made with them."""
 
     FORECAST_COMPONENTS = "balancing factor net of the forecast year's components"
     LDZ_THROUGHPUT = "a throughput ratio for each LDZ"

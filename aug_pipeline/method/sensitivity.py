@@ -22,7 +22,8 @@ NEAREST_KWH = 6  # decimals of a GWh, so that the last digits of a float sum do 
 
 @dataclass(frozen=True)
 class Workings:
-    """What one statement was made from. It serves the changes in `scenarios`, none of which reaches a meter."""
+    """A statement's intermediate tables, from which `table` recalculates it. They suffice for the changes in
+    `scenarios`, none of which alters a meter point's consumption."""
 
     total_ug: pl.DataFrame
     consumption: pl.DataFrame
@@ -43,7 +44,7 @@ class Workings:
     def table(self, parameters: Parameters, reading: Reading | None = None) -> pl.DataFrame:
         """What a run with these parameters would publish."""
         trained, printed = YEAR.is_in(parameters.training_years), reading is Reading.PRINTED_CSEP_FORMULA
-        cseps = self._once((parameters.csep, printed), lambda: self._csep_estimates(parameters, printed))
+        cseps = self._cached((parameters.csep, printed), lambda: self._csep_estimates(parameters, printed))
         components = self._components(parameters)
         past, forecast = components.filter(trained), components.filter(formula_year=parameters.forecast_year)
 
@@ -67,15 +68,16 @@ class Workings:
         return pl.concat(tables).group_by("ldz", "source", maintain_order=True).sum()
 
     def _reconciled_cseps(self, cseps: pl.DataFrame, weather: pl.DataFrame) -> pl.DataFrame:
-        """Each LDZ's stored figures, moved by the same share as the published formula's total in the years' weather."""
-        own = self._once((self.parameters.csep, False), lambda: self._csep_estimates(self.parameters, False))
+        """The stored reconciled CSEP kWh, scaled in each LDZ by the proportion in which the scenario changes the
+        published formula's weather-adjusted total."""
+        own = self._cached((self.parameters.csep, False), lambda: self._csep_estimates(self.parameters, False))
         now, before = (
             in_the_years_weather(each, weather).group_by("ldz").agg(pl.sum("csep_kwh")) for each in (cseps, own)
         )
         moved = now.join(before, on="ldz").select("ldz", by=(pl.col("csep_kwh") / pl.col("csep_kwh_right")).fill_nan(1))
         return self.total_ug.join(moved, on="ldz").with_columns(pl.col("csep_kwh") * pl.col("by"))
 
-    def _once(self, key: Hashable, make: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+    def _cached(self, key: Hashable, make: Callable[[], pl.DataFrame]) -> pl.DataFrame:
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
@@ -92,9 +94,9 @@ class Workings:
         return estimates
 
     def _components(self, parameters: Parameters) -> pl.DataFrame:
-        """The sources that no scenario can change are kept as they were stored."""
-        sites = self._once((parameters.unregistered, parameters.churn), lambda: self._site_components(parameters))
-        errors = self._once(parameters.meter_errors, lambda: consumer_meter_errors(self.capacities, parameters))
+        """The direct components under these parameters. Those that no scenario can change are kept as stored."""
+        sites = self._cached((parameters.unregistered, parameters.churn), lambda: self._site_components(parameters))
+        errors = self._cached(parameters.meter_errors, lambda: consumer_meter_errors(self.capacities, parameters))
         every_year = self.components.select(PLACE).unique().join(errors, on="ldz")
         kept = self.components.filter(~pl.col("source").is_in([*SNAPSHOT_SOURCES, METER_ERRORS]))
         # An LDZ with no meter capacities has no errors, and still has its row in the table.

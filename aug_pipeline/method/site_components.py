@@ -35,7 +35,7 @@ def site_component(
     year: int,
     parameters: Parameters,
 ) -> pl.DataFrame:
-    """Σ month weight × that month's annual rate, by LDZ and sector.
+    """One category's permanent and temporary kWh in the year, by LDZ and sector: Σ month weight × annual rate.
 
     `model` comes from `decay_model`, or for Shipperless <12 Months from `visit_model`.
     """
@@ -75,7 +75,8 @@ def shipperless_rates(source: str, parameters: Parameters) -> Rates:
 
 
 def level() -> pl.Expr:
-    """6.9: steady up to the newest snapshot, and from then on the chosen extrapolation."""
+    """6.9: a month's annual rate. It is the steady rate before the newest snapshot, and then the chosen
+    extrapolation."""
     ahead = month_numbers(MONTH) - month_numbers(pl.col("newest"))
     return (
         pl.when((ahead < 0) | (pl.col("extrapolation") == "steady"))
@@ -123,7 +124,8 @@ def visit_model(
 
 
 def shipperless_under_12m_rates(coefficients: Coefficients, parameters: Parameters) -> Rates:
-    """An SSrP site can be backbilled only if its new meter's install date is known."""
+    """The total and permanent annual rates of Shipperless <12 Months. An SSrP site can be backbilled only if its new
+    meter's install date is known."""
     mods = parameters.modifications
     pts = pl.col("base") * pl.col("pts_share")
     ssrp = (pl.col("base") - pts) * parameters.shipperless.new_meter_share

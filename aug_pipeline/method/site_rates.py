@@ -42,7 +42,8 @@ def _share(flags: pl.Series, if_none: float) -> float:
 def site_coefficients(
     sites: pl.DataFrame, connections: pl.DataFrame, confirmed: pl.DataFrame, modifications: Modifications
 ) -> Coefficients:
-    """Steps 5, 6, 12 and 17. A new-cohort share with no rows behind it takes the legacy one."""
+    """Steps 5, 6, 12 and 17: the national shares of sites that flow gas, go unbilled, are reconfirmed or have no meter
+    install date. A share for new MPRNs that has no data takes the legacy one."""
     created_before = pl.col("mprn_creation_date") < modifications.mod_0410a
     connections = connections.with_columns(flowed=pl.col("opening_read") != pl.col("asset_read"))
     legacy, new = connections.filter(created_before), connections.filter(~created_before)

@@ -1,4 +1,4 @@
-"""Dated records of meter points, sorted once, in which "the last before" and "the first after" are look-ups."""
+"""As-of look-ups in meter points' dated records: the last record before a day, or the first after it."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,8 +20,8 @@ _ROWS_WORTH_A_THREAD = 200_000
 Days = pl.Series | date
 
 
-def _side_by_side(work: Callable[[Any], Any], parts: Iterable[Any], rows: int) -> list[Any]:
-    """On as many threads as Polars has, if the rows are enough to pay for them."""
+def _map_in_threads(work: Callable[[Any], Any], parts: Iterable[Any], rows: int) -> list[Any]:
+    """Map `work` over `parts`, on up to as many threads as Polars has if there are enough `rows` to gain by it."""
     if (count := min(pl.thread_pool_size(), rows // _ROWS_WORTH_A_THREAD)) < 2:
         return list(map(work, parts))
     with ThreadPoolExecutor(count) as threads:
@@ -38,8 +38,8 @@ def _stamps_of(records: pl.DataFrame, day: str) -> pl.Series:
 
 
 def _order_of(mpr_ids: pl.Series, days: pl.Series) -> pl.Series:
-    """By day and then, keeping that order, by meter point. Sorting a key with its row number packed below it is
-    several times quicker than asking for the order of the keys."""
+    """The stable sort order by meter point and then day. Sorting keys with the row number packed into their low bits is
+    several times quicker than an argsort."""
     rows = np.arange(len(days), dtype=np.int64)
 
     def order(keys: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
         return records
     order = _order_of(records["mpr_id"], records[day]) if len(stamps) in _ROWS_THAT_PACK else stamps.arg_sort()
     # Gathering from a column in many chunks is several times slower. A few at a time need less memory than all.
-    return pl.DataFrame(_side_by_side(lambda column: column.rechunk().gather(order), list(records), len(order)))
+    return pl.DataFrame(_map_in_threads(lambda column: column.rechunk().gather(order), list(records), len(order)))
 
 
 def same_meter(offset: int = 1) -> pl.Expr:
@@ -66,7 +66,7 @@ def same_meter(offset: int = 1) -> pl.Expr:
 
 
 def _place_of(ordered: np.ndarray, value: int, after_equals: bool, near: int) -> int:
-    """Where `value` would be inserted. It looks in widening steps from the place `near`, and then by halves."""
+    """The index at which `value` would be inserted, by a galloping search from index `near`."""
     low, high, step = near, near, 1
     while low > 0 and not (ordered[low - 1] < value or (after_equals and ordered[low - 1] == value)):
         low, high, step = max(low - step, 0), low - 1, 2 * step
@@ -105,7 +105,8 @@ def _wanted(mpr_ids: pl.Series, days: Days) -> np.ndarray:
 
 @compiled
 def _find_own_rows(stamps: np.ndarray, wanted: np.ndarray, after_equals: bool, back: int, rows: np.ndarray) -> None:
-    """Each wanted stamp's place, less `back`; or −1 if the record there is not of the same meter point."""
+    """Write to `rows` each wanted stamp's insertion index less `back`, or −1 if that row is not of the same meter
+    point."""
     place = 0
     for question in range(len(wanted)):
         place = _place_of(stamps, wanted[question], after_equals, place)
@@ -115,7 +116,7 @@ def _find_own_rows(stamps: np.ndarray, wanted: np.ndarray, after_equals: bool, b
 
 
 class Timeline:
-    """Records in order of meter point and day. Each look-up answers with one row number per question, or null."""
+    """Records sorted by meter point and day. Each look-up returns a row number, or null, for each id given."""
 
     def __init__(self, records: pl.DataFrame, day: str) -> None:
         stamps = _stamps_of(records, day)

@@ -14,14 +14,15 @@ from aug_pipeline.compiled import compiled
 
 
 class Periods(NamedTuple):
-    """Period p runs from the day after `edges[p]` to `edges[p + 1]`. `of_day` has each day's period."""
+    """Consecutive months or years, as day numbers. Period p runs from the day after `edges[p]` to `edges[p + 1]`.
+    `of_day` has each day's period."""
 
     edges: np.ndarray
     of_day: np.ndarray
 
 
 class Pieces(NamedTuple):
-    """Stretches of days, each used at a `level` of kWh on an average day: covered spans, gaps, or both."""
+    """Date ranges (covered spans, gaps, or both), each with its profile and its `level` in kWh on an average day."""
 
     profile: np.ndarray
     after: np.ndarray
@@ -30,7 +31,7 @@ class Pieces(NamedTuple):
 
     @classmethod
     def of(cls, profile: np.ndarray, after: np.ndarray, through: np.ndarray, level: np.ndarray) -> "Pieces":
-        """With the same array types every time, so that each loop is compiled once."""
+        """Build from arrays cast to fixed types, so that Numba compiles each loop only once."""
         return cls(
             whole_numbers(profile), whole_numbers(after), whole_numbers(through), np.require(level, float, ["C", "W"])
         )
@@ -68,7 +69,8 @@ def add_residuals(
     months: Periods,
     totals: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Add what each meter's advances have over what one steady level would give, spread over their months.
+    """Add up residuals by month: each span's volume less what its meter's mean level predicts. Spans longer than
+    `longest_days` are left out.
 
     `meters` has each one's first span, weight and subset. `totals` has each subset's residuals, volume and spans.
     """
@@ -93,7 +95,8 @@ def add_residuals(
 def add_products(
     pieces: Pieces, bases: Pieces, energy: np.ndarray, months: Periods, scratch: np.ndarray, products: np.ndarray
 ) -> None:
-    """Add each piece's gas in one month times its basis's gas in another. Both have the piece's profile.
+    """Add to `products[m, n]` each piece's gas in month m times the gas of its row of `bases` in month n. Both use the
+    piece's profile.
 
     `scratch` is two rows of zeros, with a column for each month.
     """

@@ -14,14 +14,14 @@ def _find_first_rows(keys: np.ndarray, first: np.ndarray) -> None:
 
 
 def first_rows(keys: np.ndarray, count: int) -> np.ndarray:
-    """For sorted keys from 0 to `count` − 1: key k's rows run from element k to before element k + 1."""
+    """Row offsets for sorted keys from 0 to `count` − 1: key k's rows are `first[k]:first[k + 1]`."""
     first = np.zeros(count + 1, np.int64)
     _find_first_rows(array_of(keys, np.int32), first)
     return first
 
 
 def nth_smallest(values: np.ndarray, count: int, n: int) -> float:
-    """Of the first `count` values, counting from 0. It reorders them (Hoare's selection)."""
+    """The nth smallest (from 0) of the first `count` values, by quickselect. It reorders them in place."""
     low, high = 0, count - 1
     while low < high:
         pivot, left, right = values[n], low, high

@@ -32,14 +32,15 @@ REASON = pl.Enum(list(REASONS))
 
 
 class Account(NamedTuple):
-    """`between` has a column of kWh for each year. `fills` are by `kind`, before their ratios."""
+    """Meter points' gas by year. `between` is the gas between reads, with a column of kWh for each year. `fills` are
+    the gaps' estimates by `kind`, before the fill ratios are applied."""
 
     between: pl.DataFrame
     fills: pl.DataFrame
 
 
 def in_parts(meters: PreparedMeters, most_reads: int) -> Iterator[PreparedMeters]:
-    """Whole meter points, a few at a time, so that the work stays in the processor's cache."""
+    """Split into batches of about `most_reads` reads, to fit the processor's cache. No meter point is split."""
     even = math.ceil(meters.reads.height / (math.ceil(meters.reads.height / most_reads) or 1)) or 1
     cuts = meters.reads["mpr_id"].gather_every(even, even).unique(maintain_order=True)
     places = [[0, *frame["mpr_id"].search_sorted(cuts, "left"), frame.height] for frame in meters]
@@ -52,7 +53,7 @@ def in_parts(meters: PreparedMeters, most_reads: int) -> Iterator[PreparedMeters
 def as_unread_meters(
     found: pl.DataFrame, like: PreparedMeters, calendar: Calendar, parameters: Parameters
 ) -> PreparedMeters:
-    """NDM meters found under Mod 0431, each with a present AQ and no read."""
+    """The NDM meters found under Mod 0431, as `PreparedMeters` with one current AQ each and no reads."""
     found = found.filter(site_type_flag=NDM_FLAG).sort("mpr_id")
     profile = band_of(pl.col("aq"), parameters.bands).cast(pl.String)
     records = found.select(
@@ -125,7 +126,7 @@ def account_of(rates: Rates) -> Account:
 
 
 def _years_of(calendar: Calendar) -> Periods:
-    """With a period for the days before its first whole year, and one for those after its last."""
+    """The calendar's years as `Periods`, plus one for the days before the first and one for those after the last."""
     return Periods(calendar._bounds, calendar._year_of)
 
 
@@ -142,7 +143,8 @@ def _add_at_edges(
     years: Periods,
     sums: np.ndarray,
 ) -> None:
-    """`volumes` are running totals with the daily factor and without it. `sums` has a row for each edge."""
+    """Accumulate the three sums of `gas_at_edges` in `sums`, which has a row for each year boundary. `volumes` are the
+    profiles' running totals with the daily factor and without it."""
     for span in range(len(kwh)):
         own, after, through = profile[covered.meter[span]], covered.after[span], covered.through[span]
         for edge in range(years.of_day[after + 1], years.of_day[through]):
@@ -155,10 +157,10 @@ def _add_at_edges(
 
 
 def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
-    """For each edge between years, the gas whose side of it rests on spreading: its sum, its sum of squares, and
-    what the daily factor `moved` across.
+    """For each year boundary, the gas that could belong to either year: its sum (`kwh`), its sum of `squares`, and how
+    much the daily factor `moved` across.
 
-    A span that lies across an edge, with a kWh before it and b after, puts ab / (a + b) in doubt.
+    A span that crosses a boundary, with a kWh before it and b after, counts ab / (a + b).
     """
     spans, calendar, sums = rates.spans, rates.calendar, np.zeros((len(rates.calendar.edges), 3))
     volumes, years = (calendar._running_totals()[1], plain._running_totals()[1]), _years_of(calendar)
@@ -168,7 +170,7 @@ def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
 
 
 def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:
-    """What the subs among the `linked` pieces take from their primes. Its figures are negative."""
+    """The subs' gas to deduct from their primes, as negative kWh. `linked` has the pieces of both."""
     cut = by_year(deductions(linked, subs), calendar)
     years = {str(year): pl.col("kwh").filter(formula_year=year).sum() for year in calendar.years}
     between = cut.filter(pl.col("kind").is_null()).group_by("mpr_id", maintain_order=True).agg(**years)

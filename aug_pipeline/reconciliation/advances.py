@@ -1,4 +1,4 @@
-"""Step 3: each pair of reads' advance, with every turn of the dials, and the reads that are misreads.
+"""Step 3: find the advance between each pair of reads, allowing for rollovers of the dials, and drop misreads.
 
 An advance's penalty is the log of the odds against it, given the meter's usual rate.
 """
@@ -20,11 +20,12 @@ from aug_pipeline.reconciliation.runs import runs_of
 from aug_pipeline.reconciliation.units import gauge_runs
 from aug_pipeline.terms import DAYS_PER_YEAR
 
+# Penalties: the caps for unusual use, that of an unbelievable advance, and the cost of each other explanation.
 MOST_FOR_LOW_USE, MOST_FOR_HIGH_USE, ABSURD = 2.0, 8.0, 10.0
 DROPPED_READ, TURN_NOT_NOTED, EXTRA_TURN = 3.5, 2.0, 1.5
 TAIL_DEGREES = 4  # of Student's t: real use has heavy tails
 NOISE_DAYS = 15  # even the shortest advance may be out by this many average days' gas
-ABSURD_AT_AN_END = 5.0  # there, one misread is enough to explain it
+ABSURD_AT_AN_END = 5.0  # a lower penalty for a run's first or last pair, which one misread can explain
 SUSPECTS = ((0, 0), (1, 1), (0, 1), (-1, 0), (1, 2))  # the first and last read dropped, counted from a pair's first
 _ORDINARY_PAIR = 0.7  # the penalty of an advance that is about one spread from the usual
 BILLED_WITHIN = 0.02
@@ -43,8 +44,8 @@ class _Reads(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """A rate is units of the index for each expected cubic metre. Beside the `usual` rate are the highest that the run
-    or its AQs make likely, and the highest that any of the site's AQs has `ever` implied."""
+    """One run's constants. The first three are rates, in index units per expected cubic metre: the `usual` one, the
+    `highest` that the run or its AQs make likely, and the highest that any of the site's AQs has `ever` implied."""
 
     usual: float
     highest: float
@@ -54,7 +55,7 @@ class _Run(NamedTuple):
 
 
 class _Rules(NamedTuple):
-    """The expected cubic metres of an average day, and then settings of `Reconciled`."""
+    """Settings of `Reconciled` for the compiled loops, after `a_day`: an average day's expected cubic metres."""
 
     a_day: float
     use_spread: float
@@ -65,7 +66,8 @@ class _Rules(NamedTuple):
     allow_unusual_use: float
 
 
-def _surprise(advance: float, expected: float, spread: float) -> float:
+def _use_penalty(advance: float, expected: float, spread: float) -> float:
+    """The penalty for an advance's distance from the expected one: Student's t negative log-likelihood, capped."""
     distance = (advance - expected) / spread
     surprise = (TAIL_DEGREES + 1) / 2 * math.log1p(distance**2 / TAIL_DEGREES)
     most = MOST_FOR_LOW_USE if distance < 0 else MOST_FOR_HIGH_USE
@@ -75,7 +77,8 @@ def _surprise(advance: float, expected: float, spread: float) -> float:
 def _likeliest(
     difference: float, turn: float, noted: float, expected: float, spread: float, as_noted: bool
 ) -> tuple[float, float]:
-    """Try the fewest turns that the reads force, those noted, and as many as come nearest to the expected advance."""
+    """The likeliest advance and its penalty. It tries three counts of rollovers: the fewest that the reads force, the
+    number `noted`, and the number that comes nearest to the expected advance."""
     fewest = max(np.ceil(-difference / turn), 0.0)
     as_given = noted if noted > fewest else fewest
     nearest = max(np.rint((expected - difference) / turn), fewest)
@@ -83,7 +86,7 @@ def _likeliest(
     for number, turns in enumerate((as_given, as_given, as_given) if as_noted else (fewest, as_given, nearest)):
         advance = difference + turns * turn
         against_notes = TURN_NOT_NOTED * (math.isfinite(noted) and turns != noted) + EXTRA_TURN * (turns > as_given)
-        penalty = _surprise(advance, expected, spread) + against_notes
+        penalty = _use_penalty(advance, expected, spread) + against_notes
         if number == 0 or penalty < best[1]:
             best = advance, penalty
     return best
@@ -115,7 +118,7 @@ def likeliest_advance(
 
 
 def _is_ordinary(reads: _Reads, run: _Run, rules: _Rules, first: int, last: int) -> bool:
-    """A quick test that spares most pairs the full one: no turn is possible, and nothing is high."""
+    """Whether a pair of reads is plainly sound (no rollover possible, advance not high), and so can skip `_judge`."""
     difference = reads.meter_read_val[last] - reads.meter_read_val[first]
     expected = run.usual * (reads.expected[last] - reads.expected[first] + NOISE_DAYS * rules.a_day)
     high = min(2.0, rules.absurd_multiple) * expected
@@ -148,7 +151,8 @@ def _judge(reads: _Reads, run: _Run, rules: _Rules, first: int, last: int, is_in
 
 
 def _errors_cancel(reads: _Reads, run: _Run, rows: np.ndarray) -> bool:
-    """Whether what these reads' advances have over the usual rate adds up to less than half of the largest."""
+    """Whether the advances' departures from the usual rate offset each other, as they do around a misread: their sum is
+    under half of the largest."""
     total = largest = 0.0
     for place in range(1, len(rows)):
         first, last = rows[place - 1], rows[place]
@@ -184,7 +188,8 @@ def _saving(reads: _Reads, run: _Run, rules: _Rules, kept: np.ndarray, before: i
 
 
 def _mark_misreads(reads: _Reads, run: _Run, rules: _Rules, kept: np.ndarray, misread: np.ndarray) -> bool:
-    """Around each doubtful pair, mark those of SUSPECTS whose loss saves most, if it saves any. True if any did."""
+    """Mark misreads in one run, and return whether any were found. Around each doubtful pair it tries dropping each of
+    SUSPECTS, and marks the choice that lowers the penalty most, if any does."""
     has_marked = False
     for place in range(len(kept) - 1):
         if _is_ordinary(reads, run, rules, kept[place], kept[place + 1]):
@@ -200,7 +205,8 @@ def _mark_misreads(reads: _Reads, run: _Run, rules: _Rules, kept: np.ndarray, mi
 
 
 class _Found(NamedTuple):
-    """An element for each read. `advance` is in units of the index, from the day `since`, or NaN."""
+    """The output of `_find_advances`. An element for each read. `advance` is in units of the index, from the day
+    `since`, or NaN."""
 
     misread: np.ndarray
     absurd: np.ndarray
@@ -212,7 +218,8 @@ class _Found(NamedTuple):
 def _find_advances(
     first_read: np.ndarray, reads: _Reads, runs: np.ndarray, rules: _Rules, rows: np.ndarray, found: _Found
 ) -> None:
-    """`runs` has a row of `_Run`'s fields for each run. `rows` is room to work in."""
+    """For each run, mark misreads in up to ROUNDS passes, then write the advances between the other reads to `found`.
+    `runs` has a row of `_Run`'s fields for each run. `rows` is a scratch array."""
     for number in range(len(runs)):
         run, count = _Run(runs[number, 0], runs[number, 1], runs[number, 2], runs[number, 3], runs[number, 4]), 0
         for round_ in range(ROUNDS + 1):
@@ -232,7 +239,7 @@ def _find_advances(
 
 
 def _believable_rates(runs: pl.DataFrame, register: Register, rules: Reconciled) -> np.ndarray:
-    """A row of `_Run`'s fields for each run."""
+    """Each run's usual and highest plausible rates, from its reads and AQs, as a row of `_Run`'s fields."""
     meter, step, turn, own, pairs = (runs[name].to_numpy() for name in ("meter", "step", "turn", "level", "pairs"))
     by_aq = (register.usual_aq + register.behind)[meter] / DAYS_PER_YEAR
     highest_aq = np.maximum((register.highest_aq + register.behind)[meter], rules.home_kwh) / DAYS_PER_YEAR
@@ -247,8 +254,9 @@ def _believable_rates(runs: pl.DataFrame, register: Register, rules: Reconciled)
 
 
 class Advances(NamedTuple):
-    """`reads` are the actual ones. Each has `misread`, and the `volume_m3` since `since`, the day of the last sound
-    read of its run. That is null for a run's first read, a misread, and a read that closes an `absurd` pair."""
+    """The result of steps 1 to 3. `reads` are the actual ones. Each has `misread`, and the `volume_m3` since `since`,
+    the day of the last sound read of its run. That is null for a run's first read, a misread, and a read that closes an
+    `absurd` pair."""
 
     reads: pl.DataFrame
     runs: pl.DataFrame

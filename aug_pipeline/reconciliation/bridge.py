@@ -19,10 +19,10 @@ BOUNDING = ("start_read_date", "end_read_date")
 def meter_causes(
     published: pl.DataFrame, reconciled: pl.DataFrame, unused: pl.DataFrame, regauged: pl.Series
 ) -> pl.DataFrame:
-    """What the first four causes add to total UG: the published consumption less the reconciled.
+    """Split the published consumption less the reconciled between the first four CAUSES, in kWh added to total UG.
 
-    A calculated meter point counts under its two reads' fault, if they have one. Those with none show the error in
-    the year's shape, and the others are taken to have that share of it too.
+    A calculated meter point whose two published reads are sound shows only the error in the year's shape. One with a
+    faulty read is given the same percentage of shape error, and the rest of its difference counts under that fault.
     """
     own = reconciled.select("mpr_id", reconciled=pl.col("between_reads_kwh") + pl.col("filled_kwh"))
     own, ids = own if own["mpr_id"].is_sorted() else own.sort("mpr_id"), published["mpr_id"]

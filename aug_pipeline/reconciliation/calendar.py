@@ -1,4 +1,4 @@
-"""Days as numbers, and sums of a profile between two of them.
+"""Day numbers, and sums of a load profile between two days.
 
 Day 0 is the eve of the LDZ's FACTORS. Like a metered period, a span runs from the day after `after` to `through`.
 """
@@ -27,13 +27,13 @@ class YearParts(NamedTuple):
 
 
 def counting_within(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's number, `counts` times over, and 0, 1, 2 … within each row."""
+    """Each row's index repeated `counts` times, and a counter within each row: [2, 1] gives [0, 0, 1], [0, 1, 0]."""
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
 
 
 def running(values: np.ndarray) -> np.ndarray:
-    """The sum of all that come before each place, with one place more than `values`."""
+    """The cumulative sum with a leading zero, so one element longer than `values`."""
     return np.concatenate([[0], np.cumsum(values)])
 
 
@@ -58,7 +58,7 @@ class Calendar:
         return Calendar(self.profiles, factor)
 
     def _running_totals(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of energy and of volume, by profile and day."""
+        """Cumulative energy and volume at a level of 1, each by profile and day."""
         return self._energy.reshape(self.waalp.shape), self._volume.reshape(self.waalp.shape)
 
     def numbers(self, days: pl.Series) -> np.ndarray:
@@ -68,7 +68,7 @@ class Calendar:
         return pl.Series(numbers + (self.eve - date(1970, 1, 1)).days, dtype=pl.Int32).cast(pl.Date)
 
     def place(self, profile: np.ndarray, day: np.ndarray) -> np.ndarray:
-        """A position in any flattened table of profiles by days."""
+        """The index of (profile, day) in a flattened profiles-by-days table."""
         return profile.astype(np.int64) * (self.last + 1) + day
 
     def energy(self, profile: np.ndarray, after: np.ndarray, through: np.ndarray) -> np.ndarray:
@@ -77,7 +77,7 @@ class Calendar:
         return self._energy[start + (through - after)] - self._energy[start]
 
     def volume(self, profile: np.ndarray, after: np.ndarray, through: np.ndarray) -> np.ndarray:
-        """The same in cubic metres."""
+        """The cubic metres used at a level of 1 kWh on an average day. Never quite zero, so safe to divide by."""
         start = self.place(profile, after)
         return np.maximum(self._volume[start + (through - after)] - self._volume[start], NOTHING)
 
@@ -98,12 +98,12 @@ class Calendar:
         return np.broadcast_to(means, self.waalp.shape).copy()
 
     def factor_in_year_to(self, day: np.ndarray, profile: np.ndarray | int = HOMES) -> np.ndarray:
-        """The mean factor in the year that ends on each day, or in the nearest year that there is. If all profiles
-        share one factor, its days are weighed as homes use gas."""
+        """The WAALP-weighted mean factor over the 365 days that end on each day, or the nearest 365 in the calendar. If
+        all profiles share one factor, the weights are the domestic profile's."""
         return self._factor_in_year[profile, day.clip(0, self.last)]
 
     def cut_at_years(self, after: np.ndarray, through: np.ndarray) -> YearParts:
-        """Days outside `years` make parts too, with a `year` of −1 or `len(years)`."""
+        """Split date ranges at formula year boundaries. A part outside `years` has a `year` of −1 or `len(years)`."""
         first = self._year_of[after + 1]
         span, onward = counting_within(np.maximum(self._year_of[through] - first + 1, 1))
         year = first[span] + onward

@@ -9,7 +9,7 @@ import polars as pl
 from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
 from aug_pipeline.terms import DAYS_PER_YEAR, PROFILE
 
-BLOCK_DAYS, WEEK = 56, 7  # like weekdays of one block are compared, so that no trend or season passes for weather
+BLOCK_DAYS, WEEK = 56, 7  # compare the same weekday within a block, so trend and season are not taken for weather
 
 
 def _weather(calendar: Calendar) -> np.ndarray:
@@ -18,7 +18,8 @@ def _weather(calendar: Calendar) -> np.ndarray:
 
 
 def extra_response(calendar: Calendar, judged: np.ndarray) -> float:
-    """The slope of the factor's log on the weather's, over the days whose factor was `judged` from an allocation."""
+    """How much more sharply demand follows the weather than the domestic profile says: the regression slope of
+    log(factor) on log(WAALP / ALP). Only `judged` days, whose factor comes from an allocation, count."""
     days = np.flatnonzero(judged)
     group, weight = days // BLOCK_DAYS * WEEK + days % WEEK, calendar.waalp[HOMES, days] + NOTHING
 

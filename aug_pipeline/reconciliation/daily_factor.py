@@ -1,4 +1,4 @@
-"""Step 4: the day's allocation over what the profiles say that all live meters used.
+"""Step 4: the daily factor, which is the day's allocation divided by what the profiles say all live meters used.
 
 The allocation is measured daily, so the factor mends the profiles' errors in weather, trend and response to prices.
 Only its shape is used: each span's volume is fixed by its reads, so the factor's scale cancels. It contains UG, so
@@ -25,7 +25,8 @@ _AQ_DAYS = 30  # in a meter's steady level, its AQ counts as this many days of r
 def allocated_by_day(
     allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, calendar: Calendar
 ) -> np.ndarray:
-    """With the known corrections. A day is NaN if it has no allocation, or lacks EUCs that the days around it have."""
+    """The LDZ's daily allocation in kWh, with the known corrections. A day is NaN if it has no allocation, or lacks
+    EUCs that the days around it have."""
     return daily_allocation(allocations, errors, found_meters, calendar).corrected
 
 
@@ -33,8 +34,10 @@ def allocated_by_day(
 def _add_level_changes(
     covered: Covered, gaps: Gaps, meters: tuple[np.ndarray, ...], volume: np.ndarray, a_day: float, changes: np.ndarray
 ) -> None:
-    """Give each meter one level throughout, so that the first factor takes up any trend that all meters share. Note
-    where each level starts and stops, by profile and day. `meters` has their profiles, AQs, first spans and first gaps.
+    """Add each meter's mean level to `changes` (by profile and day) where its spans and gaps start, and subtract it
+    where they end, so that a cumulative sum gives the total level of live meters.
+
+    One level throughout leaves any shared trend to the factor. `meters` has profiles, AQs, first spans and first gaps.
     """
     profile, aq, first_span, first_gap = meters
     for meter in range(len(aq)):
@@ -65,7 +68,8 @@ def _profiled_use(every_span: Iterable[Spans], calendar: Calendar) -> tuple[np.n
 
 
 def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: float) -> np.ndarray:
-    """With a mean of 1. A day that cannot be judged takes the mean of the nearest year of days that can."""
+    """`allocated` / `used` by day, kept within `limit` times its median and scaled to a mean of 1. A day that lacks
+    either takes the mean of the nearest year of days that have both."""
     known = np.flatnonzero(np.isfinite(allocated) & (used > used.max() * 1e-6))
     if not len(known) or np.median(allocated[known]) <= 0:
         return np.ones(len(used))
@@ -81,7 +85,7 @@ def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: 
 def _fit_factors(
     every_span: Iterable[Spans], allocated: np.ndarray, csep_levels: np.ndarray, plain: Calendar, parameters: Parameters
 ) -> tuple[Calendar, MonthlyFit]:
-    """The calendar with the allocation's shape alone, and the fit that corrects it."""
+    """Fit the daily factor, then the monthly one. Returns the calendar with the first alone, and the monthly fit."""
     used, meters = _profiled_use(every_span, plain)
     shaped = plain.with_factor(_factor(allocated, used, plain, parameters.reconciled.factor_limit))
     return shaped, learn_monthly_factor(every_span, shaped, allocated, csep_levels, parameters, meters)
@@ -90,6 +94,6 @@ def _fit_factors(
 def reconciled_calendar(
     every_span: Iterable[Spans], allocated: np.ndarray, plain: Calendar, parameters: Parameters
 ) -> Calendar:
-    """With the allocation's shape within each month, and the reads' from month to month. `every_span` is all of the
-    LDZ's spans, and is gone through several times."""
+    """The calendar with its fitted factor, which follows the allocation within each month and the reads from month to
+    month. `every_span` is all of the LDZ's spans, and is iterated several times."""
     return _fit_factors(every_span, allocated, np.zeros_like(plain.waalp), plain, parameters)[1].calendar

@@ -1,4 +1,4 @@
-"""Step 5: the rate at which each gap is filled, and the ratios that hidden reads show such rates to need.
+"""Step 5: estimate the gas in each gap, and learn ratios that correct those estimates from held-out (hidden) spans.
 
 A gap's *kind* is where its rate comes from, the size of its site, and how long it is or how old its AQ is.
 """
@@ -22,7 +22,7 @@ IDLE, MEDIUM_BANDS = 0, 3  # medium sites are in bands 02 and 03
 PRIOR_RATIOS, PRIOR_STEPS = (0.3, 1.0, 1.0, 1.0), (0.5, 0.08, 0.04, 0.02)
 PRIOR_SCATTER, PRIOR_SPANS = 0.25, 5
 SHORTEST_WEIGHED_DAYS = 180
-_LEAST_CHANCE = 0.25  # so that no span stands for more than four
+_LEAST_CHANCE = 0.25  # caps the weight for unseen long spans at four
 _SUMS = ["spans", "filled", "actual", "ff", "fa", "aa"]  # the last three are products of filled and actual
 
 
@@ -47,7 +47,7 @@ class _Rules(NamedTuple):
 def _find_levels(
     covered: Covered, profile: np.ndarray, energy: np.ndarray, volume: np.ndarray, level: np.ndarray, weight: np.ndarray
 ) -> None:
-    """A span's `level` is its kWh on an average day, and its `weight` the average days that it is worth."""
+    """Write each covered span's `level` (kWh on an average day) and `weight` (its length in average days)."""
     for span in range(len(level)):
         own, after, through = profile[covered.meter[span]], covered.after[span], covered.through[span]
         level[span] = covered.volume[span] / max(volume[own, through] - volume[own, after], NOTHING)
@@ -70,7 +70,8 @@ def _fill_gaps(
     rules: _Rules,
     found: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    """`covered` has the spans' levels and weights. `found` gets each gap's level and kind."""
+    """Write each gap's level and kind to `found`. The level is a weighted mean of the neighbouring spans' levels and
+    the AQ's or, for an idle meter, that at which it would restart. `covered` has the spans' levels and weights."""
     (span_level, span_weight), (level, kind) = covered, found
     for gap in range(len(level)):
         meter, year_end = gaps.meter[gap], gaps.aq_day[gap] - rules.aq_lag_days
@@ -92,11 +93,12 @@ def _fill_gaps(
 def _add_evidence(
     hidden: Gaps, fills: tuple[np.ndarray, ...], size: np.ndarray, days_of_data: int, sums: np.ndarray
 ) -> None:
-    """`fills` has each hidden span's kind, and its kWh as filled and as read. `sums` has a row of _SUMS for each kind.
+    """Add each hidden span's estimated and actual kWh to `sums`, which has a row of _SUMS for each kind. `fills` has
+    each span's kind, estimated kWh and actual kWh.
 
-    Spans are weighed so that neither a huge site nor a very long span speaks for all the rest. But a long span is
-    seen only if both of its reads, and a span beside it, fall inside the extract, so it also stands for those that
-    did not. Empty homes have such spans, and without this their gaps would be filled too high.
+    Weights stop a huge site or a very long span from dominating. But a long span is seen only if it and a neighbour
+    fall inside the extract, so it is also weighted by the inverse of that chance. Empty homes have such spans, and
+    without this their gaps would be filled too high.
     """
     kind, filled_kwh, actual_kwh = fills
     for row in range(len(kind)):
@@ -157,7 +159,7 @@ class Rates:
 
 
 def kinds(parameters: Parameters) -> pl.DataFrame:
-    """In order of number: each one's `source`, `size` and `least_days`."""
+    """The table of gap kinds, in order of `kind`: each one's `source`, `size` and `least_days`."""
     rows = [(s, size, days) for s in SOURCES for size in SIZES for days in (0, *parameters.reconciled.gap_classes)]
     return pl.DataFrame(rows, ["source", "size", "least_days"], orient="row").with_row_index("kind")
 
@@ -170,7 +172,7 @@ def _prior_ratios(parameters: Parameters) -> pl.DataFrame:
 
 
 def _usual_scatter(ratios: pl.DataFrame) -> float:
-    """How far an ordinary business's use in a span commonly is from its rate in the year before."""
+    """The typical relative error in predicting a medium site's use from its earlier reads, over any length of gap."""
     return float(ratios.filter(source=EARLIER, least_days=0, size="medium")["scatter"].item())
 
 
@@ -187,7 +189,7 @@ def fill_ratios(evidence: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     )
     seen, ff = filled > 0, np.maximum(ff, np.finfo(float).tiny)
     measured = np.divide(actual, filled, out=np.ones_like(filled), where=seen)
-    count = filled**2 / ff  # of equal spans that would say as much
+    count = filled**2 / ff  # the effective sample size
     residual = np.where(seen, (aa - 2 * measured * fa + measured**2 * ff).clip(0) / ff, 0)
     variance = (residual * count + PRIOR_SCATTER**2 * PRIOR_SPANS) / (count + PRIOR_SPANS)
     ratio, error = np.empty_like(filled), np.empty_like(filled)

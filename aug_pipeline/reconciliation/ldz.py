@@ -21,7 +21,7 @@ READS_AT_ONCE = 700_000
 
 
 class Part(NamedTuple):
-    """Some meter points' spans, their reads that give no advance, and those of them whose units were changed."""
+    """One batch's spans, its `unused` reads, and the ids of meter points whose units were changed (`regauged`)."""
 
     spans: Spans
     unused: pl.DataFrame
@@ -36,7 +36,8 @@ def cut_into_spans(
     parameters: Parameters,
     hide_one_in: int = 1,
 ) -> Iterator[Part]:
-    """Steps 1 to 3. A prime and its subs must be among the same `meters`."""
+    """Steps 1 to 3: turn reads into spans and gaps, a batch at a time. A prime and its subs must be among the same
+    `meters`."""
     families = Families(subs, meters)
     for some in accounts.in_parts(meters, READS_AT_ONCE):
         ids = some.aq_records["mpr_id"]
@@ -47,7 +48,8 @@ def cut_into_spans(
 
 
 class Tables(NamedTuple):
-    """`between` and the primes' deductions, `taken`, have a column of kWh for each year."""
+    """One LDZ's results before the fill ratios are applied. `between` (gas between reads) and `taken` (deductions from
+    primes) have a column of kWh for each year."""
 
     between: pl.DataFrame
     taken: pl.DataFrame
@@ -65,7 +67,7 @@ def _account_for(
     plain: Calendar,
     parameters: Parameters,
 ) -> tuple[Tables, MonthlyTotals]:
-    """Years and months are both cut from the same spans under the same calendar, so they agree."""
+    """Fit the factors, then total the LDZ's gas by year and by month. Both use the same spans, so they agree."""
     shaped, fit = _fit_factors(every_span, allocated, csep_levels, plain, parameters)
     calendar, by_month = fit.calendar, MonthlyTotals(fit, kinds(parameters).height)
     related = np.union1d(subs["mpr_id"].to_numpy(), subs["prime_mpr_id"].to_numpy())
@@ -93,5 +95,6 @@ def _account_for(
 def account_for(
     every_span: Iterable[Spans], allocated: np.ndarray, subs: pl.DataFrame, plain: Calendar, parameters: Parameters
 ) -> Tables:
-    """Steps 4 to 6, before the fills' ratios, in an LDZ with no CSEPs. `every_span` is gone through several times."""
+    """Steps 4 to 6: each meter point's gas by year, before the fill ratios, in an LDZ with no CSEPs. `every_span` is
+    iterated several times."""
     return _account_for(every_span, allocated, subs, np.zeros_like(plain.waalp), plain, parameters)[0]

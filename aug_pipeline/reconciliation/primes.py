@@ -1,4 +1,4 @@
-"""Step 6: a prime's own use, day by day, is what its subs did not take."""
+"""Step 6: deduct sub meters' gas from their prime meter's, day by day."""
 
 import numpy as np
 import polars as pl
@@ -9,8 +9,11 @@ from aug_pipeline.reconciliation.calendar import Calendar
 
 
 class Families:
-    """A prime is *blind* while a sub is daily metered or unknown in the LDZ. Its reads then hold gas that cannot be
-    taken off, so those days are filled from its AQ, which is already net."""
+    """The links between prime and sub meters. `behind` has each prime's total of its subs' median AQs.
+
+    A prime is *blind* while a sub is daily metered or unknown in the LDZ. That sub's gas cannot be deducted from the
+    prime's reads, so those days are filled from the prime's AQ, which is already net.
+    """
 
     def __init__(self, subs: pl.DataFrame, meters: PreparedMeters) -> None:
         self.subs = subs.select("mpr_id", "prime_mpr_id").sort("prime_mpr_id", "mpr_id")
@@ -43,7 +46,8 @@ class Families:
 
 
 def deductions(linked: pl.DataFrame, subs: pl.DataFrame) -> pl.DataFrame:
-    """The subs' spans, as negative ones of their primes, on the days when a prime's figure is `gross` of them."""
+    """The subs' pieces, negated and assigned to their primes. Only days on which the prime's figure includes its subs'
+    gas (`gross`) are kept."""
     joins_on = pl.col("after") == pl.col("through").shift().over("mpr_id")
     gross = (
         linked.filter("gross")

@@ -33,30 +33,30 @@ PLACE = ["ldz", "formula_year"]
 
 
 class Doubts(NamedTuple):
-    """By LDZ. `fills` has each year's plain `kwh` by kind, `edges` the gas in doubt at each, and `variances` that of
-    the fills in each year and in their MEAN. `variances` may also have the `monthly_factor`'s variance, and the margin
-    for `rejected_reads`."""
+    """The inputs to the 95% range, by LDZ. `fills` has each year's plain `kwh` by kind, `edges` is from `gas_at_edges`,
+    and `variances` has the fills' variance in each year and in their MEAN. `variances` may also have the
+    `monthly_factor`'s variance, and the margin for `rejected_reads`."""
 
     fills: pl.DataFrame
     edges: pl.DataFrame
     variances: pl.DataFrame
 
 
-def _everywhere(rows: pl.DataFrame) -> pl.DataFrame:
+def _with_national(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([rows.with_columns(ldz=pl.lit(NATIONAL)), rows])
 
 
 def _with_means(rows: pl.DataFrame, years: int, *keys: str) -> pl.DataFrame:
     """Sums of the kWh columns, for each LDZ and nationally, in each year and as a mean."""
     energies = pl.col("^(.*_)?kwh$")
-    yearly = _everywhere(rows).with_columns(pl.col("formula_year").cast(pl.String))
+    yearly = _with_national(rows).with_columns(pl.col("formula_year").cast(pl.String))
     means = yearly.with_columns(energies / years, formula_year=pl.lit(MEAN))
     return pl.concat([yearly, means]).group_by(*PLACE, *keys).agg(energies.sum())
 
 
 def _fill_margins(fills: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters, keys: list[str]) -> pl.DataFrame:
-    """For each of `keys`, the `margin` from each independent `error` in the fills, which falls under one `cause`.
-    `fills` has plain `kwh` by `kind`."""
+    """The fills' ± `margin` for each of `keys` and each independent `error`, with the one of CAUSES that it belongs to
+    as `cause`. `fills` has plain `kwh` by `kind`."""
     rules, kwh, ratio = parameters.reconciled, pl.col("kwh"), pl.col("ratio")
     by_gap = pl.when(pl.col("least_days") >= rules.long_gap_days).then(rules.allowances.long_gaps)
     share = (
@@ -82,7 +82,8 @@ def _from_fills(fills: pl.DataFrame, ratios: pl.DataFrame, years: int, parameter
 
 
 def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """Gas that crosses an edge between two training years stays in their mean."""
+    """The ± margins for gas put on the wrong side of a year boundary. Only the outer boundaries affect the mean: gas
+    that moves between two training years stays in it."""
     years = parameters.training_years
     outer = {*years} ^ {year + 1 for year in years}
     weights = [(str(year), edge, 1.0) for year in years for edge in (year, year + 1)]
@@ -91,7 +92,7 @@ def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameter
     weight, allowances = pl.col("weight"), parameters.reconciled.allowances
     allowed = (pl.col("kwh") * allowances.year_edges) ** 2 + (pl.col("moved") * allowances.daily_factor) ** 2
     return (
-        _everywhere(edges)
+        _with_national(edges)
         .group_by("ldz", "opens_year")
         .agg(pl.sum("kwh", "squares", "moved"))
         .join(pl.DataFrame(weights, ["formula_year", "opens_year", "weight"], orient="row"), on="opens_year")
@@ -108,7 +109,7 @@ def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, para
     years, allowances = len(parameters.training_years), parameters.reconciled.allowances
     absent = {name: 0.0 for name in ("monthly_factor", "rejected_reads") if name not in doubts.variances.columns}
     fills = (
-        _everywhere(doubts.variances.with_columns(**absent))
+        _with_national(doubts.variances.with_columns(**absent))
         .group_by(PLACE)
         .agg(pl.sum("monthly_factor").sqrt() * Z, pl.sum("rejected_reads").abs(), fills=Z * pl.sum("variance").sqrt())
     )
@@ -137,9 +138,10 @@ def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, para
 
 
 def fill_variances(filled: pl.DataFrame, years: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """From one LDZ's filled meters in each `formula_year`: the variances, and each meter's mean year.
+    """The variance of one LDZ's fills in each `formula_year` and in their mean; and each meter's yearly mean fill and
+    error.
 
-    A meter's errors in successive years are taken to be the same one.
+    A meter's errors in successive years are taken to be fully correlated.
     """
     error = pl.col("fill_error_kwh")
     means = filled.group_by("mpr_id").agg(pl.sum("filled_kwh", "fill_error_kwh") / years)

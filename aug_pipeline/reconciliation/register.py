@@ -19,7 +19,7 @@ def stamps(meter: np.ndarray, day: np.ndarray) -> np.ndarray:
 
 
 def starts(keys: np.ndarray) -> np.ndarray:
-    """Whether each of some sorted keys is the first of its kind."""
+    """Whether each key differs from the one before, and so starts a group."""
     return np.concatenate([np.ones(min(len(keys), 1), bool), keys[1:] != keys[:-1]])
 
 
@@ -36,7 +36,7 @@ class _Revisions(NamedTuple):
 
 
 def _revision_on(revisions: _Revisions, meter: int, day: int) -> int:
-    """The row of the AQ in force. Before a meter point's first, that one stands."""
+    """The row of the AQ in force on the day. A meter point's first AQ also covers all earlier days."""
     row = revisions.first[meter]
     while row + 1 < revisions.first[meter + 1] and revisions.day[row + 1] <= day:
         row += 1
@@ -64,7 +64,8 @@ def _summarise_records(
 
 
 class Register:
-    """A meter point keeps one profile throughout, that of its latest NDM record, so that its rates compare.
+    """Each meter point's id, profile and AQs (first, median, lowest and highest), as arrays in order of id. It keeps
+    one profile throughout, that of its latest NDM record, so that its rates are comparable over time.
 
     `behind` gives each prime's `kwh` a year that passes on to its subs.
     """
@@ -91,7 +92,7 @@ class Register:
         return np.searchsorted(self.ids, mpr_ids.to_numpy())
 
     def revision(self, meter: np.ndarray, day: np.ndarray) -> np.ndarray:
-        """The number of the AQ in force. Before a meter point's first, that one stands."""
+        """The row number of the AQ revision in force on each day. A meter point's first also covers earlier days."""
         meter, day = np.broadcast_arrays(np.arange(len(self.ids))[meter], day)
         rows = np.empty(meter.size, np.int64)
         _find_revisions(self._revisions, meter.flatten(), day.flatten(), rows)

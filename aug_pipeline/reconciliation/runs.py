@@ -25,8 +25,8 @@ _ORDINARY, _ESTIMATE, _FINAL, _OPENING = range(4)
 
 
 class _Reads(NamedTuple):
-    """`turns` is ROUND_THE_CLOCK_IND, or 0. `gap` marks a read whose metered volume starts at another date than the
-    read before."""
+    """The columns that `_number_runs` needs. `turns` is ROUND_THE_CLOCK_IND, or 0. `gap` marks a read whose metered
+    volume starts at another date than the read before."""
 
     mpr_id: np.ndarray
     day: np.ndarray
@@ -51,9 +51,10 @@ class _Actual(NamedTuple):
 
 
 def _exchange_reads_set_aside(reads: pl.DataFrame, set_aside: pl.DataFrame) -> pl.DataFrame:
-    """Preparation keeps one read a day. A final or opening read that gave way to another is taken back.
+    """Recover the final and opening reads that preparation dropped, because it keeps only one read a day.
 
-    Each goes `before` a row of `reads`: a final read ahead of the day's kept read, and an opening read behind it.
+    `before` is the row of `reads` to insert each at: a final read ahead of the day's kept read, an opening read behind
+    it.
     """
     key, side = ["mpr_id", "meter_read_date"], IS_OPENING.cast(pl.Int8) - IS_FINAL.cast(pl.Int8)
     values = "meter_read_val", "round_the_clock_ind", "imp_ind"
@@ -75,7 +76,7 @@ def _exchange_reads_set_aside(reads: pl.DataFrame, set_aside: pl.DataFrame) -> p
 
 
 def _asset_on(assets: _Assets, first: int, mpr_id: int, day: int) -> int:
-    """The last that was fitted by that day. The meter point's assets start at row `first`."""
+    """The row of the last asset fitted by that day, or −1. The meter point's assets start at row `first`."""
     row = first
     while row < len(assets.mpr_id) and assets.mpr_id[row] == mpr_id and assets.fitted[row] <= day:
         row += 1
@@ -84,7 +85,8 @@ def _asset_on(assets: _Assets, first: int, mpr_id: int, day: int) -> int:
 
 @compiled
 def _number_runs(order: np.ndarray, reads: _Reads, assets: _Assets, exchange_days: int, actual: _Actual) -> int:
-    """Fill `actual`, and return how many reads it has. `order` has the rows of `reads` by meter point and date."""
+    """Give each actual read its run and asset in `actual`, and return how many there are. `order` has the rows of
+    `reads` by meter point and date."""
     count, run, turns, first_asset, after_an_actual = 0, -1, 0, 0, False
     for row in order:
         mpr_id, day, kind = reads.mpr_id[row], reads.day[row], reads.kind[row]
@@ -112,7 +114,7 @@ def _number_runs(order: np.ndarray, reads: _Reads, assets: _Assets, exchange_day
 
 
 def _kinds(codes: pl.Series) -> pl.Series:
-    """Each distinct code is looked at once."""
+    """Classify each read type code as ordinary, estimate, final or opening. For speed, it uses a look-up table."""
     codes = codes.cast(pl.Categorical) if codes.dtype == pl.String else codes
     distinct = codes.unique().drop_nulls().to_frame()
     table = np.zeros(int(distinct.to_series().to_physical().to_numpy().max(initial=0)) + 1, np.int8)

@@ -21,7 +21,7 @@ T = TypeVar("T", bound=tuple)
 
 
 class Covered(NamedTuple):
-    """In order of meter and day."""
+    """Spans whose `volume` (m³) is known from a pair of reads, in order of meter and day."""
 
     meter: np.ndarray
     after: np.ndarray
@@ -30,8 +30,8 @@ class Covered(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """In order of meter. A gap's rate is that of the covered spans from row `first` to before `stop`, helped by an AQ.
-    `days` is how long the meter went unread or, for a gap that is filled from the AQ, that AQ's age."""
+    """Date ranges to be estimated, in order of meter. A gap's rate comes from the covered spans in rows `first:stop`,
+    blended with an AQ. `days` is how long the meter went unread or, if the gap is filled from the AQ, that AQ's age."""
 
     meter: np.ndarray
     after: np.ndarray
@@ -46,7 +46,7 @@ class Gaps(NamedTuple):
 
 @dataclass(frozen=True)
 class Spans:
-    """Some meter points of one LDZ. The first four arrays have an element for each."""
+    """The covered spans and gaps of a batch of one LDZ's meter points. The first four arrays are by meter point."""
 
     ids: np.ndarray
     profile: np.ndarray
@@ -116,8 +116,8 @@ def _expected_volume(running: np.ndarray, after: int, through: int) -> float:
 
 @compiled
 def _cover(pairs: Covered, spells: _Spells, profile: np.ndarray, volumes: np.ndarray, covered: Covered) -> int:
-    """Cut each pair of reads to its meter point's spells, and return how many spans that makes. Gas flows on a pair's
-    live days, in proportion to the profile's `volumes`, and counts on its NDM ones."""
+    """Write the NDM parts of each pair of reads to `covered`, and return how many spans that makes. A pair's volume is
+    shared over its live days in proportion to the profile's `volumes`, and only the NDM days' share is kept."""
     count = 0
     for pair in range(len(pairs.meter)):
         meter, live_volume = pairs.meter[pair], 0.0
@@ -143,7 +143,7 @@ def _cover(pairs: Covered, spells: _Spells, profile: np.ndarray, volumes: np.nda
 
 @compiled
 def _find_uncovered(covered: Covered, spells: _Spells, found: _Uncovered) -> int:
-    """What lies before, between and after the covered spans of each NDM spell."""
+    """Write to `found` the stretches of each NDM spell that no span covers, and return how many there are."""
     count = span = 0
     for meter in range(len(spells.first) - 1):
         for spell in range(spells.first[meter], spells.first[meter + 1]):
@@ -163,7 +163,8 @@ def _find_uncovered(covered: Covered, spells: _Spells, found: _Uncovered) -> int
 def _put_gap(
     gaps: Gaps, row: int, sources: _Sources, source: int, meter: int, after: int, through: int, span: int
 ) -> int:
-    """Write a gap, and return the next row. Its basis is the covered spans before row `span`, or those from it on."""
+    """Write one gap at `row`, and return the next row. Its rate will come from about `basis_days` of covered spans:
+    those before row `span` if `source` is EARLIER, or from it on if LATER. A gap filled from the AQ uses none."""
     covered, first, stop, days = sources.covered, span, span, 0
     while source == EARLIER and days < sources.basis_days and first > sources.first_span[meter]:
         first -= 1
@@ -182,8 +183,11 @@ def _put_gap(
 
 @compiled
 def _make_gaps(uncovered: _Uncovered, by_aq: np.ndarray, sources: _Sources, year_ends: np.ndarray, gaps: Gaps) -> int:
-    """A gap with reads on both sides is halved, because an exchange or a restart may lie anywhere in it. One with
-    none, or that must be filled `by_aq`, is cut at the years' ends."""
+    """Turn uncovered stretches into `gaps`, and return how many there are.
+
+    One with reads on both sides is halved and each half filled from its own side, because an exchange or a restart may
+    lie anywhere in it. One with none, or that must be filled `by_aq`, is cut at the years' ends.
+    """
     count = 0
     for row in range(len(by_aq)):
         meter, span = uncovered.meter[row], uncovered.next_span[row]
@@ -205,8 +209,8 @@ def _make_gaps(uncovered: _Uncovered, by_aq: np.ndarray, sources: _Sources, year
 
 @compiled
 def _hide(chosen: np.ndarray, sources: _Sources, hidden: Gaps, rows: np.ndarray) -> int:
-    """Make gaps of each covered span of the chosen meters: as if the reads had stopped at its start, begun at its end,
-    or never been taken. `rows` gets each one's span."""
+    """Hold out each covered span of the chosen meters as up to three test gaps, to be filled from earlier reads, later
+    reads and the AQ. Returns how many there are. `rows` gets each one's span."""
     count = 0
     for meter in range(len(chosen)):
         first, stop = sources.first_span[meter], sources.first_span[meter + 1]
@@ -230,7 +234,7 @@ def _absurd_pairs(advances: Advances) -> Covered:
 
 
 def _hashed(ids: np.ndarray) -> np.ndarray:
-    """Meter point numbers may have patterns, and these do not."""
+    """Hash meter point numbers, so that patterns in them cannot bias a sample."""
     return ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)
 
 

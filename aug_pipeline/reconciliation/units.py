@@ -1,4 +1,4 @@
-"""Step 2: what one unit of each run's index is, judged on all the evidence, and how many units turn its dials round.
+"""Step 2: infer each run's read units (metric or imperial, and the power of ten) and where its index rolls over.
 
 Each candidate gets a penalty, a log of odds, for the evidence that it goes against. The lowest stands.
 """
@@ -28,7 +28,8 @@ SITE_FACTORS, FEWEST_UNITS_FOR_A_FACTOR = (1.03, 1.6), 1000  # a site's own fact
 
 
 class _Reads(NamedTuple):
-    """`expected` is a running total of the cubic metres that 1 kWh on an average day would use."""
+    """The columns that `_gather_evidence` needs. `expected` is a running total of the cubic metres that 1 kWh on an
+    average day would use."""
 
     meter_read_val: np.ndarray
     expected: np.ndarray
@@ -37,8 +38,8 @@ class _Reads(NamedTuple):
 
 
 class _Evidence(NamedTuple):
-    """An element for each run, from its `pairs` of reads whose index did not fall. A rate is units of the index for
-    each expected cubic metre, and `ratio` is the median metered volume for each unit. Either may be NaN."""
+    """Statistics of each run, from its `pairs` of reads whose index did not fall. A rate is units of the index for each
+    expected cubic metre, and `ratio` is the median metered volume for each unit. Either may be NaN."""
 
     pairs: np.ndarray
     moved: np.ndarray
@@ -49,7 +50,7 @@ class _Evidence(NamedTuple):
 
 @compiled
 def _gather_evidence(first: np.ndarray, reads: _Reads, rates: np.ndarray, ratios: np.ndarray, found: _Evidence) -> None:
-    """`rates` and `ratios` are room to work in."""
+    """Write each run's `_Evidence` to `found`. `first` has the runs' row offsets; `rates` and `ratios` are scratch."""
     for run in range(len(first) - 1):
         pairs, billed, total, highest = 0, 0, 0.0, 0.0
         for row in range(first[run] + 1, first[run + 1]):
@@ -69,7 +70,7 @@ def _gather_evidence(first: np.ndarray, reads: _Reads, rates: np.ndarray, ratios
 
 
 def _evidence(reads: pl.DataFrame, assets: Timeline) -> pl.DataFrame:
-    """A row for each run."""
+    """A row for each run: its `_Evidence`, first and last days, highest read, and its asset's recorded details."""
     first = np.flatnonzero(starts(reads["run"].to_numpy()))
     bounds = np.append(first, reads.height)
     found = _Evidence(np.empty(len(first), np.uint32), *np.empty((4, len(first))))
@@ -104,7 +105,8 @@ class _Use(NamedTuple):
 
 
 class _Aqs(NamedTuple):
-    """For each run, with its subs' gas added. `is_bounded` if its AQ was revised often enough to bound its use."""
+    """Each run's median, lowest and highest AQ, plus its subs' AQs. `is_bounded` is true if the AQ was revised often
+    enough to bound the run's use."""
 
     usual: np.ndarray
     lowest: np.ndarray
@@ -138,7 +140,8 @@ def _spreads_above(kwh: float, aq: float, spread: float) -> float:
 
 
 def _penalty_from_aqs(aqs: _Aqs, run: int, usual_kwh: float, highest_kwh: float, spread: float) -> float:
-    """The kWh are a year's, at the run's usual and highest rates."""
+    """The penalty for units that put a run's use far from its AQs. The kWh are a year's, at its usual and highest
+    rates."""
     distance = _spreads_above(usual_kwh, aqs.usual[run], spread)
     penalty = min(distance**2 / 2, MOST_ABOVE_AQ if distance > 0 else MOST_BELOW_AQ)
     if aqs.is_bounded[run]:
@@ -186,7 +189,8 @@ def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) 
 
 
 def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Parameters) -> pl.Expr:
-    """The asset's own. A large site that has none on record takes the one that its metered volumes show."""
+    """Each run's volume correction factor: the asset's own. A large site with none on record, or only the standard one,
+    takes the factor that its metered volumes imply, if that is clear."""
     standard = parameters.metering.correction_factor
     recorded = pl.col("correction_factor").fill_null(standard)
     shown = pl.col("ratio") / pl.lit(10.0).pow(pl.col("ratio").log10().floor())
@@ -196,15 +200,16 @@ def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Param
 
 
 def full_turn(highest_value: pl.Expr, metering: Metering) -> pl.Expr:
-    """The units that turn the dials round: by `num_dials`, unless the index has shown more digits than that."""
+    """The value at which the index rolls over: 10 ** `num_dials`, unless the index has shown more digits than that. A
+    missing or implausible `num_dials` also gives way to the digits shown."""
     shown = (highest_value + 1).log10().ceil().clip(1, MOST_DIALS)
     on_record = pl.col("num_dials").is_between(shown, MOST_DIALS) & (pl.col("num_dials") >= FEWEST_DIALS)
     return pl.lit(10.0).pow(pl.when(on_record).then("num_dials").otherwise(shown.clip(metering.minimum_dials)))
 
 
 def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parameters: Parameters) -> pl.DataFrame:
-    """Each run's `step` (m³ a unit), `turn` (units) and own `level`. It is `regauged` if its units are not those
-    that the published method takes."""
+    """Settle each run's units. Returns its `step` (m³ a unit), `turn` (the rollover value) and median `level`. It is
+    `regauged` if its units are not those that the published method takes."""
     metering, runs = parameters.metering, _evidence(reads, assets)
     stated, power = pl.col("stated_units").log10(), (pl.col("ratio") / pl.col("factor")).log10()
     runs = runs.with_columns(factor=_correction_factor(register, runs, parameters)).with_columns(

@@ -1,6 +1,6 @@
 """The reconciled estimate month by month. This package is internal: its names may change between releases.
 
-Read in this order: `months` (the calendar), `loops` (sums over meters), `evidence` (what one pass over the reads
-shows), `usual_ug` (what is assumed of UG), `factor` (the fit), `corrections`, `cseps`, `tables` (what is stored of
-them), `account` (each month's UG) and `shifts`.
+Read in this order: `months` (the calendar), `../_periods` (sums over meters), `evidence` (sums for the fit), `usual_ug`
+(the prior for UG), `factor` (the fit), `corrections`, `cseps`, `tables` (what is stored), `account` (each month's UG)
+and `shifts`.
 """

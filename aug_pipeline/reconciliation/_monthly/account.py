@@ -21,12 +21,13 @@ from aug_pipeline.terms import NATIONAL, formula_year
 
 PARTS_OF_UIG = ("uig_kwh", "deeming_error_kwh")
 REJECTED_READS = ("misreads that pass", "absurd advances")
-OTHER_PATTERN = 0.5  # of the way from one pattern of a known error to the other: a standard deviation
+OTHER_PATTERN = 0.5  # a known error's timing: one standard deviation, as a share of `DailyAllocation.reshaped`
 
 
 class MonthlyAccount(NamedTuple):
-    """`months` has every month of the calendar, with ENERGIES. Its allocation is null if a day has none, and it
-    `is_whole` only if no day lacks any EUC either. `margins` has each shared error's, by month."""
+    """One LDZ's monthly UG and its errors. `months` has every month of the calendar, with ENERGIES. Its allocation is
+    null if a day has none, and it `is_whole` only if no day lacks any EUC either. `margins` has each shared error's, by
+    month."""
 
     months: pl.DataFrame
     margins: dict[str, np.ndarray]
@@ -87,8 +88,8 @@ def monthly_account(
 
 
 def with_uig(account: MonthlyAccount, uig: np.ndarray, holds_ug: np.ndarray, months: Months) -> MonthlyAccount:
-    """With each month's `uig_kwh`, from daily `uig`. No shift is sought in a month with a day whose allocation does
-    not hold UG, for want of UIG."""
+    """Add each month's `uig_kwh`, from daily `uig`, and `holds_ug`. That is false if any day's allocation excludes UG
+    because its UIG is missing, and no shift is sought in such a month."""
     rows = account.months.with_columns(
         uig_kwh=pl.Series(months.sums(uig), nan_to_null=True), holds_ug=months.sums(~holds_ug * 1) == 0
     )
@@ -127,7 +128,7 @@ def reported_months(account: MonthlyAccount, first: date, training_years: Collec
 
 
 def doubts_by_year(account: MonthlyAccount, training_years: Collection[int]) -> pl.DataFrame:
-    """What the months add to the range of each training year and of their mean."""
+    """The `monthly_factor` variance and `rejected_reads` margin for each training year and for their mean."""
     year = account.months.select(formula_year(pl.col("month"))).to_series().to_numpy()
     periods = {str(each): (year == each) * 1.0 for each in training_years}
     periods[MEAN] = np.mean(list(periods.values()), axis=0)

@@ -16,8 +16,8 @@ from aug_pipeline.terms import DAYS_PER_YEAR, counted_in, formula_year
 
 
 class DailyAllocation(NamedTuple):
-    """By day from day 0. `energy` is ALLOCATIONS plus UIG, and NaN on a day that lacks either. Such a day is not
-    whole, and nor is one that lacks EUCs which the days around it have.
+    """An LDZ's allocation and corrections, by day from day 0. `energy` is ALLOCATIONS plus UIG, and NaN on a day that
+    lacks either. `is_whole` is false on such a day, and on one that lacks EUCs which the days around it have.
 
     `errors` has a row for each known meter error, and `reshaped` how far that row would move if the error followed the
     other pattern: even by day, or in step with the allocation.
@@ -31,12 +31,13 @@ class DailyAllocation(NamedTuple):
 
     @property
     def corrected(self) -> np.ndarray:
-        """NaN on a day that is not whole."""
+        """The allocation plus its correction, or NaN on a day that is not whole."""
         return np.where(self.is_whole, self.energy + self.correction, np.nan)
 
 
 def _in_step_with(energy: np.ndarray, even: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """The same total in each period. A day with no allocation keeps its own part."""
+    """Redistribute `even` in proportion to `energy`, keeping each period's total. A day with no allocation is
+    unchanged."""
     weight = np.where((even != 0) & (energy > 0), energy, 0)
     total, weights = (np.bincount(period, each)[period] for each in (even * (weight > 0), weight))
     return np.divide(total * weight, weights, out=even.copy(), where=weight > 0)
@@ -49,7 +50,7 @@ def daily_allocation(
     calendar: Calendar,
     uig: np.ndarray | float = 0.0,
 ) -> DailyAllocation:
-    """`uig` is what each day's ALLOCATIONS need added."""
+    """Total the LDZ's allocation and its corrections by day. `uig` is added to each day's ALLOCATIONS."""
     ldz, days = calendar.profiles.ldz, days_of(calendar)
     own = allocations.filter(counted_in(pl.col("ldz")) == ldz).sort("gas_day", "allocated_energy")
     totals = own.group_by("gas_day").agg(pl.sum("allocated_energy"), rows=pl.len())

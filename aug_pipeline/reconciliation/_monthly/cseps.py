@@ -16,8 +16,8 @@ POINTS = pl.col("count_of_supply_points")
 
 
 def _with_sizes(cseps: pl.DataFrame) -> pl.DataFrame:
-    """Each row's `size` is its AQ, except that in bands 01 and 02 a supply point keeps one AQ throughout, because the
-    monthly factor has the trend in its use."""
+    """Add `size`: the row's AQ or, in bands 01 and 02, its supply points times the band's mean AQ over all years. The
+    monthly factor already carries the trend in those bands' use."""
     aq, points, band = pl.col("total_aq"), POINTS, unsplit(pl.col("profile"))
     by_points = band.is_in(BANDS[:2]) & (points.sum().over(band) > 0)
     size = pl.when(by_points).then(points * (aq.sum() / points.sum()).over(band)).otherwise(aq)
@@ -25,7 +25,8 @@ def _with_sizes(cseps: pl.DataFrame) -> pl.DataFrame:
 
 
 def csep_levels(cseps: pl.DataFrame, calendar: Calendar) -> np.ndarray:
-    """kWh on an average day, by profile and day, before that scale. Growth goes on after the last count."""
+    """CSEP kWh on an average day, by profile and day, before `csep_scale` is applied. It is interpolated between the
+    April counts, and the last year's growth is extrapolated."""
     levels, days = np.zeros_like(calendar.waalp), np.arange(calendar.last + 1)
     years = cseps["formula_year"].unique().sort()
     aprils = np.array([(first_day(year) - calendar.eve).days for year in years])
@@ -41,7 +42,8 @@ def csep_levels(cseps: pl.DataFrame, calendar: Calendar) -> np.ndarray:
 
 
 def _with_steady_connections(rules: Csep, calendar: Calendar) -> Csep:
-    """Unless it is set, the share of a year's gas that a gained meter burns is what the homes' profile gives."""
+    """`rules` with `gained_meter_share`, unless it is set, derived from the domestic ALP on the assumption that meters
+    connect evenly through the year."""
     if "gained_meter_share" in rules.model_fields_set:
         return rules
     alp = calendar.profiles.by_day("alp")[HOMES, calendar.edges[0] + 1 : calendar.edges[1] + 1]
@@ -58,8 +60,11 @@ def csep_scale(
     first_year: int,
     rules: Csep,
 ) -> float:
-    """`unscaled` has each `month`'s `csep_kwh` at `csep_levels`. The formula needs next year's AQs too, so years that
-    lack them count only if all do. Without one whole year, the AQs of the months' own years stand as they are."""
+    """The multiplier that makes monthly CSEP consumption add up to the published formula's, in the years' weather.
+
+    `unscaled` has each `month`'s `csep_kwh` at `csep_levels`. The formula needs next year's AQs too, so years that lack
+    them count only if all do. Without one whole year, it scales to the AQs of the months' own years.
+    """
     counted = set(cseps["formula_year"])
     years = [year for year in calendar.years if year in counted and year >= first_year]
     years = [year for year in years if year + 1 in counted] or years

@@ -1,4 +1,4 @@
-"""What one pass over an LDZ's spans shows about the monthly factor. Every sum adds up across batches.
+"""The sums needed to fit the monthly factor, from one pass over an LDZ's spans. They add up across batches.
 
 The fit is by Poisson quasi-likelihood, with each meter's own level profiled out. Its score is the `residuals`, and its
 normal matrix the `information`. The matrices are months by months.
@@ -20,7 +20,7 @@ SUBSETS = 2039  # independent sets of meters, whose disagreement measures the no
 
 
 class MonthlySums:
-    """Sums of pieces under one calendar."""
+    """Totals pieces' gas by month, under one calendar."""
 
     def __init__(self, calendar: Calendar, months: Months) -> None:
         self.calendar, self.months = calendar, months
@@ -29,7 +29,7 @@ class MonthlySums:
         )
 
     def kwh(self, pieces: Pieces, row: np.ndarray | None = None, rows: int = 1) -> np.ndarray:
-        """By each piece's `row`, and by month."""
+        """The pieces' kWh, as a table of `rows` by months. Each piece adds to its own `row`, by default the first."""
         table = np.zeros((rows, self.months.count))
         row = np.zeros(len(pieces.level), np.int32) if row is None else row
         _periods.add_by_period(pieces, whole_numbers(row), *self.by_energy, table)
@@ -69,10 +69,10 @@ def _bases_of_gaps(gaps: Gaps, rates: Rates) -> Pieces:
 
 
 def _in_the_fit(spans: Spans, parameters: Parameters) -> tuple[np.ndarray, int]:
-    """Each meter's weight, and the longest span that counts. Either way, a meter's own advances place its own gas.
+    """Each meter's weight in the fit, and the longest span that the fit uses. Neither affects the gas that is counted.
 
-    No one large site may speak for its group. And a home that stood empty has one long span: near the ends of the
-    extract such spans are not yet closed, so counting the closed ones would show a dip in the middle years.
+    The weight stops one large site from dominating its group. Long spans are left out because an empty home has one:
+    near the ends of the extract they are not yet closed, so the closed ones would show a false dip in the middle years.
     """
     rules = parameters.reconciled
     return np.minimum(1, rules.heaviest_site_kwh / spans.usual_aq.clip(1)), rules.longest_span_days
@@ -101,7 +101,8 @@ class Evidence:
 
 
 class Matrices:
-    """From every larger meter and one in `one_in` of the others. `ratios` are the best fill ratios so far.
+    """The fit's month-by-month matrices, estimated from every larger meter and one in `one_in` of the others. `ratios`
+    are the best fill ratios so far.
 
     `information` and `response` are by group. `scatter` is the covariance of the months' consumption that comes from
     single meters' use differing from their fills, and from the spreading of their advances.
@@ -142,7 +143,7 @@ class Matrices:
         self.scatter += self.sums.products(errors, errors) * self.sums.months.persistence()
 
     def _information(self, spans: Pieces, meter: np.ndarray) -> np.ndarray:
-        """What the spans would show if each meter's level were known, less what is lost in estimating those levels."""
+        """The Fisher information for the monthly log factors, less what is lost by estimating each meter's level."""
         calendar, row = self.sums.calendar, np.cumsum(np.diff(meter, prepend=-1) > 0) - 1
         volume, energy = (sum_of(*spans[:3]) + NOTHING for sum_of in (calendar.volume, calendar.energy))
         read, profiled = np.bincount(row, spans.level * volume), np.bincount(row, volume)
@@ -151,7 +152,8 @@ class Matrices:
         return self.sums.products(expected, spans._replace(level=1 / energy)) - by_meter.T @ by_meter
 
     def _add_spreading_scatter(self, spans: Pieces) -> None:
-        """A meter may use more than was spread in the first half of a span, and as much less in the second."""
+        """Add to `scatter` the covariance from spreading advances by the profile: a meter may use more than that in the
+        first half of a span, and as much less in the second."""
         energy, middle = self.sums.calendar.energy, (spans.after + spans.through) // 2
         halves = spans._replace(through=middle), spans._replace(after=middle)
         first, second = (energy(*half[:3]) + NOTHING for half in halves)

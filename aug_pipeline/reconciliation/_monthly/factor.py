@@ -29,7 +29,8 @@ SUBSETS_NEEDED = 4  # for each month, before the subsets' own covariance counts 
 
 
 class MonthlyFit(NamedTuple):
-    """`calendar` has the whole factor. The rest is by month, and in kWh of consumption.
+    """The fitted monthly factor and its errors. `calendar` has the daily and monthly factors multiplied together. The
+    rest is by month, and in kWh of consumption.
 
     `smoothing` is what part 2 added. `raw_covariance` is that of the factor's errors without it, and `covariance`
     with it. `scatter` is the covariance that single meters add to either.
@@ -77,7 +78,8 @@ def _from_reads(
 def _smoothing_weights(
     used: np.ndarray, noise: np.ndarray, allocation: np.ndarray, months: pl.Series, parameters: Parameters
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What each month's consumption should give up, per kWh² of its noise; and the same for the range, as a matrix.
+    """The `weights` and `precision` that smooth UG's share of allocation. A month's consumption falls by the noise
+    covariance times `weights`. `precision` allows for larger steps in UG, and is used for the range.
 
     Shares are logs, so that the allocation's scale changes nothing. A month with no allocation is not smoothed.
     """
@@ -103,7 +105,11 @@ def _newton_step(
     allocation: np.ndarray,
     parameters: Parameters,
 ) -> tuple[np.ndarray, MonthlyFit]:
-    """`cseps` is their kWh by group and month. Only their total is known, so the factor moves them like one span."""
+    """One round's smoothed step in the log factors, by group and month, and the fit that goes with it.
+
+    `cseps` is CSEP kWh by group and month. Only its total is known, so the factor redistributes it as it would one
+    span.
+    """
     used = evidence.between_reads + ratios["ratio"].to_numpy() @ evidence.plain_fills + cseps.sum(axis=0)
     response = [
         own + np.diag(kwh) - np.outer(kwh, kwh) / (kwh.sum() + NOTHING)
@@ -136,7 +142,8 @@ def learn_monthly_factor(
     parameters: Parameters,
     meters: int,
 ) -> MonthlyFit:
-    """`shaped` has the allocation's daily factor. `every_span`, of so many `meters`, is gone through once a round."""
+    """Fit the monthly factor on top of `shaped`, the calendar with the allocation's daily factor. `every_span` is
+    iterated once a round, and `meters` is how many meter points it has."""
     rules, months, calendar = parameters.reconciled, Months(shaped), shaped
     one_in = math.ceil(meters / METERS_IN_THE_MATRICES) or 1
     log_factor, ratios = np.zeros((len(GROUPS), months.count)), _prior_ratios(parameters)
@@ -165,7 +172,7 @@ def learn_monthly_factor(
 
 
 def factor_table(calendar: Calendar, shaped: Calendar) -> pl.DataFrame:
-    """By day: the homes' whole `factor`, the larger sites', and the allocation's alone."""
+    """The factors to store, by day: the combined `factor` for homes, that for larger sites, and the daily one alone."""
     by_profile = np.broadcast_to(calendar.factor, calendar.waalp.shape)
     homes, larger = (by_profile[np.argmax(group == GROUP_OF_PROFILE)] for group in GROUPS)
     days = days_of(calendar)

@@ -14,8 +14,8 @@ FADING_MONTHS = 6
 
 
 class Months:
-    """Month `m` runs from the day after `edges[m]` to `edges[m + 1]`. FACTORS may cover only part of the first and
-    the last. `starts` has each month's first day, and `of_day` each day's month."""
+    """The calendar's months as day numbers. Month `m` runs from the day after `edges[m]` to `edges[m + 1]`. FACTORS may
+    cover only part of the first and the last. `starts` has each month's first day, and `of_day` each day's month."""
 
     def __init__(self, calendar: Calendar) -> None:
         days = calendar.dates(np.arange(1, calendar.last + 1))
@@ -31,12 +31,13 @@ class Months:
         return (1 + np.exp(-apart / FADING_MONTHS)) / 2
 
     def sums(self, daily: np.ndarray) -> np.ndarray:
-        """Add up the last axis, which has an element for each day from day 0. A NaN makes its month NaN."""
+        """Monthly totals along the last axis, which has an element for each day from day 0. A NaN makes its month
+        NaN."""
         return np.add.reduceat(daily[..., 1:], self.edges[:-1], axis=-1)
 
 
 def days_of(calendar: Calendar) -> pl.Series:
-    """From day 0."""
+    """The calendar's dates, from day 0."""
     return calendar.dates(np.arange(calendar.last + 1)).alias("gas_day")
 
 

@@ -21,15 +21,16 @@ SCHEMA = pl.Schema(
     {"first_month": pl.Date, "last_month": pl.Date}
     | dict.fromkeys(("energy_kwh", "low_kwh", "high_kwh", "share_of_allocation"), pl.Float64)
 )
-# What a candidate must explain, in squared standard errors, beyond a simpler one.
+# Penalties, in squared standard errors: how much more a candidate must explain than a simpler one.
 FOR_HAVING_ENDED, FOR_A_STEADY_LOSS = 4.0, 3.0
 NINE_TIMES_IN_TEN = NormalDist().inv_cdf(0.9)
 MOST_RUNS, MONTHS_OF_A_TEST_SHIFT, FEWEST_MONTHS = 12, 6, 12
 
 
 class Shifts(NamedTuple):
-    """`smallest_visible` is the share of allocation that a six-month shift must reach to be found nine times in ten,
-    or None if there are too few months to tell. No shift is reported unless the LDZ `is_watched`."""
+    """The shifts found in one LDZ, as `rows`. `smallest_visible` is the share of allocation that a six-month shift must
+    reach to be found nine times in ten, or None if there are too few months to tell. No shift is reported unless the
+    LDZ `is_watched`."""
 
     rows: pl.DataFrame
     smallest_visible: float | None
@@ -37,14 +38,19 @@ class Shifts(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """A row of `patterns` is a shift's share of allocation in each month, for a size of 1."""
+    """The shifts to test, each with a `penalty` for its complexity. A row of `patterns` is a shift's share of
+    allocation in each month, for a size of 1."""
 
     patterns: np.ndarray
     penalty: np.ndarray
 
 
 def _candidates(loss: np.ndarray) -> Candidates:
-    """A shift at the start looks the same as the opposite one ever since. The shorter is taken, up to a year."""
+    """Every range of months, once as a constant share of allocation and once as a steady daily `loss`.
+
+    A shift at the start of the data looks the same as the opposite shift ever since, so only one of the two is offered:
+    the early one if it lasts at most a year and a third of the months, and otherwise the later.
+    """
     count, month = len(loss), np.arange(len(loss))
     first, last = np.triu_indices(count)
     early = min(MONTHS_PER_YEAR, count // 3)
@@ -55,7 +61,8 @@ def _candidates(loss: np.ndarray) -> Candidates:
 
 
 def _best_addition(shares: np.ndarray, runs: np.ndarray, chosen: list[int], penalty: np.ndarray) -> tuple[int, float]:
-    """The candidate that explains most of what the `chosen` leave, and how much. The noise here is white."""
+    """The candidate that most reduces the residual sum of squares after the `chosen`, net of its penalty; and that
+    reduction. The inputs must be whitened."""
     basis = np.linalg.qr(runs[chosen].T)[0]
     left = shares - basis @ (basis.T @ shares)
     whole = (runs**2).sum(axis=1)
@@ -66,7 +73,8 @@ def _best_addition(shares: np.ndarray, runs: np.ndarray, chosen: list[int], pena
 
 
 def _choose(shares: np.ndarray, runs: np.ndarray, penalty: np.ndarray, threshold: float) -> list[int]:
-    """After each addition, every earlier choice is made again in the light of the others."""
+    """Pick candidates by forward selection, until none explains `threshold`. After each addition, every earlier choice
+    is made again given the others."""
     chosen: list[int] = []
     for _ in range(MOST_RUNS):
         best, explained = _best_addition(shares, runs, chosen, penalty)
@@ -82,7 +90,8 @@ def _choose(shares: np.ndarray, runs: np.ndarray, penalty: np.ndarray, threshold
 def _covariance(
     account: MonthlyAccount, judged: np.ndarray, allocation: np.ndarray, parameters: Parameters
 ) -> np.ndarray:
-    """Of the shares where there is no shift: the usual level, its ordinary drift, and the estimate's own errors."""
+    """The covariance of monthly UG shares if there is no shift: the usual level, ordinary drift and estimation
+    error."""
     months = account.months["month"][judged]
     number = pl.select(month_numbers(pl.lit(months))).to_series().to_numpy()
     drift = np.exp(-np.abs(np.subtract.outer(number, number)) / MONTHS_PER_YEAR) + np.eye(len(number))
@@ -97,7 +106,7 @@ def _covariance(
 def _as_shifts(
     patterns: np.ndarray, sizes: np.ndarray, covariance: np.ndarray, months: pl.Series, allocation: np.ndarray
 ) -> pl.DataFrame:
-    """Chosen runs that touch, and go the same way, are one shift."""
+    """The table of shifts, with energies and 95% ranges. Adjacent months that move the same way make one shift."""
     direction, rows = np.sign(sizes @ patterns), []
     for run in np.split(np.arange(len(months)), np.flatnonzero(np.diff(direction)) + 1):
         if direction[run[0]]:

@@ -1,4 +1,4 @@
-"""What is stored of an LDZ's months before the fill ratios, which all LDZs share, are known."""
+"""An LDZ's monthly totals, as stored until the fill ratios are known. Those need every LDZ's evidence."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,8 @@ class MonthTables(NamedTuple):
 
 
 class MonthlyTotals:
-    """Adds up spans under the fitted calendar. Its first row is the gas between reads, and the rest are the kinds."""
+    """Adds up gas by month under the fitted calendar. Row 0 of `kwh` is the gas between reads, and each later row is
+    one kind of fill."""
 
     def __init__(self, fit: MonthlyFit, kinds: int) -> None:
         self.fit, self.sums = fit, MonthlySums(fit.calendar, Months(fit.calendar))
@@ -49,12 +50,13 @@ class MonthlyTotals:
             self.rises, self.falls = self.rises + (absurd.volume > 0).sum(), self.falls + (absurd.volume < 0).sum()
 
     def add_deductions(self, pieces: pl.DataFrame) -> None:
-        """What subs take from their primes. A covered span's `kind` is null."""
+        """Add the negative pieces that deduct subs' gas from their primes. A covered span's `kind` is null."""
         columns = (pieces[name].to_numpy() for name in Pieces._fields)
         self.kwh += self.sums.kwh(Pieces.of(*columns), (pieces["kind"] + 1).fill_null(0).to_numpy(), len(self.kwh))
 
     def tables(self, csep_levels: np.ndarray, unused: pl.DataFrame) -> MonthTables:
-        """`unused` has the reads that give no advance."""
+        """The totals as frames to store. `unused` has the reads that give no advance, from which misreads are
+        counted."""
         fit, months = self.fit, self.sums.months
         # Misreads make an index fall as often as they make it leap, so any more leaps than falls may have been true.
         maybe_true = max(self.rises - self.falls, 0) / max(self.rises, 1)

@@ -1,6 +1,6 @@
-"""What is assumed of UG as a share of allocation, before the reads are seen.
+"""The prior for UG as a share of allocation: a seasonal level plus a random walk from month to month.
 
-It has a usual level for the time of year, and it steps from month to month. How far is learnt from the data.
+The size of the walk's steps is learnt from the data.
 """
 
 import numpy as np
@@ -20,7 +20,8 @@ def steady_loss(months: pl.Series, allocation: np.ndarray) -> np.ndarray:
 
 
 def seasonal_covariance(months: pl.Series, allocation: np.ndarray) -> np.ndarray:
-    """Of the usual level: a constant, two waves, and parts that go with demand, as the gas's temperature does."""
+    """The prior covariance between months of UG's usual share. Its terms are a constant, yearly and half-yearly waves,
+    and two that vary with demand, as the gas's temperature does."""
     angle, loss = 2 * np.pi * months.dt.month().to_numpy() / MONTHS_PER_YEAR, steady_loss(months, allocation)
     waves = [
         size * wave(cycles * angle)
@@ -32,13 +33,14 @@ def seasonal_covariance(months: pl.Series, allocation: np.ndarray) -> np.ndarray
 
 
 def covariance_of_steps(variances: np.ndarray) -> np.ndarray:
-    """Of a level that steps at the start of each month, by an amount with that month's variance."""
+    """The covariance of a random walk, given the variance of its step at the start of each month."""
     so_far = np.cumsum(variances)
     return np.minimum.outer(so_far, so_far)
 
 
 def step_variances(shares: np.ndarray, known_covariance: np.ndarray, least: float, first_guess: float) -> np.ndarray:
-    """Each month's, from noisy `shares`. A step that the data insist on gets a wide one, and so is not smoothed away.
+    """Estimate the variance of each month's step from noisy `shares`, under a Student's t prior. A step that the data
+    clearly show gets a large variance, and so is not smoothed away.
 
     `known_covariance` is that of the noise and the usual level. The steps' common scale is at least `least`.
     """
