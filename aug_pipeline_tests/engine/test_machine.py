@@ -68,8 +68,8 @@ def test_damaged_machine_code_is_compiled_again(tmp_path):
 
 
 def test_a_loop_is_compiled_again_when_a_constant_behind_it_changes_in_another_file(tmp_path):
-    loop = "from aug_pipeline.compiled import compiled\nfrom rule import scaled\n@compiled\ndef loop(x):\n    return scaled(x)"
-    (tmp_path / "loop.py").write_text(f"{loop}\nprint(loop(21))")
+    imports = "from aug_pipeline.compiled import compiled\nfrom rule import scaled"
+    (tmp_path / "loop.py").write_text(f"{imports}\n@compiled\ndef loop(x):\n    return scaled(x)\nprint(loop(21))")
     for times in (2, 10):
         (tmp_path / "rule.py").write_text(f"TIMES = {times}\ndef scaled(x):\n    return TIMES * x")
         assert int(subprocess.run([sys.executable, tmp_path / "loop.py"], capture_output=True).stdout) == 21 * times
