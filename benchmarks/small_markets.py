@@ -31,7 +31,7 @@ def demo(folder: Path, against: Path | None, turns: int) -> None:
         if against:
             print(f"| This over the other | {ours / timed('The other', ['env', '-C', str(against)]):.2f} | |")
     timed("On one core", ["taskset", "--cpu-list", "0", *here])
-    usual = (Path(aug_pipeline.__file__).parent / "orchestration/dagster.yaml").read_text()
+    usual = (Path(aug_pipeline.__file__).parent / "orchestration/instance/dagster.yaml").read_text()
     timed("With Dagster's own event log", here, usual.replace("ReusedEngineEventLog", "StockEventLog"))
 
 

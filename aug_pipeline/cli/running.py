@@ -114,6 +114,8 @@ def demo(home: Path, out: Path, scenario: str) -> None:
 
         make_ready(home)
         stderr = generating.communicate()[1]
+    if generating.returncode and not stderr.strip():
+        raise RunFailed(f"The simulation stopped with status {generating.returncode}. It may have run out of memory.")
     if generating.returncode:
         raise InputError(stderr.strip().splitlines()[-1].removeprefix("Error: "))
     bring_up_to_date(STATEMENT, input_folder, home, out, list_files=False)

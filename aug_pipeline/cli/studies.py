@@ -54,7 +54,7 @@ def sensitivity(home: Path, out: Path) -> None:
 @click.argument("new_out", type=options.FOLDER)
 @click.option("--csv", type=click.Path(dir_okay=False, path_type=Path), help="Also write every figure's change here.")
 def diff(old_out: Path, new_out: Path, csv: Path | None) -> None:
-    """Show what moved between two statements, and what changed in their making."""
+    """Show what moved between two statements, and which inputs, parameters and code differ."""
     from aug_pipeline.reports.statement.differences import compare, open_published
     from aug_pipeline.store.atomic import write_text
 

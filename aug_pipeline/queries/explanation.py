@@ -29,7 +29,7 @@ from aug_pipeline.reconciliation.spans import spans_of
 from aug_pipeline.reports.statement.explanation import Explanation, ReconciledMeter
 from aug_pipeline.terms import counted_in, year_name
 
-RESULT_DIFFERS = "This release works the meter out otherwise than the stored statement. Run `aug run`."
+RESULT_DIFFERS = "This release gives the meter a different result from the stored statement's. Run `aug run`."
 
 
 def _ldz_of(statement: PublishedStatement, mpr_id: int) -> str:

@@ -67,7 +67,7 @@ def _request(
     unfinished = unfinished_files(folder, since=published.published_at if published else 0)
     if time.time() - since < settle_seconds() * (STALLED_COPY_PATIENCE if unfinished else 1):
         doubt = f" {unfinished[0]} stops in the middle of a line." if unfinished else ""
-        return dg.SkipReason(f"Waiting for the input folder to lie still.{doubt}")
+        return dg.SkipReason(f"Waiting for the input folder to stop changing.{doubt}")
     if why := _why_wait(context.instance, job, state.digest):
         return dg.SkipReason(why)
     return dg.RunRequest(job_name=job, tags={FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)})

@@ -11,6 +11,8 @@ Kind = Literal["bar", "column", "line", "scatter"]
 SUBTYPES = {"bar": "stacked", "column": "stacked", "scatter": "straight"}
 FONT = {"size": 9, "color": GREY}
 LINE_WIDTH, DOT_SIZE, GAP_PERCENT = 1.5, 3, 60
+# As shares of the chart. Left to itself, LibreOffice wraps the bars' labels and then leaves out every other one.
+BARS_BESIDE_WIDE_LABELS = {"x": 0.34, "y": 0.13, "width": 0.62, "height": 0.62}
 
 
 def make_chart(
@@ -47,6 +49,7 @@ def make_chart(
     if kind == "bar":  # read from the top down, as its table is
         chart.set_y_axis(axis(along, label_position="low", reverse=True, crossing="max", interval_unit=1))
         chart.set_x_axis(axis(values, major_gridlines=grid))
+        chart.set_plotarea({"layout": BARS_BESIDE_WIDE_LABELS})
     else:
         chart.set_x_axis(axis(along, label_position="low"))
         chart.set_y_axis(axis(values, major_gridlines=grid, label_position="low", min=lowest))

@@ -101,7 +101,7 @@ def compare(old: Published, new: Published) -> tuple[pl.DataFrame, str]:
     """Compare two statements. Returns the change in every cell of the table, and the text that `aug diff` prints."""
     limit = materiality(new)
     moved = movements(old.table, new.table, limit)
-    lines = [f"Old: {old}", f"New: {new}", "", "What differs in their making:"]
+    lines = [f"Old: {old}", f"New: {new}", "", "What differs in their inputs, parameters and code:"]
     lines += [f"  {cause}" for cause in causes(old, new)] or [
         "  Nothing: the inputs, parameters and code are the same."
     ]

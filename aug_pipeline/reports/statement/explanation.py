@@ -202,7 +202,8 @@ def _energy(case: Explanation, w: Row) -> Iterator[str]:
 def _result(case: Explanation) -> Iterator[str]:
     result = case.result
     yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}, by the published method"
-    yield f"Result: {result['status']}. {MEANINGS[result['status']]}."
+    meaning = " from its reads" if result["status"] == CALCULATED else f". {MEANINGS[result['status']]}"
+    yield f"Result: {result['status']}{meaning}."
     if case.reconciled:
         pieces = case.reconciled.pieces
         filled = pieces.drop_nulls("kind")["kwh"].sum()

@@ -64,8 +64,11 @@ def write(book: Book, ours: Reconciliation) -> None:
     about = "Reading these would narrow the range most. Figures are means over the training years."
     sheet = book.sheet("Unread meters", "The meter points whose fills are most in doubt", about)
     sheet.listing(ours.unread, headings_of(HEADINGS, ours.unread), "unread_meters.csv")
-    about = "Gas really used over a plain fill, in spans whose reads were hidden. Each row pools all longer ones."
+    about = (
+        "Known periods are treated as unread and filled. The ratio is the gas really used, divided by that fill. "
+        "Each row also pools all longer periods."
+    )
     ratios = ours.ratios.drop("kind").with_columns(pl.col("source").replace_strict(dict(enumerate(SOURCE_NAMES))))
-    book.sheet("Fill ratios", "What hidden reads show about fills", about).listing(
+    book.sheet("Fill ratios", "How fills are corrected, from tests on held-out reads", about).listing(
         ratios, headings_of(HEADINGS, ratios)
     )
