@@ -37,6 +37,11 @@ class KeptStatement(NamedTuple):
     folder: Path
 
 
+def _permanent_ug_gwh(figures: dict[str, float]) -> float:
+    """A statement that an earlier release stored has it under another name."""
+    return figures["permanent_ug_gwh" if "permanent_ug_gwh" in figures else "total_gwh"]
+
+
 def kept_statements(home: Path) -> list[KeptStatement]:
     """Every statement in the store, newest first. Statements are never discarded."""
     _latest_pointer(home)
@@ -45,7 +50,7 @@ def kept_statements(home: Path) -> list[KeptStatement]:
             datetime.fromisoformat(result.provenance.made_at),
             year_name(int(result.provenance.partition)),
             read_json(result.folder / FILES / MANIFEST)["as_at"],
-            result.provenance.figures["total_gwh"],
+            _permanent_ug_gwh(result.provenance.figures),
             result.folder / FILES,
         )
         for result in Store(home).versions(aug_statement.name)

@@ -1,6 +1,7 @@
 """Day numbers, and sums of a load profile between two days.
 
-Day 0 is the eve of the LDZ's FACTORS. Like a metered period, a span runs from the day after `after` to `through`.
+Day 0 is the day before the LDZ's FACTORS begin. Like a metered period, a span runs from the day after `after` to
+`through`.
 """
 
 from datetime import date

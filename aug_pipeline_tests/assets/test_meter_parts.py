@@ -12,7 +12,7 @@ from aug_pipeline.assets.common.preparation import prepared_meters
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds.reading.checks import quarantine
-from aug_pipeline.method.duplicates import CONFLICTING, IDENTICAL
+from aug_pipeline.method.duplicates import CONFLICTING, IDENTICAL, SUPERSEDED
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.markets import edit
 
@@ -42,10 +42,11 @@ def test_a_new_file_is_the_only_one_parsed_and_rows_that_repeat_or_disagree_acro
     rows = rows_of(work).filter(
         pl.struct("MPR_ID", "METER_READ_DATE").is_unique(), pl.col("METER_READ_DATE").str.ends_with("2011")
     )
-    pl.concat([rows[0], rows[1].with_columns(METER_READ_VAL=pl.lit("1"))]).write_csv(work.input / "METER_READS_new.csv")
+    lower, other = rows[1].with_columns(METER_READ_VAL=pl.lit("1")), rows[2].with_columns(METERED_VOL=pl.lit("1"))
+    pl.concat([rows[0], lower, other]).write_csv(work.input / "METER_READS_new.csv")
     after = made(work, prepared_meters, Partition("EA"))
     assert parsed == ["METER_READS_new.csv"]
-    for reason, more in ((IDENTICAL, 1), (CONFLICTING, 2)):
+    for reason, more in ((IDENTICAL, 1), (SUPERSEDED, 1), (CONFLICTING, 2)):
         then, now = (each.read("reads_set_aside").filter(reason=reason).height for each in (before, after))
         assert now == then + more
     assert "parts_overlap" in dict(made(work).provenance.notices)

@@ -47,7 +47,7 @@ def test_the_terminal_report_workbook_and_explanation_show_it(finished):
     primes = read(finished.input / "SUBS.csv")["PRIME_MPR_ID"].implode()
     kinds = pl.col("status") == "found_meter", pl.col("mpr_id").is_in(primes), pl.col("share_between_reads") < 0.5
     for meter in (meters.filter(kind).row(0, named=True) for kind in kinds):
-        assert f"Reconciled consumption: {meter['reconciled_kwh']:,.2f} kWh" in statement.explain(meter["mpr_id"], 2012)
+        assert f"reconciled estimate: {meter['reconciled_kwh']:,.2f} kWh" in statement.explain(meter["mpr_id"], 2012)
 
 
 def test_a_large_meter_that_goes_unread_heads_the_list_and_widens_the_range(work, finished):
@@ -84,7 +84,8 @@ def test_the_reconciled_basis_makes_the_table_and_says_so(work, finished):
 
 def test_switched_off_it_leaves_no_figure_behind(work, finished):
     append(work.input / "parameters.toml", "[reconciled]", "enabled = false")
-    assert "reconciled" not in aug("run", *work.flags).stdout
+    printed = " ".join(aug("run", *work.flags).stdout.split())
+    assert printed.count("reconciled") == 1 and "the reconciled estimate is switched off" in printed
     assert not list(work.out.glob("reconciled*"))
     assert read(work.out / "aug_table.csv").equals(read(finished.out / "aug_table.csv"))
     assert aug_pipeline.load(work.home).meters().collect()["reconciled_kwh"].count() == 0

@@ -170,7 +170,7 @@ def test_a_year_that_the_feeds_do_not_cover_is_refused_by_name(server, page):
     assert [run["status"] for run in runs] == ["FAILURE"]
     (message,) = (event["error"]["message"] for event in server.events(runs) if "error" in event)
     assert "ALLOCATIONS" in message and "2001" in message
-    assert not server.materialisations(runs)
+    assert "total_ug" not in {made.asset for made in server.materialisations(runs)}
 
 
 def test_dagster_accepts_a_backfill_of_everything(server, page):

@@ -38,7 +38,7 @@ STORED_AT, WORKBOOK_LINK = "Stored at", "Download the workbook"
 UNITS = {"_gwh": "GWh", "_mwh": "MWh", "_percent": "%"}
 CAPITALS = {
     word.lower(): word
-    for word in ("UG", "AQ", "CSEP", "NDM", "LSP", "SSP", "DM", "CWV", "EUCs", "APL", "AV", "SFI", "TAA")
+    for word in ("UG", "UIG", "AQ", "CSEP", "NDM", "LSP", "SSP", "DM", "CWV", "EUCs", "APL", "AV", "SFI", "TAA")
 }
 SHARES = re.compile(r"share|_flow$|_unbilled$|^reconfirmed$|^undated$")
 MOST_LISTED = 12

@@ -25,7 +25,7 @@ RULINGS = (
     ),
     Ruling(
         "6.3.1",
-        "Reads beyond the span of FACTORS are unused (the eve of its first day is allowed), as are reads inside a "
+        "Reads beyond the span of FACTORS are unused (the day before its first is allowed), as are reads inside a "
         "daily metered spell.",
         "No NDM profile can apportion them.",
     ),
@@ -39,7 +39,7 @@ RULINGS = (
         "6.3.2, rollover",
         "Elapsed years are measured in `01B` ALP. All period sums omit the opening read's day and include the closing"
         " one's.",
-        "One yardstick serves every meter, and adjoining periods share no day.",
+        "Every meter is measured the same way, and adjoining periods share no day.",
     ),
     Ruling(
         "Appendix C",
@@ -56,7 +56,11 @@ RULINGS = (
         "A replacement fails the meter point even if the year itself has no read.",
         "The two indexes still belong to different meters.",
     ),
-    Ruling("6.3.2", "No movement is a result, not a failure.", "The scale-up measures how many meters use nothing."),
+    Ruling(
+        "6.3.2",
+        "An unchanged index counts as zero consumption, not as a failure.",
+        "The scale-up measures how many meters use nothing.",
+    ),
     Ruling(
         "6.3.2 step 15",
         "The new AQ is annualised from the active days.",

@@ -66,6 +66,13 @@ def test_any_cut_or_damaged_byte_gives_right_rows_a_refusal_or_a_warning(tmp_pat
         assert rows == sorted(table) or doubts or (not byte and set(rows) < set(table))
 
 
+def test_a_cut_in_the_last_named_column_is_noticed_when_lines_end_in_a_separator(tmp_path):
+    path = tmp_path / "GSR_VISITS.csv"
+    path.write_text((HEADER + ROW).replace("\n", ",\n") + "2,EA,5000,13/04/20")
+    with pytest.raises(InputError, match="truncated"):
+        read(path)
+
+
 def zipped(path, members):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for number, text in enumerate(members):

@@ -36,7 +36,10 @@ def page(charged, tmp_path):
 def test_it_opens_with_its_charts_drawn_and_hostile_text_shown_as_typed(page):
     assert "SYNTHETIC" in page.locator("p.status").first.inner_text()
     drawn = page.locator(".chart svg:first-child").all()
-    assert [svg.bounding_box()["height"] for svg in drawn] == [300] * 8  # this market has no churn of larger sites
+    assert [svg.bounding_box()["height"] for svg in drawn] == [300] * page.locator(".chart:visible").count()
+    assert {"estimates", "forecast", "causes", "allocation", "ldzs", "decay", "churn-ssp", "projects"} <= {
+        svg.evaluate("svg => svg.closest('.chart').id") for svg in drawn
+    }
     assert page.get_by_text(HOSTILE).count() == 1 + MOST_METERS and not page.locator("img").count()
 
 

@@ -29,7 +29,8 @@ def refuse_data_above_header(feed: Feed, block: Block, conventions: Conventions)
 def check_last_line(feed: Feed, block: Block, before: Block | None, faults: pl.DataFrame) -> None:
     """For a file with no final line break: refuse it if its last line looks truncated, and otherwise warn if that line
     ends in one of the feed's columns."""
-    row, place = block.cells["row"][-1], len(block.header.cells) - 1
+    row = block.cells["row"][-1]
+    place = max(place for place, name in enumerate(block.header.cells) if name and name.strip())
     last = next((column for name, column in feed.columns.items() if block.header.places.get(name) == place), None)
     values = pl.concat(each.cells[str(place)].tail(limits.HEADER_WITHIN_ROWS) for each in (before, block) if each)
     lost_digits_of_year = (
