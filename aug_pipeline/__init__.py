@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
-    """They load on first use, so that importing the package is instant."""
+    """Import `run` and `load` on first use, so that importing the package is instant."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module("aug_pipeline.notebook"), name)

@@ -224,7 +224,7 @@ def as_feed_csv(feed: Feed, rows: pl.DataFrame, header: bool = True) -> bytes:
 
 
 def clean_csv(path: Path, feed_name: str | None, stream: BinaryIO) -> None:
-    """Write a file's rows as the reader understood them."""
+    """Parse a file as a run would, and write its valid rows to `stream` as CSV. Quarantined rows are left out."""
     feed, parameters = _as_a_run_would(path, feed_name)
     with TemporaryFile() as held:  # nothing is written until the whole file has been read the right way
 

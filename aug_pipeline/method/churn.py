@@ -12,7 +12,8 @@ _MORE_THAN_ANY_MONTH = 1 << 18
 
 
 def observed_churn(sites: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """The share of AQ `remaining` in its category after each number of `steps`, pooled over all pairs of snapshots."""
+    """For each unregistered or shipperless category and size of site, the share of AQ still listed in that category
+    (`remaining`) `steps` snapshots later, pooled over all pairs of snapshots that far apart."""
     source = pl.col("source").cast(pl.Enum(SNAPSHOT_SOURCES))
     listing = pl.col("mpr_id") * len(SNAPSHOT_SOURCES) + source.to_physical()
     listed = (

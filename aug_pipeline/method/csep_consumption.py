@@ -66,8 +66,10 @@ def csep_consumption(
 
 
 def with_sncwv_year(rules: Csep, cseps: pl.DataFrame, sncwv_factors: pl.DataFrame, first_year: int) -> Csep:
-    """`rules` with `sncwv_year` moved to `first_year`, if SNCWV_FACTORS are supplied, CSEPS start after the default
-    year, and the user has not set it."""
+    """Return `rules`, assuming if need be that `first_year` is the last year on the old seasonal normal.
+
+    `sncwv_year` becomes `first_year`, with a notice, only if the user has not set it, SNCWV_FACTORS are supplied, and
+    every CSEPS row is for a year after the default `sncwv_year`."""
     if (
         "sncwv_year" in rules.model_fields_set
         or sncwv_factors.is_empty()

@@ -112,7 +112,7 @@ def _smears(sites: pl.DataFrame) -> pl.DataFrame:
         places = ", ".join(f"{ldz} {sector}" for ldz, sector in sorted(set(stranded.select("ldz", "sector").rows())))
         notice(
             "no_activity_left_out",
-            f"No Activity AQ has no other sites to be smeared over, and is left out, in: {places} "
+            f"The AQ of 'No Activity' sites is left out where there are no other sites to smear it over: {places} "
             f"(at most {stranded.select(pl.max('idle')).item():,.0f} kWh in one snapshot).",
         )
     return totals.filter(pl.col("contributing") > 0).with_columns(smear=1 + pl.col("idle") / pl.col("contributing"))

@@ -85,7 +85,8 @@ class AqReview(Section):
         return limits
 
     def day_of(self, calculation: Calculation, otherwise: date) -> date:
-        """Its date in the review whose calculation date is `otherwise`."""
+        """The date on which `calculation` is made, in the AQ review that the date `otherwise` falls in. If neither its
+        own setting nor the published timetable gives a day, that is `otherwise` itself."""
         day = getattr(self, f"{calculation}_day") or (self.published_timetable and PUBLISHED_DAYS[calculation])
         year = gas_year_after(otherwise)
         return in_year(day, year - (in_year(day, year).month >= OCTOBER)) if day else otherwise

@@ -124,11 +124,11 @@ def _kinds(codes: pl.Series) -> pl.Series:
 
 
 def runs_of(reads: pl.DataFrame, set_aside: pl.DataFrame, assets: Timeline, rules: Reconciled) -> pl.DataFrame:
-    """The actual reads in order, each with its `run` and its `asset`.
+    """The actual reads by meter point and date, each with its `run` (which numbers the reads of one physical meter) and
+    its `asset`. Final and opening reads that were dropped as same-day duplicates are restored from `set_aside`.
 
-    `turns_noted` is a running count of ROUND_THE_CLOCK_IND, which takes in the estimates passed over. `metered_vol`
-    is kept only where it covers just the time since the last actual read.
-    """
+    `turns_noted` is a running total of ROUND_THE_CLOCK_IND, including that of the estimated reads left out.
+    `metered_vol` is null unless it covers exactly the time since the previous actual read."""
     taken, rows = _exchange_reads_set_aside(reads, set_aside), np.arange(reads.height)
     order = np.insert(rows, taken["before"].to_numpy().astype(int), np.arange(taken.height) + reads.height)
     both = pl.concat(

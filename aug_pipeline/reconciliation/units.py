@@ -165,7 +165,8 @@ def _choose_units(units: _Candidates, records: _Records, use: _Use, aqs: _Aqs, s
 
 
 def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each run is imperial, and its units."""
+    """Choose the units that best fit each run's records and AQs. Returns whether each run's meter is imperial, and the
+    volume of one unit of its index."""
     metering = parameters.metering
     powers = np.arange(-1, metering.highest_units_power + 1)
     imperial, power = np.repeat([False, True], len(powers)), np.tile(powers, 2)

@@ -44,7 +44,8 @@ class Usage:
         return total
 
     def recorded(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:
-        """What the site's meter records of its own gas. Only differences within the site's life have meaning."""
+        """The running total that the site's meter records, without its subs' gas. Only the difference between two days
+        within the site's life has meaning."""
         return (self.usual(site, day) - self.diverted(site, day)) * (1 - self._sites.unrecorded_share[site])
 
     def recorded_with_subs(self, site: np.ndarray, day: np.ndarray) -> np.ndarray:

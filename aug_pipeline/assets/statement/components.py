@@ -97,7 +97,7 @@ def _by_sector(component: Component, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _declared_step(component: Component) -> Step:
-    """It needs the feeds and the parameters that the component's function names as its arguments."""
+    """Make the step of a declared component. It needs the feeds and parameters that its function's arguments name."""
     calculate = component.calculate
     assert calculate is not None, f"{component.name} has neither a function nor a step of its own"
     arguments = inspect.get_annotations(calculate, eval_str=True)

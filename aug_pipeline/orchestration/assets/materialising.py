@@ -90,7 +90,7 @@ class Materialisation:
                 self.problems.append(Problem(f"If {key} was added by mistake, delete it. {HOW_TO_DELETE}"))
         if self.keys != [None] or not self.problems:
             real = sum(shown is not NOT_METERED_YET for shown in self.shown.values())
-            count = f"{len(self.made)} of {real} made" if self.keys[0] else "done"
+            count = f"{len(self.made)} of {real} partitions made" if self.keys[0] else "done"
             PROGRESS.info(f"{step.name}: {count}", extra={"steps": len(self.method.steps)})
 
     def report_good_keys(self) -> None:

@@ -41,7 +41,7 @@ def is_tested(version: str = __version__) -> bool:
 
 
 def use_engine(postgres_event_log: Any, engine: Engine) -> None:
-    """For the deployment's event log, which keeps Dagster's own engine on an untested version."""
+    """Make a PostgreSQL event log use `engine`. On an untested version of Dagster, it keeps its own."""
     if is_tested():
         postgres_event_log._engine = engine
 

@@ -11,12 +11,13 @@ from aug_pipeline.reconciliation.ranges import CAUSES, MEAN
 from aug_pipeline.reports.statement.series import PERMANENT_UG, PUBLISHED, RECONCILED, in_gwh
 from aug_pipeline.terms import BALANCING_FACTOR, KWH_PER_GWH, NATIONAL, TOTAL, TOTAL_DIRECT, year_name
 
-CROSS_CHECK = "Cross-check: from past years' total UG to the answer"
+CROSS_CHECK = "From past years to the answer, and its cross-check"
 WHY_TOTALS_DIFFER = (
     "Total UG is the mean of the past training years, and includes temporary gas, which is billed later. It is "
     "estimated twice: by the published method, from two reads of each meter in each year, and by our own reconciled "
     "estimate, which uses every sound read."
 )
+RANGE_IN_BRIEF = "The range includes judged allowances, and does not cover how the forecast year will differ."
 
 
 class Line(NamedTuple):
@@ -25,6 +26,7 @@ class Line(NamedTuple):
     words: str
     gwh: float
     is_total: bool = False
+    is_answer: bool = False
 
     @property
     def figure(self) -> str:
@@ -39,7 +41,8 @@ def mean_of(estimate: pl.DataFrame) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Answer:
-    """From a statement's result files, and its `parameters` as the manifest has them. Figures are national GWh."""
+    """The headline figure and its cross-check, from a statement's result files and its manifest's `parameters`. Figures
+    are national GWh."""
 
     parameters: Mapping[str, Any]
     table: pl.DataFrame
@@ -84,21 +87,27 @@ class Answer:
 
     @property
     def cross_check(self) -> list[Line]:
-        """It ends on the answer. The total that the answer is made from comes second."""
+        """The lines that lead from past total UG to the answer, and on to what the other method would make it."""
         past = in_gwh(self.balance)
-        lines = [Line(PUBLISHED, past["total_ug"], True)]
+        totals = [(PUBLISHED, past["total_ug"])]
         if self.estimate is not None:
-            lines.insert(self._is_on_reconciled_basis, Line(RECONCILED, mean_of(self.estimate)["total_ug"], True))
-            lines.insert(1, Line("Difference between the two methods", lines[1].gwh - lines[0].gwh))
-        return [
-            *lines,
-            Line("Less temporary gas", -past["direct_temporary"]),
+            totals.insert(not self._is_on_reconciled_basis, (RECONCILED, mean_of(self.estimate)["total_ug"]))
+        (name, gwh), *others = totals
+        lines = [
+            Line(name, gwh, True),
+            Line("Less temporary gas, which is billed later", -past["direct_temporary"]),
             Line(
                 "Forecast change in the directly measured components",
                 self.row(TOTAL_DIRECT)["total_gwh"] - past["direct_permanent"],
             ),
-            Line(self.name, self.gwh, True),
+            Line(self.name, self.gwh, True, is_answer=True),
         ]
+        for other, its_gwh in others:
+            lines += [
+                Line(f"{other} ({its_gwh:z,.1f}), less the first line", its_gwh - gwh),
+                Line(f"Cross-check: the answer by the {other.partition(', ')[2]}", self.gwh + its_gwh - gwh, True),
+            ]
+        return lines
 
     @property
     def verdict(self) -> str:
@@ -132,11 +141,12 @@ class Answer:
             chance = max(sum(squares.values()) - judged**2, 0) ** 0.5
             found.insert(
                 0,
-                f"The range has two parts, added in quadrature: ±{chance:,.1f} GWh is measured from the reads, and "
+                f"The range combines two independent parts: ±{chance:,.1f} GWh is measured from the reads, and "
                 f"±{judged:,.1f} GWh is allowances that we judged, for errors that the reads cannot show.",
             )
         unexplained = self.row(BALANCING_FACTOR)["total_gwh"]
         return [
             *found,
-            f"{unexplained:z,.1f} GWh of the answer is the balancing factor, which no direct measurement explains.",
+            f"{unexplained:z,.1f} GWh of the answer is the balancing factor: a remainder, which no direct measurement "
+            "explains and the method puts down to theft and other causes.",
         ]

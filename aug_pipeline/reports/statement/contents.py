@@ -91,15 +91,12 @@ class Statement(Edition):
         others = sum(each.origin == UNPUBLISHED for each in settings(self.parameters)) - len(factors)
         unset = sum(not each.given for each in factors)
         gwh = sum(self.answer.row(source)["total_gwh"] for source in UNREGISTERED)
+        how = f"{unset} of them not set and so taken as 1" if unset else "each set in parameters.toml"
         return (
-            f"The method needs {len(factors)} factors and {others} other values that were never published. "
-            + (
-                f"{unset} of the factors are not set, so 1 is assumed. "
-                if unset
-                else "The factors are all set in parameters.toml. "
-            )
-            + f"They scale the {gwh:z,.1f} GWh of unregistered sites, and the consumption behind CSEPs. "
-            "The range leaves them out, and the command aug sensitivity shows their effect."
+            f"{len(factors) + others} values that the method needs were never published, and the range leaves out "
+            f"their effect. {len(factors)} are factors, {how}, which scale the {gwh:z,.1f} GWh of unregistered sites "
+            "and the consumption behind CSEPs. The workbook's Assumptions sheet lists them all, and the command "
+            "aug sensitivity shows their effect."
         )
 
     @property

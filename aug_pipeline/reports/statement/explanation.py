@@ -23,7 +23,8 @@ Row = dict[str, Any]
 
 
 class ReconciledMeter(NamedTuple):
-    """Its actual reads with their runs' units, its reads that give no advance, and the year's spans and fills."""
+    """One meter point in the reconciled estimate: its actual reads with their units, its reads that give no advance,
+    and the year's spans and fills."""
 
     reads: pl.DataFrame
     unused: pl.DataFrame

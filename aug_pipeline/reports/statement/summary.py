@@ -9,7 +9,7 @@ import polars as pl
 from aug_pipeline.method._table_rows import TABLE_ROWS
 from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
 from aug_pipeline.reports.monthly.contents import SHIFTS_FILE
-from aug_pipeline.reports.statement.answer import CROSS_CHECK, Answer, mean_of
+from aug_pipeline.reports.statement.answer import CROSS_CHECK, RANGE_IN_BRIEF, Answer, mean_of
 from aug_pipeline.reports.statement.contents import REFINED
 from aug_pipeline.reports.statement.files import BALANCE, RECONCILED, TABLE
 from aug_pipeline.reports.statement.series import in_gwh
@@ -23,19 +23,19 @@ def _read(path: Path) -> pl.DataFrame:
 
 
 def answer_in(files: Path) -> Answer:
-    """That of the statement whose files are in `files`."""
+    """The answer of the statement whose files are in the folder `files`."""
     parameters = json.loads((files / MANIFEST).read_text(encoding="utf-8"))["parameters"]
     estimate = _read(files / RECONCILED) if (files / RECONCILED).exists() else None
     return Answer(parameters, _read(files / TABLE), _read(files / BALANCE), estimate)
 
 
 def _wrapped(text: str) -> list[str]:
-    """Not every terminal has these signs."""
+    """Wrap `text` into lines, with £ and ± spelt out, because not every terminal has them."""
     return textwrap.wrap(text.replace("£", "GBP ").replace("±", "+/-"), WIDTH)
 
 
 def summary(files: Path) -> str:
-    """The statement whose files are in `files`."""
+    """The terminal's text for the statement whose files are in the folder `files`."""
     manifest, answer = json.loads((files / MANIFEST).read_text(encoding="utf-8")), answer_in(files)
     cost = f", or {answer.cost}" if answer.cost else ""
     lines = _wrapped(f"{answer.name}: {answer.gwh:z,.1f} GWh in {len(answer.parameters['ldzs'])} LDZs{cost}.")
@@ -51,18 +51,21 @@ def summary(files: Path) -> str:
         lines.append(f"{label:<34}" + "".join(f"{gwh:>12,.3f}" for gwh in quantities))
     lines += ["", f"{CROSS_CHECK}, GWh"]
     lines += [f"{'  ' * (not line.is_total) + line.words:<58}{line.figure:>12}" for line in answer.cross_check]
-    return "\n".join([*lines, "", *_wrapped(f"{answer.verdict} {answer.parameters.get('caveat', '')}")])
+    remarks = [answer.verdict, RANGE_IN_BRIEF * (answer.estimate is not None), answer.parameters.get("caveat", "")]
+    return "\n".join([*lines, "", *_wrapped(" ".join(filter(None, remarks)))])
 
 
 def beside_the_truth(files: Path, truth: Path) -> str:
     """The lines that follow a simulated market's summary: what was planted, and any shift that was found."""
     mean, true = mean_of(_read(files / RECONCILED)), in_gwh(_read(truth / "balance.csv"))["total_ug"]
-    lines = [
-        "",
-        f"The simulation's true total UG is {true:,.1f} GWh. The published method is out by "
-        f"{mean['published_ug'] / true - 1:+.1%},",
-        f"and the reconciled estimate by {mean['total_ug'] / true - 1:+.1%}.",
-    ]
+    published, reconciled = (
+        f"{mean[name]:z,.1f} ({mean[name] / true - 1:+.1%})" for name in ("published_ug", "total_ug")
+    )
+    scores = (
+        f"In the simulation, the past years' true total UG is {true:,.1f} GWh, temporary gas included. The published "
+        f"method gives {published}, and the reconciled estimate {reconciled}. This tests the past, and not the answer."
+    )
+    lines = ["", *_wrapped(scores)]
     planted = _read(truth / "months.csv").filter(pl.col("shift_kwh") != 0)
     if planted.height:
         month = pl.col("month")

@@ -32,7 +32,8 @@ def test_each_total_in_the_cross_check_is_the_one_before_plus_the_steps_between(
     for line in others:
         assert not line.is_total or line.gwh == pytest.approx(level)
         level += 0 if line.is_total else line.gwh
-    assert others[-1] == ("Permanent UG in 2015/16", pytest.approx(level), True)
+    assert [line.words for line in others if line.is_answer] == ["Permanent UG in 2015/16"]
+    assert level == pytest.approx(105 if given == (108,) else 97)  # the last line is by the other method, if any
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ class Cells(NamedTuple):
 
 @numba.njit
 def _before_the_end(word: uint64, separator: int) -> tuple[uint64, uint64]:
-    """Those of a word's eight bytes that come before any separator or line feed, and how many they are."""
+    """The bytes of an eight-byte `word` that come before any separator or line feed, and their count."""
     one, other = word ^ EACH_BYTE * uint64(separator), word ^ EACH_BYTE * uint64(NEW_LINE)
     ends = ((one - EACH_BYTE) & ~one | (other - EACH_BYTE) & ~other) >> uint64(7) & EACH_BYTE  # 1 in a byte that is 0
     mask = (ends - ONE) & ~ends

@@ -42,7 +42,8 @@ def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     steps = answer.cross_check
     frame = pl.DataFrame({"line": [line.words for line in steps], "gwh": [line.gwh for line in steps]})
     headings["line"], between = Heading("Step", width=52), [row for row, line in enumerate(steps) if not line.is_total]
-    sheet.table(CROSS_CHECK, frame, headings, bold=[len(steps) - 1], indented=between)
+    bold = [row for row, line in enumerate(steps) if line.is_answer]
+    sheet.table(CROSS_CHECK, frame, headings, bold=bold, indented=between)
     sheet.note(WHY_TOTALS_DIFFER)
     sheet.note(f"How close is it? {answer.verdict} {parameters.caveat}", bold=True)
     sheet.note(" ".join([*answer.limits, statement.unpublished_values]))

@@ -30,7 +30,8 @@ class Results(NamedTuple):
 
 
 def add_sheets(book: Book) -> Results:
-    """They come first in the book, and are filled once the workings that they point at are there."""
+    """Add the result sheets, empty. They come first in the book, and are filled after the workings that they refer
+    to."""
     return Results(
         book.sheet(
             "AUG table",
