@@ -40,7 +40,7 @@ def measure(name: str, *command: object, checkout: Path | None = None) -> float:
     seconds = time.perf_counter() - started
     if process.returncode:
         sys.exit(f"{name} failed")
-    print(f"| {name} | {seconds:,.1f} | {max(memory):.1f} |", flush=True)
+    print(f"| {name} | {seconds:,.1f} | {max(memory):.2f} |", flush=True)
     return seconds
 
 

@@ -15,7 +15,7 @@ from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
 # Read by Polars when it loads. Huge pages, and keeping freed memory for a few seconds, spare a large run many faults.
-ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:5000"}
+ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:2000"}
 # Read by NumPy. Our matrices are months by months, too small for its threads, which would only wait on each other.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 TASKS: dict[str, tuple[click.Command, ...]] = {

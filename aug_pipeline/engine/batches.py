@@ -1,10 +1,11 @@
 """Process an LDZ in batches of meter points when it would not fit the memory budget. Results are the same."""
 
+import copyreg
 import os
 import pickle
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
@@ -42,6 +43,11 @@ def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -
             yield rows.filter(~is_linked) if held[-1].height else rows
 
 
+def _uncompressed(frame: pl.DataFrame) -> tuple[Callable[[bytes], pl.DataFrame], tuple[bytes]]:
+    """How to pickle a frame. Polars' own way takes six times as long."""
+    return pl.read_ipc, (frame.write_ipc(None).getvalue(),)
+
+
 class Spool(Generic[T]):
     """An append-only list for a step to iterate over later. If `on_disk`, items are pickled to an unnamed file in
     `folder`, which the system deletes even if the process dies."""
@@ -55,7 +61,9 @@ class Spool(Generic[T]):
     def add(self, thing: T) -> None:
         if self._file:
             self._starts.append(self._file.seek(0, os.SEEK_END))
-            pickle.dump(thing, self._file, pickle.HIGHEST_PROTOCOL)
+            pickler = pickle.Pickler(self._file, pickle.HIGHEST_PROTOCOL)
+            pickler.dispatch_table = copyreg.dispatch_table | {pl.DataFrame: _uncompressed}
+            pickler.dump(thing)
         else:
             self._held.append(thing)
 

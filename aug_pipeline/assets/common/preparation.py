@@ -73,7 +73,7 @@ def prepared_meters(work: Work) -> None:
         meters, reads_aside, assets_aside, hints = prepare_meters(  # popped, so that each is freed once it is sorted
             as_read.pop(0), as_read.pop(0), as_read.pop(0), switches, weather, metering
         )
-        sizes.append(agreement.mean_aqs(meters.aq_records).select(pl.sum("aq"), pl.len()))
+        sizes.append(agreement.mean_aqs(meters.aq_records.set_sorted("mpr_id")).select(pl.sum("aq"), pl.len()))
         for name, frame in meters._asdict().items():
             work.save(frame, f"{name}/{batch}")
         for name, frame in {"reads_set_aside": reads_aside, "assets_set_aside": assets_aside, "hints": hints}.items():
