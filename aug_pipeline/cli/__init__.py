@@ -15,7 +15,9 @@ from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
 # Read by Polars when it loads. Huge pages, and keeping freed memory for a few seconds, spare a large run many faults.
-ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:2000"}
+# With an arena for each thread, what the reader's threads freed was never reused: about 0.6 GiB a process. The last
+# setting is the C library's, and reaches only the processes that this one starts.
+ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:10000,narenas:1", "MALLOC_ARENA_MAX": "1"}
 # Read by NumPy. Our matrices are months by months, too small for its threads, which would only wait on each other.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 TASKS: dict[str, tuple[click.Command, ...]] = {
