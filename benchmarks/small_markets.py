@@ -32,7 +32,8 @@ def demo(folder: Path, against: Path | None, turns: int) -> None:
             print(f"| This over the other | {ours / timed('The other', ['env', '-C', str(against)]):.2f} | |")
     timed("On one core", ["taskset", "--cpu-list", "0", *here])
     usual = (Path(aug_pipeline.__file__).parent / "orchestration/instance/dagster.yaml").read_text()
-    timed("With Dagster's own event log", here, usual.replace("ReusedEngineEventLog", "StockEventLog"))
+    stock = usual.replace("orchestration.event_log", "orchestration.instance.private_api")
+    timed("With Dagster's own event log", here, stock.replace("ReusedEngineEventLog", "StockEventLog"))
 
 
 def daily(folder: Path, meters: int, days: int) -> None:

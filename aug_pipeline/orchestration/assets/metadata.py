@@ -116,8 +116,8 @@ def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
     national = now.table.filter(ldz=NATIONAL).select(pl.col("source").replace(SHORT_ROWS), "^.*_gwh$")
     rows = ([name, *(f"{gwh:z,.3f}" for gwh in figures)] for name, *figures in national.rows())
     shown["AUG table, GWh"] = _table(["Permanent UG", "All", "DM", "LSP", "SSP"], rows)
-    steps = (["· " * (not line.is_total) + line.words, line.figure] for line in answer.cross_check)
-    shown["Cross-check"] = _table(["From past years, temporary gas included", "GWh"], steps)
+    # The figure comes first, because a narrow window hides the ends of long lines.
+    shown["Cross-check"] = _listed([f"{line.figure} GWh: {line.words}" for line in answer.cross_check])
     previous = pointer and pointer.key == result.provenance.key and pointer.previous
     if before := previous and pipeline.store.find(aug_statement.name, *previous):
         gwh, causes = change_since(open_published(before.folder / FILES), now)
