@@ -5,11 +5,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from aug_pipeline.engine.budget import collect_garbage_seldom
 from aug_pipeline_tests.markets import aug, small_market
 
 os.environ["NUMBA_BOUNDSCHECK"] = "1"  # so that a wrong index in a compiled loop fails a test
-collect_garbage_seldom()
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
