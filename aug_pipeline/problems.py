@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
+from typing import Any
 
 LONGEST_VALUE_SHOWN = 60
 UIG_NOT_SUPPLIED = (
@@ -50,20 +52,62 @@ class RunFailed(Exception):
     """A run failed for another reason than its input. Commands exit with status 1."""
 
 
-class Notice(UserWarning):
-    """Something that an analyst should know, under a code that stays the same between releases."""
+@dataclass(frozen=True)
+class Finding:
+    """Something that an analyst should know, under a `code` that stays the same between releases.
 
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(code, message)
-        self.code, self.message = code, message
+    `seen` says what was seen, and `fix` what to do. `effect_kwh` is what it has probably added to UG, so a negative one
+    means that UG is too low; it is None if that cannot be sized. `makes_unfit` is None if the code alone decides.
+    """
+
+    code: str
+    seen: str
+    fix: str = ""
+    feed: str | None = None
+    ldz: str | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    effect_kwh: float | None = None
+    makes_unfit: bool | None = None
+
+    @property
+    def message(self) -> str:
+        return f"{self.seen} {self.fix}".strip()
+
+    def stored(self) -> list[Any]:
+        """As the store keeps it: the code, what was seen, and then any other fields that are set."""
+        code, seen, *others = vars(self).items()
+        details = {name: str(v) if isinstance(v, date) else v for name, v in others if v is not None and v != ""}
+        return [code[1], seen[1], details] if details else [code[1], seen[1]]
+
+    @classmethod
+    def from_stored(cls, entry: list[Any]) -> "Finding":
+        code, seen, details = (*entry, {})[:3]
+        days = {name: date.fromisoformat(details[name]) for name in ("first_day", "last_day") if name in details}
+        return cls(code, seen, **details | days)
+
+
+class Notice(UserWarning):
+    """A finding, as a Python warning. `details` are its other fields."""
+
+    def __init__(self, code: str, message: str, **details: Any) -> None:
+        self.finding = Finding(code, message, **details)
+        self.code, self.message = code, self.finding.message
+        super().__init__(code, self.message)
 
     def __str__(self) -> str:
         return self.message
 
 
-def notice(code: str, message: str) -> None:
-    """Raise a Python warning: a notebook shows it, and the pipeline keeps it with the result."""
-    warnings.warn(Notice(code, message), stacklevel=2)
+def notice(code: str, message: str, **details: Any) -> None:
+    """Raise a finding as a Python warning: a notebook shows it, and the pipeline keeps it with the result."""
+    warnings.warn(Notice(code, message, **details), stacklevel=2)
+
+
+def report(finding: Finding) -> None:
+    """`notice`, for a finding that is already made."""
+    code, seen, details = finding.code, finding.seen, list(vars(finding).items())[2:]
+    notice(code, seen, **dict(details))
 
 
 @contextmanager

@@ -156,7 +156,7 @@ class Pipeline(Workplace):
             self.refuse_changed(self.files(step), made_from)
             if self.is_reproduction:
                 (folder / REPRODUCED_MARK).touch()
-            record.notices = [list(found) for found in dict.fromkeys(notice.args for notice in notices)]
+            record.notices = [found.stored() for found in dict.fromkeys(notice.finding for notice in notices)]
             record.seconds = time.perf_counter() - started
         result = self.find(step, partition)
         assert result is not None

@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 from filelock import FileLock, Timeout
 
-from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.problems import Finding, InputError, Problem
 from aug_pipeline.store.atomic import flush_to_disk, make_folder, read_json, replacing, write_json
 from aug_pipeline.store.digests import FileHashes
 
@@ -33,9 +33,13 @@ class Provenance:
     seconds: float = 0.0
     contents: dict[str, str] = field(default_factory=dict)
     figures: dict[str, Any] = field(default_factory=dict)
-    notices: list[list[str]] = field(default_factory=list)
+    notices: list[list[Any]] = field(default_factory=list)
     checks: dict[str, dict[str, Any]] = field(default_factory=dict)
     preview: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [Finding.from_stored(entry) for entry in self.notices]
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def edition_of(work: Work, own: Iterable[tuple[str, str]], rows: pl.DataFrame, r
     inputs: dict[str, str] = {}
     for record in records_behind(work):
         place = "" if record.partition in ("all", str(work.partition)) else f"{record.partition.replace('-', ' ')}: "
-        warnings |= {(code, message) for code, message in record.notices}
+        warnings |= {(found.code, found.message) for found in record.findings}
         warnings |= {
             (name, f"{place}{check['finding']}.")
             for name, check in record.checks.items()

@@ -25,7 +25,7 @@ from aug_pipeline.feeds.reading.checks.quarantine import Quarantine
 from aug_pipeline.feeds.reading.folder import TEXT_ENDINGS, FeedFile
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.reader import Batch, Findings, read_part
-from aug_pipeline.problems import InputError, collected_notices, notice
+from aug_pipeline.problems import InputError, collected_notices, report
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.id_index import IdIndex
 from aug_pipeline.store.results import Provenance, Result, write_table
@@ -196,7 +196,7 @@ class Parts:
         elsewhere = most_rows([other for other in self.files if other != file])
         with collected_notices() as notices:
             shelves, found = read_part(feed, file, shelve, self.bad_share, elsewhere)
-        record.notices = [list(args) for args in dict.fromkeys(each.args for each in notices)]
+        record.notices = [found.stored() for found in dict.fromkeys(each.finding for each in notices)]
         _save_findings(found, folder, record)
         return shelves
 
@@ -240,5 +240,5 @@ def _add_findings(part: Result, found: Findings) -> None:
     found.overlaps.add({source: part.scan(f"sample-{number}") for number, source in enumerate(figures["sources"])})
     for remark in figures["remarks"]:
         found.remarks.add(*remark)
-    for code, message in part.provenance.notices:
-        notice(code, message)
+    for finding in part.provenance.findings:
+        report(finding)

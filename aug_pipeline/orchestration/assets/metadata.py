@@ -176,7 +176,9 @@ def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) ->
     preview = record.preview or preview_of(_first_rows(step, result))
     shown = _particular(step, result, pipeline)
     if record.notices:
-        shown["Warnings, worst first"] = _listed([message for _, message in one_of_each_kind(record.notices)])
+        shown["Warnings, worst first"] = _listed(
+            [message for _, message in one_of_each_kind((f.code, f.message) for f in record.findings)]
+        )
     figures = {name: value for name, value in record.figures.items() if value is not None}
     columns = [dg.TableColumn(name, dtype, meaning_of(name, step.feed)) for name, dtype in preview["columns"].items()]
     return {
