@@ -1,0 +1,1 @@
+"""The tests of a delivery, and what their findings mean for the results. Pure, like the methods."""
