@@ -343,6 +343,16 @@ class Uig(pa.DataFrameModel):
         return data.lazyframe.select(pl.col("uig_energy").is_not_null() | terms)
 
 
+class ControlTotals(pa.DataFrameModel):
+    """Each LDZ's live NDM meter points on a day, and their AQs in force, from the supplier's own system and not from
+    the extracts. They show whether ANNUAL_QUANTITY is whole, and change no figure."""
+
+    as_at_date: pl.Date = c.day("Day of the count")
+    ldz: pl.String = c.zone()
+    meter_points: pl.Int64 = c.count("Live NDM meter points")
+    total_aq: pl.Float64 = c.annual_quantity("Sum of their AQs in force")
+
+
 class ByClassAndBand(pa.DataFrameModel):
     supply_class: pl.Int64 = c.numbered("Settlement class", "CLASS", 1, 4)
     euc_band: pl.String = c.text("A label such as 1ND or 5, spelt the same in UIG_WEIGHTS and SHIPPER_THROUGHPUT")
@@ -409,6 +419,14 @@ UIG_ITEMS = PortalItems(
     "Demand, Actual UIG, LDZ(EA), D+6",
 )
 UIG = Feed("UIG", Uig, ("gas_day", "ldz"), optional=True, extra=True, portal=UIG_ITEMS)
+CONTROL_TOTALS = Feed(
+    "CONTROL_TOTALS",
+    ControlTotals,
+    ("as_at_date", "ldz"),
+    optional=True,
+    extra=True,
+    size=("total_aq", "meter_points", LEAST_USUAL_AQ),
+)
 CLASS_AND_BAND = ("supply_class", "euc_band")
 UIG_WEIGHTS = Feed("UIG_WEIGHTS", UigWeights, ("gas_year", *CLASS_AND_BAND), optional=True, extra=True)
 SHIPPER_THROUGHPUT = Feed(
