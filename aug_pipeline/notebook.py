@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from aug_pipeline.assurance.findings import as_frame, settled
 from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT, reproduction_folder
@@ -17,6 +18,7 @@ from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline.queries.explanation import explain_meter
 from aug_pipeline.queries.statements import PublishedStatement
+from aug_pipeline.reports.edition import verdict_in
 from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file
 from aug_pipeline.reports.statement.explanation import in_words
 from aug_pipeline.reports.statement.files import RECONCILED
@@ -34,14 +36,18 @@ class Text(str):
 
 class Statement:
     """A statement's results. `table`, `components`, `balance`, `reconciled`, `months` and `shifts` are data frames with
-    the columns of the result files. The last three are None without the reconciled estimate."""
+    the columns of the result files. The last three are None without the reconciled estimate. `findings` has the rows
+    of findings.csv, and `verdict` says whether the statement is fit to publish, and why not."""
 
     def __init__(self, stored: PublishedStatement) -> None:
         self._stored, self._files, self.parameters = stored, stored.folder / FILES, stored.parameters
         self.table, self.components, self.balance = map(self._read, ("aug_table", "components", "balance"))
         self.reconciled = self._read("reconciled") if (self._files / RECONCILED).exists() else None
         self.months, self.shifts = (read_monthly_file(self._files / name) for name in (MONTHS_FILE, SHIFTS_FILE))
-        self.warnings = [Notice(*each) for each in stored.provenance.notices]
+        self.warnings = [Notice.of(each) for each in stored.provenance.findings]
+        self.findings = as_frame(settled(stored.provenance.findings))
+        self.verdict = verdict_in(self._files)
+        self.is_fit = self.verdict.is_fit
 
     def _read(self, name: str) -> pl.DataFrame:
         return pl.read_csv(self._files / f"{name}.csv", infer_schema_length=None, glob=False)

@@ -98,6 +98,10 @@ class Notice(UserWarning):
     def __str__(self) -> str:
         return self.message
 
+    @classmethod
+    def of(cls, finding: Finding) -> "Notice":
+        return cls(finding.code, finding.seen, **dict(list(vars(finding).items())[2:]))
+
 
 def notice(code: str, message: str, **details: Any) -> None:
     """Raise a finding as a Python warning: a notebook shows it, and the pipeline keeps it with the result."""
@@ -106,8 +110,7 @@ def notice(code: str, message: str, **details: Any) -> None:
 
 def report(finding: Finding) -> None:
     """`notice`, for a finding that is already made."""
-    code, seen, details = finding.code, finding.seen, list(vars(finding).items())[2:]
-    notice(code, seen, **dict(details))
+    warnings.warn(Notice.of(finding), stacklevel=2)
 
 
 @contextmanager

@@ -168,7 +168,12 @@ def warn_of_doubts(proposed: pl.DataFrame, ldz: str) -> None:
             gwh = float((rows["proposed_aq"] - rows["old_aq"]).sum()) / KWH_PER_GWH
             effect = f"They change its AQ by {gwh:+,.3f} GWh: review them, or set aq.hold_doubtful."
             effect = "They are held until a decision comes." if (rows["status"] == HELD).all() else effect
-            notice(doubt, f"{rows.height:,} new AQs in {ldz} {words} (first: MPR_ID {rows['mpr_id'][0]}). {effect}")
+            notice(
+                doubt,
+                f"{rows.height:,} new AQs in {ldz} {words} (first: MPR_ID {rows['mpr_id'][0]}).",
+                fix=effect,
+                ldz=ldz,
+            )
 
 
 def decide(
@@ -238,7 +243,11 @@ def finalise(
     changed = own | (SITE.is_not_null() & own.any().over(SITE) & (profile != pl.col("profile")))
     final = final.with_columns(new_profile=pl.when(changed).then(profile))
     if lacking := sorted(final.select(wanted.filter(own & ~wanted.is_in(bands)).unique()).to_series()):
-        notice("band_not_in_factors", f"FACTORS lack {', '.join(lacking)}, so new AQs there take a lower band's EUC.")
+        notice(
+            "band_not_in_factors",
+            f"FACTORS lack {', '.join(lacking)}, so new AQs there take a lower band's EUC.",
+            feed="FACTORS",
+        )
     return final
 
 

@@ -98,7 +98,8 @@ def proposed_aq(work: Work) -> None:
     unused = work.result(prepared_meters).scan("reads_set_aside").filter(recent, reason=OUTSIDE_FACTORS).collect()
     if unused.height:
         message = f"{unused.height:,} of {work.ldz}'s recent reads are outside its FACTORS, and could not be used."
-        notice("reads_outside_factors", f"{message} Supply FACTORS for the three years up to {day:%d/%m/%Y}.")
+        fix = f"Supply FACTORS for the three years up to {day:%d/%m/%Y}."
+        notice("reads_outside_factors", message, fix=fix, feed="FACTORS", ldz=work.ldz)
 
 
 @step(
@@ -128,9 +129,11 @@ def final_aq(work: Work) -> None:
 def _warn_of_winters(proposed: pl.DataFrame, rules: AqReview, day: date) -> None:
     fix = "Set aq.published_timetable, or give it a later day under [aq]."
     if (winter := last_winter(rules.day_of("winter", day))) < day.year - 1 and proposed["winter_consumption"].any():
-        notice("old_winter", f"Winter consumptions are those of {year_name(winter)}, as March is not yet over. {fix}")
+        notice(
+            "old_winter", f"Winter consumptions are those of {year_name(winter)}, as March is not yet over.", fix=fix
+        )
     if rules.day_of("bssoq", day) <= peak_season(day)[1] and proposed["bssoq"].any():
-        notice("part_winter", f"BSSOQs rest on the winter so far, which runs to 31 May. {fix}")
+        notice("part_winter", "BSSOQs rest on the winter so far, which runs to 31 May.", fix=fix)
     if len(short := proposed.filter(pl.col("bssoq_missing_days") > 0)["mpr_id"]):
         notice(
             "bssoq_missing_days",
@@ -141,7 +144,12 @@ def _warn_of_winters(proposed: pl.DataFrame, rules: AqReview, day: date) -> None
 def _warn_of_short_factors(judged: pl.DataFrame, kind: str) -> None:
     if (rows := judged.filter(reason="outside_factors")).height:
         message = f"{rows.height:,} {kind} (first: {rows['reference'][0]}) are rejected because FACTORS do not cover"
-        notice("challenges_outside_factors", f"{message} their reads. Supply those days before replying.")
+        notice(
+            "challenges_outside_factors",
+            f"{message} their reads.",
+            fix="Supply those days before replying.",
+            feed="FACTORS",
+        )
 
 
 def _finals(work: Work, rows: pl.Expr | bool = True) -> Iterator[pl.DataFrame]:
@@ -220,7 +228,7 @@ def aq_review(work: Work) -> None:
             message = f"{len(unused):,} AQ_DECISIONS are for meter points outside the review (first: {unused[0]})."
             notice("decisions_unused", message)
     results = reports.Review(
-        **vars(edition_of(work, (found.args for found in own), account, reasons)),
+        **vars(edition_of(work, (each.finding for each in own), account, reasons)),
         gas_year=work.year,
         summary=work.read(final_aq, "summary"),
         listed=listed,

@@ -87,7 +87,7 @@ def derived_factors(work: Work) -> None:
         message = (
             f"{work.ldz} has {history.shape[1]} whole gas years of CWV, and {rules.fewest_weather_years} are needed"
         )
-        notice("no_load_factors", f"{message} for a peak day. Its load factors are blank.")
+        notice("no_load_factors", f"{message} for a peak day. Its load factors are blank.", feed="CWV", ldz=work.ldz)
     peaks = [
         peak.peak_day_demand(model, days, history, rules.peak_seed) if enough else None for model in smoothed.values()
     ]

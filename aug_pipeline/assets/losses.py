@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -19,7 +20,7 @@ from aug_pipeline.feeds.models.catalogue import LOSSES
 from aug_pipeline.losses import adjustments, reporting, volumes
 from aug_pipeline.losses.volumes import DATE, FEED, YEAR
 from aug_pipeline.parameters.losses import Losses
-from aug_pipeline.problems import InputError, Problem, collected_notices, notice
+from aug_pipeline.problems import InputError, Problem, collected_notices, notice, report
 from aug_pipeline.reports import losses as reports
 from aug_pipeline.terms import days_in, year_name
 
@@ -39,7 +40,7 @@ def _warnings_prefixed(group: str) -> Iterator[None]:
     with collected_notices() as notices:
         yield
     for found in notices:
-        notice(found.code, f"{group}: {found}")
+        report(replace(found.finding, seen=f"{group}: {found.finding.seen}"))
 
 
 @step(GROUP, By.GSP_GROUP, needs=(settlement_volumes,), parameters=RULES)

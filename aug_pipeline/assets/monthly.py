@@ -1,5 +1,6 @@
 """Publishes the monthly results without making a statement. All but the last step are shared with the statement."""
 
+import math
 from typing import Any
 
 import polars as pl
@@ -9,9 +10,11 @@ from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, 
 from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of
 from aug_pipeline.assets.common.preparation import compare_allocations_with_aqs
 from aug_pipeline.assets.methods import Method
-from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
+from aug_pipeline.assets.statement.months import reconciled_months
 from aug_pipeline.assets.statement.reconciliation import RULES, is_enabled
+from aug_pipeline.assets.statement.shifts import explained_months
 from aug_pipeline.assets.statement.uig import daily_uig, uig_shares
+from aug_pipeline.assurance.findings import UG_SHARE
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY
 from aug_pipeline.engine.step import Partition, step
@@ -35,7 +38,7 @@ FEWEST_MONTHS = 18
 def monthly_report(work: Work) -> None:
     """The published monthly results: UG by month, its shifts, the shippers' shares of UIG, a workbook and a report.
     It needs no snapshot and no forecast year. A statement's files already hold all of these."""
-    monthly = monthly_of(work.result(reconciled_months))
+    monthly = explained_months(work)
     national = monthly.months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh")
     if national.is_empty():
         raise InputError(
@@ -47,16 +50,26 @@ def monthly_report(work: Work) -> None:
         compare_allocations_with_aqs(work)
         if national.height < FEWEST_MONTHS:
             words = f"Only {national.height} whole months were supplied, so much of the gas is filled and not read."
-            notice("too_few_months", f"{words} Supply at least {FEWEST_MONTHS}.")
-        share = pl.sum("total_ug_kwh") / pl.sum("allocation_kwh")
-        means, most = monthly.months.group_by("ldz").agg(share).sort("ldz"), work.parameters.checks.maximum_ug_share
-        for ldz, mean in means.filter(pl.col("ldz") != NATIONAL, pl.col("total_ug_kwh").abs() > most).iter_rows():
-            notice("ug_share_of_allocation", f"{ldz}: UG is {mean:.2%} of allocation; at most {most:.0%} is expected.")
-    edition = edition_of(work, (found.args for found in own), account, reasons)
+            notice("too_few_months", words, fix=f"Supply at least {FEWEST_MONTHS}.")
+        _warn_of_large_ug(monthly.months, work.parameters.checks.maximum_ug_share)
+    edition = edition_of(work, [*(each.finding for each in own), *monthly.findings()], account, reasons)
     check_fit_to_publish(work, edition)
     summary = files.write_files(edition, monthly, work.read(uig_shares), quarantine, work.folder / FILES)
     (work.folder / SUMMARY).write_text(summary, encoding="utf-8")
     work.figures(**work.result(reconciled_months).provenance.figures)
+
+
+def _warn_of_large_ug(months: pl.DataFrame, most: float) -> None:
+    """The effect is the part of an LDZ's UG that is beyond the most expected."""
+    month, known = pl.col("month"), months.filter(pl.col("ldz") != NATIONAL).drop_nulls("total_ug_kwh")
+    totals = known.group_by("ldz").agg(
+        pl.sum("total_ug_kwh", "allocation_kwh"), first=month.min(), last=month.max().dt.month_end()
+    )
+    for ldz, kwh, allocated, first, last in totals.filter(pl.col("allocation_kwh") != 0).sort("ldz").iter_rows():
+        if abs(kwh / allocated) > most:
+            words = f"{ldz}: UG is {kwh / allocated:.2%} of allocation; at most {most:.0%} is expected."
+            excess = kwh - math.copysign(most * allocated, kwh)
+            notice(UG_SHARE, words, ldz=ldz, first_day=first, last_day=last, effect_kwh=excess)
 
 
 def _scope(pipeline: Pipeline) -> dict[str, Any]:

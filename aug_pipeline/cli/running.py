@@ -25,22 +25,23 @@ def bring_up_to_date(
     method: str, input_folder: Path, home: Path, out: Path, list_files: bool = True, strict: bool = False, **fields: Any
 ) -> None:
     """Run a method through Dagster, publish its files, and print its warnings and summary."""
+    from aug_pipeline.assurance.findings import MILDEST, in_brief, settled
     from aug_pipeline.engine.publishing import FILES, SUMMARY
     from aug_pipeline.orchestration.runs.running import run_method
-    from aug_pipeline.reports.findings import FIT_TO_PUBLISH, MILDEST, one_of_each_kind, tier_of
+    from aug_pipeline.reports.edition import verdict_in
     from aug_pipeline.reports.statement.summary import summary
     from aug_pipeline.reports.terminal import file_list
 
     result = run_method(method, input_folder, home, out, **fields)
     end_progress()
     files = result.folder / FILES
-    for code, message in one_of_each_kind(result.provenance.notices):
-        click.echo(f"{'note' if tier_of(code) == MILDEST else 'warning'}: {message}", err=True)
+    for tier, message in in_brief(settled(result.provenance.findings)):
+        click.echo(f"{'note' if tier == MILDEST else 'warning'}: {message}", err=True)
     click.echo(summary(files) if method == STATEMENT else (result.folder / SUMMARY).read_text(encoding="utf-8"))
     if list_files:
         click.echo(file_list(out / path.name for path in sorted(files.iterdir())))
-    if strict and not (verdict := result.provenance.checks[FIT_TO_PUBLISH])["passed"]:
-        raise RunFailed(f"The results were written, but are not fit to publish. {verdict['finding']}")
+    if strict and not (verdict := verdict_in(files)).is_fit:
+        raise RunFailed(f"The results were written, but are not fit to publish. {' '.join(verdict.first_reasons(1))}")
 
 
 @click.command(epilog="Example: aug run --input data/input --out out")

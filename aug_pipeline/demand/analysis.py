@@ -72,13 +72,23 @@ def fit_models(series: pl.DataFrame, weather: pl.DataFrame, ldz: str, rules: Dem
             rows += [as_row(profile, m, **more) for m, more in zip(select_versions(fitted, rules), about, strict=True)]
             rows.append(as_row(profile, smooth(fitted, highest, rules)))
     for cause, places in unfit.items():
-        notice("year_not_modelled", f"{ldz}: smoothing leaves out {', '.join(places)}, because {cause}.")
+        notice(
+            "year_not_modelled",
+            f"{ldz}: smoothing leaves out {', '.join(places)}, because {cause}.",
+            feed="SAMPLE_DEMAND",
+            ldz=ldz,
+        )
     if not rows:
         cause = f"LDZ {ldz} has no EUC with enough valid sites and days. Add more, pool it under `demand.ldz_groups`,"
         raise InputError(Problem(f"{cause} or take it out of `ldzs`.", "SAMPLE_DEMAND"))
     models = pl.DataFrame(rows, MODELS)
     if absent := [band for band in BANDS if band not in models["profile"]]:
-        notice("band_not_modelled", f"{ldz} has no model, and so no FACTORS, for {', '.join(absent)}.")
+        notice(
+            "band_not_modelled",
+            f"{ldz} has no model, and so no FACTORS, for {', '.join(absent)}.",
+            feed="SAMPLE_DEMAND",
+            ldz=ldz,
+        )
     return models
 
 

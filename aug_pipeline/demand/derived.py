@@ -53,12 +53,27 @@ def factors_feed(models: Mapping[str, Model], weather: pl.DataFrame, ldz: str, r
     if days.is_empty():
         raise InputError(Problem(f"LDZ {ldz} has no CWV in or after the years analysed. Supply it.", "CWV"))
     if gap := days.select(DAY.filter(~known).max()).item():
-        notice("factors_cut_short", f"{ldz} has a long gap in its CWV up to {gap:%d/%m/%Y}: FACTORS start after it.")
+        notice(
+            "factors_cut_short",
+            f"{ldz} has a long gap in its CWV up to {gap:%d/%m/%Y}: FACTORS start after it.",
+            feed="CWV",
+            ldz=ldz,
+        )
         days = days.filter(DAY.gt(gap))
     if filled := days["filled"].sum():
-        notice("cwv_interpolated", f"{ldz} has no CWV on {filled} days of its FACTORS, which are interpolated.")
+        notice(
+            "cwv_interpolated",
+            f"{ldz} has no CWV on {filled} days of its FACTORS, which are interpolated.",
+            feed="CWV",
+            ldz=ldz,
+        )
     if blank := days["cv"].null_count():
-        notice("cv_assumed", f"{ldz} has no CV on {blank:,} days, so FACTORS give {rules.calorific_value:g} MJ/m³.")
+        notice(
+            "cv_assumed",
+            f"{ldz} has no CV on {blank:,} days, so FACTORS give {rules.calorific_value:g} MJ/m³.",
+            feed="CWV",
+            ldz=ldz,
+        )
     years = days.select(gas_year(DAY).unique().sort()).to_series()
     return (
         pl.concat(load_profiles(models, normal_days(weather, year, ldz), rules) for year in years)

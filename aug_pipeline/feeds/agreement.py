@@ -35,7 +35,7 @@ def _disagree(feed: str, column: str, finding: str, factor: float, mix_ups: dict
         "1e+06", "a million"
     )
     fix = f"Correct it, or give its unit under [reading.units.{feed}]."
-    notice(FEEDS_DISAGREE, f"{feed}'s {column} seems {size}{likely}: {finding}. {fix}")
+    notice(FEEDS_DISAGREE, f"{feed}'s {column} seems {size}{likely}: {finding}.", fix=fix, feed=feed)
 
 
 def _is_gross(factor: float | None, times: float) -> bool:

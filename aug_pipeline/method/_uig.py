@@ -61,7 +61,7 @@ def added_to_allocation(daily: pl.DataFrame, is_supplied: bool, in_allocations: 
     """The UIG to add to each day's ALLOCATIONS: 0 if they already include it or the feed is not supplied, and null on a
     day that a supplied feed lacks."""
     if not is_supplied and not in_allocations and daily["uig_kwh"].has_nulls():
-        notice(*UIG_NOT_SUPPLIED)
+        notice(*UIG_NOT_SUPPLIED, feed="UIG")
     return daily["uig_kwh"] if is_supplied and not in_allocations else pl.zeros(daily.height, eager=True)
 
 
@@ -90,7 +90,8 @@ def share_uig(daily: pl.DataFrame, throughput: pl.DataFrame, weights: pl.DataFra
         raise InputError(Problem(cause, "SHIPPER_THROUGHPUT"))
     for (ldz,), own in days.filter(kwh.is_null()).group_by("ldz", maintain_order=True):
         words = f"{ldz} has throughput but no UIG on {in_words(own['gas_day'].unique())}"
-        notice("uig_shares_incomplete", f"{words}. Those months' shares are blank.")
+        where = {"feed": "UIG", "ldz": ldz, "first_day": own["gas_day"].min(), "last_day": own["gas_day"].max()}
+        notice("uig_shares_incomplete", f"{words}. Those months' shares are blank.", fix="Supply those days.", **where)
     share = (kwh * weight / pl.col("whole")).fill_nan(0)
     months = days.group_by("ldz", DAY.dt.month_start().alias("month"), "shipper")
     return months.agg(uig_kwh=pl.when(~kwh.has_nulls()).then(share.sum())).sort("ldz", "month", "shipper")

@@ -41,7 +41,10 @@ def allocated_energy(allocations: pl.DataFrame, ldz: str, year: int) -> float:
         how="vertical_relaxed",
     )
     for zone, name, holes in spans.filter(pl.col("holes") > 0).sort("ldz", "profile").iter_rows():
-        notice("allocation_holes", f"ALLOCATIONS has no row for {zone} {name} on {holes} days of {year}.")
+        words = f"ALLOCATIONS has no row for {zone} {name} on {holes} days of {year}."
+        notice(
+            "allocation_holes", words, feed="ALLOCATIONS", ldz=ldz, first_day=first_day(year), last_day=last_day(year)
+        )
     return float(rows["allocated_energy"].sort().sum())
 
 

@@ -64,6 +64,7 @@ def forecast_balancing_factors(balance: pl.DataFrame) -> pl.DataFrame:
             "negative_balancing_factor",
             f"The balancing factor of {ldz} is negative ({kwh / KWH_PER_GWH:,.3f} GWh): the gas accounted for there "
             "exceeds the gas allocated. It is kept as it is.",
+            ldz=ldz,
         )
     return forecast
 

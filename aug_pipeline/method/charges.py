@@ -77,10 +77,18 @@ def _refuse_one_feed_alone(aqs: pl.DataFrame, prices: pl.DataFrame) -> None:
 def _in_year(aqs: pl.DataFrame, year: int) -> pl.DataFrame:
     inside = formula_year(MONTH) == year
     if outside := _named(aqs.filter(~inside)["month"]):
-        notice("months_outside_the_year", f"SHIPPER_AQ rows outside {year_name(year)} are not charged: {outside}.")
+        notice(
+            "months_outside_the_year",
+            f"SHIPPER_AQ rows outside {year_name(year)} are not charged: {outside}.",
+            feed="SHIPPER_AQ",
+        )
     calendar = pl.date_range(first_day(year), last_day(year), "1mo", eager=True)
     if aqs.height and (absent := _named(calendar.filter(~calendar.is_in(aqs["month"].implode())))):
-        notice("months_not_charged", f"SHIPPER_AQ has no rows for these months, which are not charged: {absent}.")
+        notice(
+            "months_not_charged",
+            f"SHIPPER_AQ has no rows for these months, which are not charged: {absent}.",
+            feed="SHIPPER_AQ",
+        )
     return aqs.filter(inside)
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from aug_pipeline.parameters.statement import Conversion
 from aug_pipeline.problems import notice
-from aug_pipeline.terms import formula_year, year_name
+from aug_pipeline.terms import first_day, formula_year, last_day, year_name
 
 KELVIN = 273.15
 PARTS = ("temperature_kwh", "pressure_kwh")
@@ -57,9 +57,21 @@ def volume_conversion(
         words = (
             f"GAS_TEMPERATURES lack {len(lacking)} of {ldz}'s months of {year_name(year)} (first: {lacking[0]:%Y-%m})"
         )
-        notice("conversion_incomplete", f"{words}, so its temperature part is blank.")
+        notice(
+            "conversion_incomplete",
+            f"{words}, so its temperature part is blank.",
+            feed="GAS_TEMPERATURES",
+            ldz=ldz,
+            first_day=first_day(year),
+            last_day=last_day(year),
+        )
     if altitudes.height and own.is_empty():
-        notice("conversion_incomplete", f"ALTITUDES has no row for {ldz}, so its pressure part is blank.")
+        notice(
+            "conversion_incomplete",
+            f"ALTITUDES has no row for {ldz}, so its pressure part is blank.",
+            feed="ALTITUDES",
+            ldz=ldz,
+        )
     share = pl.col("allocated_energy") / pl.sum("allocated_energy")
     by_month = months.select((share * temperature_loss(pl.col("temperature_c"), rules)).sum()).item()
     by_height = own.select(pressure_loss(pl.first("altitude_m"), rules)).item()

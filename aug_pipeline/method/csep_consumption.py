@@ -26,7 +26,13 @@ def csep_consumption(
         .agg(aq=pl.sum("total_aq"), points=pl.sum("count_of_supply_points"))
     )
     if totals.is_empty():
-        notice("no_cseps", f"CSEPS has no rows for {ldz}, so no CSEP consumption is deducted there.")
+        notice(
+            "no_cseps",
+            f"CSEPS has no rows for {ldz}, so no CSEP consumption is deducted there.",
+            fix="Supply them, if it has CSEPs.",
+            feed="CSEPS",
+            ldz=ldz,
+        )
     elif year not in totals["formula_year"]:
         raise InputError(Problem(f"LDZ {ldz} has rows, but none for {year}. Add that year's.", "CSEPS"))
     factors = sncwv_factors.filter(ldz=ldz).select("profile", "factor")
@@ -77,7 +83,12 @@ def with_sncwv_year(rules: Csep, cseps: pl.DataFrame, sncwv_factors: pl.DataFram
     ):
         return rules
     words = f"CSEPS start after {rules.sncwv_year}, so SNCWV_FACTORS are taken to be for {first_year}."
-    notice("sncwv_year_assumed", f"{words} Set csep.sncwv_year to the last year on the old seasonal normal.")
+    notice(
+        "sncwv_year_assumed",
+        words,
+        fix="Set csep.sncwv_year to the last year on the old seasonal normal.",
+        feed="SNCWV_FACTORS",
+    )
     return rules.model_copy(update={"sncwv_year": first_year})
 
 
@@ -117,7 +128,9 @@ def new_domestic_aq(totals: pl.DataFrame, ldz: str, rules: Csep) -> float:
         return rules.new_domestic_aq
     notice(
         "csep_base_year_missing",
-        f"CSEPS has no {rules.base_year} row for {ldz} 01B, so gained meters take the mean AQ of {min(means)}. "
-        "Set csep.new_domestic_aq to use another figure.",
+        f"CSEPS has no {rules.base_year} row for {ldz} 01B, so gained meters take the mean AQ of {min(means)}.",
+        fix="Set csep.new_domestic_aq to use another figure.",
+        feed="CSEPS",
+        ldz=ldz,
     )
     return means[min(means)]

@@ -84,7 +84,7 @@ def anchored_legacy(rates: pl.DataFrame, parameters: Parameters) -> pl.DataFrame
         snapshot, legacy = arrived or snapshots[-1], pl.col("legacy_rate")
         if arrived and month_number(snapshots[0]) - month_number(month) > MONTHS_PER_YEAR:
             words = f"The SITES snapshots start in {arrived:%Y-%m}, long after the modifications."
-            notice("late_snapshots", f"{words} Legacy sites are taken to decay from the first snapshot.")
+            notice("late_snapshots", f"{words} Legacy sites are taken to decay from the first snapshot.", feed="SITES")
         if source == SHIPPERLESS_SSRP and not arrived:
             year_earlier = month_start(month_number(month) - MONTHS_PER_YEAR)
             snapshot = year_earlier if year_earlier in snapshots else snapshot

@@ -28,7 +28,9 @@ def small_meters_with_large_eucs(results: pl.DataFrame, bands: Bands) -> pl.Data
     return results.select("mpr_id", "profile", "old_aq").filter(results.select(odd).to_series())
 
 
-def warn_of_jumps(rows: pl.DataFrame, what: str, when: str, size: pl.Expr, by: tuple[str, ...] = ()) -> None:
+def warn_of_jumps(
+    rows: pl.DataFrame, what: str, when: str, size: pl.Expr, by: tuple[str, ...] = (), feed: str | None = None
+) -> None:
     """Warn where a size leaps from one date to the next, as it would if its units had changed."""
     sizes = rows.group_by(*by, when).agg(size=size.cast(pl.Float64)).sort(*by, when)
     before = pl.col("size").shift().over(by) if by else pl.col("size").shift()
@@ -38,8 +40,12 @@ def warn_of_jumps(rows: pl.DataFrame, what: str, when: str, size: pl.Expr, by: t
         *place, day, new, old = jumps.sort(when, *by).row(0)
         notice(
             "size_jump",
-            f"{' '.join([what, *place])} goes from {old:,.0f} to {new:,.0f} on {day} ({jumps.height} such jumps). "
-            "Check that it is whole, and in kWh.",
+            f"{' '.join([what, *place])} goes from {old:,.0f} to {new:,.0f} on {day} ({jumps.height} such jumps).",
+            fix="Check that it is whole, and in kWh.",
+            feed=feed,
+            ldz=dict(zip(by, place, strict=True)).get("ldz"),
+            first_day=day,
+            last_day=day,
         )
 
 
@@ -48,4 +54,6 @@ def warn_of_mixed_dafs(factors: pl.DataFrame, ldz: str) -> None:
     degrees."""
     if (factors["daf"] > 0).any() and (factors["daf"] < 0).any():
         message = f"{ldz}'s FACTORS have both positive and negative DAFs, so they may mix the older and newer kinds."
-        notice("mixed_dafs", f"{message} Check that each row's EWCF is of its own DAF's kind.")
+        notice(
+            "mixed_dafs", message, fix="Check that each row's EWCF is of its own DAF's kind.", feed="FACTORS", ldz=ldz
+        )

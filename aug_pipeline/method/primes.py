@@ -75,4 +75,5 @@ def check_primes_are_listed(subs: pl.DataFrame, primes: pl.DataFrame) -> None:
         notice(
             "prime_not_listed",
             f"{len(unlisted)} primes are named in SUBS and not in PRIMES (first: {unlisted[0]}). They count as primes.",
+            feed="PRIMES",
         )

@@ -54,11 +54,17 @@ def site_coefficients(
     if legacy.is_empty():
         words = f"ORPHAN_CONNECTIONS has no MPRN created before {modifications.mod_0410a:%d/%m/%Y}"
         notice(
-            "no_legacy_connections", f"{words}, so older sites are taken to flow and be backbilled as newer ones are."
+            "no_legacy_connections",
+            f"{words}, so older sites are taken to flow and be backbilled as newer ones are.",
+            feed="ORPHAN_CONNECTIONS",
         )
         legacy = new
     if not legacy["flowed"].any():
-        notice("no_legacy_flow", "No legacy connection in ORPHAN_CONNECTIONS flowed gas, so the unbilled share is 0.")
+        notice(
+            "no_legacy_flow",
+            "No legacy connection in ORPHAN_CONNECTIONS flowed gas, so the unbilled share is 0.",
+            feed="ORPHAN_CONNECTIONS",
+        )
     legacy_flow = legacy.filter("flowed").height / legacy.height
     legacy_unbilled = _share(~legacy.filter("flowed")["same_shipper"], 0.0)
 
@@ -114,6 +120,7 @@ def _smears(sites: pl.DataFrame) -> pl.DataFrame:
             "no_activity_left_out",
             f"The AQ of 'No Activity' sites is left out where there are no other sites to smear it over: {places} "
             f"(at most {stranded.select(pl.max('idle')).item():,.0f} kWh in one snapshot).",
+            feed="SITES",
         )
     return totals.filter(pl.col("contributing") > 0).with_columns(smear=1 + pl.col("idle") / pl.col("contributing"))
 

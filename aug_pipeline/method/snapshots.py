@@ -32,6 +32,9 @@ def check_snapshot_history(snapshots: list[date], rules: Sites) -> None:
             "missing_snapshots",
             f"The method asks for {rules.snapshots_wanted} SITES snapshots in a row. "
             f"Missing: {', '.join(f'{month:%Y-%m}' for month in missing)}.",
+            feed="SITES",
+            first_day=min(missing),
+            last_day=max(missing),
         )
 
 

@@ -4,10 +4,12 @@ from datetime import date
 
 import polars as pl
 
+from aug_pipeline.assurance.findings import as_frame
 from aug_pipeline.parameters.declaring import CHOICE, PUBLISHED, UNPUBLISHED, Setting, settings
 from aug_pipeline.reports.edition import Edition
 from aug_pipeline.reports.sheets.book import Book
-from aug_pipeline.reports.sheets.style import WHOLE, Heading
+from aug_pipeline.reports.sheets.style import DATE, GWH, WHOLE, Heading
+from aug_pipeline.terms import KWH_PER_GWH
 
 DIFFERS = "Differs from published"
 STANDINGS = {UNPUBLISHED: "Never published", CHOICE: "A choice", PUBLISHED: "As published"}
@@ -15,6 +17,16 @@ ROWS = {
     "feed": Heading("Feed", width=26),
     "files": Heading("Files", WHOLE),
     **{f"rows_{kind}": Heading(f"Rows {kind.replace('_', ' ')}", WHOLE) for kind in ("read", "used", "set_aside")},
+}
+FINDINGS = {
+    "code": Heading("Code", width=30),
+    "message": Heading("What was seen, and what to do", width=80),
+    "makes_unfit": Heading("Makes the results unfit", width=10),
+    "effect_kwh": Heading("Likely effect on UG, GWh", GWH, 12),
+    "feed": Heading("Feed", width=21),
+    "ldz": Heading("LDZ", width=7),
+    "first_day": Heading("First day", DATE, 13),
+    "last_day": Heading("Last day", DATE, 13),
 }
 PARAMETERS = {
     "standing": Heading("Standing", width=22),
@@ -61,9 +73,10 @@ def write_audit(book: Book, edition: Edition) -> None:
     headings = {"feed": Heading("Feed and reason", width=60), "rows": Heading("Rows", WHOLE)}
     sheet.table("Why rows were set aside", reasons, headings, sums=["rows"] if reasons.height else [])
 
-    sheet = book.sheet("Warnings", "The warnings of this run", "None of them stopped it.")
-    warnings = pl.DataFrame(edition.warnings, {"code": pl.String, "message": pl.String}, orient="row")
-    sheet.listing(warnings, {"code": Heading("Code", width=42), "message": Heading("Warning", width=110)})
+    sheet = book.sheet("Warnings", "The findings of this run", "Largest effect first. None of them stopped the run.")
+    findings = as_frame(edition.findings).with_columns(pl.col("effect_kwh") / KWH_PER_GWH)
+    unused = () if book.verdict else ("effect_kwh", "makes_unfit")
+    sheet.listing(findings, {name: heading for name, heading in FINDINGS.items() if name not in unused})
 
     sheet = book.sheet(
         "Input files", "The files that were read", "The same files and parameters give the same figures."

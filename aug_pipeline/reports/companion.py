@@ -20,7 +20,7 @@ def companion_files(
         cover = book.sheet("Cover", title, about)
         fill(book)
         write_audit(book, edition)
-        cover.note(f"Made by aug-pipeline {__version__}. Warnings: {len(edition.warnings)}.")
+        cover.note(f"Made by aug-pipeline {__version__}. Warnings: {len(edition.findings)}.")
         cover.contents()
     write_manifest(edition, workbook.with_name(f"{workbook.stem}_{MANIFEST}"))
     return "\n".join([title, *filter(None, [edition.status]), "", *headline])

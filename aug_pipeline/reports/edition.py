@@ -10,28 +10,33 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline import __version__
+from aug_pipeline.assurance.findings import Verdict, as_frame, settled
 from aug_pipeline.formulas import as_text
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.problems import Finding
 from aug_pipeline.store.digests import sha256
 
 SYNTHETIC = "SYNTHETIC DATA: made from a simulated market. No figure here describes the real one."
-MANIFEST = "manifest.json"
+MANIFEST, FINDINGS = "manifest.json", "findings.csv"
 
 
 @dataclass(frozen=True)
 class Edition:
     """The provenance of one set of published files. `parameters` holds only those that the method reads, and `code` and
     `inputs` are digests. `rows` counts each feed's rows, and `reasons` says why some were set aside.
-    `reasons_not_to_publish` are the warnings that put the figures in doubt."""
+    `findings` are settled, and worst first."""
 
     parameters: Parameters
     as_at: date | None
     code: str
     inputs: dict[str, str]
-    warnings: list[tuple[str, str]]
+    findings: list[Finding]
     rows: pl.DataFrame
     reasons: pl.DataFrame
-    reasons_not_to_publish: list[str]
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.of(self.findings)
 
     @property
     def status(self) -> str | None:
@@ -73,10 +78,25 @@ def making_of(edition: Edition) -> dict[str, Any]:
     }
 
 
-def write_manifest(edition: Edition, path: Path) -> None:
+def write_manifest(edition: Edition, path: Path, **more: Any) -> None:
     """Write the provenance, the warnings and the SHA-256 of every file in the folder. Call it after writing those."""
-    manifest = making_of(edition) | {
-        "outputs": {file.name: sha256(file) for file in sorted(path.parent.iterdir())},
-        "warnings": [{"code": code, "message": message} for code, message in edition.warnings],
-    }
-    path.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+    manifest = making_of(edition) | more
+    manifest["outputs"] = {file.name: sha256(file) for file in sorted(path.parent.iterdir())}
+    manifest["warnings"] = [{"code": each.code, "message": each.message} for each in edition.findings]
+    path.write_text(json.dumps(manifest, indent=1, default=str) + "\n", encoding="utf-8")
+
+
+def write_findings_and_manifest(edition: Edition, folder: Path) -> None:
+    """The last two files of results that have a verdict."""
+    rows, verdict = as_frame(edition.findings), edition.verdict
+    write_csv(edition, [as_text(rows)], folder / FINDINGS)
+    said = {"is_fit": verdict.is_fit, "headline": verdict.headline, **vars(verdict)}
+    write_manifest(edition, folder / MANIFEST, verdict=said, findings=rows.rows(named=True))
+
+
+def verdict_in(folder: Path) -> Verdict:
+    """The verdict on the results in `folder`. Those of a release that recorded none are judged by their warnings."""
+    manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+    if said := manifest.get("verdict"):
+        return Verdict(tuple(said["reasons"]), said["caveat"])
+    return Verdict.of(settled(Finding(each["code"], each["message"]) for each in manifest["warnings"]))

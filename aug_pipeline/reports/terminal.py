@@ -1,7 +1,24 @@
-"""Tables as plain text."""
+"""Tables and paragraphs as plain text."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+from aug_pipeline.assurance.findings import Verdict
+
+WIDTH, MOST_REASONS = 82, 3
+
+
+def wrapped(text: str, **indents: str) -> list[str]:
+    """Wrap `text` into lines, with £ and ± spelt out, because not every terminal has them."""
+    return textwrap.wrap(text.replace("£", "GBP ").replace("±", "+/-"), WIDTH, **indents)  # type: ignore[arg-type]
+
+
+def verdict_lines(verdict: Verdict) -> list[str]:
+    reasons = (
+        wrapped(each, initial_indent="- ", subsequent_indent="  ") for each in verdict.first_reasons(MOST_REASONS)
+    )
+    return [verdict.headline, *(line for lines in reasons for line in lines)]
 
 
 def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -49,14 +49,14 @@ def test_a_new_file_is_the_only_one_parsed_and_rows_that_repeat_or_disagree_acro
     for reason, more in ((IDENTICAL, 1), (SUPERSEDED, 1), (CONFLICTING, 2)):
         then, now = (each.read("reads_set_aside").filter(reason=reason).height for each in (before, after))
         assert now == then + more
-    assert "parts_overlap" in dict(made(work).provenance.notices)
+    assert "parts_overlap" in {each.code for each in made(work).provenance.findings}
 
 
 def test_reads_follow_a_meter_point_that_moves_or_gains_an_aq_and_are_not_parsed_again(work, parsed, tmp_path):
     aqs = rows_of(work, "ANNUAL_QUANTITY_EA.csv")
     moving, new = rows_of(work)["MPR_ID"].unique().sort()[:2]
     edit(work.input / "ANNUAL_QUANTITY_EA.csv", lambda rows: rows.filter(pl.col("MPR_ID") != new))
-    assert "unknown_meters" in dict(made(work).provenance.notices)
+    assert "unknown_meters" in {each.code for each in made(work).provenance.findings}
     moved = (
         aqs.filter(MPR_ID=moving).head(1).with_columns(AQ_EFFECTIVE_DATE=pl.lit("01/10/2014"), EUC=pl.lit("SC:E1401B"))
     )

@@ -77,7 +77,11 @@ def gather_quarantine(work: Work, account: pl.DataFrame, listed_in: str) -> pl.D
             examples = shown["as_typed"].sort().head(MOST_PROBLEMS_SHOWN)
             problems += [*(Problem(f"{row} {CONFLICTING}. Keep one.", feed) for row in examples), excess]
         elif bad:
-            notice("quarantined", f"{unreadable + rivals.height:,} {feed} rows are quarantined: see {listed_in}.")
+            notice(
+                "quarantined",
+                f"{unreadable + rivals.height:,} {feed} rows are quarantined: see {listed_in}.",
+                feed=feed,
+            )
     if problems:
         raise InputError(*problems)
     return pl.concat(gathered, how="diagonal")

@@ -19,7 +19,7 @@ from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, UNKNOWN_LDZ, counted_in
 
 HAS_AQ_RECORD = "the meter point has an AQ record"
 USES_SCOTLANDS = "the Scottish Independents use SC's profiles"
-WITHOUT_CSEPS = " Unless the meter-level feeds hold the sites behind CSEPs, their gas counts as UG."
+WITHOUT_CSEPS = "Unless the meter-level feeds hold the sites behind CSEPs, their gas counts as UG: supply it."
 
 
 def _ingest(work: Work) -> None:
@@ -27,7 +27,8 @@ def _ingest(work: Work) -> None:
     assert feed is not None
     check_files(feed, files, work.place.method)
     if not files and not feed.extra:
-        notice("feed_not_supplied", f"{feed.name} was not supplied.{WITHOUT_CSEPS * (feed is models.CSEPS)}")
+        fix = WITHOUT_CSEPS if feed is models.CSEPS else ""
+        notice("feed_not_supplied", f"{feed.name} was not supplied.", fix=fix, feed=feed.name)
     rows, rows_read, left_out = read_table(work.place.feed(work.step), files)
     for file in files if feed.snapshot else ():
         work.place.store.keep_snapshot(file.path, f"{feed.name}_{file.month:%Y-%m}")

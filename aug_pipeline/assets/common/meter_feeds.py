@@ -6,6 +6,7 @@ import polars as pl
 
 from aug_pipeline.assets.common.ledger import LEDGER, QUARANTINE, SET_ASIDE, Entry, ledger, ledger_figures, reasons
 from aug_pipeline.assets.common.meter_parts import NO_AQ_RECORD, Parts, most_rows, shelves_in
+from aug_pipeline.assurance.movements import ldz_movers, ndm_dm_changes
 from aug_pipeline.engine.batches import in_lots
 from aug_pipeline.engine.budget import batches_needed
 from aug_pipeline.engine.pipeline import Pipeline
@@ -70,6 +71,7 @@ def annual_quantity(work: Work) -> None:
     )
     lots, scratch = batches_needed(most_rows(work.place.files(work.step))), work.folder / "scratch"
     by_ldz, homes, set_aside = Shelves(work.folder / BY_LDZ, LDZS, empty.drop("ldz"), lots), [], []
+    movers, changes = [], []
     for sifted in read_ahead(map(sift_aq_records, in_lots(files, lots, scratch) if files else [empty])):
         latest = home_ldzs(sifted.kept)
         homes.append(latest.with_columns(ldz=HOME_OF_ZONE.gather(latest["ldz"].to_physical())))
@@ -77,6 +79,8 @@ def annual_quantity(work: Work) -> None:
         by_ldz.add(sifted.kept.drop("ldz"), homes[-1]["ldz"].to_physical().gather(meter).to_numpy())
         by_ldz.flush()
         set_aside.append(sifted.set_aside)
+        movers.append(ldz_movers(sifted.kept))
+        changes.append(ndm_dm_changes(sifted.kept))
     by_ldz.close()
     shutil.rmtree(scratch, ignore_errors=True)
     aside = pl.concat(set_aside).sort("mpr_id", "aq_effective_date", "aq")
@@ -85,8 +89,11 @@ def annual_quantity(work: Work) -> None:
             "two_aqs_on_one_date",
             f"{smaller.height:,} AQ records share a date with a larger AQ of the same meter point, which is kept "
             f"(first: MPR_ID {smaller['mpr_id'][0]}).",
+            feed=models.ANNUAL_QUANTITY.name,
         )
     work.save(pl.concat(homes), "homes")
+    work.save(pl.concat(movers), "ldz_movers")
+    work.save(pl.concat(changes), "ndm_dm_changes")
     work.save(aside, SET_ASIDE)
     _account_for(work, models.ANNUAL_QUANTITY, by_ldz, [bad, *reasons(aside)])
 
@@ -110,7 +117,9 @@ def _split_by_ldz(feed: Feed) -> Step:
         if strays := shelves.rows[NO_AQ_RECORD]:
             first = pl.scan_parquet(shelves.files(NO_AQ_RECORD), glob=False).select(pl.min("mpr_id")).collect().item()
             message = f"{strays:,} {feed.name} rows are of meter points with no AQ record (first: MPR_ID {first})."
-            notice("unknown_meters", f"{message} They are left out, so any gas that they took counts as Unidentified.")
+            message += " They are left out, so any gas that they took counts as Unidentified."
+            fix = "Ask the supplier for their AQ records."
+            notice("unknown_meters", message, fix=fix, feed=models.ANNUAL_QUANTITY.name)
 
     description = f"{feed.description} Stored by the LDZ of each meter point."
     return Step(

@@ -6,6 +6,7 @@ from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.assets.common.preparation import load_profiles, profiles
 from aug_pipeline.assets.statement.meters import meter_consumption
 from aug_pipeline.assets.statement.uig import daily_uig
+from aug_pipeline.assurance.findings import UG_SHARE
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work, in_gwh
 from aug_pipeline.feeds.models.statement import CSEPS
@@ -14,8 +15,8 @@ from aug_pipeline.method import allocation, scale_up
 from aug_pipeline.method import csep_consumption as cseps_method
 from aug_pipeline.method._uig import in_words
 from aug_pipeline.method.statuses import is_calculated
-from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.terms import year_name
+from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.terms import first_day, last_day, year_name
 
 
 @step("consumption", By.YEAR, needs=(meter_consumption,), historic=True)
@@ -107,7 +108,7 @@ def corrected_allocation(work: Work) -> None:
     needs=(corrected_allocation, ndm_consumption, csep_consumption),
     parameters=("checks",),
     historic=True,
-    checks={"ug_share_of_allocation": "Total UG is a believable share of the allocation."},
+    checks={UG_SHARE: "Total UG is a believable share of the allocation."},
 )
 def total_ug(work: Work) -> None:
     """Total Unidentified Gas, permanent and temporary: the corrected allocation less all consumption."""
@@ -117,7 +118,10 @@ def total_ug(work: Work) -> None:
     if allocated <= 0:
         raise InputError(Problem(f"LDZ {work.ldz} was allocated no gas in {year_name(work.year)}.", "ALLOCATIONS"))
     share, most = unidentified / allocated, work.parameters.checks.maximum_ug_share
-    work.check(
-        "ug_share_of_allocation", 0 <= share <= most, f"UG is {share:.2%} of allocation; 0 to {most:.0%} is expected"
-    )
+    words = f"UG is {share:.2%} of allocation; 0 to {most:.0%} is expected"
+    work.check(UG_SHARE, 0 <= share <= most, words)
+    if not 0 <= share <= most:
+        excess = unidentified - most * allocated if share > most else unidentified
+        days = {"first_day": first_day(work.year), "last_day": last_day(work.year)}
+        notice(UG_SHARE, f"{work.ldz} {work.year}: {words}.", ldz=work.ldz, effect_kwh=excess, **days)
     work.figures(**in_gwh(total), ug_share_of_allocation=share)

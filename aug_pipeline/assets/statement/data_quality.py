@@ -57,9 +57,26 @@ def _report_hints(work: Work) -> None:
     hints = work.read(prepared_meters, "hints")
     work.save(hints, "hints")
     for hint, count, first in hints.group_by("hint").agg(pl.len(), pl.min("mpr_id")).iter_rows():
-        notice("meter_hint", f"At {count:,} meter points (first: MPR_ID {first}), {hint}.")
+        notice(
+            "meter_hint",
+            f"At {count:,} meter points (first: MPR_ID {first}), {hint}.",
+            fix=f"{lists.HINTS} lists them.",
+        )
     sites = work.read(feeds.sites)
-    warn_of_jumps(sites, "The median AQ in SITES", "snapshot", pl.median("aq"))
-    warn_of_jumps(sites, "The number of rows in SITES", "snapshot", pl.len())
-    warn_of_jumps(work.read(feeds.unknown_projects), "The AQ in UNKNOWN_PROJECTS", "snapshot", pl.sum("aq"))
-    warn_of_jumps(work.read(feeds.allocations), "ALLOCATIONS for", "gas_day", pl.sum("allocated_energy"), by=("ldz",))
+    warn_of_jumps(sites, "The median AQ in SITES", "snapshot", pl.median("aq"), feed="SITES")
+    warn_of_jumps(sites, "The number of rows in SITES", "snapshot", pl.len(), feed="SITES")
+    warn_of_jumps(
+        work.read(feeds.unknown_projects),
+        "The AQ in UNKNOWN_PROJECTS",
+        "snapshot",
+        pl.sum("aq"),
+        feed="UNKNOWN_PROJECTS",
+    )
+    warn_of_jumps(
+        work.read(feeds.allocations),
+        "ALLOCATIONS for",
+        "gas_day",
+        pl.sum("allocated_energy"),
+        by=("ldz",),
+        feed="ALLOCATIONS",
+    )

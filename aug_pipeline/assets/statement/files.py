@@ -8,14 +8,16 @@ import polars as pl
 
 from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of, records_behind
 from aug_pipeline.assets.common.feed_tables import meter_capacity
+from aug_pipeline.assets.common.meter_feeds import annual_quantity
 from aug_pipeline.assets.statement.components import igt_cseps
 from aug_pipeline.assets.statement.consumption import corrected_allocation, csep_consumption, ndm_consumption
 from aug_pipeline.assets.statement.conversion import volume_conversion
 from aug_pipeline.assets.statement.data_quality import data_quality
 from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
+from aug_pipeline.assets.statement.months import reconciled_months
 from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
 from aug_pipeline.assets.statement.reconciliation import fill_ratios
+from aug_pipeline.assets.statement.shifts import explained_months
 from aug_pipeline.assets.statement.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.table import aug_table, shipper_charges
 from aug_pipeline.assets.statement.uig import uig_shares
@@ -23,25 +25,44 @@ from aug_pipeline.engine.publishing import FILES, read_pointer
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.method.errors_and_theft import error_share
-from aug_pipeline.parameters import OF_THE_STATEMENT, Parameters
+from aug_pipeline.parameters import OF_THE_STATEMENT, YEARS_FROM_TRAINING_TO_FORECAST, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
-from aug_pipeline.problems import InputError
+from aug_pipeline.problems import Finding, InputError
 from aug_pipeline.reports.edition import Edition, making_of
 from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
 from aug_pipeline.reports.statement.differences import Published, change_since, open_published
 from aug_pipeline.reports.statement.files import write_files
 from aug_pipeline.store.atomic import write_json
+from aug_pipeline.terms import counted_in, first_day, last_day, year_name
 
 LINEAGE = "lineage.json"
 
 
-def _parameter_warnings(parameters: Parameters) -> Iterator[tuple[str, str]]:
-    """Yield (code, message) warnings for unpublished factors left at 1, and any departure from the published method."""
+def parameter_findings(parameters: Parameters) -> Iterator[Finding]:
+    """Unpublished factors left at 1, any departure from the published method, and training years left behind."""
     for setting in settings(parameters):
         if setting.origin == UNPUBLISHED and setting.default == 1 and not setting.given:
-            yield "unpublished_factor", f"{setting.key} was never published and is not set, so 1 is assumed."
+            yield Finding("unpublished_factor", f"{setting.key} was never published and is not set, so 1 is assumed.")
     if refined := parameters.warning:
-        yield REFINED, refined
+        yield Finding(REFINED, refined)
+    last, usual = parameters.training_years[-1], parameters.forecast_year - YEARS_FROM_TRAINING_TO_FORECAST
+    if last < usual:
+        yield Finding(
+            "old_training_years",
+            f"training_years end with {year_name(last)}, but for a forecast_year of "
+            f"{year_name(parameters.forecast_year)} they would usually end with {year_name(usual)}. So the balancing "
+            "factor comes from older years than usual.",
+            "Move training_years on in parameters.toml, or delete that line to take the default.",
+            first_day=first_day(last + 1),
+            last_day=last_day(usual),
+        )
+
+
+def _movements(work: Work, table: str) -> pl.DataFrame:
+    """One of appendix B's two lists, for the run's LDZs, largest AQ first."""
+    rows = work.read(annual_quantity, table)
+    in_the_run = (counted_in(pl.col(name)).is_in(work.parameters.ldzs) for name in rows.columns if name.endswith("ldz"))
+    return rows.filter(pl.any_horizontal(in_the_run)).sort(-pl.col("aq"), *rows.columns)
 
 
 def _reconciled(work: Work) -> Reconciliation:
@@ -84,9 +105,9 @@ def _change(work: Work, edition: Edition) -> Change | None:
 def aug_statement(work: Work) -> None:
     """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
     to the output folder."""
-    edition = edition_of(
-        work, _parameter_warnings(work.parameters), work.read(data_quality), work.read(data_quality, "reasons")
-    )
+    monthly = explained_months(work) if work.parameters.reconciled.enabled else None
+    own = [*parameter_findings(work.parameters), *(monthly.findings() if monthly else ())]
+    edition = edition_of(work, own, work.read(data_quality), work.read(data_quality, "reasons"))
     statement = Statement(
         **vars(edition),
         table=work.result(aug_table).read(),
@@ -115,6 +136,8 @@ def aug_statement(work: Work) -> None:
         quarantine=work.read(data_quality, "quarantine"),
         hints=work.read(data_quality, "hints"),
         unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
+        ldz_movers=_movements(work, "ldz_movers"),
+        ndm_dm_changes=_movements(work, "ndm_dm_changes"),
         conversion=work.read(volume_conversion),
         weights=work.read(shipperless_decay, "weights"),
         sites=work.read(cleaned_sites).filter(pl.col("snapshot") >= pl.max("snapshot").dt.offset_by("-1y")),
@@ -126,7 +149,7 @@ def aug_statement(work: Work) -> None:
         uig_shares=work.read(uig_shares),
         change=_change(work, edition),
         reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
-        monthly=monthly_of(work.result(reconciled_months)) if work.parameters.reconciled.enabled else None,
+        monthly=monthly,
     )
     check_fit_to_publish(work, edition)
     write_files(statement, work.folder / FILES)

@@ -13,6 +13,7 @@ from aug_pipeline.assets.statement.reconciliation import (
     reconciled_reads,
 )
 from aug_pipeline.assets.statement.uig import DailyUig, uig_on
+from aug_pipeline.assurance.findings import NO_SHIFT
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.method._uig import in_words
@@ -24,7 +25,7 @@ from aug_pipeline.reconciliation._monthly.months import Months, days_of
 from aug_pipeline.reconciliation._monthly.shifts import find_shifts
 from aug_pipeline.reconciliation._monthly.tables import MonthTables
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reports.monthly.contents import NO_SHIFT, Monthly
+from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.store.results import Result
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, first_day
 
@@ -42,7 +43,9 @@ def _uig_of_allocated_days(work: Work, plain: Calendar) -> DailyUig:
     days = days_of(plain)
     allocated = days.filter(days.is_in(work.rows_of_zone(feeds.allocations)["gas_day"].implode()))
     if len(missing := uig_on(work, allocated).days.filter(pl.col("added_kwh").is_null())["gas_day"]):
-        notice("uig_days_missing", f"UIG lacks {work.ldz}'s figure on {in_words(missing)}. Their months have no UG.")
+        words = f"UIG lacks {work.ldz}'s figure on {in_words(missing)}. Their months have no UG."
+        where = {"feed": "UIG", "ldz": work.ldz, "first_day": missing.min(), "last_day": missing.max()}
+        notice("uig_days_missing", words, fix="Supply those days.", **where)
     with collected_notices():
         return uig_on(work, days)
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
+from aug_pipeline.assurance.findings import FIT_TO_PUBLISH, NO_SHIFT
 from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.orchestration.instance.webhook import send
-from aug_pipeline.reports.findings import FIT_TO_PUBLISH
-from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file, shift_in_words
+from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file, shift_as_finding
 from aug_pipeline.store.atomic import read_json, write_json
 from aug_pipeline.store.results import Provenance, Result, Store
 from aug_pipeline.terms import month_number
@@ -29,7 +29,9 @@ def _is_same(one: list[Any], other: list[Any]) -> bool:
     return one[:2] == other[:2] and one[2] <= other[3] and other[2] <= one[3]
 
 
-def _post_new_shifts(files: Path, record: Path, log: logging.Logger) -> None:
+def _post_new_shifts(published: Result, record: Path, log: logging.Logger) -> None:
+    files = published.folder / FILES
+    explained = {(f.ldz, f.first_day): f for f in published.provenance.findings if f.code == NO_SHIFT}
     shifts, months = (read_monthly_file(files / name) for name in (SHIFTS_FILE, MONTHS_FILE))
     if shifts is None or months is None or shifts.is_empty():
         return
@@ -37,7 +39,8 @@ def _post_new_shifts(files: Path, record: Path, log: logging.Logger) -> None:
     for shift in shifts.with_columns(pl.col("^.*_month$").str.to_date("%Y-%m")).iter_rows(named=True):
         extent = _extent(shift, latest)
         is_known = any(_is_same(extent, each) for each in posted)
-        if extent not in posted and (is_known or send(shift_in_words(shift), None, log)):
+        found = explained.get((shift["ldz"], shift["first_month"])) or shift_as_finding(shift)
+        if extent not in posted and (is_known or send(found.seen, None, log)):
             posted.append(extent)
             write_json(record, posted)
 
@@ -55,5 +58,5 @@ def post_alarms(published: Result, home: Path, log: logging.Logger) -> None:
     if os.environ.get("AUG_WEBHOOK_URL"):
         store = Store(home)
         with store.lock("alarms"):
-            _post_new_shifts(published.folder / FILES, store.root / POSTED_SHIFTS, log)
+            _post_new_shifts(published, store.root / POSTED_SHIFTS, log)
             _post_if_unfit(published.provenance, store.root / f"posted-{published.provenance.asset}.json", log)

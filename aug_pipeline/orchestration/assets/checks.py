@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import dagster as dg
 
+from aug_pipeline.assurance.findings import is_serious_check
 from aug_pipeline.engine.publishing import FILES, is_published, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.orchestration.assets.partitions import known_keys, to_key
 from aug_pipeline.queries.status import FRESH, Judge, Status
-from aug_pipeline.reports.findings import SHIFTED, WORST, tier_of
 
 UP_TO_DATE = "up_to_date"
 MOST_SHOWN = 12
@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
     def severity(self) -> dg.AssetCheckSeverity:
         return (
             dg.AssetCheckSeverity.ERROR
-            if self.name == UP_TO_DATE or tier_of(self.name) in (WORST, SHIFTED)
+            if self.name == UP_TO_DATE or is_serious_check(self.name)
             else dg.AssetCheckSeverity.WARN
         )
 

@@ -13,6 +13,7 @@ import polars as pl
 from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
 from aug_pipeline.assets.statement.snapshots import csep_trend, shipperless_decay
+from aug_pipeline.assurance.findings import FIT_TO_PUBLISH, in_brief, settled
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY, pointer_of, read_pointer
 from aug_pipeline.engine.step import Step
@@ -20,8 +21,8 @@ from aug_pipeline.locations import DEFAULT_FILES_URL
 from aug_pipeline.method._table_rows import SOURCE_NAMES, TABLE_ROWS
 from aug_pipeline.queries.schedule import next_snapshot
 from aug_pipeline.reports.columns import meaning_of
+from aug_pipeline.reports.edition import verdict_in
 from aug_pipeline.reports.figures import as_png
-from aug_pipeline.reports.findings import one_of_each_kind
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.monthly.plot import months_plot
 from aug_pipeline.reports.statement import plots
@@ -112,7 +113,8 @@ def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
     files, shown = result.folder / FILES, dict[str, Any]()
     now, pointer, answer = open_published(files), read_pointer(pipeline.home), answer_in(files)
     cost = f", or {answer.cost}" if answer.cost else ""
-    shown["The answer"] = _listed([f"{answer.name}: {answer.gwh:z,.1f} GWh{cost}.", answer.who_pays, answer.verdict])
+    lines = [f"{answer.name}: {answer.gwh:z,.1f} GWh{cost}.", answer.who_pays, answer.how_close]
+    shown["The answer" if answer.is_fit else "The figure in doubt"] = _listed(lines)
     national = now.table.filter(ldz=NATIONAL).select(pl.col("source").replace(SHORT_ROWS), "^.*_gwh$")
     rows = ([name, *(f"{gwh:z,.3f}" for gwh in figures)] for name, *figures in national.rows())
     shown["AUG table, GWh"] = _table(["Permanent UG", "All", "DM", "LSP", "SSP"], rows)
@@ -175,10 +177,11 @@ def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) ->
     record = result.provenance
     preview = record.preview or preview_of(_first_rows(step, result))
     shown = _particular(step, result, pipeline)
+    if FIT_TO_PUBLISH in step.checks:
+        verdict = verdict_in(result.folder / FILES)
+        shown = {"Verdict": _listed([verdict.headline, *verdict.reasons, *filter(None, [verdict.caveat])]), **shown}
     if record.notices:
-        shown["Warnings, worst first"] = _listed(
-            [message for _, message in one_of_each_kind((f.code, f.message) for f in record.findings)]
-        )
+        shown["Warnings, worst first"] = _listed([line.text for line in in_brief(settled(record.findings))])
     figures = {name: value for name, value in record.figures.items() if value is not None}
     columns = [dg.TableColumn(name, dtype, meaning_of(name, step.feed)) for name, dtype in preview["columns"].items()]
     return {

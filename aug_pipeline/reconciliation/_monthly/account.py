@@ -121,9 +121,18 @@ def reported_months(account: MonthlyAccount, first: date, training_years: Collec
     )
     if len(blank := rows.filter(ug.is_null())["month"]):
         which = f"{len(blank)} of its months, first {month_name(blank[0])}"
-        notice("months_not_whole", f"{ldz} has no UG for {which}, because ALLOCATIONS or UIG lack days or EUCs.")
+        notice(
+            "months_not_whole", f"{ldz} has no UG for {which}, because ALLOCATIONS or UIG lack days or EUCs.", ldz=ldz
+        )
     if len(short := rows.filter(ug.is_not_null(), ~pl.col("is_whole"))["month"]):
-        notice("allocation_holes", f"ALLOCATIONS lack some of {ldz}'s EUCs on days of {month_name(short[0])}.")
+        notice(
+            "allocation_holes",
+            f"ALLOCATIONS lack some of {ldz}'s EUCs on days of {month_name(short[0])}.",
+            feed="ALLOCATIONS",
+            ldz=ldz,
+            first_day=short[0],
+            last_day=short.dt.month_end()[-1],
+        )
     return rows.select("month", *ENERGIES, *PARTS_OF_UIG, "variance", "margins")
 
 

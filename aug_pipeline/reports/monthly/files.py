@@ -6,13 +6,13 @@ import polars as pl
 
 from aug_pipeline.reconciliation._monthly.months import month_name
 from aug_pipeline.reports.audit_sheets import write_audit
-from aug_pipeline.reports.edition import MANIFEST, Edition, write_csv, write_manifest
+from aug_pipeline.reports.edition import Edition, write_csv, write_findings_and_manifest
 from aug_pipeline.reports.monthly.charts import monthly_figures
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.monthly.sheets import write_months
 from aug_pipeline.reports.monthly.uig_shares import shares_by_shipper, write_shares, write_shares_sheet
 from aug_pipeline.reports.sheets.book import Book
-from aug_pipeline.reports.terminal import in_columns
+from aug_pipeline.reports.terminal import in_columns, verdict_lines, wrapped
 from aug_pipeline.reports.web.page import REPORT, write_html
 from aug_pipeline.terms import KWH_PER_GWH
 
@@ -35,9 +35,16 @@ def _summary(edition: Edition, monthly: Monthly, title: str) -> str:
         for month, *figures in monthly.last_year().select("month", *columns).iter_rows()
     ]
     table = in_columns([["GWh", *columns.values()], *rows])
-    return "\n".join(
-        [title, *filter(None, [edition.status]), "", _headline(monthly), "", *table, "", monthly.verdict()]
-    )
+    lines = [
+        title,
+        *filter(None, [edition.status]),
+        "",
+        _headline(monthly),
+        "",
+        *table,
+        *wrapped(edition.verdict.caveat),
+    ]
+    return "\n".join([*lines, "", monthly.verdict(), "", *verdict_lines(edition.verdict)])
 
 
 def write_files(
@@ -51,16 +58,17 @@ def write_files(
         write_csv(edition, [rows], folder / name)
     write_shares(edition, shares, folder)
     write_csv(edition, [quarantine], folder / QUARANTINE, typed_by_users=True)
-    with Book(folder / WORKBOOK, title, edition.status) as book:
+    with Book(folder / WORKBOOK, title, edition.status, edition.verdict) as book:
         cover = book.sheet("Cover", title, f"{_headline(monthly)} {monthly.verdict()}")
+        cover.give_verdict(edition.verdict)
+        if edition.verdict.caveat:
+            cover.note(edition.verdict.caveat)
         write_months(book, monthly)
         write_shares_sheet(book, shares)
         write_audit(book, edition)
         cover.contents()
     shown = {"title": title, "headline": _headline(monthly), "uig_shares": shares_by_shipper(shares)}
     figures = monthly_figures(monthly)
-    write_html(
-        folder / REPORT, "monthly/page.html.jinja", edition.warnings, figures, edition=edition, monthly=monthly, **shown
-    )
-    write_manifest(edition, folder / MANIFEST)
+    write_html(folder / REPORT, "monthly/page.html.jinja", edition, figures, monthly=monthly, **shown)
+    write_findings_and_manifest(edition, folder)
     return _summary(edition, monthly, title)

@@ -10,13 +10,14 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import quote_sheetname
 
+from aug_pipeline.assurance.findings import Verdict
 from aug_pipeline.reports.sheets import style
 from aug_pipeline.reports.sheets.charts import Kind, make_chart
 from aug_pipeline.reports.sheets.printing import set_up_printing
 from aug_pipeline.reports.sheets.style import LINE_POINTS, Heading
 from aug_pipeline.reports.sheets.table import Series, Table
 
-MOST_ROWS, MOST_LINES = 3_000, 25  # in a list, and in a cell
+MOST_ROWS, MOST_LINES, MOST_REASONS = 3_000, 25, 5  # in a list, in a cell, and on a cover
 LEAST_WIDTH, SPARE_COLUMN_WIDTH, CELL_PADDING = 100, 10, 2  # characters
 CHART_ROWS, WIDEST_CHART = 18, 130
 BODY_FONT_SIZE, TITLE_FONT_SIZE = 11, 15
@@ -24,9 +25,14 @@ NO_AXIS_TITLE = Heading("")
 
 
 class Book:
-    """Use it in a `with` block. Sheets appear in the order in which they are added, and may be filled in any."""
+    """Use it in a `with` block. Sheets appear in the order in which they are added, and may be filled in any.
 
-    def __init__(self, path: Path, title: str, status: str | None) -> None:
+    `status` heads every sheet and printed page. So does an unfit `verdict`; a fit one heads only the printed pages.
+    """
+
+    def __init__(self, path: Path, title: str, status: str | None, verdict: Verdict | None = None) -> None:
+        self.verdict, self.page_header = verdict, " ".join(filter(None, [verdict and verdict.headline, status]))
+        status = self.page_header if verdict and not verdict.is_fit else status
         self.workbook = xlsxwriter.Workbook(path, {"strings_to_formulas": False, "strings_to_urls": False})
         self.workbook.set_properties({"title": title, "comments": status or ""})
         self.title, self.status, self.styles = title, status, style.Styles(self.workbook)
@@ -76,6 +82,13 @@ class Sheet:
         """A paragraph as wide as the sheet."""
         self._paragraphs[self.row] = text, {"font_color": style.GREY} | look
         self.row += 1
+
+    def give_verdict(self, verdict: Verdict) -> None:
+        """For a cover. An unfit verdict already heads the sheet, so only its reasons are added."""
+        if verdict.is_fit:
+            self.note(verdict.headline, bold=True, font_color=style.NAVY)
+        for reason in verdict.first_reasons(MOST_REASONS):
+            self.note(reason, font_color=style.RED)
 
     def _begin_block(self) -> None:
         self.row += 1
@@ -186,7 +199,9 @@ class Sheet:
             chart.set_size({"width": across, "height": (CHART_ROWS - 1) * LINE_POINTS / style.POINTS_PER_PIXEL})
             self.page.insert_chart(row, 0, chart, {"description": title})
         self.page.freeze_panes(self._frozen_rows, 0)
-        set_up_printing(self.page, self.book.title, self.book.status, sum(widths), [*self._blocks, self.row], heights)
+        set_up_printing(
+            self.page, self.book.title, self.book.page_header, sum(widths), [*self._blocks, self.row], heights
+        )
 
 
 def _lines(text: str, width: float) -> int:

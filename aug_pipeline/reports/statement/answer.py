@@ -48,6 +48,7 @@ class Answer:
     table: pl.DataFrame
     balance: pl.DataFrame
     estimate: pl.DataFrame | None
+    is_fit: bool = True
 
     def row(self, source: str = TOTAL) -> dict[str, Any]:
         return self.table.filter(ldz=NATIONAL, source=source).row(0, named=True)
@@ -110,7 +111,7 @@ class Answer:
         return lines
 
     @property
-    def verdict(self) -> str:
+    def how_close(self) -> str:
         """The answer moves one for one with past total UG, so it has the reconciled estimate's margin."""
         if self.estimate is None:
             return "The answer has no cross-check and no range, because the reconciled estimate is switched off."
@@ -118,6 +119,11 @@ class Answer:
         ours = self.gwh + (0 if self._is_on_reconciled_basis else mean["total_ug"] - mean["published_ug"])
         margin = mean["high"] - mean["total_ug"]
         between = f"{ours - margin:z,.1f} to {ours + margin:z,.1f} GWh"
+        if not self.is_fit and (self._is_on_reconciled_basis or abs(ours - self.gwh) <= margin):
+            return (
+                "How close it is cannot be said while the results are not fit to publish. The reconciled estimate's "
+                f"95% range is {between}, but it rests on the same input, and leaves out the reasons for that verdict."
+            )
         if self._is_on_reconciled_basis:
             return f"The answer is good to about ±{margin:,.1f} GWh: its 95% range is {between}."
         found = (

@@ -69,6 +69,8 @@ class Statement(Edition):
     quarantine: pl.DataFrame
     hints: pl.DataFrame
     unexplained_eucs: pl.DataFrame
+    ldz_movers: pl.DataFrame
+    ndm_dm_changes: pl.DataFrame
     conversion: pl.DataFrame
     weights: pl.DataFrame
     sites: pl.DataFrame  # of the last twelve months' snapshots
@@ -82,7 +84,8 @@ class Statement(Edition):
 
     @property
     def answer(self) -> Answer:
-        return Answer(self.values, self.table, self.balance, self.reconciled.estimate if self.reconciled else None)
+        estimate = self.reconciled.estimate if self.reconciled else None
+        return Answer(self.values, self.table, self.balance, estimate, self.verdict.is_fit)
 
     @property
     def unpublished_values(self) -> str:

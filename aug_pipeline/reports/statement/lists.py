@@ -6,6 +6,7 @@ from aug_pipeline.reports.statement.contents import Statement
 
 CHARGES, QUERIES, REVIEWS = "shipper_charges.csv", "queries.csv", "reviews.csv"
 LARGE_EUCS, HINTS, QUARANTINE = "large_eucs.csv", "hints.csv", "quarantine.csv"
+LDZ_MOVERS, NDM_DM_CHANGES = "ldz_movers.csv", "ndm_dm_changes.csv"
 
 
 def long_lists(statement: Statement) -> dict[str, pl.DataFrame]:
@@ -19,5 +20,7 @@ def long_lists(statement: Statement) -> dict[str, pl.DataFrame]:
         REVIEWS: reviews.sort(-pl.col("new_aq"), "mpr_id", "formula_year"),
         LARGE_EUCS: statement.unexplained_eucs,
         HINTS: statement.hints,
+        LDZ_MOVERS: statement.ldz_movers,
+        NDM_DM_CHANGES: statement.ndm_dm_changes,
         QUARANTINE: statement.quarantine,
     }

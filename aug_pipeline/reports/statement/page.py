@@ -44,7 +44,7 @@ def write_page(statement: Statement, path: Path) -> None:
     write_html(
         path,
         "statement/page.html.jinja",
-        statement.warnings,
+        statement,
         figures_of(statement),
         title=statement.title,
         monthly=statement.monthly,
@@ -62,7 +62,6 @@ def write_page(statement: Statement, path: Path) -> None:
         meanings=MEANINGS,
         share_of_allocation=balance.select(pl.sum("total_ug_kwh") / pl.sum("allocation_kwh")).item(),
         share_calculated=meters.select(pl.col("meters").filter(is_calculated()).sum() / pl.sum("meters")).item(),
-        alarms=statement.reasons_not_to_publish,
         uig_shares=shares_by_shipper(statement.uig_shares),
         departures=[setting for setting in settings(parameters) if setting.departs_from_published],
     )

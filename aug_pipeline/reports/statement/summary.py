@@ -1,21 +1,21 @@
 """A published statement, as the terminal shows it."""
 
 import json
-import textwrap
 from pathlib import Path
 
 import polars as pl
 
 from aug_pipeline.method._table_rows import TABLE_ROWS
-from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC
+from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC, verdict_in
 from aug_pipeline.reports.monthly.contents import SHIFTS_FILE
 from aug_pipeline.reports.statement.answer import CROSS_CHECK, RANGE_IN_BRIEF, Answer, mean_of
 from aug_pipeline.reports.statement.contents import REFINED
 from aug_pipeline.reports.statement.files import BALANCE, RECONCILED, TABLE
 from aug_pipeline.reports.statement.series import in_gwh
+from aug_pipeline.reports.terminal import verdict_lines, wrapped
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, SITE_SOURCES
 
-NOW, WIDTH = "now", 82
+NOW = "now"
 
 
 def _read(path: Path) -> pl.DataFrame:
@@ -26,20 +26,17 @@ def answer_in(files: Path) -> Answer:
     """The answer of the statement whose files are in the folder `files`."""
     parameters = json.loads((files / MANIFEST).read_text(encoding="utf-8"))["parameters"]
     estimate = _read(files / RECONCILED) if (files / RECONCILED).exists() else None
-    return Answer(parameters, _read(files / TABLE), _read(files / BALANCE), estimate)
-
-
-def _wrapped(text: str) -> list[str]:
-    """Wrap `text` into lines, with £ and ± spelt out, because not every terminal has them."""
-    return textwrap.wrap(text.replace("£", "GBP ").replace("±", "+/-"), WIDTH)
+    return Answer(parameters, _read(files / TABLE), _read(files / BALANCE), estimate, verdict_in(files).is_fit)
 
 
 def summary(files: Path) -> str:
     """The terminal's text for the statement whose files are in the folder `files`."""
     manifest, answer = json.loads((files / MANIFEST).read_text(encoding="utf-8")), answer_in(files)
+    verdict = verdict_in(files)
     cost = f", or {answer.cost}" if answer.cost else ""
-    lines = _wrapped(f"{answer.name}: {answer.gwh:z,.1f} GWh in {len(answer.parameters['ldzs'])} LDZs{cost}.")
-    lines += _wrapped(f"That is the Unidentified Gas that will never be billed. {answer.who_pays}")
+    lines = wrapped(f"{answer.name}: {answer.gwh:z,.1f} GWh in {len(answer.parameters['ldzs'])} LDZs{cost}.")
+    that_is = "That is" if verdict.is_fit else "That figure is in doubt. It is meant to be"
+    lines += wrapped(f"{that_is} the Unidentified Gas that will never be billed. {answer.who_pays}")
     lines += [SYNTHETIC] * manifest["synthetic"]
     lines += [warning["message"] for warning in manifest["warnings"] if warning["code"] == REFINED]
     lines += [
@@ -51,8 +48,9 @@ def summary(files: Path) -> str:
         lines.append(f"{label:<34}" + "".join(f"{gwh:>12,.3f}" for gwh in quantities))
     lines += ["", f"{CROSS_CHECK}, GWh"]
     lines += [f"{'  ' * (not line.is_total) + line.words:<58}{line.figure:>12}" for line in answer.cross_check]
-    remarks = [answer.verdict, RANGE_IN_BRIEF * (answer.estimate is not None), answer.parameters.get("caveat", "")]
-    return "\n".join([*lines, "", *_wrapped(" ".join(filter(None, remarks)))])
+    remarks = [answer.how_close, "" if answer.estimate is None else RANGE_IN_BRIEF]
+    remarks += [verdict.caveat, answer.parameters.get("caveat", "")]
+    return "\n".join([*lines, "", *wrapped(" ".join(filter(None, remarks))), "", *verdict_lines(verdict)])
 
 
 def beside_the_truth(files: Path, truth: Path) -> str:
@@ -65,7 +63,7 @@ def beside_the_truth(files: Path, truth: Path) -> str:
         f"In the simulation, the past years' true total UG is {true:,.1f} GWh, temporary gas included. The published "
         f"method gives {published}, and the reconciled estimate {reconciled}. This tests the past, and not the answer."
     )
-    lines = ["", *_wrapped(scores)]
+    lines = ["", *wrapped(scores)]
     planted = _read(truth / "months.csv").filter(pl.col("shift_kwh") != 0)
     if planted.height:
         month = pl.col("month")

@@ -10,29 +10,32 @@ from typing import Any
 import jinja2
 
 from aug_pipeline import __version__
-from aug_pipeline.reports.findings import one_of_each_kind, tier_of
+from aug_pipeline.assurance.findings import in_brief
+from aug_pipeline.reports.edition import Edition
 from aug_pipeline.reports.sheets import style
 from aug_pipeline.reports.web.figures import Keyed
 
 REPORT = "report.html"
 
 
-def write_html(path: Path, template: str, warnings: list[tuple[str, str]], figures: Keyed, **shown: Any) -> None:
+def write_html(path: Path, template: str, edition: Edition, figures: Keyed, **shown: Any) -> None:
     """Render a self-contained HTML report. `template` is a path inside `reports`, and extends web/frame.html.jinja. It
-    receives the warnings grouped by severity, the figures, and `shown`."""
+    receives the edition, its verdict, its findings grouped by severity, the figures, and `shown`."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("aug_pipeline.reports", ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     scripts = plotly, templates.get_template("web/page.js.jinja").render(style=style)
-    tiers = groupby(one_of_each_kind(warnings), lambda warning: tier_of(warning[0]))
+    tiers = groupby(in_brief(edition.findings), lambda line: line.tier)
     page = templates.get_template(template).render(
         style=style,
         scripts=scripts,
         script_hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
         version=__version__,
         figures={"|".join(key): figure for *key, figure in figures},
-        warnings={tier: [message for _, message in own] for tier, own in tiers},
+        warnings={tier: [line.text for line in own] for tier, own in tiers},
+        edition=edition,
+        verdict=edition.verdict,
         **shown,
     )
     path.write_text(page, encoding="utf-8", newline="\n")

@@ -1,10 +1,11 @@
-"""The headline, its cross-check and its verdict, and warnings in brief."""
+"""The headline, its cross-check and its verdict."""
+
+from dataclasses import replace
 
 import polars as pl
 import pytest
 
 from aug_pipeline.reconciliation.ranges import CAUSES
-from aug_pipeline.reports.findings import one_of_each_kind
 from aug_pipeline.reports.statement.answer import Answer
 
 
@@ -50,7 +51,7 @@ def test_each_total_in_the_cross_check_is_the_one_before_plus_the_steps_between(
     ],
 )
 def test_the_verdict(given, words):
-    assert words in answer(*given).verdict
+    assert words in answer(*given).how_close
 
 
 def test_it_says_what_it_costs_who_pays_and_how_much_of_the_range_is_judged():
@@ -61,20 +62,7 @@ def test_it_says_what_it_costs_who_pays_and_how_much_of_the_range_is_judged():
     assert "from 90.0 to 110.0 GWh" in found.limits[1]
 
 
-def test_warnings_of_one_kind_are_one_line_that_names_the_others():
-    shares = [
-        f"{place}: UG is {share}% of allocation."
-        for place, share in (("EA 2011", 6), ("SC 2012", -9.5), ("EA 2012", 7))
-    ]
-    warnings = [("ug_share_of_allocation", each) for each in shares] + [
-        ("feed_not_supplied", "THEFT was not supplied."),
-        ("feed_not_supplied", "MMSPS was not supplied."),
-        ("feed_not_supplied", "CSEPS was not supplied. Their gas counts as UG."),
-        *(("quarantined", f"{rows} rows are quarantined.") for rows in (3, 40)),
-    ]
-    assert [message for _, message in one_of_each_kind(warnings)] == [
-        "SC 2012: UG is -9.5% of allocation. Likewise for EA 2012, EA 2011.",
-        "CSEPS was not supplied. Their gas counts as UG.",
-        "MMSPS was not supplied. Likewise for THEFT.",
-        "3 rows are quarantined. And 1 more like it.",
-    ]
+@pytest.mark.parametrize("given", [(101,), (108,), (108, True), ()])
+def test_an_unfit_answer_never_passes_and_is_never_called_good(given):
+    words = replace(answer(*given), is_fit=False).how_close
+    assert "passes" not in words and "good to" not in words

@@ -8,7 +8,7 @@ from pytest import approx
 
 from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.orchestration.instance.opening import open_instance
-from aug_pipeline.reports.findings import puts_figures_in_doubt
+from aug_pipeline.problems import Finding
 from aug_pipeline.reports.statement import plots
 from aug_pipeline.reports.statement.page import write_page
 from aug_pipeline.reports.statement.trails import trails_of
@@ -24,8 +24,8 @@ def test_each_half_of_the_waterfall_ends_on_its_last_bar(charged):
 
 
 def test_users_text_stays_text(charged, tmp_path):
-    warnings = [("file_ignored", "<script>alert(1)</script>.csv is ignored.")]
-    write_page(replace(charged.statement, warnings=warnings), tmp_path / "report.html")
+    findings = [Finding("file_ignored", "<script>alert(1)</script>.csv is ignored.", makes_unfit=True)]
+    write_page(replace(charged.statement, findings=findings), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>alert" not in page and "&lt;script&gt;alert(1)" in page
 
@@ -35,17 +35,6 @@ def test_the_models_show_their_plots_in_the_web_ui(finished):
         for asset, plot in (("shipperless_decay", "Decay"), ("csep_trend", "Trend")):
             metadata = instance.get_latest_materialization_event(dg.AssetKey(asset)).asset_materialization.metadata
             assert "(data:image/png;base64,iVBOR" in metadata[plot].value
-
-
-def test_a_failed_check_marks_the_headline_and_a_mere_note_does_not(charged, tmp_path):
-    def top(code, message, is_failed_check):
-        reasons = [message] * puts_figures_in_doubt(code, is_failed_check)
-        statement = replace(charged.statement, warnings=[(code, message)], reasons_not_to_publish=reasons)
-        write_page(statement, tmp_path / "report.html")
-        return (tmp_path / "report.html").read_text(encoding="utf-8").partition('<div class="headline">')[0]
-
-    assert "UG is 31% of" in top("ug_share_of_allocation", "UG is 31% of allocation.", True)
-    assert "Do not rely" not in top("column_ignored", "A column is not used.", False)
 
 
 def test_each_trail_ends_on_its_line_in_the_table_and_names_a_site_whose_aq_was_replaced(charged):

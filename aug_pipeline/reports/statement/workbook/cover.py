@@ -25,14 +25,15 @@ HOW_TO_USE = (
 
 def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     parameters, listed = statement.parameters, list(settings(statement.parameters))
-    answer = statement.answer
+    answer, verdict = statement.answer, statement.verdict
+    sheet.give_verdict(verdict)
     lines = {answer.name: answer.gwh, "With your changes to this workbook": answer.gwh, "Effect of any changes": 0.0}
     frame = pl.DataFrame({"line": list(lines), "gwh": list(lines.values())})
     headings = {
         "line": Heading("Gas that will never be billed", width=52),
         "gwh": Heading("GWh", GWH, 60, is_left=True),
     }
-    headline = sheet.table("The answer", frame, headings, bold=[0])
+    headline = sheet.table("The answer" if verdict.is_fit else "The figure in doubt", frame, headings, bold=[0])
     made, now, change = headline.rows
     headline.formula(now, "gwh", national.cell(ROWS[TOTAL], "total_gwh"))
     headline.formula(change, "gwh", f"{headline.cell(now, 'gwh')}-{headline.cell(made, 'gwh')}")
@@ -45,14 +46,16 @@ def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     bold = [row for row, line in enumerate(steps) if line.is_answer]
     sheet.table(CROSS_CHECK, frame, headings, bold=bold, indented=between)
     sheet.note(WHY_TOTALS_DIFFER)
-    sheet.note(f"How close is it? {answer.verdict} {parameters.caveat}", bold=True)
+    sheet.note(f"How close is it? {answer.how_close} {parameters.caveat}", bold=True)
+    if verdict.caveat:
+        sheet.note(verdict.caveat)
     sheet.note(" ".join([*answer.limits, statement.unpublished_values]))
     facts = {
         "Forecast year": year_name(parameters.forecast_year),
         "Training years": ", ".join(map(year_name, parameters.training_years)),
         "LDZs": f"{len(parameters.ldzs)} of {len(LDZS)}: {', '.join(parameters.ldzs)}",
         "Newest snapshot of sites": f"{statement.rates.select(pl.max('snapshot')).item():%B %Y}",
-        "Warnings": str(len(statement.warnings)),
+        "Warnings": str(len(statement.findings)),
         "Parameters that differ from the published method's": str(sum(s.departs_from_published for s in listed)),
         "Made by": f"aug-pipeline {__version__}",
     }

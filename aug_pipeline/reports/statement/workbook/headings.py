@@ -49,6 +49,8 @@ HEADINGS = {
     **alike(PLAIN, mpr_id="MPR ID", row="Row", age_months="Age, months", steps="Snapshots later"),
     **alike(MONTH, 12, snapshot="Snapshot", month="Month", anchor="Anchor month", newest="Newest snapshot"),
     **alike(DATE, start_read_date="Opening read", end_read_date="Closing read"),
+    **alike(DATE, moved_on="Moved on", ndm_start_date="Became NDM", ndm_end_date="Became DM"),
+    **alike(old_ldz="Old LDZ", new_ldz="New LDZ"),
     **alike(WHOLE, meters="Meter points", calculated="Calculated", failed="Estimated", sites="Sites"),
     **alike(WHOLE, mean_rows="Meter points behind the mean", new_cohort_sites="Sites created since Mod 0410A"),
     **alike(WHOLE, points="Supply points", points_next="Supply points next year"),

@@ -25,6 +25,16 @@ LISTS = {
         "MMSPS does not place them in a multi-meter supply point. Being listed changes no figure.",
     ),
     files.HINTS: ("Hints", "Signs of an error that no rule catches", "Being listed changes no figure."),
+    files.LDZ_MOVERS: (
+        "LDZ movers",
+        "Meter points that moved LDZ",
+        "From their AQ records (appendix B). All of a meter point's gas counts in its latest LDZ. Largest AQ first.",
+    ),
+    files.NDM_DM_CHANGES: (
+        "NDM and DM changes",
+        "Meter points that changed between NDM and DM",
+        "From their AQ records (appendix B). Only their NDM days count as consumption. Largest AQ first.",
+    ),
     files.QUARANTINE: (
         "Quarantine",
         "Input rows that were set aside as faulty",

@@ -1,0 +1,222 @@
+"""What findings mean for the results: which make them unfit to publish, their order, and the one verdict.
+
+`settled` alone decides whether a finding makes the results unfit. Nothing here reads a finding's text.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from aug_pipeline.problems import Finding
+from aug_pipeline.terms import KWH_PER_GWH, first_day, last_day, year_name
+
+FIT_TO_PUBLISH, NO_SHIFT = "fit_to_publish", "no_shift_in_ug"  # the names of two checks
+UG_SHARE, NOT_VOUCHED_FOR = "ug_share_of_allocation", "meters_not_vouched_for"
+WORST, SHIFTED, USUAL, MILDEST = TIERS = (
+    "Why the results are not fit to publish",
+    "UG has shifted",
+    "Something was assumed or left out",
+    "For information",
+)
+MOST_PLACES_NAMED, MOST_UNPLACED_SHOWN = 12, 3
+LEAST_SHARE_OF_A_SHIFT = 0.1  # anything smaller is not offered as its cause
+COLUMNS = pl.Schema(
+    {"code": pl.String, "feed": pl.String, "ldz": pl.String, "first_day": pl.Date, "last_day": pl.Date}
+    | {"effect_kwh": pl.Float64, "makes_unfit": pl.Boolean, "message": pl.String}  # type: ignore[arg-type]
+)
+
+OUR_FAULT = "No input should cause this. Check any component that you have added, or else report it as a fault."
+SEE_FAILURES = "See why on the workbook's Failures sheet, and supply the reads or assets that are missing."
+WHOLE_DELIVERY = "Deal with any finding that names a feed. Then check with the supplier that"
+# The codes that make the results unfit unless a finding says otherwise, and the next step for those that give none.
+UNFIT = {
+    **dict.fromkeys(("uig_not_supplied", "feeds_disagree", "size_suggests_units", "parts_overlap", "size_jump"), ""),
+    "allocation_holes": "Supply those rows, with 0 for an EUC that had no sites.",
+    "mixed_dafs": "",
+    "too_few_months": "",
+    **dict.fromkeys(("account_closes", "table_adds_up", "rows_are_accounted_for", "bridge_adds_up"), OUR_FAULT),
+    UG_SHARE: f"{WHOLE_DELIVERY} the meter-level feeds and CSEPS hold every site once, and that ALLOCATIONS and UIG "
+    "are whole. If the figure is true, enter any known error in METER_ERRORS, or raise checks.maximum_ug_share.",
+    "negative_balancing_factor": f"{WHOLE_DELIVERY} no meter point or CSEP is repeated, and look for an offtake meter "
+    "that read low, which belongs in METER_ERRORS.",
+    "share_of_aq_calculated": SEE_FAILURES,
+    "share_of_meters_calculated": SEE_FAILURES,
+    "published_ug_is_in_the_reconciled_range": 'Find the largest cause under "Why the two methods differ" in the '
+    'report. Correct the reads behind it, or set basis = "reconciled" to make the table from the reconciled estimate.',
+}
+ANY_OTHER_NEXT_STEP = "Find the cause, correct it, and run again."
+# With either of these nothing else can be judged, so they come before any finding that is sized.
+FOREMOST = ("uig_not_supplied", "feeds_disagree")
+WEIGHTY = (
+    *("refinement_on", "old_training_years", "uig_days_missing", "unknown_meters", "no_cseps", "column_absent"),
+    *("unpublished_factor", "missing_snapshots"),
+)
+FOR_INFORMATION = (
+    *("meter_hint", "small_meters_with_large_eucs_are_explained", "prime_not_listed", "several_parts"),
+    *("month_first", "months_outside_the_year", "column_ignored", "sheet_ignored", "rows_not_data", "not_input"),
+    "too_few_meters",
+)
+ORDER = {code: place for place, code in enumerate((*UNFIT, *WEIGHTY, *FOR_INFORMATION))}
+CSEPS_AS_CAUSE = (
+    "The likely cause is that there are no CSEPS rows for it, so the gas used behind its CSEPs counts as UG. "
+    "Supply CSEPS."
+)
+
+
+def is_serious_check(name: str) -> bool:
+    """Whether a check's failure is an error, and not a warning."""
+    return name in (*UNFIT, FIT_TO_PUBLISH, NO_SHIFT)
+
+
+def of_failed_check(name: str, words: str, ldz: str | None, year: int | None) -> Finding:
+    """A failed check as a finding. One that we do not know, such as a user's own, makes the results unfit."""
+    is_known = name in (*UNFIT, NO_SHIFT, *FOR_INFORMATION)
+    days = (first_day(year), last_day(year)) if year else (None, None)
+    feed = "METER_READS" if UNFIT.get(name) == SEE_FAILURES else None
+    return Finding(name, words, "", feed, ldz, *days, makes_unfit=None if is_known else True)
+
+
+def settled(findings: Iterable[Finding]) -> list[Finding]:
+    """The findings, each once and worst first, with `makes_unfit` decided and a next step for each that does."""
+    found = list(findings)
+    without_cseps = {f.ldz for f in found if f.feed == "CSEPS" and f.code in ("feed_not_supplied", "no_cseps")}
+
+    def settle(finding: Finding) -> Finding:
+        if finding.code == UG_SHARE and (finding.effect_kwh or 0) > 0 and without_cseps & {None, finding.ldz}:
+            finding = replace(finding, feed="CSEPS", fix=CSEPS_AS_CAUSE)
+        is_unfit = finding.code in UNFIT if finding.makes_unfit is None else bool(finding.makes_unfit)
+        next_step = UNFIT.get(finding.code, ANY_OTHER_NEXT_STEP) if is_unfit else ""
+        return replace(finding, makes_unfit=is_unfit, fix=finding.fix or next_step)
+
+    return sorted(set(map(settle, found)), key=_rank)
+
+
+def _tier(finding: Finding) -> str:
+    if finding.makes_unfit:
+        return WORST
+    return SHIFTED if finding.code == NO_SHIFT else MILDEST if finding.code in FOR_INFORMATION else USUAL
+
+
+def _rank(finding: Finding) -> tuple[object, ...]:
+    """A finding that names a feed and has a size is a cause, so it comes before those that are only its symptoms."""
+    size = abs(finding.effect_kwh or 0)
+    return (
+        TIERS.index(_tier(finding)),
+        finding.code not in FOREMOST,
+        -size if finding.feed else 0,
+        ORDER.get(finding.code, -1 if finding.makes_unfit else len(ORDER)),
+        finding.code,
+        -size,
+        finding.message,
+        repr(finding),
+    )
+
+
+def as_frame(findings: Sequence[Finding]) -> pl.DataFrame:
+    """Settled findings as the rows of `findings.csv`: largest effect first, and then the unsized ones, worst first."""
+    rows = pl.DataFrame([[getattr(each, name) for name in COLUMNS] for each in findings], COLUMNS, orient="row")
+    return rows.sort(pl.col("effect_kwh").abs(), descending=True, nulls_last=True, maintain_order=True)
+
+
+class Line(NamedTuple):
+    """One or more findings of a kind, for display."""
+
+    tier: str
+    text: str
+
+
+def in_brief(findings: Sequence[Finding]) -> list[Line]:
+    """Settled findings for display. Of each kind the worst is given in full, and the others only by their own fields.
+    Those with no LDZ or feed to tell them apart are each given in full, up to a limit."""
+    kinds: dict[tuple[object, ...], list[Finding]] = {}
+    for each in findings:
+        if each.ldz:
+            kind: tuple[object, ...] = "by LDZ", each.feed
+        else:
+            kind = ("by feed", each.fix) if each.feed and not each.makes_unfit else ("in full",)
+        kinds.setdefault((_tier(each), each.code, *kind), []).append(each)
+    lines = []
+    for (_, _, how, *_), own in kinds.items():
+        texts = _each_in_full(own) if how == "in full" else [_naming_the_others(*own)]
+        lines += [Line(_tier(own[0]), text) for text in texts]
+    return lines
+
+
+def _each_in_full(findings: list[Finding]) -> list[str]:
+    texts = [each.message for each in findings[:MOST_UNPLACED_SHOWN]]
+    if more := len(findings) - len(texts):
+        texts[-1] += f" And {more} more of this kind."
+    return texts
+
+
+def _naming_the_others(worst: Finding, *others: Finding) -> str:
+    if not others:
+        return worst.message
+    places = list(dict.fromkeys(map(_place, others)))
+    more = f" and {len(places) - MOST_PLACES_NAMED} more" if len(places) > MOST_PLACES_NAMED else ""
+    return f"{worst.message} Other findings of this kind: {', '.join(places[:MOST_PLACES_NAMED])}{more}."
+
+
+def _place(finding: Finding) -> str:
+    details = [days_in_words(finding.first_day, finding.last_day)] if finding.code != NOT_VOUCHED_FOR else []
+    if finding.effect_kwh is not None:
+        details.append(f"{finding.effect_kwh / KWH_PER_GWH:+z,.3f} GWh")
+    said = "; ".join(filter(None, details))
+    return f"{finding.ldz or finding.feed}{f' ({said})' if said else ''}"
+
+
+def days_in_words(first: date | None, last: date | None) -> str:
+    if not first:
+        return ""
+    if not last:
+        return f"from {first:%d/%m/%Y}"
+    if (first, last) == (first_day(first.year), last_day(first.year)):
+        return year_name(first.year)
+    return f"{first:%d/%m/%Y}" if first == last else f"{first:%d/%m/%Y} to {last:%d/%m/%Y}"
+
+
+def could_explain(suspect: Finding, shift: Finding, either_way: bool = False) -> bool:
+    """Whether a feed's sized finding is in the shift's LDZ and days, and is large enough to matter to it. It must move
+    UG the same way, unless `either_way`."""
+    if not (suspect.feed and suspect.effect_kwh and shift.effect_kwh and suspect.ldz == shift.ldz):
+        return False
+    starts, ends = (each.first_day or date.min for each in (suspect, shift)), (suspect.last_day, shift.last_day)
+    share = suspect.effect_kwh / shift.effect_kwh
+    overlaps = max(starts) <= min(end or date.max for end in ends)
+    return overlaps and (abs(share) if either_way else share) >= LEAST_SHARE_OF_A_SHIFT
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether the results are fit to publish. Each of the `reasons` why not ends with a next step. `caveat` is what
+    must be said beside the range, fit or not."""
+
+    reasons: tuple[str, ...] = ()
+    caveat: str = ""
+
+    @classmethod
+    def of(cls, findings: Sequence[Finding]) -> "Verdict":
+        """The verdict on settled findings."""
+        unvouched = in_brief([each for each in findings if each.code == NOT_VOUCHED_FOR])
+        reasons = in_brief([each for each in findings if each.makes_unfit])
+        return cls(tuple(line.text for line in reasons), " ".join(line.text for line in unvouched))
+
+    @property
+    def is_fit(self) -> bool:
+        return not self.reasons
+
+    @property
+    def headline(self) -> str:
+        if self.is_fit:
+            return "Fit to publish: no finding puts these figures in doubt."
+        return "Not fit to publish. Do not rely on these figures yet."
+
+    def first_reasons(self, most: int) -> list[str]:
+        more = len(self.reasons) - most
+        return [*self.reasons[:most], *([f"And {more} more: see findings.csv."] if more > 0 else [])]
+
+    def __str__(self) -> str:
+        return " ".join([self.headline, *self.reasons])

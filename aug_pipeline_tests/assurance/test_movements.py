@@ -1,0 +1,31 @@
+"""Appendix B's lists of meter points that moved LDZ, or changed between NDM and DM."""
+
+from datetime import date
+
+import polars as pl
+
+from aug_pipeline.assurance.movements import ldz_movers, ndm_dm_changes
+
+DAYS = [date(year, 10, 1) for year in (2010, 2011, 2012)]
+RECORDS = pl.DataFrame(
+    [
+        (mpr_id, day, 100.0, ldz, flag)
+        for mpr_id, places in {
+            1: "EA N,SC N,EA N",
+            2: "NW D,NW U,NW N",
+            3: "SW N,SW N,SW D",
+            4: "WN N,WN N,WN N",
+        }.items()
+        for day, (ldz, flag) in zip(DAYS, map(str.split, places.split(",")), strict=True)
+    ],
+    ["mpr_id", "aq_effective_date", "aq", "ldz", "site_type_flag"],
+    orient="row",
+)
+
+
+def test_each_move_is_listed_and_a_neighbouring_meter_point_is_no_move():
+    assert ldz_movers(RECORDS).drop("aq").rows() == [(1, "EA", "SC", DAYS[1]), (1, "SC", "EA", DAYS[2])]
+
+
+def test_a_change_between_dm_and_unique_is_not_one_between_ndm_and_dm():
+    assert ndm_dm_changes(RECORDS).drop("aq").rows() == [(2, "NW", DAYS[2], None), (3, "SW", None, DAYS[2])]
