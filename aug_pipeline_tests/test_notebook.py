@@ -31,7 +31,8 @@ def test_a_loaded_statement_has_what_the_commands_give(finished):
         f"{statement.explain(mpr_id, year)!r}\n" == aug("explain", mpr_id, "--year", year, *finished.flags[2:4]).stdout
     )
     assert statement.reconciled.equals(read(finished.out / "reconciled.csv"))
-    assert statement.warnings and all(f": {each}" in finished.run.stderr for each in statement.warnings)
+    worst_of_each_code = {each.code: each for each in reversed(statement.warnings)}.values()
+    assert statement.warnings and all(f": {each}" in finished.run.stderr for each in worst_of_each_code)
     assert all(
         "Balancing Factor" in shown and "SYNTHETIC" in shown for shown in (repr(statement), statement._repr_html_())
     )

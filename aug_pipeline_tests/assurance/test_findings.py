@@ -56,7 +56,7 @@ def test_causes_come_before_symptoms_and_the_file_is_in_order_of_effect_whatever
         ordered = settled(random.Random(seed).sample(found * 2, 10))
         assert [each.code for each in ordered] == [each.code for each in found]
         assert as_frame(ordered)["effect_kwh"].to_list() == [-9e6, 7e6, 5e6, 1.0, None]
-    assert as_frame([]).columns == ["code", "feed", "ldz", "first_day", "last_day", "effect_kwh", "makes_unfit", "message"]
+    assert ",".join(as_frame([]).columns) == "code,feed,ldz,first_day,last_day,effect_kwh,makes_unfit,message"
 
 
 def test_a_grouped_line_gives_each_ldz_its_own_days_and_size_and_never_hides_another_feed():

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from aug_pipeline.problems import Finding
 from aug_pipeline.reports.statement.page import MOST_METERS, write_page
 
 pytestmark = pytest.mark.services
@@ -20,7 +21,7 @@ A4_POINTS = (595, 842)
 def page(charged, tmp_path):
     statement, path = charged.statement, tmp_path / "report.html"
     estimated = statement.largest_estimated.with_columns(mpr_id=pl.lit(HOSTILE))
-    write_page(replace(statement, warnings=[("file_ignored", HOSTILE)], largest_estimated=estimated), path)
+    write_page(replace(statement, findings=[Finding("file_ignored", HOSTILE)], largest_estimated=estimated), path)
     requests, errors = [], []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)
@@ -68,3 +69,5 @@ def test_it_prints_on_a4_without_its_controls(page):
     assert 3 <= len(boxes) <= 10 and {tuple(round(float(side)) for side in box) for box in boxes} == {A4_POINTS}
     page.emulate_media(media="print")
     expect(page.locator("nav")).to_be_hidden()
+    expect(page.locator(".page-header")).to_contain_text(re.compile("Fit to publish.*SYNTHETIC"), use_inner_text=True)
+    expect(page.locator(".page-header")).to_have_css("display", "table-header-group")
