@@ -6,6 +6,7 @@ results. An out-of-date result is therefore never found, and so cannot be used b
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.engine.step import Partition, Step
-from aug_pipeline.engine.work import WHOLE, Lineage, Work, Workplace, guidance_of
+from aug_pipeline.engine.work import WHOLE, Lineage, NeedsCompleting, Work, Workplace, guidance_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.parameters import Parameters
@@ -29,6 +30,10 @@ REPRODUCED_MARK = "reproduced"  # an empty file in a result that was made for an
 
 class NotMade(LookupError):
     """A pipeline that is only being read was asked for a result that the store lacks."""
+
+
+def _key_of(step: Step, partition: Partition, made_from: dict[str, str]) -> str:
+    return digest_of([step.name, str(partition), made_from])
 
 
 class Pipeline(Workplace):
@@ -57,6 +62,7 @@ class Pipeline(Workplace):
         self._keys: dict[Node, str] = {}
         self._pending: set[Node] = set()
         self._results: dict[Node, Result] = {}
+        self._may_be_completed: set[Node] = set()
 
     def made_from(self, step: Step, partition: Partition) -> dict[str, str]:
         """All that the result would be made from now. An upstream version is PENDING until that is known."""
@@ -65,6 +71,8 @@ class Pipeline(Workplace):
         found = dict(self._own[step] if step in self._own else self._own.setdefault(step, self._own_inputs(step)))
         for need, part in step.upstream(partition, self.parameters):
             found[f"asset {need.name} {part}"] = self._version(need, part, partition.zone)
+        if self.completing_files(step):
+            found |= self._completing_inputs(step, partition, found)
         if step.audit:
             found["as at"] = str(self.as_at)
             found["ignored files"] = digest_of(self.folder.warnings())
@@ -81,6 +89,19 @@ class Pipeline(Workplace):
             if setting.key.partition(".")[0] in step.parameters:
                 found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
         return found | (guidance_of(self.feed(step)) if self.files(step) else {})
+
+    def _completing_inputs(self, step: Step, partition: Partition, own: dict[str, str]) -> dict[str, str]:
+        """The key entries of the feed that completes the step's, unless the store shows that it is not needed."""
+        if self.store.find(step.name, str(partition), _key_of(step, partition, own)):
+            return {}
+        self._may_be_completed.add((step, partition))
+        feed = self.completing_feed(step)
+        told = {
+            f"{name} for {feed.name}": value
+            for name, value in guidance_of(feed).items()
+            if name.startswith("parameter")
+        }
+        return self.hashes_of(self.completing_files(step)) | told
 
     def _version(self, step: Step, partition: Partition, ldz: str | None) -> str:
         if not step.judged_by_content:
@@ -99,7 +120,7 @@ class Pipeline(Workplace):
             if waits or PENDING in (made_from := self.made_from(step, partition)).values():
                 self._pending.add(node)
             else:
-                self._keys[node] = digest_of([step.name, str(partition), made_from])
+                self._keys[node] = _key_of(step, partition, made_from)
         return self._keys.get(node)
 
     def find(self, step: Step, partition: Partition) -> Result | None:
@@ -117,6 +138,9 @@ class Pipeline(Workplace):
     def look_again(self) -> None:
         """Forget which keys could not be worked out, because results have since been made."""
         self._pending.clear()
+        for node in self._may_be_completed - self._results.keys():
+            self._made_from.pop(node, None)
+            self._keys.pop(node, None)
 
     def _ancestors(self, step: Step, partition: Partition) -> list[Node]:
         found: dict[Node, None] = {}
@@ -141,23 +165,31 @@ class Pipeline(Workplace):
             inputs.setdefault(need, {})[part] = self.ensure(need, part)
         for need, part in self._ancestors(step, partition) if step.audit else ():
             inputs.setdefault(need, {})[part] = self.ensure(need, part)
-        self.look_again()
         with self.store.lock(f"{step.name}.{partition}"):
-            return self.find(step, partition) or self._make(step, partition, inputs)
+            self.look_again()
+            if result := self.find(step, partition):
+                return result
+            assert self.key(step, partition), f"{step.name} {partition} has an upstream result that was not made"
+            if self.completing_files(step):  # a feed that is whole must not come to depend on them
+                assert not step.needs, f"{step.name} would be stored without its upstream results"
+                with suppress(NeedsCompleting):
+                    return self._make(step, partition, inputs, self._own[step])
+            return self._make(step, partition, inputs, self.made_from(step, partition))
 
-    def _make(self, step: Step, partition: Partition, inputs: Lineage) -> Result:
-        key, made_from = self.key(step, partition), self.made_from(step, partition)
-        assert key, f"{step.name} {partition} has an upstream result that was not made"
+    def _make(self, step: Step, partition: Partition, inputs: Lineage, made_from: dict[str, str]) -> Result:
+        key = _key_of(step, partition, made_from)
         record = Provenance(step.name, str(partition), key, made_from, datetime.now(UTC).isoformat())
         self.drop_other_steps_cache(step)
         started = time.perf_counter()
         with self.store.writing(record) as folder, collected_notices() as notices:
             step.compute(Work(self, self.parameters, step, partition, inputs, folder, record))
-            self.refuse_changed(self.files(step), made_from)
+            also_read = [file for file in self.completing_files(step) if f"file {file.name}" in made_from]
+            self.refuse_changed(self.files(step) + also_read, made_from)
             if self.is_reproduction:
                 (folder / REPRODUCED_MARK).touch()
             record.notices = [found.stored() for found in dict.fromkeys(notice.finding for notice in notices)]
             record.seconds = time.perf_counter() - started
+        self.look_again()
         result = self.find(step, partition)
         assert result is not None
         self.on_made(step, partition, result)

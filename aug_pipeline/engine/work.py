@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from aug_pipeline.engine.step import By, Partition, Step
+from aug_pipeline.feeds.models.catalogue import COMPLETED_BY
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.folder import FeedFile, InputFolder
 from aug_pipeline.feeds.reading.guidance import guided, orders_in
@@ -22,6 +23,10 @@ from aug_pipeline.terms import KWH_PER_GWH, UNKNOWN_LDZ, counted_in
 T = TypeVar("T")
 WHOLE, SMALL_ROWS = "all", 100
 Lineage = dict[Step, dict[Partition, Result]]
+
+
+class NeedsCompleting(Exception):
+    """A step that was tried with its own feed's files alone needs those of the feed that completes it."""
 
 
 def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR) -> pl.DataFrame:
@@ -60,6 +65,14 @@ class Workplace:
 
     def files(self, step: Step) -> list[FeedFile]:
         return self.folder.files(step.feed, self.as_at) if step.feed else []
+
+    def completing_files(self, step: Step) -> list[FeedFile]:
+        """The files of the feed that gives what the step's own may leave out."""
+        return self.folder.files(COMPLETED_BY[step.feed]) if step.feed in COMPLETED_BY else []
+
+    def completing_feed(self, step: Step) -> Feed:
+        assert step.feed, f"{step.name} reads no feed"
+        return guided(COMPLETED_BY[step.feed], self.reading, self._folder_orders)
 
     def hashes_of(self, files: list[FeedFile]) -> dict[str, str]:
         """The files' SHA-256 hashes, as entries of a result's key."""
@@ -135,6 +148,13 @@ class Work:
     def year(self) -> int:
         assert self.partition.year is not None, f"{self.step.name} is not partitioned by year"
         return self.partition.year
+
+    def completing_files(self) -> list[FeedFile]:
+        """The files that complete the step's feed. Ask only if they are needed: the result then depends on them."""
+        files = self.place.completing_files(self.step)
+        if not self.place.hashes_of(files).keys() <= self._record.made_from.keys():
+            raise NeedsCompleting
+        return files
 
     def result(self, step: Step) -> Result:
         """The upstream result, where there is just one."""

@@ -14,9 +14,11 @@ from typing import BinaryIO
 import polars as pl
 
 from aug_pipeline.feeds import agreement
-from aug_pipeline.feeds.models.catalogue import AQ, FEEDS, FEEDS_OF, MONTHLY, STATEMENT, is_required
+from aug_pipeline.feeds.factor_weather import NO_WEATHER, complete_factors, lacks_weather, no_weather_for
+from aug_pipeline.feeds.models.catalogue import AQ, COMPLETED_BY, FEEDS, FEEDS_OF, MONTHLY, STATEMENT, is_required
+from aug_pipeline.feeds.models.demand import CWV
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.models.statement import ALLOCATIONS, UIG
+from aug_pipeline.feeds.models.statement import ALLOCATIONS, FACTORS, UIG
 from aug_pipeline.feeds.reading.folder import (
     PARAMETERS_FILE,
     SNAPSHOTS_FOLDER,
@@ -140,10 +142,16 @@ def check_file(path: Path, feed_name: str | None = None) -> str:
     return check_feed(feed, [FeedFile(path, path.name)], parameters, Coverage())
 
 
+def feeds_held(folder: InputFolder, method: str) -> list[Feed]:
+    """The method's feeds that the folder holds. CWV beside FACTORS may be there only to complete it, so is left out."""
+    completing = [other for feed, other in COMPLETED_BY.items() if folder.files(feed)]
+    return [feed for feed in FEEDS_OF[method] if folder.files(feed) and feed not in completing]
+
+
 def is_fed(folder: InputFolder, method: str) -> bool:
     """Whether the folder has any of a method's feeds, and all of those that it cannot do without."""
-    feeds = FEEDS_OF[method]
-    return any(map(folder.files, feeds)) and all(folder.files(feed) for feed in feeds if is_required(feed, method))
+    required = (feed for feed in FEEDS_OF[method] if is_required(feed, method))
+    return bool(feeds_held(folder, method)) and all(map(folder.files, required))
 
 
 def is_monthly_only(folder: InputFolder) -> bool:
@@ -158,8 +166,28 @@ def methods_fed(folder: InputFolder) -> list[str]:
     main = MONTHLY if is_monthly_only(folder) else STATEMENT
     feeds_of = {name: feeds for name, feeds in FEEDS_OF.items() if name == main or name not in (STATEMENT, MONTHLY)}
     readers = Counter(feed for feeds in feeds_of.values() for feed in feeds)
-    fed = [name for name, feeds in feeds_of.items() if any(folder.files(f) for f in feeds if readers[f] == 1)]
+    fed = [name for name in feeds_of if any(readers[feed] == 1 for feed in feeds_held(folder, name))]
     return fed or [AQ if is_fed(folder, AQ) else STATEMENT]
+
+
+def _complete_factors(folder: InputFolder, parameters: Parameters, coverage: Coverage) -> list[str]:
+    """Complete the FACTORS in `coverage` from CWV, as a run would. Return a summary line for CWV, if it has none."""
+    factors, files = pl.concat(coverage.samples[FACTORS.name]), folder.files(CWV)
+    is_unlisted = bool(files) and CWV.name not in coverage.present
+    if not lacks_weather(factors):
+        return [f"{CWV.name}: not read, because FACTORS has every EWCF and CV"] if is_unlisted else []
+    weather = read_table(guided(CWV, parameters.reading, orders_in(folder)), files)
+    if is_unlisted:
+        coverage.present.append(CWV.name)
+        coverage.see(CWV, weather.rows)
+    rows, aside = complete_factors(factors, weather.rows)
+    del coverage.samples[FACTORS.name], coverage.spans[FACTORS.name]
+    coverage.see(FACTORS, rows)
+    allocated = {ldz for part in coverage.samples.get(ALLOCATIONS.name, ()) for ldz in part["ldz"].unique()}
+    needed = set(parameters.ldzs) if "ldzs" in parameters.model_fields_set else allocated
+    if lacking := needed & set(aside.filter(reason=NO_WEATHER)["ldz"]):
+        raise InputError(*map(no_weather_for, sorted(lacking)))
+    return [f"{CWV.name}: {weather.rows_read:,} rows read"] if is_unlisted else []
 
 
 def check_folder(
@@ -197,6 +225,10 @@ def check_folder(
             )
         except InputError as error:
             problems += error.problems
+    try:
+        findings += _complete_factors(folder, parameters, coverage) if FACTORS.name in coverage.samples else []
+    except InputError as error:
+        problems += error.problems
     last_day = coverage.spans.get(ALLOCATIONS.name, (date.min, date.min))[1]
     if last_day >= UIG_FROM and UIG in coverage.absent and not parameters.uig.in_allocations:
         notice(*UIG_NOT_SUPPLIED)

@@ -2,7 +2,7 @@
 
 import json
 
-from aug_pipeline.feeds.models.catalogue import FEEDS_OF, MONTHLY, STATEMENT, is_required
+from aug_pipeline.feeds.models.catalogue import FEEDS_OF, MONTHLY, STATEMENT, is_required, may_read
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.models.statement import UIG
 from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, SNAPSHOTS_FOLDER, TEMPLATES_FOLDER
@@ -51,7 +51,7 @@ def _parameters() -> str:
 
 
 def _groups(method: str) -> dict[str, list[Feed]]:
-    own = FEEDS_OF[method]
+    own = may_read(method)
     needed = "The statement requires these. Give each snapshot a file, named for its month"
     groups = {
         "The monthly results need these" if method == MONTHLY else needed: [f for f in own if _is_expected(f, method)],

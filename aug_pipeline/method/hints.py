@@ -10,6 +10,7 @@ from aug_pipeline.terms import SSP
 IMPERIAL_FLAGS_DIFFER = "IMP_IND differs between the reads and the asset; the asset's is used"
 UNITS_DIFFER = "the stated UNITS differ from those that the reads imply; the implied ones are used"
 SUSPICIOUS_JUMP = 8  # the nearest usual mix-ups, cubic metres and therms, are 11 and 29 times a kWh
+BETWEEN_EWCF_AND_WCF = 0.3  # a day's EWCF is typically 0.1 in size, and its WCF over 1 degree
 
 
 def meter_hints(reads: pl.DataFrame, recorded: Timeline, assets: pl.DataFrame) -> pl.DataFrame:
@@ -49,10 +50,20 @@ def warn_of_jumps(
         )
 
 
+def _follow_one_another(older: pl.DataFrame, newer: pl.DataFrame) -> bool:
+    if not {"gas_day", "ewcf"} <= set(older.columns):
+        return False
+    day, weather = pl.col("gas_day"), pl.col("ewcf").abs().mean()
+    last, fraction = older.select(day.max(), weather).row(0)
+    first, degrees = newer.select(day.min(), weather).row(0)
+    return bool(last < first and fraction < BETWEEN_EWCF_AND_WCF < degrees)
+
+
 def warn_of_mixed_dafs(factors: pl.DataFrame, ldz: str) -> None:
     """Warn if FACTORS have DAFs of both signs. A positive DAF goes with an EWCF, a negative one with a WCF in
-    degrees."""
-    if (factors["daf"] > 0).any() and (factors["daf"] < 0).any():
+    degrees. A history that changes once from the first kind to the second, in both columns, is sound."""
+    older, newer = factors.filter(pl.col("daf") > 0), factors.filter(pl.col("daf") < 0)
+    if older.height and newer.height and not _follow_one_another(older, newer):
         message = f"{ldz}'s FACTORS have both positive and negative DAFs, so they may mix the older and newer kinds."
         notice(
             "mixed_dafs", message, fix="Check that each row's EWCF is of its own DAF's kind.", feed="FACTORS", ldz=ldz

@@ -86,7 +86,8 @@ class Profiles:
             if day:
                 cause = f"LDZ {self.ldz}, profile {self._standing_for[name]} has no row for {day:%d/%m/%Y} ({day})"
                 purpose = "" if year is None else f", and {year_name(year)} needs it"
-                problems.append(Problem(f"{cause}{purpose}. Supply every day of that profile.", "FACTORS"))
+                weather = ", and its weather in CWV if FACTORS leaves that out" if day > self.last_day else ""
+                problems.append(Problem(f"{cause}{purpose}. Supply every day of that profile{weather}.", "FACTORS"))
         if problems:
             raise InputError(*problems)
 

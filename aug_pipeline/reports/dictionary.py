@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 
-from aug_pipeline.feeds.models.catalogue import FEEDS, FEEDS_OF
+from aug_pipeline.feeds.models.catalogue import FEEDS, FEEDS_OF, may_read
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings
@@ -36,7 +36,7 @@ def _table(headings: list[str], rows: Iterable[Iterable[object]]) -> str:
 def _feed(feed: Feed) -> Iterator[str]:
     yield f"## {feed.name}"
     key = ", ".join(feed.columns[name].header if name in feed.columns else name for name in feed.key)
-    readers = ", ".join(name for name, feeds in FEEDS_OF.items() if feed in feeds)
+    readers = ", ".join(name for name in FEEDS_OF if feed in may_read(name))
     notes = (
         [f"Read by: {readers}."] * bool(readers)
         + ["Optional."] * feed.optional

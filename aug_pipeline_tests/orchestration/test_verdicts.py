@@ -117,7 +117,7 @@ def test_what_has_nothing_to_make_is_materialised_with_a_note_and_is_not_red(dae
     for asset in (*others, "reconciled_ug", "reconciled_reads"):
         shown = daemon.instance.get_latest_materialization_event(dg.AssetKey(asset)).asset_materialization.metadata
         assert "no figures" in shown["Note"].value and daemon.check(asset).passed
-    (work.input / "CWV.csv").write_text("LDZ,GAS_DAY,CWV\nEA,14/01/2012,3\n")
+    (work.input / "EUC_DEMAND.csv").write_text("EUC,GAS_DAY,DEMAND\nEA:E1101B,14/01/2012,3\n")
     replace(work.input / "parameters.toml", "enabled = false", "aq_days = 11")
     daemon.look()
     assert not daemon.check("demand_analysis").passed and not daemon.check("fill_ratios").passed

@@ -8,6 +8,7 @@ from aug_pipeline.assets.common.ledger import LEDGER, Entry, ledger, ledger_figu
 from aug_pipeline.assets.common.meter_feeds import meter_register
 from aug_pipeline.engine.step import Step
 from aug_pipeline.engine.work import Work
+from aug_pipeline.feeds.factor_weather import complete_factors, lacks_weather
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.checks.portal_items import NOT_THE_LATEST
@@ -47,6 +48,10 @@ def _ingest(work: Work) -> None:
         mainland = rows.filter(~pl.col("ldz").is_in(SCOTTISH_INDEPENDENTS))
         entries.append((None, USES_SCOTLANDS, rows.height - mainland.height))
         rows = mainland
+    if feed is models.FACTORS and lacks_weather(rows):
+        weather = read_table(work.place.completing_feed(work.step), work.completing_files()).rows
+        rows, aside = complete_factors(rows, weather)
+        entries += aside.group_by("ldz", "reason").len().sort("ldz", "reason").rows()
     zone = counted_in(pl.col("ldz")).replace(UNKNOWN_LDZ, None) if "ldz" in rows.columns else pl.lit(None, pl.String)
     entries += [(ldz, None, count) for ldz, count in rows.with_columns(ldz=zone).group_by("ldz").len().iter_rows()]
     counts = ledger(feed.name, entries)

@@ -13,6 +13,7 @@ from aug_pipeline.engine.budget import batches_needed
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds import agreement
+from aug_pipeline.feeds.factor_weather import NO_WEATHER, no_weather_for
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.method.hints import warn_of_mixed_dafs
 from aug_pipeline.method.preparation import PreparedMeters, prepare_meters
@@ -27,6 +28,8 @@ from aug_pipeline.terms import counted_in
 def profiles(work: Work) -> None:
     """The LDZ's weather-adjusted load profiles by day."""
     factors = work.rows_in_scope(feeds.factors)
+    if factors.is_empty() and NO_WEATHER in work.rows_in_scope(feeds.factors, LEDGER)["reason"]:
+        raise InputError(no_weather_for(work.ldz))
     warn_of_mixed_dafs(factors, work.ldz)
     agreement.compare_factors(factors)
     daily = daily_profiles(factors, work.parameters.metering)

@@ -28,7 +28,15 @@ FEEDS_OF = {
     DEMAND: _declared_in(demand_models),
     LOSSES: _declared_in(losses_models),
 }
+# A feed that may leave columns out, and the feed that then gives them. The second is read only if it is needed.
+COMPLETED_BY = {models.FACTORS: demand_models.CWV}
 FEEDS = {feed.name: feed for feeds in (*FEEDS_OF.values(), demand_models.PLAIN_SERIES) for feed in feeds}
+
+
+def may_read(method: str) -> tuple[Feed, ...]:
+    """The method's own feeds, and those that may be needed to complete them."""
+    own = FEEDS_OF[method]
+    return (*own, *(COMPLETED_BY[feed] for feed in own if feed in COMPLETED_BY))
 
 
 def is_required(feed: Feed, method: str) -> bool:

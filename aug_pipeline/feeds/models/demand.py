@@ -38,7 +38,8 @@ class EucDemand(pa.DataFrameModel):
 
 
 class Cwv(pa.DataFrameModel):
-    """Each LDZ's composite weather variable. The peak day needs a long history, for which CWV alone will do."""
+    """Each LDZ's composite weather variable. It also gives any EWCF and CV that FACTORS leaves out. The peak day
+    needs a long history, for which CWV alone will do."""
 
     ldz: pl.String = c.zone()
     gas_day: pl.Date = c.day("Gas day")
@@ -50,7 +51,8 @@ class Cwv(pa.DataFrameModel):
         "the seasonal normal must come from another file",
     )
     cv: pl.Float64 = c.without_it(
-        c.measure("Calorific value, for FACTORS", "MJ/m³", 30, 50, blank=True), "the usual one is assumed"
+        c.measure("Calorific value, for FACTORS", "MJ/m³", 30, 50, blank=True),
+        "FACTORS must give it, and the demand models assume the usual one",
     )
 
 

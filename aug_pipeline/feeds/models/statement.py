@@ -42,15 +42,18 @@ class Cseps(pa.DataFrameModel):
 
 
 class Factors(pa.DataFrameModel):
-    """Each profile's daily load factors, with the day's weather correction and calorific value."""
+    """Each profile's daily load factors, with the day's weather correction and calorific value. Where those
+    two are left out, as in today's published files, the CWV feed gives them."""
 
-    ldz: pl.String = c.zone()
+    ldz: pl.String = c.zone(LDZ_OF_BARE_PROFILE, blank=True)
     euc: pl.String = c.end_user_category()
     gas_day: pl.Date = c.day("Gas day")
     alp: pl.Float64 = c.measure("Annual load profile", "factor", 1e-6, 100)
     daf: pl.Float64 = c.measure("Daily adjustment factor", "factor", -100, 100)
-    ewcf: pl.Float64 = c.measure("Estimated weather correction factor", "factor", -100, 100)
-    cv: pl.Float64 = c.measure("Calorific value", "MJ/m³", 30, 50)
+    ewcf: pl.Float64 = c.measure(
+        "Estimated weather correction factor, or WCF; blank is CWV − SNCWV", "factor", -100, 100, blank=True
+    )
+    cv: pl.Float64 = c.measure("Calorific value; blank is the CWV feed's", "MJ/m³", 30, 50, blank=True)
 
 
 class MeterReads(pa.DataFrameModel):

@@ -5,8 +5,8 @@ from pathlib import Path
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.engine.publishing import pointer_of, read_pointer
 from aug_pipeline.engine.step import Step
-from aug_pipeline.feeds.checking import is_monthly_only
-from aug_pipeline.feeds.models.catalogue import DEMAND, FEEDS_OF, LOSSES, MONTHLY, STATEMENT
+from aug_pipeline.feeds.checking import feeds_held, is_monthly_only
+from aug_pipeline.feeds.models.catalogue import DEMAND, LOSSES, MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.parameters import Parameters
 
@@ -16,7 +16,7 @@ NOT_METERED_YET = "The forecast year has no reads or allocations, so this asset 
 
 def why_method_is_idle(method: Method, folder: InputFolder, home: Path) -> str | None:
     """Why the method does not apply to this input folder, or None. The web UI lists every method regardless."""
-    if method.name in (DEMAND, LOSSES) and not any(map(folder.files, FEEDS_OF[method.name])):
+    if method.name in (DEMAND, LOSSES) and not feeds_held(folder, method.name):
         return "The input folder holds none of this method's feeds, so this asset has no figures."
     if method.name == STATEMENT and is_monthly_only(folder):
         return "The input folder is for the monthly results alone, so this asset has no figures."

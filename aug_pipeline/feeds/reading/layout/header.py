@@ -26,6 +26,7 @@ USUAL_NAMES = {
     "imp_ind": ("Imperial Indicator",),
     "num_dials": ("Number of Dials",),
     "cv": ("Calorific Value",),
+    "ewcf": ("WCF", "Weather Correction Factor"),
     "cwv": ("Composite Weather Variable",),
     "sap": ("System Average Price",),
 }
