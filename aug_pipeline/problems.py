@@ -82,7 +82,7 @@ class Finding:
 
     @classmethod
     def from_stored(cls, entry: list[Any]) -> "Finding":
-        code, seen, details = (*entry, {})[:3]
+        code, seen, details = entry[0], entry[1], entry[2] if len(entry) > 2 else {}
         days = {name: date.fromisoformat(details[name]) for name in ("first_day", "last_day") if name in details}
         return cls(code, seen, **details | days)
 

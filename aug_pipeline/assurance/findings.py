@@ -25,7 +25,7 @@ MOST_PLACES_NAMED, MOST_UNPLACED_SHOWN = 12, 3
 LEAST_SHARE_OF_A_SHIFT = 0.1  # anything smaller is not offered as its cause
 COLUMNS = pl.Schema(
     {"code": pl.String, "feed": pl.String, "ldz": pl.String, "first_day": pl.Date, "last_day": pl.Date}
-    | {"effect_kwh": pl.Float64, "makes_unfit": pl.Boolean, "message": pl.String}  # type: ignore[arg-type]
+    | {"effect_kwh": pl.Float64, "makes_unfit": pl.Boolean, "message": pl.String}
 )
 
 OUR_FAULT = "No input should cause this. Check any component that you have added, or else report it as a fault."
@@ -76,7 +76,7 @@ def of_failed_check(name: str, words: str, ldz: str | None, year: int | None) ->
     is_known = name in (*UNFIT, NO_SHIFT, *FOR_INFORMATION)
     days = (first_day(year), last_day(year)) if year else (None, None)
     feed = "METER_READS" if UNFIT.get(name) == SEE_FAILURES else None
-    return Finding(name, words, "", feed, ldz, *days, makes_unfit=None if is_known else True)
+    return Finding(name, words, "", feed, ldz, *days, None, None if is_known else True)
 
 
 def settled(findings: Iterable[Finding]) -> list[Finding]:

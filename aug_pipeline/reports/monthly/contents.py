@@ -1,7 +1,7 @@
 """The monthly results and their summary text. A shift is a run of months when UG is clearly off its usual level."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, ClassVar
@@ -58,7 +58,7 @@ class Monthly:
     shifts: pl.DataFrame
     sensitivity: pl.DataFrame
     days: pl.DataFrame
-    suspects: tuple[Finding, ...] = ()
+    suspects: tuple[Finding, ...] = field(default=(), kw_only=True)
 
     WHAT_TO_DO: ClassVar = WHAT_TO_DO
 

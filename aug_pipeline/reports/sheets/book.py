@@ -31,7 +31,10 @@ class Book:
     """
 
     def __init__(self, path: Path, title: str, status: str | None, verdict: Verdict | None = None) -> None:
-        self.verdict, self.page_header = verdict, " ".join(filter(None, [verdict and verdict.headline, status]))
+        self.verdict, self.page_header = (
+            verdict,
+            " ".join(filter(None, [verdict.headline if verdict else None, status])),
+        )
         status = self.page_header if verdict and not verdict.is_fit else status
         self.workbook = xlsxwriter.Workbook(path, {"strings_to_formulas": False, "strings_to_urls": False})
         self.workbook.set_properties({"title": title, "comments": status or ""})

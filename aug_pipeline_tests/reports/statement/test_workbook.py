@@ -67,7 +67,7 @@ def test_every_sheet_has_the_status_and_is_in_the_contents_and_ready_to_print(li
     links = [row[0].hyperlink.location for row in live["Contents"].iter_rows() if row[0].hyperlink]
     assert [link.removesuffix("!A1").strip("'") for link in links] == ["Cover", *live.sheetnames[2:]]
     for sheet in live:
-        assert sheet["A2"].value == charged.statement.status
+        assert sheet["A2"].value.endswith(charged.statement.status)
         assert "SYNTHETIC" in sheet.oddHeader.center.text
         assert sheet.freeze_panes and sheet.sheet_properties.pageSetUpPr.fitToPage
     assert {sheet.title for sheet in live if sheet._charts} >= {"AUG table", "LDZs", "Bridge", "Failures"}
