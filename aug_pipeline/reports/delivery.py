@@ -14,6 +14,7 @@ MONTH, SHARE = pl.col("month"), pl.col("share")
 WHOLE_MONTH, MOST_RUNS = 0.99, 4  # a month that is 99% covered is shown as whole
 SUPPLIED, REBUILT = pl.col("supplied_kwh"), pl.col("rebuilt_kwh")
 GAP_PERCENT = pl.when(REBUILT > 0).then((SUPPLIED / REBUILT - 1) * 100)
+HOVER = "%{y:+.2f}%: %{customdata[0]:,} GWh supplied, %{customdata[1]:,} rebuilt<extra></extra>"
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,7 @@ class Delivery:
             bars = [
                 points(name, rows["month", "gap"], colour, type="bar", showlegend=True)
                 | {"customdata": rows.select((each / KWH_PER_GWH).round(3) for each in (SUPPLIED, REBUILT)).rows()}
-                | {
-                    "hovertemplate": "%{y:+.2f}%: %{customdata[0]:,} GWh supplied, %{customdata[1]:,} rebuilt<extra></extra>"
-                }
+                | {"hovertemplate": HOVER}
                 for name, colour, is_exact in (("Should agree", NAVY, True), ("Scaled to demand", BAND, False))
                 if (rows := months.filter(is_exact=is_exact)).height
             ]
@@ -68,7 +67,7 @@ class Delivery:
         rows = self.coverage if ldz == NATIONAL else self.coverage.filter(ldz=ldz)
         state = pl.when(SHARE.min() >= WHOLE_MONTH).then(0).when(SHARE.max() > 0).then(1).otherwise(2)
         months = rows.group_by("feed", "month").agg(state=state).sort("feed", "month")
-        starts = (MONTH.shift().dt.offset_by("1mo") != MONTH) | (pl.col("state") != pl.col("state").shift())
+        starts = MONTH.ne(MONTH.shift().dt.offset_by("1mo")) | (pl.col("state") != pl.col("state").shift())
         runs = months.group_by("feed", "state", run=starts.fill_null(True).cum_sum()).agg(
             first=MONTH.min(), last=MONTH.max()
         )

@@ -112,3 +112,12 @@ def test_an_error_that_is_entered_is_no_longer_a_shift(shifted, tmp_path):
     assert (after["correction_kwh"] - before["correction_kwh"]).to_list() == approx(
         (-shifted.truth["shift_kwh"]).to_list(), rel=0.02
     )
+
+
+def test_a_shift_names_first_an_error_that_was_entered_the_wrong_way(shifted, tmp_path):
+    shutil.copytree(shifted.root, tmp_path, dirs_exist_ok=True)
+    work, energy = folders(tmp_path), -shifted.truth["shift_kwh"].sum()
+    append(work.input / "METER_ERRORS.csv", f"EA,LDZ,OVER,01/06/2011,31/01/2012,{energy},RECONCILIATION")
+    (shift,) = read(build(work.input, work.home) / "findings.csv").filter(code="no_shift_in_ug").to_dicts()
+    assert "of allocation. METER_ERRORS could explain it. A row corrects EA" in shift["message"]
+    assert (shift["first_day"], shift["last_day"], shift["makes_unfit"]) == ("2011-06-01", "2012-01-31", False)

@@ -6,6 +6,7 @@ from datetime import date
 
 import dagster as dg
 import numpy as np
+import openpyxl
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -143,6 +144,20 @@ def smaller(today, tmp_path):
             rows = rows.filter(pl.col(column).str.to_date("%d/%m/%Y").is_between(*days))
         rows.write_csv(template)
     return place
+
+
+def test_a_high_ug_without_cseps_is_unfit_everywhere_and_names_that_feed(smaller):
+    (smaller.input / "CSEPS.csv").unlink(missing_ok=True)
+    append(smaller.input / "parameters.toml", "[checks]", "maximum_ug_share = 0.001")
+    run = aug("monthly", "--strict", *smaller.flags)
+    (high,) = read(smaller.out / "findings.csv").filter(code="ug_share_of_allocation").to_dicts()
+    assert (run.exit_code, high["feed"], high["ldz"], high["makes_unfit"]) == (1, "CSEPS", "EA", True)
+    cover = openpyxl.load_workbook(smaller.out / "monthly.xlsx")["Cover"]
+    with open_instance(smaller.home) as instance:
+        made = instance.get_latest_materialization_event(dg.AssetKey("monthly_report")).asset_materialization
+    files = ((smaller.out / name).read_text("utf-8") for name in ("report.html", "manifest.json"))
+    for said in (run.stdout, str(list(cover.values)), made.metadata["Verdict"].value, *files):
+        assert "Not fit to publish" in said and "Supply CSEPS" in " ".join(said.split())
 
 
 def test_the_smaller_set_gives_the_months_with_one_command(smaller, today):

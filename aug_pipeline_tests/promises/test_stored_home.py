@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+import aug_pipeline
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline_tests.markets import RESULTS, aug, read
 from aug_pipeline_tests.promises.surface import RELEASES
@@ -32,8 +33,8 @@ def assert_holds(now, before):
 
 
 def figures_in(explanation):
-    """Without the numbers of its sections."""
-    return set(re.findall(r"\d[\d,./]*\d|\d", re.sub(r"(?m)^\d+\. ", "", explanation)))
+    """Without the numbers of its sections, or its count of the reads that it leaves out."""
+    return set(re.findall(r"\d[\d,./]*\d|\d", re.sub(r"(?m)^\d+\. |\d+ other reads", "", explanation)))
 
 
 def assert_opens_whole(root):
@@ -42,6 +43,8 @@ def assert_opens_whole(root):
     assert listed == [line.split() for line in (root / "statements.txt").read_text().splitlines()]
     meters = pl.read_csv(io.StringIO(said("meters", "--home", "home")), infer_schema_length=None)
     assert_holds(meters, read(root / "meters.csv"))
+    statement = aug_pipeline.load("home")
+    assert statement.verdict.headline in repr(statement) and statement.findings.height == len(statement.warnings)
     before = (root / "explain.txt").read_text()
     now = said("explain", before.split()[1].strip(","), "--year", 2011, "--all", "--home", "home")
     assert figures_in(before) <= figures_in(now)
