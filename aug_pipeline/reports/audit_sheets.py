@@ -21,7 +21,7 @@ ROWS = {
 FINDINGS = {
     "code": Heading("Code", width=30),
     "message": Heading("What was seen, and what to do", width=80),
-    "makes_unfit": Heading("Makes the results unfit", width=10),
+    "makes_unfit": Heading("Makes the results unfit", width=15),
     "effect_kwh": Heading("Likely effect on UG, GWh", GWH, 12),
     "feed": Heading("Feed", width=21),
     "ldz": Heading("LDZ", width=7),
