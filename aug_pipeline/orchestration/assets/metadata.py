@@ -102,6 +102,8 @@ def _first_rows(step: Step, result: Result) -> pl.DataFrame:
         return pl.read_csv(main, n_rows=PREVIEW_ROWS, glob=False)
     single = result.folder / f"{step.shows}.parquet"
     paths = [single] if single.exists() else sorted((result.folder / step.shows).rglob("*.parquet"))
+    if not paths:  # a step that gives only findings
+        return pl.DataFrame()
     return pl.read_parquet(max(paths, key=lambda path: path.stat().st_size), n_rows=PREVIEW_ROWS, glob=False)
 
 
