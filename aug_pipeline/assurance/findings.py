@@ -140,13 +140,21 @@ def in_brief(findings: Sequence[Finding]) -> list[Line]:
         kinds.setdefault((_tier(each), each.code, *kind), []).append(each)
     lines = []
     for (_, _, how, *_), own in kinds.items():
-        texts = _each_in_full(own) if how == "in full" else [_naming_the_others(*own)]
+        is_told_apart = how == "by LDZ" or (how == "by feed" and len({each.feed for each in own}) == len(own))
+        texts = [_naming_the_others(*own)] if is_told_apart else _each_in_full(own)
         lines += [Line(_tier(own[0]), text) for text in texts]
     return lines
 
 
+def _with_its_size(finding: Finding) -> str:
+    """A shift or a failed check gives its own size, and a feed's fault is given its effect."""
+    if finding.effect_kwh is None or not finding.feed or finding.code == UG_SHARE:
+        return finding.message
+    return f"{finding.message} Likely effect on UG: {finding.effect_kwh / KWH_PER_GWH:+z,.3f} GWh."
+
+
 def _each_in_full(findings: list[Finding]) -> list[str]:
-    texts = [each.message for each in findings[:MOST_UNPLACED_SHOWN]]
+    texts = [_with_its_size(each) for each in findings[:MOST_UNPLACED_SHOWN]]
     if more := len(findings) - len(texts):
         texts[-1] += f" And {more} more of this kind."
     return texts
@@ -154,10 +162,10 @@ def _each_in_full(findings: list[Finding]) -> list[str]:
 
 def _naming_the_others(worst: Finding, *others: Finding) -> str:
     if not others:
-        return worst.message
+        return _with_its_size(worst)
     places = list(dict.fromkeys(map(_place, others)))
     more = f" and {len(places) - MOST_PLACES_NAMED} more" if len(places) > MOST_PLACES_NAMED else ""
-    return f"{worst.message} Other findings of this kind: {', '.join(places[:MOST_PLACES_NAMED])}{more}."
+    return f"{_with_its_size(worst)} Other findings of this kind: {', '.join(places[:MOST_PLACES_NAMED])}{more}."
 
 
 def _place(finding: Finding) -> str:

@@ -64,14 +64,15 @@ def test_a_grouped_line_gives_each_ldz_its_own_days_and_size_and_never_hides_ano
     other_feed = replace(SLIP, seen="Another feed.", feed="ALLOCATIONS", effect_kwh=1e6)
     small = replace(SLIP, seen="A small one.", ldz="NW", effect_kwh=9.0, makes_unfit=False)
     assert [line.text for line in in_brief(settled([in_sc, small, other_feed, SLIP]))] == [
-        "EA has a slip on 01/05/2012. Mend it. Other findings of this kind: SC (09/09/2012; -2.000 GWh).",
-        "Another feed. Mend it.",
-        "A small one. Mend it.",
+        "EA has a slip on 01/05/2012. Mend it. Likely effect on UG: +5.000 GWh. "
+        "Other findings of this kind: SC (09/09/2012; -2.000 GWh).",
+        "Another feed. Mend it. Likely effect on UG: +1.000 GWh.",
+        "A small one. Mend it. Likely effect on UG: +0.000 GWh.",
     ]
 
 
 def test_findings_that_no_field_tells_apart_are_given_in_full_up_to_a_limit():
-    lines = in_brief(settled(Finding("file_ignored", f"File {n}.") for n in range(5)))
+    lines = in_brief(settled(Finding("file_ignored", f"File {n}.", feed="UIG") for n in range(5)))
     assert [line.text for line in lines] == ["File 0.", "File 1.", "File 2. And 2 more of this kind."]
 
 
