@@ -74,9 +74,9 @@ def is_serious_check(name: str) -> bool:
 def of_failed_check(name: str, words: str, ldz: str | None, year: int | None) -> Finding:
     """A failed check as a finding. One that we do not know, such as a user's own, makes the results unfit."""
     is_known = name in (*UNFIT, NO_SHIFT, *FOR_INFORMATION)
-    days = (first_day(year), last_day(year)) if year else (None, None)
+    first, last = (first_day(year), last_day(year)) if year else (None, None)
     feed = "METER_READS" if UNFIT.get(name) == SEE_FAILURES else None
-    return Finding(name, words, "", feed, ldz, *days, None, None if is_known else True)
+    return Finding(name, words, "", feed, ldz, first, last, makes_unfit=None if is_known else True)
 
 
 def settled(findings: Iterable[Finding]) -> list[Finding]:
