@@ -230,7 +230,8 @@ def write_market(data_folder: Path, kind: str, meters: int, seed: int, out: Path
     np.add.at(weights, (profile_of(size), series), size)
 
     generate(scaffold, out)
-    (out / "truth/components.csv").unlink()
+    for name in ("truth/components", "CONTROL_TOTALS"):
+        (out / f"{name}.csv").unlink()
     for feed in EMPTY_FEEDS:
         path = out / f"{feed}.csv"
         path.write_text(path.read_text().partition("\n")[0] + "\n")

@@ -17,6 +17,7 @@ from aug_pipeline.parameters.statement import (
     Consumption,
     Conversion,
     Csep,
+    Delivery,
     MeterErrors,
     Metering,
     Modifications,
@@ -69,6 +70,7 @@ class Parameters(Section):
     reading: Reading = Reading()
     uig: _Uig = _Uig()
     caveat: str = setting("", "", "", "Words to print beside the verdict on how close the answer is", CHOICE)
+    delivery: Delivery = Delivery()
 
     @field_validator("ldzs")
     @classmethod

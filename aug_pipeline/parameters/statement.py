@@ -195,6 +195,15 @@ class Quarantine(Section):
     )
 
 
+class Delivery(Section):
+    allocation_tolerance: float = setting(
+        0.0025, "share", "", "How far a month's allocation may be from the one rebuilt from the AQs", CHOICE, gt=0, le=1
+    )
+    unfit_share: float = setting(
+        0.001, "share", "", "A finding that moves UG by more of twelve months' allocation is unfit", CHOICE, gt=0, le=1
+    )
+
+
 class _Uig(Section):
     in_allocations: bool = setting(False, "", "", "ALLOCATIONS already include UIG, so it is not added to them", CHOICE)
 

@@ -57,6 +57,7 @@ class Spans:
     hidden: Gaps  # covered spans, as they would be filled if their reads were missing
     hidden_rows: np.ndarray
     absurd: Covered | None = None  # the pairs whose advance was not believed, each with the rise or fall that it shows
+    converters: pl.DataFrame | None = None  # the runs whose correction factor comes from their metered volumes
 
     @cached_property
     def _first_span(self) -> np.ndarray:
@@ -233,6 +234,17 @@ def _absurd_pairs(advances: Advances) -> Covered:
     return Covered(*(column.to_numpy() for column in (*pairs["meter", "since", "day"], rise)))
 
 
+def _converters(runs: pl.DataFrame, register: Register, calendar: Calendar) -> pl.DataFrame:
+    own = runs.filter(pl.col("factor") != pl.col("recorded_factor"))
+    times = pl.col("factor") / pl.col("recorded_factor")
+    return own.select(
+        pl.Series("mpr_id", register.ids[own["meter"].to_numpy()]),
+        *(calendar.dates(own[name].to_numpy()).alias(name) for name in ("first_day", "last_day")),
+        times=times,
+        extra_m3=pl.col("moved") * pl.col("step") * (1 - 1 / times),
+    )
+
+
 def _hashed(ids: np.ndarray) -> np.ndarray:
     """Hash meter point numbers, so that patterns in them cannot bias a sample."""
     return ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)
@@ -276,4 +288,5 @@ def spans_of(
     hidden, rows = _empty(Gaps, most), np.empty(most, np.int32)
     count = _hide(chosen, sources, hidden, rows)
     meter_points = register.ids, register.profile, register.usual_aq, register.first_aq
-    return Spans(*meter_points, covered, gaps, _head(hidden, count), rows[:count], _absurd_pairs(advances)), advances
+    doubtful = _absurd_pairs(advances), _converters(advances.runs, register, calendar)
+    return Spans(*meter_points, covered, gaps, _head(hidden, count), rows[:count], *doubtful), advances

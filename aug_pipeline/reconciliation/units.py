@@ -24,7 +24,9 @@ UNUSUAL_UNITS, UNSUPPORTED_UNITS = 0.6, 1.2  # the second is added if no record 
 # Use far below the AQ is an empty home, but far above it is rare. Outside all of several revised AQs, both are rare.
 MOST_BELOW_AQ, MOST_ABOVE_AQ, MOST_OUTSIDE_AQS = 1.2, 3.0, 4.0
 FEWEST_REVISIONS, FEWEST_PAIRS, FEWEST_DIALS = 2, 2, 3
-SITE_FACTORS, FEWEST_UNITS_FOR_A_FACTOR = (1.03, 1.6), 1000  # a site's own factor, where only volumes give it
+# A larger site's own factor is taken from its volumes if most of them agree on one, which differs from the record's.
+LOWEST_SITE_FACTOR, FEWEST_UNITS_FOR_A_FACTOR = 0.8, 1000
+VOLUMES_AGREE_WITHIN, MOST_VOLUMES, SAME_FACTOR_WITHIN = 0.1, 0.75, 0.005
 
 
 class _Reads(NamedTuple):
@@ -39,13 +41,24 @@ class _Reads(NamedTuple):
 
 class _Evidence(NamedTuple):
     """Statistics of each run, from its `pairs` of reads whose index did not fall. A rate is units of the index for each
-    expected cubic metre, and `ratio` is the median metered volume for each unit. Either may be NaN."""
+    expected cubic metre, and `ratio` is the median metered volume for each unit. `steady_ratio` is the mean of the pairs
+    near that, if most are. Any may be NaN."""
 
     pairs: np.ndarray
     moved: np.ndarray
     rate: np.ndarray
     highest_rate: np.ndarray
     ratio: np.ndarray
+    steady_ratio: np.ndarray
+
+
+def _steady_ratio(reads: _Reads, first: int, stop: int, median: float, billed: int) -> float:
+    near, volume, units = 0, 0.0, 0.0
+    for row in range(first + 1, stop):
+        moved = reads.meter_read_val[row] - reads.meter_read_val[row - 1]
+        if moved > 0 and abs(reads.metered_vol[row] / moved / median - 1) <= VOLUMES_AGREE_WITHIN:
+            near, volume, units = near + 1, volume + reads.metered_vol[row], units + moved
+    return volume / units if near >= MOST_VOLUMES * billed else math.nan
 
 
 @compiled
@@ -63,17 +76,18 @@ def _gather_evidence(first: np.ndarray, reads: _Reads, rates: np.ndarray, ratios
                 billed += 1
         found.pairs[run], found.moved[run], found.highest_rate[run] = pairs, total, highest
         found.rate[run] = nth_smallest(rates, pairs, (pairs - 1) // 2) if pairs else math.nan
-        found.ratio[run] = math.nan
+        found.ratio[run] = found.steady_ratio[run] = math.nan
         if billed:
             lower = nth_smallest(ratios, billed, (billed - 1) // 2)
             found.ratio[run] = (lower + nth_smallest(ratios, billed, billed // 2)) / 2
+            found.steady_ratio[run] = _steady_ratio(reads, first[run], first[run + 1], found.ratio[run], billed)
 
 
 def _evidence(reads: pl.DataFrame, assets: Timeline) -> pl.DataFrame:
     """A row for each run: its `_Evidence`, first and last days, highest read, and its asset's recorded details."""
     first = np.flatnonzero(starts(reads["run"].to_numpy()))
     bounds = np.append(first, reads.height)
-    found = _Evidence(np.empty(len(first), np.uint32), *np.empty((4, len(first))))
+    found = _Evidence(np.empty(len(first), np.uint32), *np.empty((5, len(first))))
     columns = _Reads(*(array_of(reads[name], np.int64 if name == "turns_noted" else float) for name in _Reads._fields))
     _gather_evidence(bounds, columns, np.empty(reads.height), np.empty(reads.height), found)
     runs = reads.select("meter", "asset", first_day="day")[first].with_columns(
@@ -190,14 +204,21 @@ def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) 
 
 
 def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Parameters) -> pl.Expr:
-    """Each run's volume correction factor: the asset's own. A large site with none on record, or only the standard one,
-    takes the factor that its metered volumes imply, if that is clear."""
-    standard = parameters.metering.correction_factor
-    recorded = pl.col("correction_factor").fill_null(standard)
-    shown = pl.col("ratio") / pl.lit(10.0).pow(pl.col("ratio").log10().floor())
+    """Each run's volume correction factor: the asset's own. A larger site whose metered volumes steadily imply another
+    takes that, as it would under the published method: it has a converter, or the wrong factor on record."""
+    metering, recorded, ratio = parameters.metering, pl.col("recorded_factor"), pl.col("steady_ratio")
+
+    def without_tens(value: pl.Expr) -> pl.Expr:
+        return value / pl.lit(10.0).pow((value / LOWEST_SITE_FACTOR).log10().floor())
+
+    def is_recorded(value: pl.Expr) -> pl.Expr:
+        return (without_tens(value / recorded) - 1).abs() < SAME_FACTOR_WITHIN
+
+    feet = metering.cubic_metres_per_cubic_foot  # volumes in the other system of units say nothing of the factor
+    differs = ~(is_recorded(ratio) | is_recorded(ratio * feet) | is_recorded(ratio / feet))
     is_large = pl.lit(pl.Series(register.usual_aq[runs["meter"].to_numpy()] > parameters.bands.ssp_limit))
-    is_clear = shown.is_between(*SITE_FACTORS) & (pl.col("moved") >= FEWEST_UNITS_FOR_A_FACTOR)
-    return pl.when(recorded == standard, is_large, is_clear).then(shown).otherwise(recorded)
+    is_clear = differs & (pl.col("moved") >= FEWEST_UNITS_FOR_A_FACTOR)
+    return pl.when(is_large, is_clear).then(without_tens(ratio)).otherwise(recorded)
 
 
 def full_turn(highest_value: pl.Expr, metering: Metering) -> pl.Expr:
@@ -213,6 +234,7 @@ def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parame
     `regauged` if its units are not those that the published method takes."""
     metering, runs = parameters.metering, _evidence(reads, assets)
     stated, power = pl.col("stated_units").log10(), (pl.col("ratio") / pl.col("factor")).log10()
+    runs = runs.with_columns(recorded_factor=pl.col("correction_factor").fill_null(metering.correction_factor))
     runs = runs.with_columns(factor=_correction_factor(register, runs, parameters)).with_columns(
         imp_ind=pl.when(~pl.col("stand_in")).then("imp_ind"),
         implied=pl.when((power - power.round()).abs() < parameters.reconciled.units_tolerance).then(power.round()),
@@ -229,6 +251,10 @@ def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parame
         "imperial",
         "units",
         "factor",
+        "recorded_factor",
+        "first_day",
+        "last_day",
+        "moved",
         step=step,
         turn=full_turn(pl.col("highest_value"), metering),
         level=pl.when(pl.col("pairs") >= FEWEST_PAIRS).then(pl.col("rate") * step),

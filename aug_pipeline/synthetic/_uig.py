@@ -6,22 +6,23 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from aug_pipeline.synthetic.aqs import AqHistory
 from aug_pipeline.synthetic.columns import labels, whole
-from aug_pipeline.synthetic.eucs import DOMESTIC, euc_codes
+from aug_pipeline.synthetic.eucs import DOMESTIC, PROFILES, euc_codes
 from aug_pipeline.synthetic.ledger import Ledger
 from aug_pipeline.synthetic.shippers import SHIPPERS
 from aug_pipeline.synthetic.sites import Sites
 from aug_pipeline.synthetic.timeline import (
     EXTRACT_END,
-    GAS_YEAR_STARTS,
+    EPOCH,
     GAS_YEARS,
     WORLD_END,
     YEAR,
+    YEAR_EDGES,
     daily_total,
     dates,
     gas_year_index,
 )
+from aug_pipeline.synthetic.today import DATE
 from aug_pipeline.synthetic.weather import Weather
 
 # Made up, and like no published table: each class and band's weighting factor. Homes come first.
@@ -29,12 +30,29 @@ FACTORS = {(4, "1ND"): 100.0, (4, "2NI"): 150.0}
 THROUGHPUT_DAYS = 182  # before the extract's end
 
 
-def book_aqs(ledger: Ledger, sites: Sites, aqs: AqHistory) -> None:
-    """Add each site's AQ in force to the ledger's daily totals, on the days when the site is NDM."""
-    edges = np.clip([*GAS_YEAR_STARTS, WORLD_END], sites.start[:, None], sites.ndm_end[:, None])
-    for profile in np.unique(aqs.profile):
-        own = aqs.profile == profile
-        ledger.daily_aq[profile] += daily_total(aqs.aq[own], edges[:, :-1][own], edges[:, 1:][own])
+def book_aqs(ledger: Ledger, sites: Sites, records: pl.DataFrame) -> None:
+    """Add each site's AQ in force, as ANNUAL_QUANTITY gives it, to the ledger's totals on the days that it is NDM."""
+    day = (pl.col("AQ_EFFECTIVE_DATE").str.to_date(DATE) - EPOCH).dt.total_days()
+    profile = pl.col("EUC").str.slice(6).cast(pl.Enum(PROFILES)).to_physical()
+    ids, first, profile, aq = (
+        each.to_numpy() for each in records.select("MPR_ID", day, profile, "AQ").sort("MPR_ID", "AQ_EFFECTIVE_DATE")
+    )
+    order = np.argsort(sites.mpr_id)
+    site, is_last = order[np.searchsorted(sites.mpr_id, ids, sorter=order)], np.diff(ids, append=-1) != 0
+    until = np.where(is_last, WORLD_END, np.roll(first, -1))
+    first, until = (each.clip(sites.start[site], sites.ndm_end[site]) for each in (first, until))
+    for each in np.unique(profile):
+        own = profile == each
+        ledger.daily_aq[each] += daily_total(aq[own], first[own], until[own])
+    ledger.daily_meter_aq += daily_total(aq, first, until)
+    ledger.daily_meters += daily_total(np.ones(sites.count), sites.start, sites.ndm_end)
+
+
+def control_totals_feed(ledger: Ledger) -> pl.DataFrame:
+    """The live NDM meter points and their AQs, on each 1 April."""
+    days = YEAR_EDGES[YEAR_EDGES < EXTRACT_END]
+    points, aq = whole(ledger.daily_meters[days]), whole(ledger.daily_meter_aq[days])
+    return pl.select(AS_AT_DATE=dates(days), LDZ=pl.lit(ledger.ldz), METER_POINTS=points, TOTAL_AQ=aq)
 
 
 def settled_feeds(rng: Generator, weather: Weather, ledger: Ledger) -> Iterator[tuple[str, pl.DataFrame]]:

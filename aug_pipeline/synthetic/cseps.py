@@ -88,14 +88,14 @@ def csep_feeds(
         ledger.daily_csep += registered
         ledger.daily_use += registered + use[year] * OCCUPIED_SHARE * unregistered[year] * daily
 
-        ledger.daily_aq[profile] += aq[year]
-
         sncwv = round(rng.uniform(*SNCWV_RANGE), 4)
+        as_published = whole(aq / np.where(CSEP_YEARS <= LAST_OLD_NORMAL_YEAR, sncwv, 1))
+        ledger.daily_aq[profile] += as_published[year]
         euc = euc_codes(ledger.ldz, gas_year_index(APRILS), np.full(APRILS.size, profile))
         yearly = pl.select(
             FORMULA_YEAR=dates(APRILS),
             EUC=euc,
-            TOTAL_AQ=whole(aq / np.where(CSEP_YEARS <= LAST_OLD_NORMAL_YEAR, sncwv, 1)),
+            TOTAL_AQ=as_published,
             COUNT_OF_SUPPLY_POINTS=count,
         )
         yield "CSEPS", yearly[PUBLISHED]

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.random import Generator
 
 from aug_pipeline.synthetic._events import book_shift, change_in_use
-from aug_pipeline.synthetic._uig import book_aqs, settled_feeds, weights_feed
+from aug_pipeline.synthetic._uig import book_aqs, control_totals_feed, settled_feeds, weights_feed
 from aug_pipeline.synthetic.allocation import allocations_feed, found_meters_feed, meter_errors_feed
 from aug_pipeline.synthetic.aqs import annual_quantity_feed, review_aqs
 from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
@@ -68,13 +68,12 @@ def _registered_chunk(
     visits = schedule_visits(rng, market, sites, assets)
     readings = take_readings(rng, market, sites, assets, volume, visits)
     aqs = review_aqs(rng, market, sites, use, weather, visits.gap, readings)
-    if market.daily_uig:
-        book_aqs(ledger, sites, aqs)
     yield "METER_INFO", meter_info_feed(rng, ledger.ldz, sites, assets)
     records = annual_quantity_feed(ledger.ldz, sites, aqs)
     if market.monthly_aqs:
         ends = pl.DataFrame({"MPR_ID": sites.mpr_id, "last_day": sites.end})
         records = with_monthly_aqs(stream(market.seed, "monthly AQs", int(mpr_id[0])), records, ends)
+    book_aqs(ledger, sites, records)
     yield "ANNUAL_QUANTITY", records
     reads = meter_reads_feed(rng, market, ledger.ldz, sites, assets, volume, visits, aqs, readings, weather)
     yield "METER_READS", reads
@@ -133,6 +132,7 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
         projects.append(simulate_projects(stream(seed, "projects", ldz), market, meters, weather, ledger, showcase))
         folder.append_all(_ldz_feeds(market, meters, ids, weather, ledger, showcase), ldz)
         ledgers.append(ledger)
+        folder.append("CONTROL_TOTALS", control_totals_feed(ledger))
         if market.companions:
             folder.append("CWV", cwv_feed(stream(seed, "history", ldz), weather))
             folder.append(

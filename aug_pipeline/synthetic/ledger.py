@@ -50,6 +50,7 @@ class Ledger:
         self.daily_shift = np.zeros(WORLD_END)  # the UG that an unreported event adds
         self.daily_allocation = np.zeros(EXTRACT_END)
         self.daily_aq = np.zeros((len(PROFILES), WORLD_END))  # in force, CSEPs included
+        self.daily_meters, self.daily_meter_aq = np.zeros((2, WORLD_END))  # live and NDM, without the CSEPs
         self._lost = np.zeros((len(SOURCES), len(SECTORS), 2, len(YEARS)))  # third axis: permanent, temporary
 
     def lose(self, source: str, sector: np.ndarray | int, temporary: np.ndarray | bool, kwh: np.ndarray) -> None:

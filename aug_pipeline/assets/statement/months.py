@@ -22,7 +22,7 @@ from aug_pipeline.problems import collected_notices, notice
 from aug_pipeline.reconciliation._monthly import account
 from aug_pipeline.reconciliation._monthly.cseps import csep_scale
 from aug_pipeline.reconciliation._monthly.months import Months, days_of
-from aug_pipeline.reconciliation._monthly.shifts import find_shifts
+from aug_pipeline.reconciliation._monthly.shifts import find_shifts, unsmoothed_months
 from aug_pipeline.reconciliation._monthly.tables import MonthTables
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reports.monthly.contents import Monthly
@@ -72,6 +72,7 @@ def ldz_months(work: Work) -> None:
     work.save(months.drop("variance", "margins"))
     work.save(months, "with_errors")
     work.save(shifts, "shifts")
+    work.save(unsmoothed_months(own, parameters), "unsmoothed")
     daily = uig.days.select("gas_day", "uig_kwh", allocation_kwh=pl.Series(allocation.energy, nan_to_null=True))
     work.save(daily.filter(pl.col("gas_day") >= first_day(years[0])).drop_nulls("allocation_kwh"), "days")
     work.save(account.doubts_by_year(own, years), "doubts")

@@ -66,17 +66,19 @@ def reconciled_reads(work: Work) -> None:
         allocation_by_day(work, plain, uig).corrected,
         csep_levels(work.rows_in_scope(feeds.cseps), plain),
     )
-    unused, regauged = [], []
+    unused, regauged, converters = [], [], []
     with Spool[Spans](work.folder, in_batches) as spool:
         for part in _parts(work, plain):
             spool.add(part.spans)
             unused.append(part.unused)
             regauged.append(part.regauged)
+            converters.append(part.spans.converters)
         tables, by_month = ldz._account_for(spool, allocated, work.read(feeds.subs), in_cseps, plain, work.parameters)
     in_order = {
         "between": tables.between.sort("mpr_id"),
         "unused": in_date_order(pl.concat(unused), "meter_read_date"),
         "regauged": pl.concat(regauged),
+        "converters": pl.concat(each for each in converters if each is not None),
     }
     for name, frame in (tables._asdict() | in_order | by_month.tables(in_cseps, in_order["unused"])._asdict()).items():
         work.save(frame, name)

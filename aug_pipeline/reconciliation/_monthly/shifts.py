@@ -118,14 +118,24 @@ def _as_shifts(
     return pl.DataFrame(rows, SCHEMA, orient="row")
 
 
-def find_shifts(account: MonthlyAccount, parameters: Parameters) -> Shifts:
-    rules, rows = parameters.reconciled.shifts, account.months
+def unsmoothed_months(account: MonthlyAccount, parameters: Parameters) -> pl.DataFrame:
+    """The months that are whole and hold UG, with their `ug_kwh` before smoothing. `covariance` is each one's row of
+    that of UG's share of allocation, if there is no shift."""
+    rows = account.months
     judged = (rows["is_whole"] & rows["holds_ug"] & (rows["allocation_kwh"] > 0)).arg_true().to_numpy()
-    if len(judged) < FEWEST_MONTHS:
+    ug = pl.col("total_ug_kwh") + pl.col("smoothing_kwh")
+    months = rows[judged].select("month", "allocation_kwh", "uig_kwh", "correction_kwh", ug_kwh=ug)
+    covariance = _covariance(account, judged, months["allocation_kwh"].to_numpy(), parameters) if len(judged) else []
+    return months.with_columns(covariance=pl.Series(list(covariance), dtype=pl.List(pl.Float64)))
+
+
+def find_shifts(account: MonthlyAccount, parameters: Parameters) -> Shifts:
+    rules, rows, judged = parameters.reconciled.shifts, account.months, unsmoothed_months(account, parameters)
+    if judged.height < FEWEST_MONTHS:
         return Shifts(pl.DataFrame(schema=SCHEMA), None, False)
-    months, allocation = rows["month"][judged], rows["allocation_kwh"].to_numpy()[judged]
-    shares = (rows["total_ug_kwh"] + rows["smoothing_kwh"]).to_numpy()[judged] / allocation
-    whiten = np.linalg.inv(np.linalg.cholesky(_covariance(account, judged, allocation, parameters)))
+    months, allocation = judged["month"], judged["allocation_kwh"].to_numpy()
+    shares = judged["ug_kwh"].to_numpy() / allocation
+    whiten = np.linalg.inv(np.linalg.cholesky(np.array(judged["covariance"].to_list())))
     tests = np.tri(len(months), k=0) - np.tri(len(months), k=-MONTHS_OF_A_TEST_SHIFT)
     errors = 1 / np.linalg.norm(whiten @ tests[:, : 1 - MONTHS_OF_A_TEST_SHIFT], axis=0)
     smallest = max((rules.standard_errors + NINE_TIMES_IN_TEN) * float(np.median(errors)), rules.least_share)

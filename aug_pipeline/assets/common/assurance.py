@@ -1,0 +1,66 @@
+"""The steps that test whether the delivery is whole and consistent."""
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.assets.common import feed_tables as feeds
+from aug_pipeline.assets.common.meter_feeds import BY_LDZ, meter_reads
+from aug_pipeline.assets.common.meter_parts import NO_AQ_RECORD
+from aug_pipeline.assets.common.preparation import load_batch, load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.statement.months import ldz_months
+from aug_pipeline.assets.statement.reconciliation import ALLOCATION_FEEDS, allocation_by_day, reconciled_reads
+from aug_pipeline.assets.statement.uig import uig_on
+from aug_pipeline.assurance import coverage, delivery, register
+from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.work import Work
+from aug_pipeline.problems import collected_notices, report
+from aug_pipeline.reconciliation._monthly.months import days_of
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.ranges import Z
+
+
+def _months(work: Work, correction: np.ndarray) -> delivery.Months | None:
+    if ldz_months not in work.inputs:  # the reconciled estimate is switched off
+        return None
+    months = work.result(ldz_months)
+    shared = pl.col("margins").list.eval(pl.element().struct.field("margin") ** 2).list.sum()
+    reported = months.read("with_errors").with_columns(margin_kwh=(Z**2 * pl.col("variance") + shared).sqrt())
+    converters = work.result(reconciled_reads).read("converters")
+    return delivery.Months(months.read("unsmoothed"), reported, correction, converters)
+
+
+@step(
+    "assurance",
+    By.LDZ,
+    needs=(prepared_meters, profiles, feeds.cseps, feeds.control_totals, *ALLOCATION_FEEDS, reconciled_reads, ldz_months),
+    parameters=("delivery", "uig", "training_years", "metering", "bands", "checks"),
+    shows="allocation",
+)
+def delivery_checks(work: Work) -> None:
+    """Tests that the LDZ's feeds, together, are whole and consistent: the allocation rebuilt from the AQs, control
+    totals, demand against the weather, UIG against the reads, and the months that each feed covers. They give findings,
+    and change no figure."""
+    weather, prepared = load_profiles(work), work.result(prepared_meters)
+    calendar = Calendar(weather)
+    with collected_notices():  # `ldz_months` and `daily_uig` give them
+        uig = uig_on(work, days_of(calendar))
+    small = delivery.SmallFeeds(
+        work.rows_of_zone(feeds.allocations),
+        uig.days["added_kwh"].to_numpy()[1:],
+        *(work.rows_in_scope(each) for each in (feeds.cseps, feeds.control_totals, feeds.found_meters)),
+    )
+    in_force = sum(
+        np.array(register.aq_in_force(prepared.read(f"aq_records/{batch}"), prepared.read(f"spells/{batch}"), weather))
+        for batch in range(prepared.provenance.figures["batches"])
+    )
+    days = delivery.days_of(weather, small, np.asarray(in_force), work.parameters)
+    sample = delivery.sample_of(load_batch(prepared, 0))  # a batch is a random part of the LDZ
+    months = _months(work, allocation_by_day(work, calendar, uig).correction[1:])
+    found = delivery.findings_of(days, small, sample, work.parameters, months)
+    for finding in found:
+        report(finding)
+    work.save(allocation := delivery.allocation_by_month(days), "allocation")
+    reads = coverage.reads_by_month(sample.reads["meter_read_date"], days)
+    work.save(coverage.coverage(days, reads, set(small.cseps["formula_year"])), "coverage")
+    gap = (pl.col("supplied_kwh") / pl.col("rebuilt_kwh") - 1).abs().filter("is_exact").max()
+    work.figures(findings=len(found), largest_monthly_gap_share=allocation.select(gap).item())

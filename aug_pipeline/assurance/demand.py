@@ -1,0 +1,108 @@
+"""Daily demand, which is ALLOCATIONS plus UIG, should follow the factors' weather and never stand still."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from aug_pipeline.assurance.days import Days, divided, rolling_median, runs_of
+from aug_pipeline.problems import Finding
+from aug_pipeline.terms import DAYS_PER_YEAR, WINTER_MONTHS, formula_year
+
+USUAL_OVER_DAYS, SPREAD_OVER_DAYS = 29, 91
+LEAST_ODD_SHARE, ODD_SPREADS = 0.15, 8.0  # real days' UIG has been beyond 10% of demand
+MOST_USUAL_UIG = 0.5  # of the allocation
+SPREAD_OF_MEDIAN_DEVIATION = 1.4826
+USUAL_RESPONSE, STANDARD_ERRORS, FEWEST_DAYS = (0.4, 2.0), 4.0, 120
+STILL_DAYS, STILL_SHARE, STILL_WEATHER_DAYS = 4, 0.01, 10
+USUAL_CV = (37.5, 43.0)  # MJ/m³: the range of Britain's gas
+
+
+def odd_days(days: Days, is_explained: np.ndarray) -> Iterator[Finding]:
+    """Name days whose demand is far outside its relation to the factors on the days around. Where the allocation has
+    been rebuilt, only UIG can be at fault."""
+    base = np.where(is_explained, np.fmin(days.supplied, days.rebuilt), days.rebuilt)
+    ratio = divided(np.where(days.is_exact, base, days.supplied) + days.uig, base)
+    usual = rolling_median(ratio, USUAL_OVER_DAYS)
+    usual = np.where(days.is_exact & ~is_explained, usual.clip(1 - MOST_USUAL_UIG, 1 + MOST_USUAL_UIG), usual)
+    spread = SPREAD_OF_MEDIAN_DEVIATION * rolling_median(np.abs(ratio - usual), SPREAD_OVER_DAYS)
+    spread = np.where(days.is_exact, spread.clip(0, MOST_USUAL_UIG / ODD_SPREADS), spread)
+    is_odd = days.is_reported & (np.abs(ratio - usual) > np.maximum(LEAST_ODD_SHARE * np.abs(usual), ODD_SPREADS * spread))
+    excess = (ratio - usual) * base
+    for feed, on in {"UIG": is_odd & days.is_exact, "ALLOCATIONS": is_odd & ~days.is_exact}.items():
+        if on.any():
+            worst = np.abs(np.where(on, excess, 0)).argmax()
+            seen = (
+                f"{feed} puts demand far from what the weather explains, on {on.sum():,} of the days. On "
+                f"{days.date(worst):%d/%m/%Y} it is {excess[worst]:+,.0f} kWh from the usual {usual[worst] * base[worst]:,.0f}."
+            )
+            fix = "Check those days' figures and their unit. If they are right, check FACTORS on those days."
+            yield days.finding("odd_days", feed, seen, fix, on, excess)
+
+
+def response_to_weather(days: Days) -> Iterator[Finding]:
+    """Where the allocation cannot be rebuilt, regress each year's daily changes in demand on those of the factors'
+    weather correction. The slope should be about 1."""
+    weather = np.nansum(days.deemed, axis=0) / np.nansum(days.deemed / days.weather_correction, axis=0).clip(1e-9)
+    demand = divided((days.supplied + days.uig) * weather, days.rebuilt)
+    moved, said = (np.diff(np.log(np.where(each > 0, each, np.nan)), prepend=np.nan) for each in (demand, weather))
+    year = days.dates.to_frame().select(formula_year(pl.col("gas_day"))).to_series().to_numpy()
+    on, slopes = np.zeros(len(year), bool), []
+    for each in np.unique(year):
+        own = (year == each) & days.is_reported & ~days.is_exact & np.isfinite(moved + said)
+        x, y = (values[own] * days.rebuilt[own] for values in (said, moved))  # cold days count for most
+        if own.sum() >= FEWEST_DAYS and x @ x > 0:
+            slope = x @ y / (x @ x)
+            margin = STANDARD_ERRORS * np.linalg.norm(x * (y - slope * x)) / (x @ x)
+            if slope + margin < USUAL_RESPONSE[0] or slope - margin > USUAL_RESPONSE[1]:
+                on, slopes = on | own, [*slopes, slope]
+    if slopes:
+        seen = f"demand moves {np.median(slopes):.2f} times what the weather in FACTORS says, where about 1 is usual."
+        fix = "Check the sign and scale of DAF and EWCF, and that FACTORS and ALLOCATIONS have the same gas days."
+        yield days.finding("demand_ignores_weather", "FACTORS", seen, fix, on, None)
+
+
+def _standing_still(series: np.ndarray, usual_change: np.ndarray | float, least_days: int) -> np.ndarray:
+    """The days in runs of at least `least_days` over which a series hardly changes."""
+    on = np.zeros(len(series), bool)
+    for run in runs_of(np.abs(np.diff(series, prepend=np.nan)) <= STILL_SHARE * usual_change):
+        on[run.start - 1 : run.stop] = run.stop - run.start + 1 >= least_days
+    return on
+
+
+def placeholders(days: Days) -> Iterator[Finding]:
+    """Name figures that repeat, or are next to nothing, for days on end. They are sized against the days around."""
+    for feed, series, counts in (
+        ("UIG", days.uig, days.is_exact & (np.nansum(np.abs(days.uig)) > 0)),
+        ("ALLOCATIONS", days.supplied, days.is_reported & ~days.is_exact),
+    ):
+        share = np.where(counts, divided(series, days.rebuilt), np.nan)
+        if np.isfinite(share).sum() < STILL_DAYS:
+            continue
+        usual_change = np.nanquantile(np.abs(np.diff(share)), 0.75) * days.rebuilt
+        on = _standing_still(np.where(counts, series, np.nan), usual_change, STILL_DAYS)
+        on &= ~_standing_still(days.rebuilt, days.rebuilt / DAYS_PER_YEAR, 2)  # nor should it move, if the factors do not
+        if on.any() and len(others := np.flatnonzero(~on & np.isfinite(share))):
+            around = rolling_median(np.where(on, np.nan, share), USUAL_OVER_DAYS)[others]
+            effect = series - np.interp(np.arange(len(on)), others, around) * days.rebuilt
+            doubt = np.where(on, np.maximum(np.abs(effect), np.std(share[others]) * days.rebuilt), 0)
+            seen = f"{feed} stands still on {on.sum():,} of the days, as a placeholder or a wrong unit would."
+            fix = "Ask for the true figures of those days."
+            yield days.finding("stands_still", feed, seen, fix, on, effect, makes_unfit=days.is_material(doubt))
+        elif on.any():
+            yield days.finding("stands_still", feed, f"{feed} stands still.", "Ask for the true figures.", on, None)
+
+
+def unlikely_factors(days: Days) -> Iterator[Finding]:
+    """Name a winter with no weather where the rebuilt allocation cannot, and calorific values that no gas here has."""
+    is_winter = days.dates.dt.month().is_in(WINTER_MONTHS).to_numpy() & days.is_reported & ~days.is_exact
+    homes = np.where(is_winter, days.weather_correction[0], np.nan)
+    if (on := _standing_still(homes, 1e-9, STILL_WEATHER_DAYS)).any():
+        seen = f"the weather in FACTORS stands still on {on.sum():,} winter days."
+        fix = "Supply each day's actual EWCF, and not the seasonal normal."
+        yield days.finding("stands_still", "FACTORS", seen, fix, on, None)
+    cv = divided(days.profiles.by_day("waalp")[0, 1:], days.profiles.by_day("vol_waalp")[0, 1:])
+    if (on := days.is_reported & ((cv < USUAL_CV[0]) | (cv > USUAL_CV[1]))).any():
+        seen = f"the CV is about {np.median(cv[on]):.1f} MJ/m³, where gas here has {USUAL_CV[0]} to {USUAL_CV[1]}."
+        effect = (1 - cv / (np.median(cv[~on]) if (~on).any() else np.mean(USUAL_CV))) * days.rebuilt
+        yield days.finding("unlikely_cv", "FACTORS", seen, "Supply the gross CV, in MJ/m³.", on, effect)
