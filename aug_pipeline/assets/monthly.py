@@ -10,6 +10,7 @@ from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, 
 from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of
 from aug_pipeline.assets.common.preparation import compare_allocations_with_aqs
 from aug_pipeline.assets.methods import Method
+from aug_pipeline.assets.statement.assurance import delivery_checks, unlisted_meters
 from aug_pipeline.assets.statement.months import reconciled_months
 from aug_pipeline.assets.statement.reconciliation import RULES, is_enabled
 from aug_pipeline.assets.statement.shifts import explained_months
@@ -29,7 +30,7 @@ FEWEST_MONTHS = 18
 
 @step(
     "monthly",
-    needs=(reconciled_months, daily_uig, uig_shares),
+    needs=(reconciled_months, daily_uig, uig_shares, delivery_checks, unlisted_meters),
     parameters=(*RULES, "csep", "ldzs", "quarantine", "checks", "synthetic"),
     audit=True,
     when=is_enabled,

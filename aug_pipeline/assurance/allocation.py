@@ -34,7 +34,10 @@ class Cause(NamedTuple):
 
 _AGAIN = "Ask for the meter-level feeds again, with every NDM meter point once."
 SLIP = Cause(
-    "allocation_slip", "ALLOCATIONS", "That is a few days out of line with the rest", "Correct those rows, or remove the repeats."
+    "allocation_slip",
+    "ALLOCATIONS",
+    "That is a few days out of line with the rest",
+    "Correct those rows, or remove the repeats.",
 )
 SCALED = Cause(
     "allocation_scaled",
@@ -43,7 +46,11 @@ SCALED = Cause(
     "Correct ALLOCATIONS. If they are right, every AQ in ANNUAL_QUANTITY is out by that proportion.",
 )
 MISDATED = Cause(
-    "allocation_misdated", "ALLOCATIONS", "The allocation stands still, or is that of other days", "Check its gas days.", False
+    "allocation_misdated",
+    "ALLOCATIONS",
+    "The allocation stands still, or is that of other days",
+    "Check its gas days.",
+    False,
 )
 FACTORS = Cause(
     "factors_do_not_match",
@@ -230,7 +237,11 @@ def against_rebuilt_allocation(days: Days) -> Iterator[tuple[Finding, np.ndarray
     for cause, on in by_cause.items():
         by_band = np.abs(Gap(days, np.flatnonzero(on)).kwh).sum(axis=1)
         net, gross = (each[on].sum() / (days.rebuilt[on].sum() or 1) for each in (gap, np.abs(gap)))
-        size = f"{abs(net):,.2%} {'more' if net > 0 else 'less'} than" if abs(net) > gross / 2 else f"{gross:.2%} a day from"
+        size = (
+            f"{abs(net):,.2%} {'more' if net > 0 else 'less'} than"
+            if abs(net) > gross / 2
+            else f"{gross:.2%} a day from"
+        )
         seen = (
             f"ALLOCATIONS are {size} what the AQs and FACTORS give, most of all in band "
             f"{BANDS[by_band.argmax()][:2]}. {cause.pattern}."

@@ -1,6 +1,7 @@
 """Which months each feed covers, and the findings where one falls short."""
 
 from collections.abc import Collection, Iterator
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -33,7 +34,9 @@ def _share_of_usual_reads(reads: np.ndarray, days: Days) -> np.ndarray:
 
 def coverage(days: Days, reads: np.ndarray, csep_years: Collection[int]) -> pl.DataFrame:
     """The `share` of each reported `month` that each `feed` covers."""
-    months, year = days.dates.to_frame().select(pl.col("gas_day").dt.month_start().alias("month"), formula_year(pl.col("gas_day")))
+    months, year = days.dates.to_frame().select(
+        pl.col("gas_day").dt.month_start().alias("month"), formula_year(pl.col("gas_day"))
+    )
     months = months.unique(maintain_order=True)
     has_uig = np.isfinite(days.uig) & (days.includes_uig or bool(np.nansum(np.abs(days.uig))))
     by_day = {
@@ -70,7 +73,9 @@ def months_left_out(days: Days, last_read: int) -> Iterator[Finding]:
                 f"no UG, so totals are short by about {USUAL_UG_SHARE:.0%} of those months' allocation."
             )
             # Months after the allocation's end are not reported, so no figure is wrong for the lack of them.
-            yield days.finding("months_left_out", feed, seen, "Supply every gas day.", on, -USUAL_UG_SHARE * days.rebuilt)
+            yield days.finding(
+                "months_left_out", feed, seen, "Supply every gas day.", on, -USUAL_UG_SHARE * days.rebuilt
+            )
 
 
 def breaks_in_reads(days: Days, reads: np.ndarray) -> Iterator[Finding]:
@@ -91,17 +96,27 @@ def breaks_in_reads(days: Days, reads: np.ndarray) -> Iterator[Finding]:
 
 
 def unready_training_years(
-    days: Days, training_years: Collection[int], last_read: int, csep_years: Collection[int]
+    ldz: str,
+    training_years: Collection[int],
+    last_read: date,
+    cseps: pl.DataFrame,
+    allocation: pl.DataFrame,
+    share: float,
 ) -> Iterator[Finding]:
-    """The published method needs reads and CSEPS from the year after each training year (sections 3.3.1 and 6.3.3)."""
+    """The published method needs reads and CSEPS from the year after each training year. `allocation` has each `month`'s
+    `supplied_kwh`, of which an effect may be up to `share`."""
     for year in training_years:
-        on = days.dates.is_between(first_day(year), last_day(year)).to_numpy()
-        if on.any() and days.date(last_read) <= last_day(year):
-            seen = f"{year_name(year)} is a training year, but the latest year of reads, which section 3.3.1 excludes."
+        place = ldz, first_day(year), last_day(year)
+        if last_read <= last_day(year):
+            seen = (
+                f"In {ldz}, training year {year_name(year)} is the latest year of reads, which section 3.3.1 excludes."
+            )
             fix = "Supply the next year's reads and FACTORS, or take it out of training_years."
-            yield days.finding("training_year_is_latest", "METER_READS", seen, fix, on, None)
-        if on.any() and year in csep_years and year + 1 not in csep_years:
-            seen = f"CSEPS has no rows for {year + 1}, so {year_name(year)} counts no CSEP growth or change of AQ."
-            held = (days.csep_aq * days.deemed_for_unit_aq).sum(axis=0)
-            fix = f"Supply CSEPS for {year + 1}."
-            yield days.finding("next_years_cseps_absent", "CSEPS", seen, fix, on, USUAL_CSEP_GROWTH * held)
+            yield Finding("training_year_is_latest", seen, fix, "METER_READS", *place, None, True)
+        if year in cseps["formula_year"] and year + 1 not in cseps["formula_year"]:
+            seen = f"CSEPS has no rows for {ldz} in {year + 1}, so {year_name(year)} counts no growth or change of AQ."
+            kwh = USUAL_CSEP_GROWTH * float(cseps.filter(formula_year=year)["total_aq"].sum())
+            most = share * float(allocation.filter(formula_year(pl.col("month")) == year)["supplied_kwh"].sum())
+            yield Finding(
+                "next_years_cseps_absent", seen, f"Supply CSEPS for {year + 1}.", "CSEPS", *place, kwh, kwh > most
+            )

@@ -134,7 +134,14 @@ class Days:
         return bool((np.abs(effect) > self.rules.unfit_share * allocation).any())
 
     def finding(
-        self, code: str, feed: str, seen: str, fix: str, on: np.ndarray, effect: np.ndarray | None, makes_unfit: bool | None = None
+        self,
+        code: str,
+        feed: str,
+        seen: str,
+        fix: str,
+        on: np.ndarray,
+        effect: np.ndarray | None,
+        makes_unfit: bool | None = None,
     ) -> Finding:
         """A finding about the days that are true in `on`. `effect` is what it adds to each day's UG. One that cannot be
         sized makes the results unfit, unless `makes_unfit` is given."""

@@ -27,7 +27,9 @@ def odd_days(days: Days, is_explained: np.ndarray) -> Iterator[Finding]:
     usual = np.where(days.is_exact & ~is_explained, usual.clip(1 - MOST_USUAL_UIG, 1 + MOST_USUAL_UIG), usual)
     spread = SPREAD_OF_MEDIAN_DEVIATION * rolling_median(np.abs(ratio - usual), SPREAD_OVER_DAYS)
     spread = np.where(days.is_exact, spread.clip(0, MOST_USUAL_UIG / ODD_SPREADS), spread)
-    is_odd = days.is_reported & (np.abs(ratio - usual) > np.maximum(LEAST_ODD_SHARE * np.abs(usual), ODD_SPREADS * spread))
+    is_odd = days.is_reported & (
+        np.abs(ratio - usual) > np.maximum(LEAST_ODD_SHARE * np.abs(usual), ODD_SPREADS * spread)
+    )
     excess = (ratio - usual) * base
     for feed, on in {"UIG": is_odd & days.is_exact, "ALLOCATIONS": is_odd & ~days.is_exact}.items():
         if on.any():
@@ -81,7 +83,9 @@ def placeholders(days: Days) -> Iterator[Finding]:
             continue
         usual_change = np.nanquantile(np.abs(np.diff(share)), 0.75) * days.rebuilt
         on = _standing_still(np.where(counts, series, np.nan), usual_change, STILL_DAYS)
-        on &= ~_standing_still(days.rebuilt, days.rebuilt / DAYS_PER_YEAR, 2)  # nor should it move, if the factors do not
+        on &= ~_standing_still(
+            days.rebuilt, days.rebuilt / DAYS_PER_YEAR, 2
+        )  # nor should it move, if the factors do not
         if on.any() and len(others := np.flatnonzero(~on & np.isfinite(share))):
             around = rolling_median(np.where(on, np.nan, share), USUAL_OVER_DAYS)[others]
             effect = series - np.interp(np.arange(len(on)), others, around) * days.rebuilt

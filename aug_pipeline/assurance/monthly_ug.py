@@ -60,7 +60,9 @@ def against_the_reads(months: pl.DataFrame, days: Days, correction: np.ndarray) 
     if months.height < FEWEST_MONTHS:
         return
     whiten = np.linalg.inv(np.linalg.cholesky(np.array(months["covariance"].to_list())))
-    ug, uig, known = (months[name].fill_null(0) / months["allocation_kwh"] for name in ("ug_kwh", "uig_kwh", "correction_kwh"))
+    ug, uig, known = (
+        months[name].fill_null(0) / months["allocation_kwh"] for name in ("ug_kwh", "uig_kwh", "correction_kwh")
+    )
     ug = whiten @ (ug.to_numpy() - ug.median())
     first, last = np.triu_indices(months.height)
     runs = (first[:, None] <= np.arange(months.height)) & (np.arange(months.height) <= last[:, None])
@@ -74,9 +76,13 @@ def against_the_reads(months: pl.DataFrame, days: Days, correction: np.ndarray) 
     on = _on_days(days, months["month"].filter(long_runs[best.row])) & days.is_exact
     if gain > LEAST_GAIN and not USUAL_SHARE_OF_UIG[0] <= best.size <= USUAL_SHARE_OF_UIG[1] and on.any():
         slope = 1 - best.size
-        seen = f"consumption less ALLOCATIONS moves {slope:z,.3g} times UIG from month to month, where about 1 is usual."
+        seen = (
+            f"consumption less ALLOCATIONS moves {slope:z,.3g} times UIG from month to month, where about 1 is usual."
+        )
         hint = "Its sign may be reversed." if -2 < slope < -0.5 else "Check its unit, its gas days and its LDZ."
-        yield days.finding("uig_does_not_follow_reads", "UIG", seen, f"{hint} Supply UIG in kWh.", on, best.size * days.uig)
+        yield days.finding(
+            "uig_does_not_follow_reads", "UIG", seen, f"{hint} Supply UIG in kWh.", on, best.size * days.uig
+        )
         return
 
     best = _best(ug, (whiten @ known.to_numpy())[None])

@@ -14,10 +14,11 @@ from aug_pipeline.problems import Finding
 from aug_pipeline.terms import DAYS_PER_YEAR, KWH_PER_GWH
 
 VOLUMES_WITHIN, FARTHEST_VOLUME = 0.002, 1.5  # further apart, it is the units that differ, which both methods infer
-LAGS = (-366, -365, -182, -91, -61, -45, -31, -21, -14, -10, -7, -5, -3, -1, 0, 1, 3, 5, 7, 10, 14, 21, 31, 45, 61, 91, 182, 365, 366)  # fmt: skip
+LAGS = (0, *(way * days for days in (1, 3, 5, 7, 10, 14, 21, 31, 45, 61, 91, 182, 365) for way in (1, -1)))
 LEAST_LAG_DAYS, STANDARD_ERRORS, FEWEST_METERS, MOST_PAIRS = 3, 5.0, 200, 100_000
 SHORTEST_PAIR_DAYS, LONGEST_PAIR_DAYS = 20, 400
 LEAST_EXTRA_IDLE, MOST_NEVER_READ = 0.005, 0.1
+YEARS_OF_AQ_IN_A_PAIR = 5  # at most, so that a misread does not outweigh the sample
 MOST_SITES_LISTED = 20
 
 
@@ -37,7 +38,8 @@ def pairs_of_reads(meters: PreparedMeters, days: Days, parameters: Parameters) -
     return (
         reads.with_columns(assets.at(asset, name) for name in ("units", "correction_factor"))
         .with_columns(
-            after=day_numbers(reads["since"], days.profiles), through=day_numbers(reads["meter_read_date"], days.profiles)
+            after=day_numbers(reads["since"], days.profiles),
+            through=day_numbers(reads["meter_read_date"], days.profiles),
         )
         .join(sites.filter(pl.col("aq") <= parameters.bands.ssp_limit), on="mpr_id", maintain_order="left")
         .select(
@@ -83,8 +85,9 @@ def volumes_against_indexes(pairs: pl.DataFrame, days: Days, standard_factor: fl
     pairs = pairs.filter(billed >= 0).with_columns(is_out=differs & is_near & is_steady)
     if not pairs["is_out"].any():
         return
-    excess, most = pairs.select((billed - by_index) * pl.col("is_out"), billed.clip(0, pl.col("aq") / KWH_PER_M3 * 5))
-    share = _share_of_gas(pairs, excess.to_numpy(), most.to_numpy(), days)
+    believable = billed.clip(0, YEARS_OF_AQ_IN_A_PAIR * pl.col("aq") / KWH_PER_M3)
+    excess, whole = pairs.select(excess=(believable * (1 - ratio) * pl.col("is_out")).fill_nan(0), whole=believable)
+    share = _share_of_gas(pairs, excess.to_numpy(), whole.to_numpy(), days)
     if (on := days.is_reported & (np.abs(share) > days.rules.unfit_share / 2)).any():
         out = pairs.filter("is_out")
         is_the_factor = ((pl.col("correction_factor") / ratio / standard_factor - 1).abs() < 0.005).mean() > 1 / 2
@@ -104,10 +107,15 @@ def idle_meters(pairs: pl.DataFrame, days: Days) -> Iterator[Finding]:
     if pairs["mpr_id"].n_unique() < FEWEST_METERS:
         return
     running = _running(days.rebuilt)
-    expected = pairs["aq"].to_numpy() * (running[pairs["through"].to_numpy() + 1] - running[pairs["after"].to_numpy() + 1])
+    expected = pairs["aq"].to_numpy() * (
+        running[pairs["through"].to_numpy() + 1] - running[pairs["after"].to_numpy() + 1]
+    )
     share = _share_of_gas(pairs, expected * (pairs["by_index"] == 0).to_numpy(), expected, days)
     usual, read = np.median(share[days.is_reported]), _share_of_gas(pairs, expected, expected, days) > 0
-    meters = np.cumsum(np.bincount(pairs["after"] + 1, minlength=len(running)) - np.bincount(pairs["through"] + 1, minlength=len(running)))
+    meters = np.cumsum(
+        np.bincount(pairs["after"] + 1, minlength=len(running))
+        - np.bincount(pairs["through"] + 1, minlength=len(running))
+    )
     chance = STANDARD_ERRORS * np.sqrt(2 * (usual + LEAST_EXTRA_IDLE) / meters[:-1].clip(1))
     is_heating = days.rebuilt > np.median(days.rebuilt)  # a home that only heats is idle all summer
     if (on := days.is_reported & read & is_heating & (share > 2 * usual + np.maximum(LEAST_EXTRA_IDLE, chance))).any():
@@ -132,7 +140,9 @@ def misdated_reads(pairs: pl.DataFrame, days: Days) -> Iterator[Finding]:
     volume, count = np.log(pairs["by_index"].to_numpy()), np.bincount(meter)
 
     def misfit(lag: int) -> np.ndarray:
-        after, through = ((pairs[name].to_numpy() + year + 2 - lag).clip(0, running.shape[1] - 1) for name in ("after", "through"))
+        after, through = (
+            (pairs[name].to_numpy() + year + 2 - lag).clip(0, running.shape[1] - 1) for name in ("after", "through")
+        )
         error = volume - np.log((running[profile, through] - running[profile, after]).clip(1e-12))
         return np.bincount(meter, np.abs(error - (np.bincount(meter, error) / count)[meter]).clip(0, 1))
 
@@ -140,8 +150,12 @@ def misdated_reads(pairs: pl.DataFrame, days: Days) -> Iterator[Finding]:
     lag = min(misfits, key=lambda each: misfits[each].sum())
     gain = misfits[0] - misfits[lag]
     if abs(lag) >= LEAST_LAG_DAYS and gain.sum() > STANDARD_ERRORS * np.linalg.norm(gain - gain.mean()):
-        seen = f"the reads follow demand best if they are dated about {abs(lag)} days {'earlier' if lag > 0 else 'later'}."
-        fix = "Check that METER_READ_DATE is the day of the read, and not of its receipt. Check the days of ALLOCATIONS."
+        seen = (
+            f"the reads follow demand best if they are dated about {abs(lag)} days {'earlier' if lag > 0 else 'later'}."
+        )
+        fix = (
+            "Check that METER_READ_DATE is the day of the read, and not of its receipt. Check the days of ALLOCATIONS."
+        )
         yield days.finding("reads_misdated", "METER_READS", seen, fix, days.is_reported, None)
 
 

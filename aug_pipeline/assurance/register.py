@@ -7,12 +7,14 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.assurance.days import Days, by_profile_and_day, day_count, day_numbers, profile_numbers
+from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR
+from aug_pipeline.feeds.agreement import KWH_PER_M3
+from aug_pipeline.feeds.models.units import M3_PER_FT3
 from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.method.timeline import BEGINNING, END, same_meter
 from aug_pipeline.problems import Finding
-from aug_pipeline.terms import DAYS_PER_YEAR, KWH_PER_GWH, PROFILES, first_day
+from aug_pipeline.terms import DAYS_PER_YEAR, KWH_PER_GWH, MONTHS_PER_YEAR, PROFILES, first_day
 
-NOT_VOUCHED_FOR = "meters_not_vouched_for"
 ILLUSTRATED_SHARE = 0.001
 MOST_FOUND_SHARE = 0.01  # portfolio reconciliation finds a few hundredths of one per cent
 
@@ -107,7 +109,9 @@ def unvouched_meters(days: Days, totals: pl.DataFrame) -> Iterator[Finding]:
             f"nothing vouches that every meter point was supplied. Each {ILLUSTRATED_SHARE:.1%} that is missing would "
             f"add {gwh:,.3g} GWh a year to UG."
         )
-        yield days.finding(NOT_VOUCHED_FOR, "CONTROL_TOTALS", seen, "Supply CONTROL_TOTALS.", on, None, makes_unfit=False)
+        yield days.finding(
+            NOT_VOUCHED_FOR, "CONTROL_TOTALS", seen, "Supply CONTROL_TOTALS.", on, None, makes_unfit=False
+        )
 
 
 def too_many_found_meters(days: Days, found: pl.DataFrame) -> Iterator[Finding]:
@@ -115,17 +119,27 @@ def too_many_found_meters(days: Days, found: pl.DataFrame) -> Iterator[Finding]:
     share = float(found["aq"].sum()) / (days.meter_aq.sum(axis=0).max() or 1)
     if share > MOST_FOUND_SHARE and found.height > 1 and found["aq"].sort()[:-1].sum() > found["aq"].sum() / 2:
         seen = f"FOUND_METERS hold {share:.1%} as much AQ as ANNUAL_QUANTITY, which is more than goes unrecorded."
-        fix = "Check that their AQs are in kWh, and that they are not ordinary meter points which ANNUAL_QUANTITY lacks."
+        fix = (
+            "Check that their AQs are in kWh, and that they are not ordinary meter points which ANNUAL_QUANTITY lacks."
+        )
         yield days.finding("too_many_found_meters", "FOUND_METERS", seen, fix, days.is_reported, -share * days.rebuilt)
 
 
-def reads_without_aqs(kwh: pl.DataFrame, allocation: pl.DataFrame, unfit_share: float) -> Iterator[Finding]:
-    """Size the gas of meter points that have reads and no AQ record. Their LDZ is unknown, so it is set against all of
-    the run's. `kwh` has each `month`'s, and `allocation` each LDZ's `supplied_kwh` in the months that count."""
+def reads_without_aqs(reads: pl.LazyFrame, allocation: pl.DataFrame, unfit_share: float) -> Iterator[Finding]:
+    """Size the gas of meter points that have `reads` and no AQ record, from METERED_VOL. Their LDZ is unknown, so it is
+    set against the whole of `allocation`, which has each LDZ's `supplied_kwh` by `month`."""
+    volume = pl.col("metered_vol").clip(0) * pl.when("imp_ind").then(M3_PER_FT3).otherwise(1)
+    month = pl.col("meter_read_date").dt.month_start()
+    kwh = (
+        reads.unique(["mpr_id", "meter_read_date", "metered_vol"])
+        .group_by(month=month)
+        .agg(kwh=volume.sum() * KWH_PER_M3)
+        .collect()
+    )
     whole = allocation.group_by("month").agg(pl.sum("supplied_kwh"))
     months = whole.join(kwh, on="month", how="left").sort("month").with_columns(pl.col("kwh").fill_null(0))
     if (own := months.filter(pl.col("kwh") > 0)).height:
-        year = min(12, months.height)
+        year = min(MONTHS_PER_YEAR, months.height)
         worst = months.select((pl.col("kwh").rolling_sum(year) / pl.col("supplied_kwh").rolling_sum(year)).max()).item()
         first: date = own["month"][0]
         ldzs = allocation["ldz"].unique()

@@ -70,7 +70,8 @@ def init(folder: Path, monthly: bool) -> None:
 def check(path: Path, feed_name: str | None, print_rows: bool) -> None:
     """Validate a file or a folder, without running anything."""
     from aug_pipeline.feeds.checking import Coverage, check_file, check_folder, clean_csv
-    from aug_pipeline.problems import InputError, collected_notices
+    from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
+    from aug_pipeline.problems import InputError, collected_notices, report
 
     if path.is_dir() and (feed_name or print_rows):
         raise click.UsageError("--feed and --print need a file, not a folder.")
@@ -78,6 +79,11 @@ def check(path: Path, feed_name: str | None, print_rows: bool) -> None:
     with collected_notices() as notices:
         try:
             findings = check_folder(path, coverage=coverage) if path.is_dir() else [check_file(path, feed_name)]
+            if path.is_dir() and coverage.method in (STATEMENT, MONTHLY):
+                from aug_pipeline.assurance.sampled import findings_in_sample
+
+                for finding in findings_in_sample(coverage.samples, coverage.one_in, coverage.parameters):
+                    report(finding)
         except InputError as error:
             error.add_note("\n".join(coverage.lines()))
             raise

@@ -38,6 +38,7 @@ from aug_pipeline.terms import UIG_FROM, first_day, last_day, year_name
 DATED_BY = ("snapshot", "gas_day", "meter_read_date", "aq_effective_date", "settlement_date", "read_date")
 BOUND_THE_YEARS = ("ALLOCATIONS", "FACTORS")
 METER_LEVEL, BYTES_SAMPLED = ("ANNUAL_QUANTITY", "METER_READS", "METER_INFO"), 50 << 20
+SAMPLED = [feed.name for feed in FEEDS_OF[MONTHLY]]
 
 
 def feed_called(name: str) -> Feed:
@@ -65,6 +66,7 @@ class Coverage:
     method: str = STATEMENT
     samples: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
     one_in: int = 0
+    parameters: Parameters = field(default_factory=Parameters)
 
     def compare_feeds(self) -> None:
         rows = {name: pl.concat(parts) for name, parts in self.samples.items()}
@@ -80,7 +82,7 @@ class Coverage:
             agreement.compare_allocations(shared, total, len(sizes), ", ".join(sorted(ldzs)))
 
     def see(self, feed: Feed, rows: pl.DataFrame) -> None:
-        if self.one_in and feed.name in (*METER_LEVEL, *BOUND_THE_YEARS):
+        if self.one_in and feed.name in SAMPLED:
             sample = rows.filter(rows["mpr_id"].hash() % self.one_in == 0) if feed.large else rows
             self.samples.setdefault(feed.name, []).append(sample)
         days = next((rows[name] for name in DATED_BY if name in rows.columns), pl.Series()).drop_nulls()
@@ -207,7 +209,7 @@ def check_folder(
     except InputError as error:
         problems += error.problems
     coverage = coverage or Coverage()
-    coverage.method = methods[0]
+    coverage.method, coverage.parameters = methods[0], parameters
     sizes = (
         file.path.stat().st_size for name in METER_LEVEL for file in folder.files(FEEDS[name]) if file.path.exists()
     )

@@ -12,8 +12,8 @@ from aug_pipeline.synthetic.ledger import Ledger
 from aug_pipeline.synthetic.shippers import SHIPPERS
 from aug_pipeline.synthetic.sites import Sites
 from aug_pipeline.synthetic.timeline import (
-    EXTRACT_END,
     EPOCH,
+    EXTRACT_END,
     GAS_YEARS,
     WORLD_END,
     YEAR,

@@ -114,6 +114,7 @@ def _split_by_ldz(feed: Feed) -> Step:
             shelves.adopt(*shelf)
         shelves.close()
         _account_for(work, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])
+        work.content(NO_AQ_RECORD, shelves.digests[NO_AQ_RECORD])
         if strays := shelves.rows[NO_AQ_RECORD]:
             first = pl.scan_parquet(shelves.files(NO_AQ_RECORD), glob=False).select(pl.min("mpr_id")).collect().item()
             message = f"{strays:,} {feed.name} rows are of meter points with no AQ record (first: MPR_ID {first})."

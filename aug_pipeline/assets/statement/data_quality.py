@@ -1,5 +1,7 @@
 """The step that accounts for every row of every feed."""
 
+from datetime import date
+
 import polars as pl
 
 from aug_pipeline.assets.common import feed_tables as feeds
@@ -7,12 +9,14 @@ from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, 
 from aug_pipeline.assets.common.ledger import QUARANTINE
 from aug_pipeline.assets.common.meter_feeds import annual_quantity, meter_info, meter_reads
 from aug_pipeline.assets.common.preparation import compare_allocations_with_aqs, prepared_meters
+from aug_pipeline.assets.statement.assurance import delivery_checks, unlisted_meters
 from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assurance.coverage import unready_training_years
 from aug_pipeline.engine.step import Step, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.method.hints import warn_of_jumps
 from aug_pipeline.method.primes import check_primes_are_listed
-from aug_pipeline.problems import notice
+from aug_pipeline.problems import notice, report
 from aug_pipeline.reports.statement import lists
 
 FEED_STEPS = (
@@ -25,8 +29,8 @@ FEED_STEPS = (
 
 @step(
     "statement",
-    needs=(*FEED_STEPS, prepared_meters, meter_consumption),
-    parameters=("ldzs", "quarantine"),
+    needs=(*FEED_STEPS, prepared_meters, meter_consumption, delivery_checks, unlisted_meters),
+    parameters=("ldzs", "quarantine", "training_years", "delivery"),
     audit=True,
     checks={
         **ROWS_CHECK,
@@ -44,6 +48,7 @@ def data_quality(work: Work) -> None:
 
     work.save(gather_quarantine(work, account, lists.QUARANTINE), QUARANTINE)
     _report_hints(work)
+    _report_training_years(work)
     compare_allocations_with_aqs(work)
     check_primes_are_listed(work.read(feeds.subs), work.read(feeds.primes))
     large_eucs = work.read(meter_consumption, "large_eucs").sort("formula_year").unique("mpr_id", keep="last")
@@ -51,6 +56,15 @@ def data_quality(work: Work) -> None:
     work.save(unexplained.sort("mpr_id"), "unexplained_eucs")
     finding = f"{unexplained.height:,} small meters have a larger site's EUC and are not in MMSPS; no figure changes"
     work.check("small_meters_with_large_eucs_are_explained", unexplained.is_empty(), finding)
+
+
+def _report_training_years(work: Work) -> None:
+    years, share = work.parameters.training_years, work.parameters.delivery.unfit_share
+    for place, checked in work.inputs[delivery_checks].items():
+        last_read = date.fromisoformat(checked.provenance.figures["last_read"])
+        cseps, allocation = work.rows_in_scope(feeds.cseps).filter(ldz=str(place)), checked.read("allocation")
+        for finding in unready_training_years(str(place), years, last_read, cseps, allocation, share):
+            report(finding)
 
 
 def _report_hints(work: Work) -> None:

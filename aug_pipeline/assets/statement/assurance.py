@@ -11,6 +11,7 @@ from aug_pipeline.assets.statement.months import ldz_months
 from aug_pipeline.assets.statement.reconciliation import ALLOCATION_FEEDS, allocation_by_day, reconciled_reads
 from aug_pipeline.assets.statement.uig import uig_on
 from aug_pipeline.assurance import coverage, delivery, register
+from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.problems import collected_notices, report
@@ -32,7 +33,15 @@ def _months(work: Work, correction: np.ndarray) -> delivery.Months | None:
 @step(
     "assurance",
     By.LDZ,
-    needs=(prepared_meters, profiles, feeds.cseps, feeds.control_totals, *ALLOCATION_FEEDS, reconciled_reads, ldz_months),
+    needs=(
+        prepared_meters,
+        profiles,
+        feeds.cseps,
+        feeds.control_totals,
+        *ALLOCATION_FEEDS,
+        reconciled_reads,
+        ldz_months,
+    ),
     parameters=("delivery", "uig", "training_years", "metering", "bands", "checks"),
     shows="allocation",
 )
@@ -63,4 +72,19 @@ def delivery_checks(work: Work) -> None:
     reads = coverage.reads_by_month(sample.reads["meter_read_date"], days)
     work.save(coverage.coverage(days, reads, set(small.cseps["formula_year"])), "coverage")
     gap = (pl.col("supplied_kwh") / pl.col("rebuilt_kwh") - 1).abs().filter("is_exact").max()
+    work.figures(last_read=str(sample.reads["meter_read_date"].max() or weather.first_day))
     work.figures(findings=len(found), largest_monthly_gap_share=allocation.select(gap).item())
+
+
+@step("assurance", needs=(meter_reads, delivery_checks), parameters=("delivery",))
+def unlisted_meters(work: Work) -> None:
+    """The gas of meter points that have reads and no AQ record, in the LDZs and months whose meter points neither the
+    rebuilt allocation nor CONTROL_TOTALS vouches for."""
+    findings = (found for result in work.inputs[delivery_checks].values() for found in result.provenance.findings)
+    unvouched = [found.ldz for found in findings if found.code == NOT_VOUCHED_FOR]
+    months = work.read(delivery_checks, "allocation").filter(~pl.col("is_exact"), pl.col("ldz").is_in(unvouched))
+    reads = work.result(meter_reads).scan(f"{BY_LDZ}/{NO_AQ_RECORD}")
+    found = list(register.reads_without_aqs(reads, months, work.parameters.delivery.unfit_share))
+    for finding in found:
+        report(finding)
+    work.figures(findings=len(found))
