@@ -15,10 +15,12 @@ import polars as pl
 
 from aug_pipeline.assurance.days import BAND_OF_PROFILE, Days, divided, runs_of
 from aug_pipeline.problems import Finding
-from aug_pipeline.terms import BANDS, DAYS_PER_YEAR, formula_year
+from aug_pipeline.terms import BANDS, DAYS_PER_YEAR, MONTHS_PER_YEAR, PROFILES, SPLIT_PROFILES, formula_year
 
 STEADY_SHARE_OF_TOLERANCE = 0.4  # a gap that lasts a year is less likely to be chance than one month's
-LEFT_UNEXPLAINED = 0.03  # of the gap, by a pattern that fits
+EXACT, ALIKE = 0.001, 0.03  # of the gap: what a pattern that fits may leave, and how far bands may differ
+LEAST_CSEP_SHARE = 0.03
+UNSPLIT_PROFILE = np.array([PROFILES.index(name[:3] if name in SPLIT_PROFILES else name) for name in PROFILES])
 SLIP_DAYS, LONGEST_LAG_DAYS, FEW_SITES, MANY_CHANGES = 14, 400, 3, 20
 
 
@@ -44,6 +46,9 @@ SCALED = Cause(
     "ALLOCATIONS",
     "Whole EUCs are out by one proportion, as when rows are absent, repeated, in another unit or include UIG",
     "Correct ALLOCATIONS. If they are right, every AQ in ANNUAL_QUANTITY is out by that proportion.",
+)
+AQS_SCALED = Cause(
+    "aqs_scaled", "ANNUAL_QUANTITY", "Every AQ is out by one proportion", "Supply the AQs in force, in kWh.", False
 )
 MISDATED = Cause(
     "allocation_misdated",
@@ -95,8 +100,12 @@ def with_likeliest_cseps(days: Days, candidates: list[np.ndarray]) -> Days:
     return min((replace(days, csep_aq=aq) for aq in candidates), key=unevenness)
 
 
+def _added_up(by_profile: np.ndarray, group: np.ndarray) -> np.ndarray:
+    return np.array([by_profile[each == group].sum(axis=0) for each in range(group.max() + 1)])
+
+
 def _by_band(by_profile: np.ndarray) -> np.ndarray:
-    return np.array([by_profile[band == BAND_OF_PROFILE].sum(axis=0) for band in range(len(BANDS))])
+    return _added_up(by_profile, BAND_OF_PROFILE[: len(by_profile)])
 
 
 @dataclass(frozen=True)
@@ -124,8 +133,9 @@ class Gap:
         days = self.days
         return np.nansum(divided(days.allocated - days.deemed, days.deemed_for_unit_aq)[:, self.on], axis=0)
 
-    def is_explained_by(self, kwh: np.ndarray, within: float = LEFT_UNEXPLAINED) -> bool:
-        return bool(np.abs(self.kwh - np.nan_to_num(kwh)).sum() <= within * np.abs(self.kwh).sum())
+    def is_explained_by(self, kwh: np.ndarray, within: float) -> bool:
+        rounding = (self.deemed > 0).sum() / 2
+        return bool(np.abs(self.kwh - np.nan_to_num(kwh)).sum() <= within * np.abs(self.kwh).sum() + rounding)
 
     def is_one_proportion_each_day(self) -> bool:
         """In every band alike. Meters that are missing at random never take the same share of the largest bands."""
@@ -133,25 +143,31 @@ class Gap:
         overall = divided(self.kwh.sum(axis=0), self.deemed.sum(axis=0))
         has_gas = np.isfinite(share).any(axis=1)
         apart = np.nanmean(np.abs(share - overall)[has_gas], axis=1)
-        return bool(has_gas.sum() > 1 and (apart <= LEFT_UNEXPLAINED * np.nanmean(np.abs(overall))).all())
+        return bool(has_gas.sum() > 1 and (apart <= ALIKE * np.nanmean(np.abs(overall))).all())
 
-    def is_one_proportion_of_each_profile(self) -> bool:
-        """On every day alike, though the AQs change. A band of a few sites says nothing."""
+    def is_one_proportion_of_each_euc(self) -> bool:
+        """On every day alike, though the AQs change. An EUC of a few sites says nothing."""
         days = self.days
-        gap, deemed = (each[:, self.on] for each in (days.allocated - days.deemed, days.deemed))
-        share = np.nan_to_num(divided(gap.sum(axis=1), deemed.sum(axis=1)))
-        is_populous = days.meter_points[:, self.on].max(axis=1) > FEW_SITES
-        return self.is_explained_by(_by_band((share * is_populous)[:, None] * deemed), LEFT_UNEXPLAINED / 100)
+        arrays = days.allocated - days.deemed, days.deemed, days.meter_points
+        gap, deemed, points = (_added_up(each[:, self.on], UNSPLIT_PROFILE) for each in arrays)
+        share = np.nan_to_num(divided(gap.sum(axis=1), deemed.sum(axis=1))) * (points.max(axis=1) > FEW_SITES)
+        return self.is_explained_by(_by_band(share[:, None] * deemed), EXACT)
+
+    def is_one_proportion_of_the_aqs(self) -> bool:
+        of_meters = _by_band((self.days.meter_aq * self.days.deemed_for_unit_aq)[:, self.on])
+        return self.is_explained_by(of_meters * divided(self.kwh.sum(), of_meters.sum()), EXACT)
 
     def is_a_share_of_the_cseps(self) -> bool:
-        """One share in each formula year. With no CSEPS at all, a surplus may be theirs."""
+        """One share in each formula year. Where CSEPS has no homes, a surplus is taken to be theirs if it is as large
+        as they usually are, or changes only in April."""
         days = self.days
-        if not days.csep_aq.any():
-            return False
         cseps = _by_band((days.csep_aq * days.deemed_for_unit_aq)[:, self.on])
         year = days.dates.to_frame().select(formula_year(pl.col("gas_day")).rle_id()).to_series().to_numpy()[self.on]
+        if not cseps[0].any() and self.kwh[0].sum() > 0:
+            changes = np.abs(np.diff(self.aq))[np.diff(year) == 0]
+            return self.kwh.sum() > LEAST_CSEP_SHARE * self.deemed.sum() or changes.max() < EXACT * self.aq.mean()
         share = divided(np.bincount(year, self.kwh.sum(axis=0)), np.bincount(year, cseps.sum(axis=0)))
-        return self.is_explained_by(share[year] * cseps) and not self.kwh[cseps.sum(axis=1) == 0].round(-1).any()
+        return self.is_explained_by(share[year] * cseps, EXACT)
 
     def is_unsteady(self) -> bool:
         """Whether the missing AQ changes on most days."""
@@ -191,8 +207,10 @@ class Gap:
         days = self.days
         if len(self.on) <= SLIP_DAYS:
             return FACTORS if self.has_odd_factors() else SLIP
+        if days.csep_aq.any() and self.is_one_proportion_of_the_aqs():
+            return AQS_SCALED
         alp = days.profiles.by_day("alp")[0, 1:][self.on]
-        if self.is_one_proportion_each_day() or self.is_one_proportion_of_each_profile():
+        if self.is_one_proportion_each_day() or self.is_one_proportion_of_each_euc():
             # A year's ALPs average 1, so a common error in them shows.
             share, years = self.kwh.sum() / self.deemed.sum(), len(alp) // DAYS_PER_YEAR
             off = alp[: years * DAYS_PER_YEAR].mean() * (1 + share) - 1 if years else share
@@ -205,7 +223,7 @@ class Gap:
             return STARTS_AND_ENDS
         if np.abs(self.kwh[:2]).sum() < np.abs(self.kwh).sum() / 10:
             return SITES
-        return CSEPS if not days.csep_aq.any() and self.kwh.sum() > 0 else METERS
+        return METERS
 
 
 def days_out_of_tolerance(days: Days) -> np.ndarray:
@@ -216,7 +234,7 @@ def days_out_of_tolerance(days: Days) -> np.ndarray:
     beyond_rounding = np.sign(gap) * (np.abs(gap) - rounding).clip(0)
     is_out = days.by_month(np.abs(beyond_rounding)) > tolerance * days.by_month(rebuilt)
     steady = STEADY_SHARE_OF_TOLERANCE * tolerance
-    year = np.ones(min(12, len(is_out)))
+    year = np.ones(min(MONTHS_PER_YEAR, len(is_out)))
     lasting, whole = (np.convolve(days.by_month(each), year, "valid") for each in (beyond_rounding, rebuilt))
     is_out |= np.convolve(np.abs(lasting) > steady * whole, year) > 0
     is_out_that_day = is_out[days.month] & (np.abs(beyond_rounding) > steady / 2 * rebuilt)

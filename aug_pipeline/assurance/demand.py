@@ -11,6 +11,7 @@ from aug_pipeline.terms import DAYS_PER_YEAR, WINTER_MONTHS, formula_year
 
 USUAL_OVER_DAYS, SPREAD_OVER_DAYS = 29, 91
 LEAST_ODD_SHARE, ODD_SPREADS = 0.15, 8.0  # real days' UIG has been beyond 10% of demand
+UNUSUAL_DAY, TIMES_AN_UNUSUAL_DAY = 0.95, 6.0  # a quantile, and a multiple of it
 MOST_USUAL_UIG = 0.5  # of the allocation
 SPREAD_OF_MEDIAN_DEVIATION = 1.4826
 USUAL_RESPONSE, STANDARD_ERRORS, FEWEST_DAYS = (0.4, 2.0), 4.0, 120
@@ -21,22 +22,25 @@ USUAL_CV = (37.5, 43.0)  # MJ/m³: the range of Britain's gas
 def odd_days(days: Days, is_explained: np.ndarray) -> Iterator[Finding]:
     """Name days whose demand is far outside its relation to the factors on the days around. Where the allocation has
     been rebuilt, only UIG can be at fault."""
-    base = np.where(is_explained, np.fmin(days.supplied, days.rebuilt), days.rebuilt)
+    base = np.where(is_explained, np.fmax(days.supplied, days.rebuilt), days.rebuilt)
     ratio = divided(np.where(days.is_exact, base, days.supplied) + days.uig, base)
     usual = rolling_median(ratio, USUAL_OVER_DAYS)
     usual = np.where(days.is_exact & ~is_explained, usual.clip(1 - MOST_USUAL_UIG, 1 + MOST_USUAL_UIG), usual)
-    spread = SPREAD_OF_MEDIAN_DEVIATION * rolling_median(np.abs(ratio - usual), SPREAD_OVER_DAYS)
-    spread = np.where(days.is_exact, spread.clip(0, MOST_USUAL_UIG / ODD_SPREADS), spread)
-    is_odd = days.is_reported & (
-        np.abs(ratio - usual) > np.maximum(LEAST_ODD_SHARE * np.abs(usual), ODD_SPREADS * spread)
-    )
+    apart = np.abs(ratio - usual)
+    if not np.isfinite(apart).any():
+        return
+    nearby = ODD_SPREADS * SPREAD_OF_MEDIAN_DEVIATION * rolling_median(apart, SPREAD_OVER_DAYS)
+    # Before 2017 the allocation follows true demand, and where a few sites dominate, that has wild days of its own.
+    overall = divided(TIMES_AN_UNUSUAL_DAY * np.nanquantile(apart * base, UNUSUAL_DAY), base)
+    allowed = np.where(days.is_exact, nearby.clip(0, MOST_USUAL_UIG), np.maximum(nearby, overall))
+    is_odd = days.is_reported & (apart > np.maximum(LEAST_ODD_SHARE * np.abs(usual), allowed))
     excess = (ratio - usual) * base
     for feed, on in {"UIG": is_odd & days.is_exact, "ALLOCATIONS": is_odd & ~days.is_exact}.items():
         if on.any():
             worst = np.abs(np.where(on, excess, 0)).argmax()
             seen = (
                 f"{feed} puts demand far from what the weather explains, on {on.sum():,} of the days. On "
-                f"{days.date(worst):%d/%m/%Y} it is {excess[worst]:+,.0f} kWh from the usual {usual[worst] * base[worst]:,.0f}."
+                f"{days.date(worst):%d/%m/%Y} it is {excess[worst]:+,.0f} kWh out."
             )
             fix = "Check those days' figures and their unit. If they are right, check FACTORS on those days."
             yield days.finding("odd_days", feed, seen, fix, on, excess)
@@ -74,18 +78,16 @@ def _standing_still(series: np.ndarray, usual_change: np.ndarray | float, least_
 
 def placeholders(days: Days) -> Iterator[Finding]:
     """Name figures that repeat, or are next to nothing, for days on end. They are sized against the days around."""
+    has_gas = days.supplied > days.rebuilt / 2
     for feed, series, counts in (
         ("UIG", days.uig, days.is_exact & (np.nansum(np.abs(days.uig)) > 0)),
-        ("ALLOCATIONS", days.supplied, days.is_reported & ~days.is_exact),
+        ("ALLOCATIONS", days.supplied, days.is_reported & ~days.is_exact & has_gas),
     ):
         share = np.where(counts, divided(series, days.rebuilt), np.nan)
-        if np.isfinite(share).sum() < STILL_DAYS:
+        if np.isfinite(np.diff(share)).sum() < STILL_DAYS:
             continue
-        usual_change = np.nanquantile(np.abs(np.diff(share)), 0.75) * days.rebuilt
+        usual_change = np.nanquantile(np.abs(np.diff(share)), 0.75) * days.rebuilt if feed == "UIG" else 0.0
         on = _standing_still(np.where(counts, series, np.nan), usual_change, STILL_DAYS)
-        on &= ~_standing_still(
-            days.rebuilt, days.rebuilt / DAYS_PER_YEAR, 2
-        )  # nor should it move, if the factors do not
         if on.any() and len(others := np.flatnonzero(~on & np.isfinite(share))):
             around = rolling_median(np.where(on, np.nan, share), USUAL_OVER_DAYS)[others]
             effect = series - np.interp(np.arange(len(on)), others, around) * days.rebuilt

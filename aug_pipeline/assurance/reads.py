@@ -102,25 +102,23 @@ def volumes_against_indexes(pairs: pl.DataFrame, days: Days, standard_factor: fl
 
 
 def idle_meters(pairs: pl.DataFrame, days: Days) -> Iterator[Finding]:
-    """Name a time when over twice the usual share of homes' meters stood still, though they move at other times."""
-    pairs = pairs.filter("is_actual", (pl.col("by_index") > 0).any().over("mpr_id"))
+    """Name homes' meters that stopped for good, if they take the share that is idle to over twice the usual. One that
+    starts again has caught up, so its gas is not lost."""
+    moves = pl.col("by_index") > 0
+    pairs = pairs.filter("is_actual", moves.any().over("mpr_id"))
     if pairs["mpr_id"].n_unique() < FEWEST_METERS:
         return
-    running = _running(days.rebuilt)
-    expected = pairs["aq"].to_numpy() * (
-        running[pairs["through"].to_numpy() + 1] - running[pairs["after"].to_numpy() + 1]
-    )
-    share = _share_of_gas(pairs, expected * (pairs["by_index"] == 0).to_numpy(), expected, days)
-    usual, read = np.median(share[days.is_reported]), _share_of_gas(pairs, expected, expected, days) > 0
-    meters = np.cumsum(
-        np.bincount(pairs["after"] + 1, minlength=len(running))
-        - np.bincount(pairs["through"] + 1, minlength=len(running))
-    )
-    chance = STANDARD_ERRORS * np.sqrt(2 * (usual + LEAST_EXTRA_IDLE) / meters[:-1].clip(1))
+    idle, stopped = pairs.select(idle=~moves, stopped=moves.cum_sum(reverse=True).over("mpr_id") == 0)
+    running, after, through = _running(days.rebuilt), pairs["after"].to_numpy() + 1, pairs["through"].to_numpy() + 1
+    expected = pairs["aq"].to_numpy() * (running[through] - running[after])
+    usual = np.median(_share_of_gas(pairs, expected * idle.to_numpy(), expected, days)[days.is_reported])
+    share = _share_of_gas(pairs, expected * stopped.to_numpy(), expected, days)
+    meters = np.cumsum(np.bincount(after, minlength=len(running)) - np.bincount(through, minlength=len(running)))[:-1]
+    chance = STANDARD_ERRORS * np.sqrt(2 * (usual + LEAST_EXTRA_IDLE) / meters.clip(1))
     is_heating = days.rebuilt > np.median(days.rebuilt)  # a home that only heats is idle all summer
-    if (on := days.is_reported & read & is_heating & (share > 2 * usual + np.maximum(LEAST_EXTRA_IDLE, chance))).any():
-        seen = f"up to {share[on].max():.1%} of homes' meters did not advance, where {usual:.1%} is usual."
-        fix = "Check that the last read has not been repeated in place of a missing one."
+    if (on := days.is_reported & is_heating & (share > 2 * usual + np.maximum(LEAST_EXTRA_IDLE, chance))).any():
+        seen = f"up to {share[on].max():.1%} of homes' meters have stopped advancing, where {usual:.1%} is usual."
+        fix = "Check that the last read has not been repeated in place of missing ones."
         yield days.finding("reads_stand_still", "METER_READS", seen, fix, on, (share - usual) * _homes_kwh(days))
 
 

@@ -110,3 +110,17 @@ def test_an_imperial_meter_and_a_sites_own_factor_are_used():
 def test_an_empty_home_is_not_taken_for_a_meter_in_the_wrong_units():
     assert reconcile(meter(steady(), (Aq(10 * AQ / 2),), [Asset(units=1)])).units() == ALL_READ
     assert reconcile(meter(steady(rate=0.5), (Aq(10 * AQ / 6),), [Asset(units=1)])).units()[0] == approx(YEAR / 6)
+
+
+@pytest.mark.parametrize(("times", "counted"), [(1.004, 1), (1.02, 1.02), (0.9, 0.9), (2.4, 2.4), (1 / 0.0283168, 1)])
+@pytest.mark.parametrize("recorded", [1.02264, 1.2])
+def test_a_larger_sites_steady_volumes_are_followed_unless_they_are_only_in_other_units(times, counted, recorded):
+    reads = steady(rate=300, turn=10**7, volume=146 * 300 * recorded * times)
+    found = reconcile(meter(reads, (Aq(100 * AQ * counted, "04B"),), [Asset(dials=7, units=1, factor=recorded)]))
+    assert found.units()[0] == approx(100 * YEAR * counted * recorded / 1.02264)
+
+
+def test_volumes_are_not_followed_at_a_home_or_where_they_are_unsteady():
+    assert reconcile(meter(steady(volume=146 * 3 * 1.3))).units() == ALL_READ
+    reads = [read._replace(volume=43_800 * (1.2 + n % 3 / 4)) for n, read in enumerate(steady(rate=300, turn=10**7))]
+    assert reconcile(meter(reads, (Aq(100 * AQ, "04B"),), [Asset(dials=7)])).units()[0] == approx(100 * YEAR)
