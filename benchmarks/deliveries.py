@@ -113,6 +113,8 @@ def meter_spoils() -> Iterator[Spoil]:
             yield Spoil(f"shifted {days} days", (feed,), shifted(days))
     yield Spoil("all rows dropped", ("NEW_LOST_SITES",), dropped(EVERYWHERE))
     aqs, reads, index = ("ANNUAL_QUANTITY",), ("METER_READS",), "METER_READ_VAL"
+    is_large = (pl.max("AQ").over("MPR_ID") > 1e6) & of_meters(0.3)
+    yield Spoil("large sites that are not allocated", (*aqs, *reads), repeated(is_large, pl.col("MPR_ID") + 5 * 10**11))
     for times in (1.02, 0.5):
         yield Spoil(f"AQ times {times}", aqs, scaled(times, "AQ"))
     yield Spoil("1% of meters marked DM", aqs, changed(pl.lit("D").alias("SITE_TYPE_FLAG"), of_meters(0.01)))
@@ -159,13 +161,6 @@ def daily_spoils() -> Iterator[Spoil]:
         "a week repeated under another EUC", allocations, repeated(in_days(*allocations, 60, 7) & is_homes, other_code)
     )
     yield Spoil("one EUC dropped", allocations, dropped(pl.col("EUC").str.ends_with("03B")))
-    is_large = pl.col("EUC").str.ends_with("04B") & in_days(*allocations, 364, 365)
-    three_sites = changed((pl.col("ALLOCATED_ENERGY") - 3_000_000 / 365).clip(0), is_large)
-    yield Spoil(
-        "three sites no longer allocated",
-        ("ANNUAL_QUANTITY", *allocations),
-        lambda rows: rows if "AQ" in rows.columns else three_sites(rows),
-    )
     for column, times in (("DAF", -1), ("DAF", 2), ("EWCF", 0), ("ALP", 1.05), ("CV", 1.01), ("CV", 0.9)):
         yield Spoil(f"{column} times {times}", factors, scaled(times, column))
     for days in (1, 30, 365):
@@ -239,7 +234,8 @@ def spoilt_deliveries(scenario: str, given: argparse.Namespace, root: Path) -> I
         if abs(move) > MATERIAL_MOVE:
             material, caught = material + 1, caught + bool(named)
             told = told if named else f"**Missed.** {told}"
-        yield f"| {how.feeds[0]} | {how.name} | {move:+,.0%} | {told} | {f'{sized / true:.2f}' if sized and true else ''} |"
+        ratio = f"{sized / true:.2f}" if sized and true else ""
+        yield f"| {how.feeds[0]} | {how.name} | {move:+,.0%} | {told} | {ratio} |"
     yield f"\n{caught} of the {material} that were refused or moved UG by over {MATERIAL_MOVE:.0%} were caught."
 
 

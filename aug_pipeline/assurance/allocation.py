@@ -91,10 +91,10 @@ METERS = Cause(
 
 
 def with_likeliest_cseps(days: Days, candidates: list[np.ndarray]) -> Days:
-    """CSEPs are known only each April, so take the course between them that leaves the gap changing least."""
+    """CSEPs are known only each April, so take the course between them that leaves the homes' gap steadiest."""
 
     def unevenness(each: Days) -> float:
-        gap = divided(each.supplied, each.rebuilt)[each.is_exact]
+        gap = divided(*(_by_band(kwh)[0] for kwh in (each.allocated, each.deemed)))[each.is_exact]
         return float(np.nansum(np.abs(np.diff(gap)))) if len(gap) > 1 else 0.0
 
     return min((replace(days, csep_aq=aq) for aq in candidates), key=unevenness)
@@ -180,10 +180,8 @@ class Gap:
         return len(steps) > MANY_CHANGES and np.sort(steps)[:-FEW_SITES].sum() > np.abs(self.aq).mean() / 2
 
     def has_misdated_allocation(self) -> bool:
-        """Whether the allocation stands still or, at its best lag, matches better with the AQs lagged too."""
+        """Whether the allocation, at its best lag, matches better with the AQs lagged too."""
         days, supplied = self.days, self.allocated.sum(axis=0)
-        if (np.diff(supplied) == 0).mean() > 1 / 2:
-            return True
 
         def misfit(lag: int, aq_lag: int) -> float:
             on = self.on[(self.on >= lag) & (self.on - lag < len(days.dates))]
@@ -205,6 +203,8 @@ class Gap:
 
     def cause(self) -> Cause:
         days = self.days
+        if (days.supplied[self.on] == days.supplied[self.on - 1]).mean() > 1 / 2:
+            return MISDATED
         if len(self.on) <= SLIP_DAYS:
             return FACTORS if self.has_odd_factors() else SLIP
         if days.csep_aq.any() and self.is_one_proportion_of_the_aqs():

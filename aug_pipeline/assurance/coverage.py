@@ -103,8 +103,8 @@ def unready_training_years(
     allocation: pl.DataFrame,
     share: float,
 ) -> Iterator[Finding]:
-    """The published method needs reads and CSEPS from the year after each training year. `allocation` has each `month`'s
-    `supplied_kwh`, of which an effect may be up to `share`."""
+    """The published method needs reads and CSEPS from the year after each training year. `allocation` has each
+    `month`'s `supplied_kwh`, of which an effect may be up to `share`."""
     for year in training_years:
         place = ldz, first_day(year), last_day(year)
         if last_read <= last_day(year):

@@ -74,7 +74,7 @@ def findings_by_day(days: Days, feeds: SmallFeeds) -> Iterator[Finding]:
     """The tests that need no reads."""
     is_explained = np.zeros(len(days.dates), bool)
     for finding, on in allocation.against_rebuilt_allocation(days):
-        is_explained |= on
+        is_explained |= on & bool(finding.makes_unfit)
         yield finding
     totals = register.control_totals_by_day(days, feeds.control_totals)
     yield from register.against_control_totals(days, totals, is_explained)

@@ -7,7 +7,7 @@ import polars as pl
 
 from aug_pipeline.assurance.days import Days, divided, rolling_median, runs_of
 from aug_pipeline.problems import Finding
-from aug_pipeline.terms import DAYS_PER_YEAR, WINTER_MONTHS, formula_year
+from aug_pipeline.terms import WINTER_MONTHS, formula_year
 
 USUAL_OVER_DAYS, SPREAD_OVER_DAYS = 29, 91
 LEAST_ODD_SHARE, ODD_SPREADS = 0.15, 8.0  # real days' UIG has been beyond 10% of demand
@@ -16,16 +16,16 @@ MOST_USUAL_UIG = 0.5  # of the allocation
 SPREAD_OF_MEDIAN_DEVIATION = 1.4826
 USUAL_RESPONSE, STANDARD_ERRORS, FEWEST_DAYS = (0.4, 2.0), 4.0, 120
 STILL_DAYS, STILL_SHARE, STILL_WEATHER_DAYS = 4, 0.01, 10
-USUAL_CV = (37.5, 43.0)  # MJ/m³: the range of Britain's gas
+USUAL_CV, TYPICAL_CV = (37.5, 43.0), 39.5  # MJ/m³: the range of Britain's gas
 
 
 def odd_days(days: Days, is_explained: np.ndarray) -> Iterator[Finding]:
     """Name days whose demand is far outside its relation to the factors on the days around. Where the allocation has
-    been rebuilt, only UIG can be at fault."""
-    base = np.where(is_explained, np.fmax(days.supplied, days.rebuilt), days.rebuilt)
+    been rebuilt, only UIG can be at fault. Days that another finding `is_explained` on are left out."""
+    base = np.where(is_explained, np.nan, days.rebuilt)
     ratio = divided(np.where(days.is_exact, base, days.supplied) + days.uig, base)
     usual = rolling_median(ratio, USUAL_OVER_DAYS)
-    usual = np.where(days.is_exact & ~is_explained, usual.clip(1 - MOST_USUAL_UIG, 1 + MOST_USUAL_UIG), usual)
+    usual = np.where(days.is_exact, usual.clip(1 - MOST_USUAL_UIG, 1 + MOST_USUAL_UIG), usual)
     apart = np.abs(ratio - usual)
     if not np.isfinite(apart).any():
         return
@@ -77,7 +77,7 @@ def _standing_still(series: np.ndarray, usual_change: np.ndarray | float, least_
 
 
 def placeholders(days: Days) -> Iterator[Finding]:
-    """Name figures that repeat, or are next to nothing, for days on end. They are sized against the days around."""
+    """Name figures that repeat, or are next to nothing, for days on end. A short run is sized by the days around."""
     has_gas = days.supplied > days.rebuilt / 2
     for feed, series, counts in (
         ("UIG", days.uig, days.is_exact & (np.nansum(np.abs(days.uig)) > 0)),
@@ -88,15 +88,17 @@ def placeholders(days: Days) -> Iterator[Finding]:
             continue
         usual_change = np.nanquantile(np.abs(np.diff(share)), 0.75) * days.rebuilt if feed == "UIG" else 0.0
         on = _standing_still(np.where(counts, series, np.nan), usual_change, STILL_DAYS)
-        if on.any() and len(others := np.flatnonzero(~on & np.isfinite(share))):
-            around = rolling_median(np.where(on, np.nan, share), USUAL_OVER_DAYS)[others]
-            effect = series - np.interp(np.arange(len(on)), others, around) * days.rebuilt
-            doubt = np.where(on, np.maximum(np.abs(effect), np.std(share[others]) * days.rebuilt), 0)
-            seen = f"{feed} stands still on {on.sum():,} of the days, as a placeholder or a wrong unit would."
-            fix = "Ask for the true figures of those days."
-            yield days.finding("stands_still", feed, seen, fix, on, effect, makes_unfit=days.is_material(doubt))
-        elif on.any():
-            yield days.finding("stands_still", feed, f"{feed} stands still.", "Ask for the true figures.", on, None)
+        if not on.any():
+            continue
+        seen = f"{feed} stands still on {on.sum():,} of the days, as a placeholder or a wrong unit would."
+        fix, others = "Ask for the true figures of those days.", np.flatnonzero(~on & np.isfinite(share))
+        if not len(others) or max(run.stop - run.start for run in runs_of(on)) > USUAL_OVER_DAYS:
+            yield days.finding("stands_still", feed, seen, fix, on, None)
+            continue
+        around = rolling_median(np.where(on, np.nan, share), USUAL_OVER_DAYS)[others]
+        effect = series - np.interp(np.arange(len(on)), others, around) * days.rebuilt
+        doubt = np.maximum(np.abs(effect), np.std(share[others] - around) * days.rebuilt)
+        yield days.finding("stands_still", feed, seen, fix, on, effect, days.is_material(np.where(on, doubt, 0)))
 
 
 def unlikely_factors(days: Days) -> Iterator[Finding]:
@@ -110,5 +112,5 @@ def unlikely_factors(days: Days) -> Iterator[Finding]:
     cv = divided(days.profiles.by_day("waalp")[0, 1:], days.profiles.by_day("vol_waalp")[0, 1:])
     if (on := days.is_reported & ((cv < USUAL_CV[0]) | (cv > USUAL_CV[1]))).any():
         seen = f"the CV is about {np.median(cv[on]):.1f} MJ/m³, where gas here has {USUAL_CV[0]} to {USUAL_CV[1]}."
-        effect = (1 - cv / (np.median(cv[~on]) if (~on).any() else np.mean(USUAL_CV))) * days.rebuilt
+        effect = (1 - cv / TYPICAL_CV) * days.rebuilt
         yield days.finding("unlikely_cv", "FACTORS", seen, "Supply the gross CV, in MJ/m³.", on, effect)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from aug_pipeline.assurance.days import Days, day_numbers
+from aug_pipeline.assurance.days import Days, day_numbers, divided
 from aug_pipeline.problems import Finding
 
-FEWEST_MONTHS, SHORTEST_RUN_MONTHS = 12, 3
+FEWEST_MONTHS, SHORTEST_RUN_MONTHS, FEWEST_DAYS, STANDARD_ERRORS = 12, 3, 25, 5.0
 LEAST_GAIN, FOR_A_PART_OF_THE_PERIOD = 12.0, 8.0  # in squared standard errors
 USUAL_SHARE_OF_UIG = (-0.06, 0.15)  # fills and the fitted factor miss a little of any change in use
 LEAST_SHARE_OF_AN_ERROR, MOST_MONTHS = 0.4, 0.8
@@ -54,6 +54,25 @@ def _on_days(days: Days, months: pl.Series) -> np.ndarray:
     return np.isin(days.month, days.month[day_numbers(months, days.profiles)]) & days.is_reported
 
 
+def _has_daily_swings_times(times: float, on: np.ndarray, days: Days) -> bool:
+    """Whether UIG answers the weather from day to day about `times` as strongly as in the same months of other years.
+    A few months of wrong UIG can pass for a shift, but an offtake error leaves this response as it was."""
+    month = days.dates.dt.month().to_numpy()
+    swing, weather = (
+        np.diff(each, prepend=np.nan) for each in (divided(days.uig, days.rebuilt), days.weather_correction[0])
+    )
+    slopes = []
+    for own in (on, np.isin(month, month[on]) & days.is_exact & ~on):
+        x, y = (each[own & np.isfinite(swing + weather)] for each in (weather, swing))
+        if len(x) < FEWEST_DAYS or not x.any():
+            return False
+        slope = x @ y / (x @ x)
+        slopes.append((slope, np.linalg.norm(x * (y - slope * x)) / (x @ x)))
+    (seen, error), (usual, usual_error) = slopes
+    is_apart = abs(seen - usual) > max(STANDARD_ERRORS * np.hypot(error, usual_error), abs(usual) / 2)
+    return bool(is_apart and abs(seen - times * usual) < abs(seen - usual) / 2)
+
+
 def against_the_reads(months: pl.DataFrame, days: Days, correction: np.ndarray) -> Iterator[Finding]:
     """`months` has each whole `month`'s `allocation_kwh`, `uig_kwh`, `correction_kwh` and unsmoothed `ug_kwh`, and its
     row of the `covariance` of UG's share when all is well. `correction` is by day."""
@@ -68,13 +87,13 @@ def against_the_reads(months: pl.DataFrame, days: Days, correction: np.ndarray) 
     runs = (first[:, None] <= np.arange(months.height)) & (np.arange(months.height) <= last[:, None])
     shifts = runs @ whiten.T
 
-    long_runs = runs[last - first + 1 >= SHORTEST_RUN_MONTHS]
-    patterns = (long_runs * uig.to_numpy()) @ whiten.T
-    best = _best(ug, patterns, FOR_A_PART_OF_THE_PERIOD * ~long_runs.all(axis=1))
-    own = patterns[best.row]
+    patterns = (runs * uig.to_numpy()) @ whiten.T
+    best = _best(ug, patterns, FOR_A_PART_OF_THE_PERIOD * ~runs.all(axis=1))
+    own, on = patterns[best.row], _on_days(days, months["month"].filter(runs[best.row])) & days.is_exact
     gain = best.gain + _gain_of_shifts(_without(own, ug), _without(own, shifts), 1) - _gain_of_shifts(ug, shifts, 2)
-    on = _on_days(days, months["month"].filter(long_runs[best.row])) & days.is_exact
-    if gain > LEAST_GAIN and not USUAL_SHARE_OF_UIG[0] <= best.size <= USUAL_SHARE_OF_UIG[1] and on.any():
+    is_unusual = on.any() and best.gain > LEAST_GAIN and not USUAL_SHARE_OF_UIG[0] <= best.size <= USUAL_SHARE_OF_UIG[1]
+    beats_shifts = gain > LEAST_GAIN and runs[best.row].sum() >= SHORTEST_RUN_MONTHS
+    if is_unusual and (beats_shifts or _has_daily_swings_times(1 / (1 - best.size), on, days)):
         slope = 1 - best.size
         seen = (
             f"consumption less ALLOCATIONS moves {slope:z,.3g} times UIG from month to month, where about 1 is usual."
@@ -89,13 +108,13 @@ def against_the_reads(months: pl.DataFrame, days: Days, correction: np.ndarray) 
     is_clear = best.gain > max(2 * LEAST_GAIN, _best(ug, shifts).gain - LEAST_GAIN / 2)
     if is_clear and abs(best.size) > LEAST_SHARE_OF_AN_ERROR and (on := (correction != 0) & days.is_reported).any():
         seen = f"UG moves {best.size:.2f} times the corrections for known meter errors, which should leave it level."
-        fix = "Check each error's DIRECTION, its ENERGY_KWH and its dates, and that the allocation is not corrected already."
+        fix = "Check each error's DIRECTION, ENERGY_KWH and dates, and that the allocation is not yet corrected."
         yield days.finding("meter_errors_not_borne_out", "METER_ERRORS", seen, fix, on, best.size * correction)
 
 
 def impossible_level(months: pl.DataFrame, days: Days, highest_share: float) -> Iterator[Finding]:
-    """Name the reads if UG is surely below zero, or above `highest_share`, in most months. The allocation has passed its
-    own tests by now. `months` are those reported, with `total_ug_kwh` and its `margin_kwh`."""
+    """Name the reads if UG is surely below zero, or above `highest_share`, in most months. The other feeds have
+    passed their tests by now. `months` are those reported, with `total_ug_kwh` and its `margin_kwh`."""
     ug, margin, allocation = pl.col("total_ug_kwh"), pl.col("margin_kwh"), pl.col("allocation_kwh")
     months = months.drop_nulls("total_ug_kwh")
     if months.height < FEWEST_MONTHS:

@@ -175,9 +175,9 @@ def converters(sites: pl.DataFrame, days: Days) -> Iterator[Finding]:
     for site in sites.sort(-pl.col("kwh").abs(), "mpr_id").head(MOST_SITES_LISTED).iter_rows(named=True):
         yield Finding(
             "converter_site",
-            f"At MPR_ID {site['mpr_id']} in {days.ldz}, METERED_VOL is steadily {site['times']:.3f} times what the index "
-            f"and the recorded correction factor give. METERED_VOL is used, which adds {site['kwh'] / KWH_PER_GWH:z,.3f} "
-            "GWh to consumption.",
+            f"At MPR_ID {site['mpr_id']} in {days.ldz}, METERED_VOL is {site['times']:.3f} times what the index "
+            f"and the recorded correction factor give. METERED_VOL is used, which adds "
+            f"{site['kwh'] / KWH_PER_GWH:z,.3f} GWh to consumption.",
             "Confirm that the site has a converter, or correct its CORRECTION_FACTOR.",
             "METER_INFO",
             days.ldz,

@@ -145,7 +145,7 @@ def reads_without_aqs(reads: pl.LazyFrame, allocation: pl.DataFrame, unfit_share
         ldzs = allocation["ldz"].unique()
         yield Finding(
             "reads_without_aqs",
-            f"METER_READS has gas of meter points that ANNUAL_QUANTITY lacks: up to {worst:.2%} of a year's allocation.",
+            f"METER_READS has meter points that ANNUAL_QUANTITY lacks, with up to {worst:.2%} of a year's gas.",
             "Ask for their AQ records. If they are daily metered or outside the run, remove their reads.",
             "ANNUAL_QUANTITY",
             ldzs[0] if len(ldzs) == 1 else None,

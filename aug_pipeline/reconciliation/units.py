@@ -41,8 +41,8 @@ class _Reads(NamedTuple):
 
 class _Evidence(NamedTuple):
     """Statistics of each run, from its `pairs` of reads whose index did not fall. A rate is units of the index for each
-    expected cubic metre, and `ratio` is the median metered volume for each unit. `steady_ratio` is the mean of the pairs
-    near that, if most are. Any may be NaN."""
+    expected cubic metre, and `ratio` is the median metered volume for each unit. `steady_ratio` is the mean of the
+    pairs near that, if most are. Any may be NaN."""
 
     pairs: np.ndarray
     moved: np.ndarray

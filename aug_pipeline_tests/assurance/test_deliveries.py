@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from aug_pipeline.assurance import monthly_ug, register
-from aug_pipeline.assurance.days import Days
 from aug_pipeline.assurance.coverage import unready_training_years
+from aug_pipeline.assurance.days import Days
 from aug_pipeline.assurance.sampled import findings_in_sample
 from aug_pipeline.feeds import read_feed
 from aug_pipeline.feeds.models.catalogue import FEEDS_OF, MONTHLY
@@ -22,7 +22,7 @@ from aug_pipeline_tests.method.frames import DEFAULTS, flat_profiles
 from aug_pipeline_tests.method.meters import Aq, Meter, feeds
 
 DAY, ENERGY, UIG = pl.col("gas_day"), pl.col("allocated_energy"), pl.col("uig_energy")
-A_WINTER_DAY = DAY == date(2024, 1, 15)
+A_WINTER_DAY = date(2024, 1, 15) == DAY
 SOME_METERS = pl.col("mpr_id").hash(1) % 50 == 0
 METER_FEEDS = "ANNUAL_QUANTITY", "METER_READS", "METER_INFO"
 
@@ -153,7 +153,7 @@ def test_meters_that_nothing_vouches_for_are_said_to_be_so_and_stay_fit(before_2
 
 def test_before_2017_demand_shows_a_wrong_sign_and_a_wrong_day(before_2017):
     assert unfit(before_2017, FACTORS=times(pl.col("daf"), -1)) == [("demand_ignores_weather", "FACTORS")]
-    wrong = times(ENERGY, 3, DAY == date(2012, 1, 15))
+    wrong = times(ENERGY, 3, date(2012, 1, 15) == DAY)
     assert unfit(before_2017, ALLOCATIONS=wrong) == [("odd_days", "ALLOCATIONS")]
 
 
@@ -176,7 +176,8 @@ def test_the_order_of_rows_changes_nothing(today):
 def test_aug_check_and_aug_monthly_name_missing_meters(today, folder, tmp_path):
     edit(folder / "ANNUAL_QUANTITY.csv", lambda rows: rows.filter(pl.col("MPR_ID").hash(1) % 50 != 0))
     assert "more than what the AQs and FACTORS give" in aug("check", folder).stderr
-    assert aug("monthly", "--strict", "--input", folder, "--home", tmp_path, "--out", tmp_path / "out").exit_code == 1
+    run = aug("monthly", "--strict", "--input", folder, "--home", tmp_path, "--out", tmp_path / "out")
+    assert run.exit_code == 1 and "not fit to publish" in run.stderr, run.stderr
     (written,) = (tmp_path / "out").rglob("findings.csv")
     assert pl.read_csv(written).select("code", "feed", "makes_unfit").row(0) == (
         "meters_do_not_match",
