@@ -15,7 +15,7 @@ import polars as pl
 from aug_pipeline.assurance.days import Days, day_numbers, divided
 from aug_pipeline.problems import Finding
 
-FEWEST_MONTHS, SHORTEST_RUN_MONTHS, FEWEST_DAYS, STANDARD_ERRORS = 12, 3, 25, 5.0
+FEWEST_MONTHS, SHORTEST_RUN_MONTHS, FEWEST_DAYS, STANDARD_ERRORS = 12, 3, 25, 4.0
 LEAST_GAIN, FOR_A_PART_OF_THE_PERIOD = 12.0, 8.0  # in squared standard errors
 USUAL_SHARE_OF_UIG = (-0.06, 0.15)  # fills and the fitted factor miss a little of any change in use
 LEAST_SHARE_OF_AN_ERROR, MOST_MONTHS = 0.4, 0.8
@@ -63,7 +63,7 @@ def _has_daily_swings_times(times: float, on: np.ndarray, days: Days) -> bool:
     )
     slopes = []
     for own in (on, np.isin(month, month[on]) & days.is_exact & ~on):
-        x, y = (each[own & np.isfinite(swing + weather)] for each in (weather, swing))
+        x, y = ((each * days.rebuilt)[own & np.isfinite(swing + weather)] for each in (weather, swing))
         if len(x) < FEWEST_DAYS or not x.any():
             return False
         slope = x @ y / (x @ x)

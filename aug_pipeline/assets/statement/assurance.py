@@ -11,7 +11,7 @@ from aug_pipeline.assets.statement.months import ldz_months
 from aug_pipeline.assets.statement.reconciliation import ALLOCATION_FEEDS, allocation_by_day, reconciled_reads
 from aug_pipeline.assets.statement.uig import uig_on
 from aug_pipeline.assurance import coverage, delivery, register
-from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR
+from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR, as_frame
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.problems import collected_notices, report
@@ -87,4 +87,5 @@ def unlisted_meters(work: Work) -> None:
     found = list(register.reads_without_aqs(reads, months, work.parameters.delivery.unfit_share))
     for finding in found:
         report(finding)
+    work.save(as_frame(found))
     work.figures(findings=len(found))

@@ -16,7 +16,7 @@ from aug_pipeline.assets.methods import method_named
 from aug_pipeline.assets.statement import STEPS
 from aug_pipeline.assets.statement.meters import meter_consumption
 from aug_pipeline.assets.statement.months import ldz_months
-from aug_pipeline.engine.step import By, Partition, Step
+from aug_pipeline.engine.step import By, Partition, Step, with_ancestors
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.orchestration.assets.definitions import PROBLEMS, assets_of
@@ -59,7 +59,10 @@ def stages_of(name: str) -> tuple[Stage, ...]:
 
 READ_FEEDS = stages_of(STATEMENT)[0]
 # The stages that need only one LDZ's data, and are slow enough to send to a worker.
-LDZ_STAGES = (tuple(step for step in STEPS if step.by is By.LDZ and step is not ldz_months), (meter_consumption,))
+LDZ_STAGES = (
+    tuple(step for step in STEPS if step.by is By.LDZ and ldz_months not in with_ancestors(step)),
+    (meter_consumption,),
+)
 
 
 def run_name(steps: Stage) -> str:
