@@ -53,7 +53,7 @@ def response_to_weather(days: Days) -> Iterator[Finding]:
     demand = divided((days.supplied + days.uig) * weather, days.rebuilt)
     moved, said = (np.diff(np.log(np.where(each > 0, each, np.nan)), prepend=np.nan) for each in (demand, weather))
     year = days.dates.to_frame().select(formula_year(pl.col("gas_day"))).to_series().to_numpy()
-    on, slopes = np.zeros(len(year), bool), []
+    on, slopes = np.zeros(len(year), bool), list[float]()
     for each in np.unique(year):
         own = (year == each) & days.is_reported & ~days.is_exact & np.isfinite(moved + said)
         x, y = (values[own] * days.rebuilt[own] for values in (said, moved))  # cold days count for most

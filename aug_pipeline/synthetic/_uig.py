@@ -33,9 +33,9 @@ THROUGHPUT_DAYS = 182  # before the extract's end
 def book_aqs(ledger: Ledger, sites: Sites, records: pl.DataFrame) -> None:
     """Add each site's AQ in force, as ANNUAL_QUANTITY gives it, to the ledger's totals on the days that it is NDM."""
     day = (pl.col("AQ_EFFECTIVE_DATE").str.to_date(DATE) - EPOCH).dt.total_days()
-    profile = pl.col("EUC").str.slice(6).cast(pl.Enum(PROFILES)).to_physical()
+    code = pl.col("EUC").str.slice(6).cast(pl.Enum(PROFILES)).to_physical()
     ids, first, profile, aq = (
-        each.to_numpy() for each in records.select("MPR_ID", day, profile, "AQ").sort("MPR_ID", "AQ_EFFECTIVE_DATE")
+        each.to_numpy() for each in records.select("MPR_ID", day, code, "AQ").sort("MPR_ID", "AQ_EFFECTIVE_DATE")
     )
     order = np.argsort(sites.mpr_id)
     site, is_last = order[np.searchsorted(sites.mpr_id, ids, sorter=order)], np.diff(ids, append=-1) != 0

@@ -125,8 +125,9 @@ def unsmoothed_months(account: MonthlyAccount, parameters: Parameters) -> pl.Dat
     judged = (rows["is_whole"] & rows["holds_ug"] & (rows["allocation_kwh"] > 0)).arg_true().to_numpy()
     ug = pl.col("total_ug_kwh") + pl.col("smoothing_kwh")
     months = rows[judged].select("month", "allocation_kwh", "uig_kwh", "correction_kwh", ug_kwh=ug)
-    covariance = _covariance(account, judged, months["allocation_kwh"].to_numpy(), parameters) if len(judged) else []
-    return months.with_columns(covariance=pl.Series(list(covariance), dtype=pl.List(pl.Float64)))
+    allocation = months["allocation_kwh"].to_numpy()
+    covariance = list(_covariance(account, judged, allocation, parameters)) if len(judged) else []
+    return months.with_columns(covariance=pl.Series(covariance, dtype=pl.List(pl.Float64)))
 
 
 def find_shifts(account: MonthlyAccount, parameters: Parameters) -> Shifts:
