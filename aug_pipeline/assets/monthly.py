@@ -22,6 +22,7 @@ from aug_pipeline.engine.step import Partition, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models.catalogue import MONTHLY
 from aug_pipeline.problems import InputError, Problem, collected_notices, notice
+from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.monthly import files
 from aug_pipeline.terms import NATIONAL, counted_in, formula_year
 
@@ -55,7 +56,8 @@ def monthly_report(work: Work) -> None:
         _warn_of_large_ug(monthly.months, work.parameters.checks.maximum_ug_share)
     edition = edition_of(work, [*(each.finding for each in own), *monthly.findings()], account, reasons)
     check_fit_to_publish(work, edition)
-    summary = files.write_files(edition, monthly, work.read(uig_shares), quarantine, work.folder / FILES)
+    delivery = Delivery(work.read(delivery_checks, "allocation"), work.read(delivery_checks, "coverage"))
+    summary = files.write_files(edition, monthly, delivery, work.read(uig_shares), quarantine, work.folder / FILES)
     (work.folder / SUMMARY).write_text(summary, encoding="utf-8")
     work.figures(**work.result(reconciled_months).provenance.figures)
 

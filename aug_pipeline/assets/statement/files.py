@@ -9,6 +9,7 @@ import polars as pl
 from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of, records_behind
 from aug_pipeline.assets.common.feed_tables import meter_capacity
 from aug_pipeline.assets.common.meter_feeds import annual_quantity
+from aug_pipeline.assets.statement.assurance import delivery_checks
 from aug_pipeline.assets.statement.components import igt_cseps
 from aug_pipeline.assets.statement.consumption import corrected_allocation, csep_consumption, ndm_consumption
 from aug_pipeline.assets.statement.conversion import volume_conversion
@@ -28,6 +29,7 @@ from aug_pipeline.method.errors_and_theft import error_share
 from aug_pipeline.parameters import OF_THE_STATEMENT, YEARS_FROM_TRAINING_TO_FORECAST, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.problems import Finding, InputError
+from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.edition import Edition, making_of
 from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
 from aug_pipeline.reports.statement.differences import Published, change_since, open_published
@@ -92,6 +94,7 @@ def _change(work: Work, edition: Edition) -> Change | None:
         aug_table,
         shipper_charges,
         data_quality,
+        delivery_checks,
         reconciled_estimate,
         reconciled_months,
         volume_conversion,
@@ -150,6 +153,7 @@ def aug_statement(work: Work) -> None:
         change=_change(work, edition),
         reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
         monthly=monthly,
+        delivery=Delivery(work.read(delivery_checks, "allocation"), work.read(delivery_checks, "coverage")),
     )
     check_fit_to_publish(work, edition)
     write_files(statement, work.folder / FILES)

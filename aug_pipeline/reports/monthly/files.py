@@ -1,11 +1,13 @@
 """The files of the monthly results, where they are published without a statement."""
 
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
 from aug_pipeline.reconciliation._monthly.months import month_name
 from aug_pipeline.reports.audit_sheets import write_audit
+from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.edition import Edition, write_csv, write_findings_and_manifest
 from aug_pipeline.reports.monthly.charts import monthly_figures
 from aug_pipeline.reports.monthly.contents import Monthly
@@ -48,7 +50,7 @@ def _summary(edition: Edition, monthly: Monthly, title: str) -> str:
 
 
 def write_files(
-    edition: Edition, monthly: Monthly, shares: pl.DataFrame, quarantine: pl.DataFrame, folder: Path
+    edition: Edition, monthly: Monthly, delivery: Delivery, shares: pl.DataFrame, quarantine: pl.DataFrame, folder: Path
 ) -> str:
     """Write the monthly CSV files, workbook, report and manifest. Returns the summary for the terminal."""
     folder.mkdir()
@@ -68,7 +70,9 @@ def write_files(
         write_audit(book, edition)
         cover.contents()
     shown = {"title": title, "headline": _headline(monthly), "uig_shares": shares_by_shipper(shares)}
-    figures = monthly_figures(monthly)
-    write_html(folder / REPORT, "monthly/page.html.jinja", edition, figures, monthly=monthly, **shown)
+    figures = chain(monthly_figures(monthly), delivery.figures())
+    write_html(
+        folder / REPORT, "monthly/page.html.jinja", edition, figures, monthly=monthly, delivery=delivery, **shown
+    )
     write_findings_and_manifest(edition, folder)
     return _summary(edition, monthly, title)

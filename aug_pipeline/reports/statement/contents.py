@@ -7,6 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
+from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.edition import Edition
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.statement.answer import Answer
@@ -81,6 +82,7 @@ class Statement(Edition):
     change: Change | None
     reconciled: Reconciliation | None
     monthly: Monthly | None
+    delivery: Delivery
 
     @property
     def answer(self) -> Answer:

@@ -1,5 +1,6 @@
 """The statement's `report.html`."""
 
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -45,7 +46,7 @@ def write_page(statement: Statement, path: Path) -> None:
         path,
         "statement/page.html.jinja",
         statement,
-        figures_of(statement),
+        chain(figures_of(statement), statement.delivery.figures()),
         title=statement.title,
         monthly=statement.monthly,
         statement=statement,
