@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from aug_pipeline.assurance.days import BAND_OF_PROFILE, Days, divided, runs_of
+from aug_pipeline.assurance.days import BAND_OF_PROFILE, Days, divided, rolling_median, runs_of
+from aug_pipeline.feeds.models.statement import LEAST_USUAL_AQ
 from aug_pipeline.problems import Finding
 from aug_pipeline.terms import BANDS, DAYS_PER_YEAR, MONTHS_PER_YEAR, PROFILES, SPLIT_PROFILES, formula_year
 
@@ -175,8 +176,8 @@ class Gap:
 
     def changes_a_site_at_a_time(self) -> bool:
         """Whether the missing AQ comes and goes in many steps, on other days than those on which AQs are revised."""
-        steps = np.abs(np.diff(self.aq))
-        steps = steps[(self.days.dates.dt.day().to_numpy()[self.on[1:]] != 1) & (steps > 10 * np.median(steps))]
+        steps = np.abs(np.diff(rolling_median(self.aq, 7)))
+        steps = steps[(self.days.dates.dt.day().to_numpy()[self.on[1:]] != 1) & (steps > LEAST_USUAL_AQ)]
         return len(steps) > MANY_CHANGES and np.sort(steps)[:-FEW_SITES].sum() > np.abs(self.aq).mean() / 2
 
     def has_misdated_allocation(self) -> bool:

@@ -15,7 +15,7 @@ UNUSUAL_DAY, TIMES_AN_UNUSUAL_DAY = 0.95, 6.0  # a quantile, and a multiple of i
 MOST_USUAL_UIG = 0.5  # of the allocation
 SPREAD_OF_MEDIAN_DEVIATION = 1.4826
 USUAL_RESPONSE, STANDARD_ERRORS, FEWEST_DAYS = (0.4, 2.0), 4.0, 120
-STILL_DAYS, STILL_SHARE, STILL_WEATHER_DAYS = 4, 0.01, 10
+STILL_DAYS, MANY_DAYS, NEXT_TO_NOTHING = 4, 10, 0.005  # the last is a share of the usual size
 USUAL_CV, TYPICAL_CV = (37.5, 43.0), 39.5  # MJ/m³: the range of Britain's gas
 
 
@@ -68,12 +68,17 @@ def response_to_weather(days: Days) -> Iterator[Finding]:
         yield days.finding("demand_ignores_weather", "FACTORS", seen, fix, on, None)
 
 
-def _standing_still(series: np.ndarray, usual_change: np.ndarray | float, least_days: int) -> np.ndarray:
-    """The days in runs of at least `least_days` over which a series hardly changes."""
-    on = np.zeros(len(series), bool)
-    for run in runs_of(np.abs(np.diff(series, prepend=np.nan)) <= STILL_SHARE * usual_change):
-        on[run.start - 1 : run.stop] = run.stop - run.start + 1 >= least_days
+def _lasting(is_set: np.ndarray, least_days: int) -> np.ndarray:
+    on = np.zeros(len(is_set), bool)
+    for run in runs_of(is_set):
+        on[run] = run.stop - run.start >= least_days
     return on
+
+
+def _standing_still(series: np.ndarray, least_days: int) -> np.ndarray:
+    """The days in runs of at least `least_days` that repeat one figure."""
+    repeats = _lasting(np.isclose(series, np.roll(series, 1), rtol=1e-12, atol=0), least_days - 1)
+    return repeats | np.roll(repeats, -1)
 
 
 def placeholders(days: Days) -> Iterator[Finding]:
@@ -84,10 +89,10 @@ def placeholders(days: Days) -> Iterator[Finding]:
         ("ALLOCATIONS", days.supplied, days.is_reported & ~days.is_exact & has_gas),
     ):
         share = np.where(counts, divided(series, days.rebuilt), np.nan)
-        if np.isfinite(np.diff(share)).sum() < STILL_DAYS:
+        if not counts.any() or np.isnan(share).all():
             continue
-        usual_change = np.nanquantile(np.abs(np.diff(share)), 0.75) * days.rebuilt if feed == "UIG" else 0.0
-        on = _standing_still(np.where(counts, series, np.nan), usual_change, STILL_DAYS)
+        is_next_to_nothing = np.abs(share) < NEXT_TO_NOTHING * np.nanquantile(np.abs(share), 0.75)
+        on = _standing_still(np.where(counts, series, np.nan), STILL_DAYS) | _lasting(is_next_to_nothing, MANY_DAYS)
         if not on.any():
             continue
         seen = f"{feed} stands still on {on.sum():,} of the days, as a placeholder or a wrong unit would."
@@ -105,7 +110,7 @@ def unlikely_factors(days: Days) -> Iterator[Finding]:
     """Name a winter with no weather where the rebuilt allocation cannot, and calorific values that no gas here has."""
     is_winter = days.dates.dt.month().is_in(WINTER_MONTHS).to_numpy() & days.is_reported & ~days.is_exact
     homes = np.where(is_winter, days.weather_correction[0], np.nan)
-    if (on := _standing_still(homes, 1e-9, STILL_WEATHER_DAYS)).any():
+    if (on := _standing_still(homes, MANY_DAYS)).any():
         seen = f"the weather in FACTORS stands still on {on.sum():,} winter days."
         fix = "Supply each day's actual EWCF, and not the seasonal normal."
         yield days.finding("stands_still", "FACTORS", seen, fix, on, None)
