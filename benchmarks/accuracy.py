@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import DIRECT_SOURCES, SOURCE_NAMES
+from aug_pipeline.method.table_rows import DIRECT_SOURCES, SOURCE_NAMES
 from aug_pipeline.terms import KWH_PER_GWH
 
 

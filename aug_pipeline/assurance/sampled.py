@@ -9,7 +9,7 @@ import polars as pl
 from aug_pipeline.assurance import delivery, register
 from aug_pipeline.assurance.allocation import STEADY_SHARE_OF_TOLERANCE
 from aug_pipeline.feeds.models.catalogue import FEEDS
-from aug_pipeline.method import _uig
+from aug_pipeline.method import settlement_uig
 from aug_pipeline.method.population import home_ldzs, sift_aq_records
 from aug_pipeline.method.preparation import prepare_meters
 from aug_pipeline.method.profiles import Profiles, daily_profiles
@@ -45,8 +45,10 @@ def _of_ldz(ldz: str, rows: Mapping[str, pl.DataFrame], one_in: int, parameters:
         return []
     meters = prepare_meters(aqs, reads, assets, rows["NEW_LOST_SITES"], profiles, parameters.metering).meters
     dates = pl.date_range(profiles.first_day, profiles.last_day, eager=True)
-    daily = _uig.daily_uig(_uig.given_or_calculated(rows["UIG"], rows["ALLOCATIONS"]), ldz, dates)
-    uig = _uig.added_to_allocation(daily, not rows["UIG"].is_empty(), parameters.uig.in_allocations).to_numpy()
+    daily = settlement_uig.daily_uig(settlement_uig.given_or_calculated(rows["UIG"], rows["ALLOCATIONS"]), ldz, dates)
+    uig = settlement_uig.added_to_allocation(
+        daily, not rows["UIG"].is_empty(), parameters.uig.in_allocations
+    ).to_numpy()
     small = delivery.SmallFeeds(own("ALLOCATIONS"), uig, *map(own, ("CSEPS", "CONTROL_TOTALS", "FOUND_METERS")))
     in_force = one_in * np.array(register.aq_in_force(meters.aq_records, meters.spells, profiles))
     parameters = _allowing_for_chance(parameters, aqs, one_in)

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import DIRECT_ROWS, TABLE_ROWS
+from aug_pipeline.method.table_rows import DIRECT_ROWS, TABLE_ROWS
 from aug_pipeline.problems import InputError, notice
 from aug_pipeline.terms import (
     BALANCING_FACTOR,

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import TABLE_ROWS
+from aug_pipeline.method.table_rows import TABLE_ROWS
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, TOTAL
 
 SECTORS = (TOTAL, *SECTOR_NAMES)

@@ -21,9 +21,9 @@ from aug_pipeline.method.statuses import CALCULATED, FOUND_METER
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.reconciliation import accounts
-from aug_pipeline.reconciliation._monthly.factor import stored_calendar
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.fills import Rates
+from aug_pipeline.reconciliation.monthly.factor import stored_calendar
 from aug_pipeline.reconciliation.primes import Families, deductions
 from aug_pipeline.reconciliation.spans import spans_of
 from aug_pipeline.reports.statement.explanation import Explanation, ReconciledMeter

@@ -12,10 +12,10 @@ from aug_pipeline.method.bands import band_of
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation._periods import Periods, Pieces, add_by_period, whole_numbers
 from aug_pipeline.reconciliation.advances import Advances
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates
+from aug_pipeline.reconciliation.period_sums import Periods, Pieces, add_by_period, whole_numbers
 from aug_pipeline.reconciliation.primes import deductions
 from aug_pipeline.reconciliation.runs import IS_ESTIMATE
 from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans

@@ -9,11 +9,11 @@ import polars as pl
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import accounts
-from aug_pipeline.reconciliation._monthly.factor import factor_table
-from aug_pipeline.reconciliation._monthly.tables import MonthlyTotals
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.daily_factor import _fit_factors
 from aug_pipeline.reconciliation.fills import Rates, kinds
+from aug_pipeline.reconciliation.monthly.factor import factor_table
+from aug_pipeline.reconciliation.monthly.tables import MonthlyTotals
 from aug_pipeline.reconciliation.primes import Families, deductions
 from aug_pipeline.reconciliation.spans import Spans, spans_of
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.compiled import array_of, compiled
-from aug_pipeline.reconciliation._sorted import nth_smallest
 from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.sorted_arrays import nth_smallest
 from aug_pipeline.terms import NDM_FLAG, PROFILE
 
 DAY_BITS, EARLIEST = 23, -(1 << 22)

@@ -10,11 +10,11 @@ import polars as pl
 from aug_pipeline.compiled import compiled
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation._sorted import first_rows
 from aug_pipeline.reconciliation.advances import Advances, advances_of
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.primes import Families
 from aug_pipeline.reconciliation.register import Register, _revision_on, _Revisions
+from aug_pipeline.reconciliation.sorted_arrays import first_rows
 
 EARLIER, LATER, AQ = SOURCES = range(3)  # where a gap's rate comes from
 T = TypeVar("T", bound=tuple)

@@ -14,8 +14,8 @@ from aug_pipeline.method.preparation import MOST_DIALS
 from aug_pipeline.method.timeline import Timeline
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.statement import Metering
-from aug_pipeline.reconciliation._sorted import nth_smallest
 from aug_pipeline.reconciliation.register import Register, starts
+from aug_pipeline.reconciliation.sorted_arrays import nth_smallest
 from aug_pipeline.terms import DAYS_PER_YEAR
 
 AGAINST_VOLUMES, AGAINST_STATED_UNITS, AGAINST_READS_FLAG, AGAINST_ASSET_FLAG = 2.5, 1.5, 1.5, 1.0

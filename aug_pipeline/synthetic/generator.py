@@ -8,8 +8,6 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from aug_pipeline.synthetic._events import book_shift, change_in_use
-from aug_pipeline.synthetic._uig import book_aqs, control_totals_feed, settled_feeds, weights_feed
 from aug_pipeline.synthetic.allocation import allocations_feed, found_meters_feed, meter_errors_feed
 from aug_pipeline.synthetic.aqs import annual_quantity_feed, review_aqs
 from aug_pipeline.synthetic.assets import meter_info_feed, simulate_assets
@@ -17,6 +15,7 @@ from aug_pipeline.synthetic.conversion import Conditions
 from aug_pipeline.synthetic.cseps import csep_feeds, simulate_projects, unknown_projects_snapshot
 from aug_pipeline.synthetic.demand_sample import cwv_feed, sample_feed
 from aug_pipeline.synthetic.draws import FIRST_SAMPLE_ID, MeterPointIds, stream
+from aug_pipeline.synthetic.events import book_shift, change_in_use
 from aug_pipeline.synthetic.folder import Folder
 from aug_pipeline.synthetic.ledger import (
     Ledger,
@@ -30,6 +29,7 @@ from aug_pipeline.synthetic.market import Market
 from aug_pipeline.synthetic.readings import take_readings
 from aug_pipeline.synthetic.reads import meter_reads_feed
 from aug_pipeline.synthetic.registers import register_feeds
+from aug_pipeline.synthetic.settled_feeds import book_aqs, control_totals_feed, settled_feeds, weights_feed
 from aug_pipeline.synthetic.settlement import settlement_feeds
 from aug_pipeline.synthetic.shippers import challenge_feeds, charging_feeds, dm_reads_feed
 from aug_pipeline.synthetic.sites import simulate_sites

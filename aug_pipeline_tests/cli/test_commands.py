@@ -3,7 +3,7 @@ import io
 import polars as pl
 import pytest
 
-from aug_pipeline.method._table_rows import DIRECT_SOURCES
+from aug_pipeline.method.table_rows import DIRECT_SOURCES
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline_tests.markets import append, assert_same_results, aug, read
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from aug_pipeline.method import balancing
-from aug_pipeline.method._table_rows import DIRECT_SOURCES, faults_in_sums
+from aug_pipeline.method.table_rows import DIRECT_SOURCES, faults_in_sums
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline_tests.method.frames import frame
 

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from aug_pipeline.feeds.models.statement import UIG
-from aug_pipeline.method._uig import daily_uig, given_or_calculated, share_uig
+from aug_pipeline.method.settlement_uig import daily_uig, given_or_calculated, share_uig
 from aug_pipeline.problems import InputError, collected_notices
 
 DAY = date(2023, 9, 30)

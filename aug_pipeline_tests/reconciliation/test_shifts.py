@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from aug_pipeline.reconciliation._monthly.account import MonthlyAccount
-from aug_pipeline.reconciliation._monthly.shifts import find_shifts
+from aug_pipeline.reconciliation.monthly.account import MonthlyAccount
+from aug_pipeline.reconciliation.monthly.shifts import find_shifts
 from aug_pipeline_tests.method.frames import DEFAULTS
 
 MONTHS = pl.date_range(date(2009, 4, 1), date(2014, 3, 1), "1mo", eager=True)

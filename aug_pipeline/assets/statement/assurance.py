@@ -15,8 +15,8 @@ from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR, as_frame
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.problems import collected_notices, report
-from aug_pipeline.reconciliation._monthly.months import days_of
 from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.monthly.months import days_of
 from aug_pipeline.reconciliation.ranges import Z
 
 

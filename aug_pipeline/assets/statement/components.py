@@ -13,7 +13,7 @@ from aug_pipeline.engine.step import By, Step, step
 from aug_pipeline.engine.work import Work, in_gwh
 from aug_pipeline.method import balancing
 from aug_pipeline.method import igt_cseps as igt_method
-from aug_pipeline.method._components import COMPONENTS, Component
+from aug_pipeline.method.components import COMPONENTS, Component
 from aug_pipeline.method.site_components import site_component
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.store.results import MAIN

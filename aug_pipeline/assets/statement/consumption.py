@@ -13,7 +13,7 @@ from aug_pipeline.feeds.models.statement import CSEPS
 from aug_pipeline.feeds.reading.folder import check_files
 from aug_pipeline.method import allocation, scale_up
 from aug_pipeline.method import csep_consumption as cseps_method
-from aug_pipeline.method._uig import in_words
+from aug_pipeline.method.settlement_uig import in_words
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import first_day, last_day, year_name

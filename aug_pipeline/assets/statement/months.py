@@ -16,15 +16,15 @@ from aug_pipeline.assets.statement.uig import DailyUig, uig_on
 from aug_pipeline.assurance.findings import NO_SHIFT
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
-from aug_pipeline.method._uig import in_words
 from aug_pipeline.method.csep_consumption import with_sncwv_year
+from aug_pipeline.method.settlement_uig import in_words
 from aug_pipeline.problems import collected_notices, notice
-from aug_pipeline.reconciliation._monthly import account
-from aug_pipeline.reconciliation._monthly.cseps import csep_scale
-from aug_pipeline.reconciliation._monthly.months import Months, days_of
-from aug_pipeline.reconciliation._monthly.shifts import find_shifts, unsmoothed_months
-from aug_pipeline.reconciliation._monthly.tables import MonthTables
 from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.monthly import account
+from aug_pipeline.reconciliation.monthly.cseps import csep_scale
+from aug_pipeline.reconciliation.monthly.months import Months, days_of
+from aug_pipeline.reconciliation.monthly.shifts import find_shifts, unsmoothed_months
+from aug_pipeline.reconciliation.monthly.tables import MonthTables
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.store.results import Result
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, first_day

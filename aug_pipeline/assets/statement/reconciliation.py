@@ -15,10 +15,10 @@ from aug_pipeline.method.timeline import in_date_order, same_meter
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import collected_notices
 from aug_pipeline.reconciliation import accounts, cseps, fills, ldz
-from aug_pipeline.reconciliation._monthly.corrections import DailyAllocation, daily_allocation
-from aug_pipeline.reconciliation._monthly.cseps import csep_levels
-from aug_pipeline.reconciliation._monthly.months import days_of
 from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.monthly.corrections import DailyAllocation, daily_allocation
+from aug_pipeline.reconciliation.monthly.cseps import csep_levels
+from aug_pipeline.reconciliation.monthly.months import days_of
 from aug_pipeline.reconciliation.spans import Spans
 
 GROUP, RULES = "reconciliation", ("reconciled", "bands", "metering", "consumption", "uig")

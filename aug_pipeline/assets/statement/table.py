@@ -10,7 +10,7 @@ from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_cons
 from aug_pipeline.engine.step import By, step
 from aug_pipeline.engine.work import Work
 from aug_pipeline.method import balancing, charges
-from aug_pipeline.method._table_rows import faults_in_sums
+from aug_pipeline.method.table_rows import faults_in_sums
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
 
 CLOSING_TOLERANCE = 1e-9

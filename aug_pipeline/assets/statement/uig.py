@@ -7,7 +7,7 @@ import polars as pl
 from aug_pipeline.assets.common import feed_tables as feeds
 from aug_pipeline.engine.step import By, Partition, step
 from aug_pipeline.engine.work import Work, in_gwh, labelled
-from aug_pipeline.method import _uig
+from aug_pipeline.method import settlement_uig
 from aug_pipeline.terms import first_day, last_day
 
 UIG_FEEDS = feeds.uig, feeds.allocations
@@ -23,14 +23,19 @@ class DailyUig(NamedTuple):
 
 def _settlement_uig(work: Work) -> pl.DataFrame:
     """Settlement's daily UIG in all LDZs, as given or calculated from its terms. Cached for the run."""
-    made_from = _uig.given_or_calculated, *(work.result(feed).provenance.key for feed in UIG_FEEDS)
-    return work.place.cached_for_the_run(made_from, lambda: _uig.given_or_calculated(*map(work.read, UIG_FEEDS)))
+    made_from = settlement_uig.given_or_calculated, *(work.result(feed).provenance.key for feed in UIG_FEEDS)
+    return work.place.cached_for_the_run(
+        made_from, lambda: settlement_uig.given_or_calculated(*map(work.read, UIG_FEEDS))
+    )
 
 
 def uig_on(work: Work, days: pl.Series) -> DailyUig:
     """The LDZ's UIG on `days`. The calling step must declare UIG_FEEDS and the `uig` parameters."""
-    daily, in_allocations = _uig.daily_uig(_settlement_uig(work), work.ldz, days), work.parameters.uig.in_allocations
-    added = _uig.added_to_allocation(daily, not work.read(feeds.uig).is_empty(), in_allocations)
+    daily, in_allocations = (
+        settlement_uig.daily_uig(_settlement_uig(work), work.ldz, days),
+        work.parameters.uig.in_allocations,
+    )
+    added = settlement_uig.added_to_allocation(daily, not work.read(feeds.uig).is_empty(), in_allocations)
     return DailyUig(daily.with_columns(added_kwh=added), daily["uig_kwh"].is_not_null() | in_allocations)
 
 
@@ -50,9 +55,9 @@ def uig_shares(work: Work) -> None:
     SHIPPER_THROUGHPUT is supplied. No conformance with the network code is claimed."""
     throughput, settled = work.rows_in_scope(feeds.shipper_throughput), _settlement_uig(work)
     daily = pl.concat(
-        labelled(_uig.daily_uig(settled, ldz, throughput.filter(ldz=ldz)["gas_day"].unique()), Partition(ldz))
+        labelled(settlement_uig.daily_uig(settled, ldz, throughput.filter(ldz=ldz)["gas_day"].unique()), Partition(ldz))
         for ldz in work.parameters.ldzs
     )
-    shares = _uig.share_uig(daily, throughput, work.read(feeds.uig_weights))
+    shares = settlement_uig.share_uig(daily, throughput, work.read(feeds.uig_weights))
     work.save(shares)
     work.figures(months=shares["month"].n_unique(), shippers=shares["shipper"].n_unique())

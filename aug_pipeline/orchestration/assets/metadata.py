@@ -18,7 +18,7 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY, pointer_of, read_pointer
 from aug_pipeline.engine.step import Step
 from aug_pipeline.locations import DEFAULT_FILES_URL
-from aug_pipeline.method._table_rows import SOURCE_NAMES, TABLE_ROWS
+from aug_pipeline.method.table_rows import SOURCE_NAMES, TABLE_ROWS
 from aug_pipeline.queries.schedule import next_snapshot
 from aug_pipeline.reports.columns import meaning_of
 from aug_pipeline.reports.edition import verdict_in

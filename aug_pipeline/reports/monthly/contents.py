@@ -10,7 +10,7 @@ import polars as pl
 
 from aug_pipeline.assurance.findings import NO_SHIFT, could_explain
 from aug_pipeline.problems import Finding
-from aug_pipeline.reconciliation._monthly.months import as_text, month_name
+from aug_pipeline.reconciliation.monthly.months import as_text, month_name
 from aug_pipeline.terms import KWH_PER_GWH, MONTHS_PER_YEAR, NATIONAL
 
 MONTHS_FILE, SHIFTS_FILE = "reconciled_months.csv", "ug_shifts.csv"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.reconciliation._monthly.months import month_name
+from aug_pipeline.reconciliation.monthly.months import month_name
 from aug_pipeline.reports.audit_sheets import write_audit
 from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.edition import Edition, write_csv, write_findings_and_manifest

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline.formulas import as_text
-from aug_pipeline.reconciliation._monthly import months
+from aug_pipeline.reconciliation.monthly import months
 from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import MONTH, WHOLE, Heading

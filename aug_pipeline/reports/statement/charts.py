@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import SOURCE_NAMES
+from aug_pipeline.method.table_rows import SOURCE_NAMES
 from aug_pipeline.reconciliation.bridge import CAUSES
 from aug_pipeline.reconciliation.ranges import MEAN
 from aug_pipeline.reports.monthly.charts import monthly_figures

@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import TABLE_ROWS
 from aug_pipeline.method.comparison import NEGLIGIBLE_GWH, SECTORS, bridge_movements, movements
+from aug_pipeline.method.table_rows import TABLE_ROWS
 from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.parameters.statement import Checks
 from aug_pipeline.problems import InputError, Problem

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import TABLE_ROWS
 from aug_pipeline.method.balancing import SUBTOTALS
 from aug_pipeline.method.conversion import mean_conversion
 from aug_pipeline.method.statuses import MEANINGS, is_calculated
+from aug_pipeline.method.table_rows import TABLE_ROWS
 from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reconciliation.bridge import CAUSES
 from aug_pipeline.reports.monthly.uig_shares import shares_by_shipper

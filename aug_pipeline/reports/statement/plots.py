@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import SOURCE_NAMES
+from aug_pipeline.method.table_rows import SOURCE_NAMES
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reports.figures import FONT_POINTS, label, legend, panels
 from aug_pipeline.reports.sheets.style import GREY, NAVY, PALE, SERIES_COLOURS

@@ -6,7 +6,7 @@ import dagster as dg
 import polars as pl
 from pytest import approx
 
-from aug_pipeline.method._table_rows import SOURCE_NAMES
+from aug_pipeline.method.table_rows import SOURCE_NAMES
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.problems import Finding
 from aug_pipeline.reports.statement import plots

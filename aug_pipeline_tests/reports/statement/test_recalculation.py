@@ -10,7 +10,7 @@ import pytest
 
 import aug_pipeline
 from aug_pipeline.method import balancing, charges
-from aug_pipeline.method._table_rows import TABLE_ROWS
+from aug_pipeline.method.table_rows import TABLE_ROWS
 from aug_pipeline.reports.statement.workbook import write_workbook
 from aug_pipeline_tests.reports.statement.books import figures, price_box, rows, stored, with_sap
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.method.statuses import MEANINGS
+from aug_pipeline.method.table_rows import SOURCE_NAMES
 from aug_pipeline.reports.sheets.book import Sheet
 from aug_pipeline.reports.sheets.style import (
     DATE,

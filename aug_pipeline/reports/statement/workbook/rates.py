@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.method.balancing import PLACE
 from aug_pipeline.method.site_components import site_component
 from aug_pipeline.method.site_rates import Coefficients
+from aug_pipeline.method.table_rows import SOURCE_NAMES
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import WHOLE, Heading
 from aug_pipeline.reports.sheets.table import Table

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import TABLE_ROWS
 from aug_pipeline.method.balancing import PENCE_PER_POUND, SUBTOTALS, cost_in_pounds, unc_form
 from aug_pipeline.method.charges import ADJUSTMENTS
+from aug_pipeline.method.table_rows import TABLE_ROWS
 from aug_pipeline.reports.sheets.book import Book, Sheet
 from aug_pipeline.reports.sheets.style import FACTOR, GWH, POUNDS, Heading
 from aug_pipeline.reports.sheets.table import Table

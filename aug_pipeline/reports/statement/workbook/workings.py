@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from aug_pipeline.method._table_rows import SOURCE_NAMES
 from aug_pipeline.method.lines import on_line
+from aug_pipeline.method.table_rows import SOURCE_NAMES
 from aug_pipeline.reports.sheets.book import Book, Sheet
 from aug_pipeline.reports.sheets.style import GWH, MONTH, PERCENT, WHOLE, Heading
 from aug_pipeline.reports.statement.contents import Statement

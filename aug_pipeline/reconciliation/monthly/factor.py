@@ -15,11 +15,11 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation._monthly import usual_ug
-from aug_pipeline.reconciliation._monthly.evidence import Evidence, Matrices, MonthlySums
-from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months, days_of
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import PRIOR_SCATTER, Rates, _prior_ratios, fill_ratios
+from aug_pipeline.reconciliation.monthly import usual_ug
+from aug_pipeline.reconciliation.monthly.evidence import Evidence, Matrices, MonthlySums
+from aug_pipeline.reconciliation.monthly.months import GROUP_OF_PROFILE, GROUPS, Months, days_of
 from aug_pipeline.reconciliation.spans import Spans
 
 USUAL_FACTOR_STEP = 0.05  # in the log factor, from one month to the next. It only steadies months with few reads

@@ -13,9 +13,9 @@ import polars as pl
 
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import notice
-from aug_pipeline.reconciliation._monthly.corrections import DailyAllocation
-from aug_pipeline.reconciliation._monthly.months import Months, month_name
-from aug_pipeline.reconciliation._monthly.tables import COVARIANCES, MonthTables
+from aug_pipeline.reconciliation.monthly.corrections import DailyAllocation
+from aug_pipeline.reconciliation.monthly.months import Months, month_name
+from aug_pipeline.reconciliation.monthly.tables import COVARIANCES, MonthTables
 from aug_pipeline.reconciliation.ranges import ENERGIES, MEAN, Z, _fill_margins
 from aug_pipeline.terms import NATIONAL, formula_year
 

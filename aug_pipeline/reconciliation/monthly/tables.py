@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from aug_pipeline.reconciliation._monthly.evidence import MonthlySums, pieces_of
-from aug_pipeline.reconciliation._monthly.factor import MonthlyFit, csep_use
-from aug_pipeline.reconciliation._monthly.months import Months
-from aug_pipeline.reconciliation._periods import Pieces
 from aug_pipeline.reconciliation.accounts import MISREAD
 from aug_pipeline.reconciliation.fills import Rates
+from aug_pipeline.reconciliation.monthly.evidence import MonthlySums, pieces_of
+from aug_pipeline.reconciliation.monthly.factor import MonthlyFit, csep_use
+from aug_pipeline.reconciliation.monthly.months import Months
+from aug_pipeline.reconciliation.period_sums import Pieces
 from aug_pipeline.terms import DAYS_PER_YEAR
 
 COVARIANCES = ("raw_covariance", "covariance", "scatter")

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.method.allocation import daily_corrections
-from aug_pipeline.reconciliation._monthly.months import days_of
 from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.monthly.months import days_of
 from aug_pipeline.terms import DAYS_PER_YEAR, counted_in, formula_year
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from aug_pipeline.method._components import COMPONENTS
+from aug_pipeline.method.components import COMPONENTS
 from aug_pipeline.terms import (
     BALANCING_FACTOR,
     KWH_PER_GWH,

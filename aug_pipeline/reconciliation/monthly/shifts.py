@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation._monthly.account import MonthlyAccount
-from aug_pipeline.reconciliation._monthly.usual_ug import seasonal_covariance, steady_loss
+from aug_pipeline.reconciliation.monthly.account import MonthlyAccount
+from aug_pipeline.reconciliation.monthly.usual_ug import seasonal_covariance, steady_loss
 from aug_pipeline.reconciliation.ranges import Z
 from aug_pipeline.terms import MONTHS_PER_YEAR, month_numbers
 

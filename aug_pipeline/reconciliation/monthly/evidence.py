@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation import _periods
-from aug_pipeline.reconciliation._monthly.months import GROUP_OF_PROFILE, GROUPS, Months
-from aug_pipeline.reconciliation._periods import Periods, Pieces, whole_numbers
+from aug_pipeline.reconciliation import period_sums
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates, _usual_scatter
+from aug_pipeline.reconciliation.monthly.months import GROUP_OF_PROFILE, GROUPS, Months
+from aug_pipeline.reconciliation.period_sums import Periods, Pieces, whole_numbers
 from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans, _hashed, _is_sampled
 from aug_pipeline.terms import DAYS_PER_YEAR
 
@@ -32,12 +32,12 @@ class MonthlySums:
         """The pieces' kWh, as a table of `rows` by months. Each piece adds to its own `row`, by default the first."""
         table = np.zeros((rows, self.months.count))
         row = np.zeros(len(pieces.level), np.int32) if row is None else row
-        _periods.add_by_period(pieces, whole_numbers(row), *self.by_energy, table)
+        period_sums.add_by_period(pieces, whole_numbers(row), *self.by_energy, table)
         return table
 
     def products(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
         table = np.zeros((self.months.count, self.months.count))
-        _periods.add_products(pieces, bases, *self.by_energy, np.zeros((2, self.months.count)), table)
+        period_sums.add_products(pieces, bases, *self.by_energy, np.zeros((2, self.months.count)), table)
         return table
 
     def response(self, pieces: Pieces, bases: Pieces) -> np.ndarray:
@@ -97,7 +97,7 @@ class Evidence:
         subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (_hashed(spans.ids) % SUBSETS).astype(int)
         meters = spans._first_span, weight, subset
         totals = self.residuals.reshape(-1, self.sums.months.count), self.volume.ravel(), self.counts.ravel()
-        _periods.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
+        period_sums.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
 
 
 class Matrices:
