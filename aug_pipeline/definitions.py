@@ -3,13 +3,13 @@
 import dagster as dg
 
 from aug_pipeline.assets.methods import every_method
-from aug_pipeline.orchestration.assets.definitions import assets_of
-from aug_pipeline.orchestration.assets.due_checks import DUE_CHECKS, check_snapshots_due
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.automation.failure_alerts import failure_webhook
 from aug_pipeline.orchestration.automation.schedules import SCHEDULES
 from aug_pipeline.orchestration.automation.sensors import SENSORS, companion_feeds, monthly_feeds
 from aug_pipeline.orchestration.automation.sync_sensor import keep_pages_true
+from aug_pipeline.orchestration.materialising.definitions import assets_of
+from aug_pipeline.orchestration.materialising.due_checks import DUE_CHECKS, check_snapshots_due
+from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.runs.jobs import COMPANION_JOBS, refresh_monthly, refresh_statement
 
 defs = dg.Definitions(
@@ -18,6 +18,6 @@ defs = dg.Definitions(
     jobs=[refresh_statement, refresh_monthly, check_snapshots_due, *COMPANION_JOBS.values()],
     sensors=[*SENSORS, monthly_feeds, keep_pages_true, companion_feeds, failure_webhook],
     schedules=SCHEDULES,
-    resources={"workspace": Workspace.from_environment()},
+    resources={"workspace": Folders.from_environment()},
     executor=dg.in_process_executor,
 )

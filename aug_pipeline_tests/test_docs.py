@@ -82,7 +82,7 @@ def follow_the_guide(root, change=lambda code: code):
 SHOW_THE_RESULTS = """
 from pathlib import Path
 from aug_pipeline.assets.statement import STEPS
-from aug_pipeline.assets.statement.components import balancing_factor
+from aug_pipeline.assets.components.direct import balancing_factor
 from aug_pipeline.definitions import defs
 from aug_pipeline.engine.pipeline import Pipeline
 import dagster, sys

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.assets.aq import proposed_aq
+from aug_pipeline.assets.aq_review import proposed_aq
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.synthetic import Market, generate

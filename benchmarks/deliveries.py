@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.assets.statement.assurance import unlisted_meters
-from aug_pipeline.assets.statement.months import reconciled_months
+from aug_pipeline.assets.assurance import unlisted_meters
+from aug_pipeline.assets.reconciliation.months import reconciled_months
 from aug_pipeline.assurance.findings import settled
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition, with_ancestors

@@ -14,8 +14,8 @@ from typing import Any
 
 import polars as pl
 
-from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
-from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
+from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_months
+from aug_pipeline.assets.reconciliation.totals import reconciled_estimate
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE

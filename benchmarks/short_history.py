@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline.assets.monthly import METHOD
-from aug_pipeline.assets.statement.months import monthly_of, reconciled_months
+from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_months
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.reports.monthly.contents import MONTHS_FILE

@@ -8,7 +8,9 @@ from typing import Any
 
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Step, with_ancestors
-from aug_pipeline.feeds.models.catalogue import FEEDS_OF
+from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, FEEDS_OF, LOSSES
+
+COMPANION_GROUPS = {AQ: "aq_review", DEMAND: "demand_models", LOSSES: "electricity_losses"}
 
 
 @dataclass(frozen=True)
@@ -32,5 +34,5 @@ def every_method() -> list[Method]:
 
 
 def method_named(name: str) -> Method:
-    method: Method = import_module(f"aug_pipeline.assets.{name}").METHOD
+    method: Method = import_module(f"aug_pipeline.assets.{COMPANION_GROUPS.get(name, name)}").METHOD
     return method

@@ -5,21 +5,21 @@ from typing import Any
 
 import polars as pl
 
-from aug_pipeline.assets.common import feed_tables as feeds
-from aug_pipeline.assets.common.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
-from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of
-from aug_pipeline.assets.common.preparation import compare_allocations_with_aqs
+from aug_pipeline.assets.assurance import delivery_checks, unlisted_meters
+from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
+from aug_pipeline.assets.audit.edition import FITNESS_CHECK, check_fit_to_publish, edition_of
+from aug_pipeline.assets.audit.shifts import explained_months
+from aug_pipeline.assets.consumption.uig import daily_uig, uig_shares
+from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.methods import Method
-from aug_pipeline.assets.statement.assurance import delivery_checks, unlisted_meters
-from aug_pipeline.assets.statement.months import reconciled_months
-from aug_pipeline.assets.statement.reconciliation import RULES, is_enabled
-from aug_pipeline.assets.statement.shifts import explained_months
-from aug_pipeline.assets.statement.uig import daily_uig, uig_shares
+from aug_pipeline.assets.preparation import compare_allocations_with_aqs
+from aug_pipeline.assets.reconciliation.months import reconciled_months
+from aug_pipeline.assets.reconciliation.reads import RULES, is_enabled
 from aug_pipeline.assurance.findings import UG_SHARE
+from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY
 from aug_pipeline.engine.step import Partition, step
-from aug_pipeline.engine.work import Work
 from aug_pipeline.feeds.models.catalogue import MONTHLY
 from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 from aug_pipeline.reports.delivery import Delivery
@@ -37,29 +37,31 @@ FEWEST_MONTHS = 18
     when=is_enabled,
     checks=ROWS_CHECK | FITNESS_CHECK,
 )
-def monthly_report(work: Work) -> None:
+def monthly_report(context: StepContext) -> None:
     """The published monthly results: UG by month, its shifts, the shippers' shares of UIG, a workbook and a report.
     It needs no snapshot and no forecast year. A statement's files already hold all of these."""
-    monthly = explained_months(work)
+    monthly = explained_months(context)
     national = monthly.months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh")
     if national.is_empty():
         raise InputError(
             "No month is whole in ALLOCATIONS, FACTORS and UIG in every LDZ. `aug check` gives their days."
         )
     with collected_notices() as own:
-        account, reasons = account_for_rows(work)
-        quarantine = gather_quarantine(work, account, files.QUARANTINE)
-        compare_allocations_with_aqs(work)
+        account, reasons = account_for_rows(context)
+        quarantine = gather_quarantine(context, account, files.QUARANTINE)
+        compare_allocations_with_aqs(context)
         if national.height < FEWEST_MONTHS:
             words = f"Only {national.height} whole months were supplied, so much of the gas is filled and not read."
             notice("too_few_months", words, fix=f"Supply at least {FEWEST_MONTHS}.")
-        _warn_of_large_ug(monthly.months, work.parameters.checks.maximum_ug_share)
-    edition = edition_of(work, [*(each.finding for each in own), *monthly.findings()], account, reasons)
-    check_fit_to_publish(work, edition)
-    delivery = Delivery(work.read(delivery_checks, "allocation"), work.read(delivery_checks, "coverage"))
-    summary = files.write_files(edition, monthly, delivery, work.read(uig_shares), quarantine, work.folder / FILES)
-    (work.folder / SUMMARY).write_text(summary, encoding="utf-8")
-    work.figures(**work.result(reconciled_months).provenance.figures)
+        _warn_of_large_ug(monthly.months, context.parameters.checks.maximum_ug_share)
+    edition = edition_of(context, [*(each.finding for each in own), *monthly.findings()], account, reasons)
+    check_fit_to_publish(context, edition)
+    delivery = Delivery(context.read(delivery_checks, "allocation"), context.read(delivery_checks, "coverage"))
+    summary = files.write_files(
+        edition, monthly, delivery, context.read(uig_shares), quarantine, context.folder / FILES
+    )
+    (context.folder / SUMMARY).write_text(summary, encoding="utf-8")
+    context.figures(**context.result(reconciled_months).provenance.figures)
 
 
 def _warn_of_large_ug(months: pl.DataFrame, most: float) -> None:

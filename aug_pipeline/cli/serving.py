@@ -102,9 +102,9 @@ def _prepare_instance(input_folder: Path, home: Path) -> tuple[Path, str]:
     final asset, whose page the user is sent to."""
     from aug_pipeline.feeds.models.catalogue import STATEMENT
     from aug_pipeline.feeds.reading.parameter_file import read_parameters
-    from aug_pipeline.orchestration.assets.partitions import register_partitions
     from aug_pipeline.orchestration.instance.liveness import fail_dead_runs
     from aug_pipeline.orchestration.instance.opening import instance_folder, open_instance
+    from aug_pipeline.orchestration.materialising.partitions import register_partitions
     from aug_pipeline.queries.status import main_method
     from aug_pipeline.store.results import Store
 

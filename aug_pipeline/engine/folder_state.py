@@ -9,14 +9,14 @@ from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, TEXT_ENDINGS, Fee
 from aug_pipeline.store.digests import digest_of, signature
 
 EVERYTHING_ELSE = "other"
-PARTS = (*(name for name, feed in FEEDS.items() if feed.snapshot), EVERYTHING_ELSE)
+SECTIONS = (*(name for name, feed in FEEDS.items() if feed.snapshot), EVERYTHING_ELSE)
 
 
 class FolderState(NamedTuple):
-    """An input folder's fingerprint. `parts` has a digest for each snapshot feed, and one for everything else: the
+    """An input folder's fingerprint. `sections` has a digest for each snapshot feed, and one for everything else: the
     other feeds, the parameters and the code. `files` has a digest of each file's metadata."""
 
-    parts: dict[str, str]
+    sections: dict[str, str]
     files: dict[str, str]
     code: str
 
@@ -29,14 +29,14 @@ class FolderState(NamedTuple):
 
 
 def folder_state(folder: InputFolder, code: str = CODE_VERSION) -> FolderState:
-    parts: dict[str, dict[str, str]] = {part: {} for part in PARTS}
+    sections: dict[str, dict[str, str]] = {section: {} for section in SECTIONS}
     files = [(feed.name, file) for feed in FEEDS.values() for file in folder.files(feed)]
     for owner, file in [*files, (EVERYTHING_ELSE, FeedFile(folder.path / PARAMETERS_FILE, PARAMETERS_FILE))]:
         with suppress(FileNotFoundError):  # removed since the listing, so it is no longer part of the state
-            parts.get(owner, parts[EVERYTHING_ELSE])[file.name] = digest_of(signature(file.path))
-    parts[EVERYTHING_ELSE] |= {"ignored files": digest_of(folder.warnings())} if folder.warnings() else {}
-    digests = {part: digest_of([own, code * (part == EVERYTHING_ELSE)]) for part, own in parts.items()}
-    return FolderState(digests, {name: digest for own in parts.values() for name, digest in own.items()}, code)
+            sections.get(owner, sections[EVERYTHING_ELSE])[file.name] = digest_of(signature(file.path))
+    sections[EVERYTHING_ELSE] |= {"ignored files": digest_of(folder.warnings())} if folder.warnings() else {}
+    digests = {section: digest_of([own, code * (section == EVERYTHING_ELSE)]) for section, own in sections.items()}
+    return FolderState(digests, {name: digest for own in sections.values() for name, digest in own.items()}, code)
 
 
 def unfinished_files(folder: InputFolder, since: float) -> list[str]:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from aug_pipeline.engine.code import code_behind
+from aug_pipeline.engine.context import WHOLE, Lineage, NeedsCompleting, RunContext, StepContext, guidance_of
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.engine.step import Partition, Step
-from aug_pipeline.engine.work import WHOLE, Lineage, NeedsCompleting, Work, Workplace, guidance_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.parameters import Parameters
@@ -36,7 +36,7 @@ def _key_of(step: Step, partition: Partition, made_from: dict[str, str]) -> str:
     return digest_of([step.name, str(partition), made_from])
 
 
-class Pipeline(Workplace):
+class Pipeline(RunContext):
     """One view of an input folder and a store. Make another to see later changes to the folder."""
 
     def __init__(
@@ -182,7 +182,7 @@ class Pipeline(Workplace):
         self.drop_other_steps_cache(step)
         started = time.perf_counter()
         with self.store.writing(record) as folder, collected_notices() as notices:
-            step.compute(Work(self, self.parameters, step, partition, inputs, folder, record))
+            step.compute(StepContext(self, self.parameters, step, partition, inputs, folder, record))
             also_read = [file for file in self.completing_files(step) if f"file {file.name}" in made_from]
             self.refuse_changed(self.files(step) + also_read, made_from)
             if self.is_reproduction:

@@ -109,7 +109,7 @@ def publish(pipeline: Pipeline, result: Result, out: Path, pointer_name: str) ->
         previous = old and (old.previous if old.key == record.key else (old.partition, old.key))
         places, state = (str(path.resolve()) for path in (pipeline.folder.path, out)), pipeline.state
         pointer = Pointer(
-            record.partition, record.key, next(places), next(places), state.parts, time.time(), state.files, previous
+            record.partition, record.key, next(places), next(places), state.sections, time.time(), state.files, previous
         )
         write_json(pipeline.store.root / pointer_name, pointer._asdict())
 

@@ -53,7 +53,7 @@ class By(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One Dagster asset: a calculation and what it depends on. `compute` is given a `Work`.
+    """One Dagster asset: a calculation and what it depends on. `compute` is given a `StepContext`.
 
     `parameters` names the top-level settings that it may read. A `historic` step rests on reads or allocations,
     so it has no forecast-year result. `spans_years` gives a forecast-year partition every year's upstream results.

@@ -4,13 +4,13 @@ import math
 
 import polars as pl
 
-from aug_pipeline.assets.common import feed_tables
-from aug_pipeline.assets.common.meter_feeds import meter_register
-from aug_pipeline.assets.common.preparation import prepared_meters, profiles
-from aug_pipeline.assets.statement.consumption import ndm_consumption
-from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.assets.statement.reconciled_totals import reconciled_meters
-from aug_pipeline.assets.statement.reconciliation import fill_ratios, reconciled_reads
+from aug_pipeline.assets.consumption.meters import meter_consumption
+from aug_pipeline.assets.consumption.totals import ndm_consumption
+from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.feeds.meter_feeds import meter_register
+from aug_pipeline.assets.preparation import prepared_meters, profiles
+from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_reads
+from aug_pipeline.assets.reconciliation.totals import reconciled_meters
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.consumption import ConsumptionCalculator
 from aug_pipeline.method.preparation import PreparedMeters
@@ -33,7 +33,7 @@ RESULT_DIFFERS = "This release gives the meter a different result from the store
 
 
 def _ldz_of(statement: PublishedStatement, mpr_id: int) -> str:
-    for listing in (meter_register, feed_tables.found_meters):
+    for listing in (meter_register, feeds.found_meters):
         found = statement.result(listing, Partition()).scan().filter(mpr_id=mpr_id)
         for ldz in found.select(counted_in(pl.col("ldz").cast(pl.String))).collect().to_series():
             if ldz not in statement.parameters.ldzs:
@@ -57,7 +57,7 @@ def _reconciled(
         statement.result(fill_ratios, Partition()).read(),
     )
     if mpr_id not in family.aq_records["mpr_id"]:
-        found = statement.result(feed_tables.found_meters, Partition()).read().filter(mpr_id=mpr_id)
+        found = statement.result(feeds.found_meters, Partition()).read().filter(mpr_id=mpr_id)
         family, subs = accounts.as_unread_meters(found, family, plain, parameters), subs.clear()
     spans, advances = spans_of(family, set_aside, Families(subs, family), plain, parameters)
     calendar = stored_calendar(plain, stored.read("factor"))
@@ -95,7 +95,7 @@ def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Expl
     result = estimate_failures(stored, statistics, parameters).row(0, named=True)
     basis = statistics.join(stored.select("band", aq_is_one(parameters)), on=["band", "aq_is_one"]).row(0, named=True)
 
-    subs = statement.result(feed_tables.subs, Partition()).read()
+    subs = statement.result(feeds.subs, Partition()).read()
     related = families(subs)
     family = related.join(related.filter(mpr_id=mpr_id), on="family", how="semi")["mpr_id"].to_list() or [mpr_id]
     prepared = statement.result(prepared_meters, Partition(ldz))

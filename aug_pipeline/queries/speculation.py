@@ -8,7 +8,7 @@ import polars as pl
 
 from aug_pipeline.aq.calculator import speculative_aqs, speculative_winter
 from aug_pipeline.aq.outcomes import REJECTIONS
-from aug_pipeline.assets.common.preparation import profiles
+from aug_pipeline.assets.preparation import profiles
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds.models.catalogue import AQ

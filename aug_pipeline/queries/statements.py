@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.assets.statement.consumption import ndm_consumption
+from aug_pipeline.assets.consumption.meters import meter_consumption
+from aug_pipeline.assets.consumption.totals import ndm_consumption
+from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_reads
+from aug_pipeline.assets.reconciliation.totals import reconciled_meters
 from aug_pipeline.assets.statement.files import LINEAGE, aug_statement
-from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.assets.statement.reconciled_totals import reconciled_meters
-from aug_pipeline.assets.statement.reconciliation import fill_ratios, reconciled_reads
 from aug_pipeline.engine.publishing import FILES, REPRODUCED, Pointer, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.method.scale_up import estimate_failures

@@ -85,7 +85,7 @@ class Judge:
         nearest, first = (tuple(dict.fromkeys(each)) for each in (list(reasons.values()), own + inherited))
         return Status(step.name, partition, STALE, nearest, first)
 
-    def others_made(self, step: Step) -> list[Partition]:
+    def stored_but_not_needed(self, step: Step) -> list[Partition]:
         """The step's stored partitions that a full run does not need, such as a backfilled year. Earlier statements and
         results made only for a reproduction are left out."""
         store, needed = self.pipeline.store, step.partitions(self.pipeline.parameters)
@@ -99,7 +99,9 @@ class Judge:
 
     def of_step(self, step: Step) -> list[Status]:
         needed = [self.status(step, partition) for partition in step.partitions(self.pipeline.parameters)]
-        return needed + [self.status(step, partition)._replace(needed=False) for partition in self.others_made(step)]
+        return needed + [
+            self.status(step, partition)._replace(needed=False) for partition in self.stored_but_not_needed(step)
+        ]
 
 
 def main_method(input_folder: Path) -> Method:

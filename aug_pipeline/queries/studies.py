@@ -5,16 +5,16 @@ from functools import partial
 
 import polars as pl
 
-from aug_pipeline.assets.common import feed_tables as feeds
-from aug_pipeline.assets.common.preparation import month_weights
-from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption, total_ug
-from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.assets.statement.reconciled_totals import reconciled_ug
-from aug_pipeline.assets.statement.reconciliation import reconciled_reads
-from aug_pipeline.assets.statement.snapshots import cleaned_sites, shipperless_decay, site_coefficients
+from aug_pipeline.assets.consumption.meters import meter_consumption
+from aug_pipeline.assets.consumption.totals import csep_consumption, ndm_consumption, total_ug
+from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.preparation import month_weights
+from aug_pipeline.assets.reconciliation.reads import reconciled_reads
+from aug_pipeline.assets.reconciliation.totals import reconciled_ug
+from aug_pipeline.assets.snapshots import cleaned_sites, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.table import aug_table
+from aug_pipeline.engine.context import labelled
 from aug_pipeline.engine.step import Partition, Step
-from aug_pipeline.engine.work import labelled
 from aug_pipeline.method import backtest as backtesting
 from aug_pipeline.method.scenarios import scenarios
 from aug_pipeline.method.sensitivity import Workings, ranked_changes

@@ -5,7 +5,7 @@ import json
 import polars as pl
 import pytest
 
-from aug_pipeline.assets.common import accounting
+from aug_pipeline.assets.audit import accounting
 from aug_pipeline.assets.statement import data_quality
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 import aug_pipeline
-from aug_pipeline.orchestration.assets import alarms
+from aug_pipeline.orchestration.materialising import alarms
 from aug_pipeline.reconciliation.ranges import ENERGIES
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline.terms import formula_year

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from aug_pipeline.assets.statement.consumption import total_ug
-from aug_pipeline.assets.statement.reconciled_totals import reconciled_ug
+from aug_pipeline.assets.consumption.totals import total_ug
+from aug_pipeline.assets.reconciliation.totals import reconciled_ug
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.conversion import volume_conversion

@@ -12,8 +12,8 @@ import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 
-from aug_pipeline.assets.statement.consumption import total_ug
-from aug_pipeline.assets.statement.months import reconciled_months
+from aug_pipeline.assets.consumption.totals import total_ug
+from aug_pipeline.assets.reconciliation.months import reconciled_months
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds import read_feed

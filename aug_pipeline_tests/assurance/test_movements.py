@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from aug_pipeline.assets.common.meter_feeds import annual_quantity
+from aug_pipeline.assets.feeds.meter_feeds import annual_quantity
 from aug_pipeline.assurance.movements import ldz_movers, ndm_dm_changes
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition

@@ -13,8 +13,8 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from aug_pipeline.definitions import defs
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.opening import open_instance
+from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.demand.series import planted
 from aug_pipeline_tests.markets import append, aug, build, edit, read, replace
@@ -70,7 +70,7 @@ def test_an_unchanged_rerun_recomputes_nothing(market):
 
 
 def test_a_companions_last_asset_makes_all_that_it_needs_as_in_the_web_ui(market, tmp_path):
-    workspace = Workspace(input=str(market.input), home=str(tmp_path / "home"), out=str(tmp_path / "out"))
+    workspace = Folders(input=str(market.input), home=str(tmp_path / "home"), out=str(tmp_path / "out"))
     with open_instance(tmp_path / "home") as instance:
         dg.materialize(defs.assets, selection=["losses_report"], resources={"workspace": workspace}, instance=instance)
         assert "_P|2009" in instance.get_materialized_partitions(dg.AssetKey("abnormal_adjustment"))
@@ -80,7 +80,7 @@ def test_a_companions_last_asset_makes_all_that_it_needs_as_in_the_web_ui(market
 
 def test_a_method_with_no_feeds_is_materialised_with_a_note_and_publishes_nothing(tmp_path):
     (tmp_path / "input").mkdir()
-    workspace = Workspace(**{name: str(tmp_path / name) for name in ("input", "home", "out")})
+    workspace = Folders(**{name: str(tmp_path / name) for name in ("input", "home", "out")})
     selection = ["settlement_volumes", "losses_report", "demand_analysis"]
     result = dg.materialize(defs.assets, selection=selection, resources={"workspace": workspace})
     assert "Note" in result.asset_materializations_for_node("losses_report")[0].metadata

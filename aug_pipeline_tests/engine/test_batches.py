@@ -5,15 +5,15 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from aug_pipeline.assets import helpers
-from aug_pipeline.assets.common.preparation import prepared_meters
-from aug_pipeline.assets.statement.meters import meter_consumption
+from aug_pipeline.assets.consumption.meters import meter_consumption
+from aug_pipeline.assets.preparation import prepared_meters
 from aug_pipeline.engine import budget
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.consumption import ConsumptionCalculator
 from aug_pipeline.method.primes import families
 from aug_pipeline.orchestration.instance.opening import open_instance
+from aug_pipeline.orchestration.runs import helpers
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.markets import append, assert_same_results, aug, build
 

@@ -7,8 +7,8 @@ import threading
 
 import pytest
 
-from aug_pipeline.assets import helpers
 from aug_pipeline.engine import budget, cgroups
+from aug_pipeline.orchestration.runs import helpers
 from aug_pipeline.store import atomic, results
 
 GIB = 1 << 30

@@ -5,7 +5,7 @@ import json
 import polars as pl
 import pytest
 
-from aug_pipeline.assets.statement.consumption import total_ug
+from aug_pipeline.assets.consumption.totals import total_ug
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition, step
 from aug_pipeline.problems import InputError

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from aug_pipeline.assets.common.feed_tables import factors
-from aug_pipeline.assets.common.ledger import LEDGER
-from aug_pipeline.assets.common.preparation import profiles
+from aug_pipeline.assets.feeds.ledger import LEDGER
+from aug_pipeline.assets.feeds.tables import factors
+from aug_pipeline.assets.preparation import profiles
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds import read_feed

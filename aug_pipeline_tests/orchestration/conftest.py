@@ -7,9 +7,9 @@ import dagster as dg
 import pytest
 
 from aug_pipeline.definitions import defs
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.automation import sensors
 from aug_pipeline.orchestration.instance.opening import open_instance
+from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline_tests.markets import aug
 
 
@@ -17,7 +17,7 @@ class Daemon:
     """Ticks the sensors on a clock of its own, and runs jobs."""
 
     def __init__(self, work, instance):
-        self.workspace = Workspace(input=str(work.input), home=str(work.home), out=str(work.out))
+        self.workspace = Folders(input=str(work.input), home=str(work.home), out=str(work.out))
         self.instance, self.cursors, self.ahead = instance, {}, 0
         self.config = {"resources": {"workspace": {"config": self.workspace.model_dump(exclude_none=True)}}}
 

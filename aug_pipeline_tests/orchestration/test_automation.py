@@ -9,11 +9,11 @@ import dagster as dg
 import pytest
 
 from aug_pipeline.definitions import defs
-from aug_pipeline.orchestration.assets.materialising import Materialisation
 from aug_pipeline.orchestration.automation.failure_alerts import failure_webhook
 from aug_pipeline.orchestration.instance import history
 from aug_pipeline.orchestration.instance.history import prune_history
 from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, fail_dead_runs, home_tag
+from aug_pipeline.orchestration.materialising.materialisation import Materialisation
 from aug_pipeline.orchestration.runs import refreshing
 from aug_pipeline.orchestration.runs.stages import run_stage
 from aug_pipeline.parameters import Parameters

@@ -183,7 +183,7 @@ def test_two_workers_both_work_and_give_the_single_machine_result(stack, deploye
     assert len(workers) == len(LDZS)
     assert set(workers) == {"worker-1", "worker-2"}
     parts = [f"{feed}_{number}" for feed in ("meter_reads", "meter_info") for number in range(len(LDZS))]
-    readers = [worker for part in parts for worker in refresh.workers(part, "read_part")]
+    readers = [worker for part in parts for worker in refresh.workers(part, "parse_file")]
     assert len(readers) == len(parts) and set(readers) == {"worker-1", "worker-2"}
 
     stranger = stack.containers["redis-1"].run(

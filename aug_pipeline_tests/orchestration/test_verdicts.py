@@ -11,7 +11,7 @@ import pytest
 import aug_pipeline
 from aug_pipeline.definitions import defs
 from aug_pipeline.engine.step import By, Partition
-from aug_pipeline.orchestration.assets.partitions import from_key
+from aug_pipeline.orchestration.materialising.partitions import from_key
 from aug_pipeline.problems import InputError
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.conftest import folders

@@ -8,7 +8,7 @@ import urllib.request
 import pytest
 from playwright.sync_api import expect
 
-from aug_pipeline.orchestration.assets.metadata import label_of
+from aug_pipeline.orchestration.materialising.metadata import label_of
 from aug_pipeline_tests.markets import assert_same_results, new_snapshot, read, replace, small_market
 from benchmarks.browser import aug_ui, choose, chromium, launch, open_launch_dialog, succeeded
 

@@ -6,25 +6,25 @@ from datetime import date, datetime
 
 import polars as pl
 
-from aug_pipeline.assets.common.audit import FITNESS_CHECK, check_fit_to_publish, edition_of, records_behind
-from aug_pipeline.assets.common.feed_tables import meter_capacity
-from aug_pipeline.assets.common.meter_feeds import annual_quantity
-from aug_pipeline.assets.statement.assurance import delivery_checks
-from aug_pipeline.assets.statement.components import igt_cseps
-from aug_pipeline.assets.statement.consumption import corrected_allocation, csep_consumption, ndm_consumption
-from aug_pipeline.assets.statement.conversion import volume_conversion
+from aug_pipeline.assets.assurance import delivery_checks
+from aug_pipeline.assets.audit.edition import FITNESS_CHECK, check_fit_to_publish, edition_of, records_behind
+from aug_pipeline.assets.audit.shifts import explained_months
+from aug_pipeline.assets.components.conversion import volume_conversion
+from aug_pipeline.assets.components.direct import igt_cseps
+from aug_pipeline.assets.consumption.meters import meter_consumption
+from aug_pipeline.assets.consumption.totals import corrected_allocation, csep_consumption, ndm_consumption
+from aug_pipeline.assets.consumption.uig import uig_shares
+from aug_pipeline.assets.feeds.meter_feeds import annual_quantity
+from aug_pipeline.assets.feeds.tables import meter_capacity
+from aug_pipeline.assets.reconciliation.months import reconciled_months
+from aug_pipeline.assets.reconciliation.reads import fill_ratios
+from aug_pipeline.assets.reconciliation.totals import reconciled_estimate
+from aug_pipeline.assets.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.data_quality import data_quality
-from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.assets.statement.months import reconciled_months
-from aug_pipeline.assets.statement.reconciled_totals import reconciled_estimate
-from aug_pipeline.assets.statement.reconciliation import fill_ratios
-from aug_pipeline.assets.statement.shifts import explained_months
-from aug_pipeline.assets.statement.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.table import aug_table, shipper_charges
-from aug_pipeline.assets.statement.uig import uig_shares
+from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.publishing import FILES, read_pointer
 from aug_pipeline.engine.step import By, step
-from aug_pipeline.engine.work import Work
 from aug_pipeline.method.errors_and_theft import error_share
 from aug_pipeline.parameters import OF_THE_STATEMENT, YEARS_FROM_TRAINING_TO_FORECAST, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
@@ -60,27 +60,29 @@ def parameter_findings(parameters: Parameters) -> Iterator[Finding]:
         )
 
 
-def _movements(work: Work, table: str) -> pl.DataFrame:
+def _movements(context: StepContext, table: str) -> pl.DataFrame:
     """One of appendix B's two lists, for the run's LDZs, largest AQ first."""
-    rows = work.read(annual_quantity, table)
-    in_the_run = (counted_in(pl.col(name)).is_in(work.parameters.ldzs) for name in rows.columns if name.endswith("ldz"))
+    rows = context.read(annual_quantity, table)
+    in_the_run = (
+        counted_in(pl.col(name)).is_in(context.parameters.ldzs) for name in rows.columns if name.endswith("ldz")
+    )
     return rows.filter(pl.any_horizontal(in_the_run)).sort(-pl.col("aq"), *rows.columns)
 
 
-def _reconciled(work: Work) -> Reconciliation:
-    estimate = work.result(reconciled_estimate)
-    return Reconciliation(estimate.read(), estimate.read("bridge"), estimate.read("unread"), work.read(fill_ratios))
+def _reconciled(context: StepContext) -> Reconciliation:
+    estimate = context.result(reconciled_estimate)
+    return Reconciliation(estimate.read(), estimate.read("bridge"), estimate.read("unread"), context.read(fill_ratios))
 
 
-def _change(work: Work, edition: Edition) -> Change | None:
+def _change(context: StepContext, edition: Edition) -> Change | None:
     """Compare this statement with the last published one of the same forecast year, or return None. That one is not
     part of this step's cache key, so the report says which statement it was compared with."""
-    pointer = read_pointer(work.place.home)
-    before = pointer and work.place.store.find(work.step.name, pointer.partition, pointer.key)
-    if not before or pointer.partition != str(work.partition):  # type: ignore[union-attr]
+    pointer = read_pointer(context.run.home)
+    before = pointer and context.run.store.find(context.step.name, pointer.partition, pointer.key)
+    if not before or pointer.partition != str(context.partition):  # type: ignore[union-attr]
         return None
-    table = work.result(aug_table)
-    now = Published(work.folder, making_of(edition), table.read(), table.read("balance"))
+    table = context.result(aug_table)
+    now = Published(context.folder, making_of(edition), table.read(), table.read("balance"))
     with suppress(InputError):  # skip the comparison if the stored statement was edited
         when = f"{datetime.fromisoformat(before.provenance.made_at):%d/%m/%Y %H:%M} UTC"
         return Change(when, *change_since(open_published(before.folder / FILES), now))
@@ -105,58 +107,58 @@ def _change(work: Work, edition: Edition) -> Change | None:
     audit=True,
     checks=FITNESS_CHECK,
 )
-def aug_statement(work: Work) -> None:
+def aug_statement(context: StepContext) -> None:
     """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
     to the output folder."""
-    monthly = explained_months(work) if work.parameters.reconciled.enabled else None
-    own = [*parameter_findings(work.parameters), *(monthly.findings() if monthly else ())]
-    edition = edition_of(work, own, work.read(data_quality), work.read(data_quality, "reasons"))
+    monthly = explained_months(context) if context.parameters.reconciled.enabled else None
+    own = [*parameter_findings(context.parameters), *(monthly.findings() if monthly else ())]
+    edition = edition_of(context, own, context.read(data_quality), context.read(data_quality, "reasons"))
     statement = Statement(
         **vars(edition),
-        table=work.result(aug_table).read(),
-        components=work.result(aug_table).read("components"),
-        balance=work.result(aug_table).read("balance"),
-        throughput=work.result(aug_table).read("throughput"),
-        consumption=work.read(ndm_consumption),
-        statistics=work.read(ndm_consumption, "statistics"),
-        cseps=work.read(csep_consumption),
-        corrections=work.read(corrected_allocation),
-        coefficients=work.read(site_coefficients),
-        decay=work.read(shipperless_decay),
-        visits=work.read(shipperless_decay, "visits"),
-        churn=work.read(shipperless_decay, "churn"),
-        churn_lines=work.read(shipperless_decay, "lines"),
-        projects=work.read(csep_trend, "observed"),
-        project_trends=work.read(csep_trend),
-        igt_workings=work.read(igt_cseps, "workings"),
-        choices=work.read(shipperless_decay, "choices"),
-        new_cohort=work.read(shipperless_decay, "new_cohort"),
-        rates=work.read(shipperless_decay, "rates"),
-        charges=work.result(shipper_charges).read(),
-        charged_months=work.result(shipper_charges).read("months"),
-        queries=work.read(cleaned_sites, "queries"),
-        reviews=work.read(meter_consumption, "review"),
-        quarantine=work.read(data_quality, "quarantine"),
-        hints=work.read(data_quality, "hints"),
-        unexplained_eucs=work.read(data_quality, "unexplained_eucs"),
-        ldz_movers=_movements(work, "ldz_movers"),
-        ndm_dm_changes=_movements(work, "ndm_dm_changes"),
-        conversion=work.read(volume_conversion),
-        weights=work.read(shipperless_decay, "weights"),
-        sites=work.read(cleaned_sites).filter(pl.col("snapshot") >= pl.max("snapshot").dt.offset_by("-1y")),
-        capacities=work.rows_in_scope(meter_capacity).filter(error_share(work.parameters) != 0),
-        largest_estimated=work.read(meter_consumption, "largest_estimated")
+        table=context.result(aug_table).read(),
+        components=context.result(aug_table).read("components"),
+        balance=context.result(aug_table).read("balance"),
+        throughput=context.result(aug_table).read("throughput"),
+        consumption=context.read(ndm_consumption),
+        statistics=context.read(ndm_consumption, "statistics"),
+        cseps=context.read(csep_consumption),
+        corrections=context.read(corrected_allocation),
+        coefficients=context.read(site_coefficients),
+        decay=context.read(shipperless_decay),
+        visits=context.read(shipperless_decay, "visits"),
+        churn=context.read(shipperless_decay, "churn"),
+        churn_lines=context.read(shipperless_decay, "lines"),
+        projects=context.read(csep_trend, "observed"),
+        project_trends=context.read(csep_trend),
+        igt_workings=context.read(igt_cseps, "workings"),
+        choices=context.read(shipperless_decay, "choices"),
+        new_cohort=context.read(shipperless_decay, "new_cohort"),
+        rates=context.read(shipperless_decay, "rates"),
+        charges=context.result(shipper_charges).read(),
+        charged_months=context.result(shipper_charges).read("months"),
+        queries=context.read(cleaned_sites, "queries"),
+        reviews=context.read(meter_consumption, "review"),
+        quarantine=context.read(data_quality, "quarantine"),
+        hints=context.read(data_quality, "hints"),
+        unexplained_eucs=context.read(data_quality, "unexplained_eucs"),
+        ldz_movers=_movements(context, "ldz_movers"),
+        ndm_dm_changes=_movements(context, "ndm_dm_changes"),
+        conversion=context.read(volume_conversion),
+        weights=context.read(shipperless_decay, "weights"),
+        sites=context.read(cleaned_sites).filter(pl.col("snapshot") >= pl.max("snapshot").dt.offset_by("-1y")),
+        capacities=context.rows_in_scope(meter_capacity).filter(error_share(context.parameters) != 0),
+        largest_estimated=context.read(meter_consumption, "largest_estimated")
         .sort("old_aq", "mpr_id", "formula_year", descending=True)
         .unique("mpr_id", keep="first", maintain_order=True),
         made_on=date.today(),
-        uig_shares=work.read(uig_shares),
-        change=_change(work, edition),
-        reconciled=_reconciled(work) if work.parameters.reconciled.enabled else None,
+        uig_shares=context.read(uig_shares),
+        change=_change(context, edition),
+        reconciled=_reconciled(context) if context.parameters.reconciled.enabled else None,
         monthly=monthly,
-        delivery=Delivery(work.read(delivery_checks, "allocation"), work.read(delivery_checks, "coverage")),
+        delivery=Delivery(context.read(delivery_checks, "allocation"), context.read(delivery_checks, "coverage")),
     )
-    check_fit_to_publish(work, edition)
-    write_files(statement, work.folder / FILES)
-    lineage = [[record.asset, record.partition, record.key] for record in records_behind(work)]
-    write_json(work.folder / LINEAGE, {"parameters": edition.values, "results": lineage})
-    work.figures(**work.result(aug_table).provenance.figures, synthetic=work.parameters.synthetic)
+    check_fit_to_publish(context, edition)
+    write_files(statement, context.folder / FILES)
+    lineage = [[record.asset, record.partition, record.key] for record in records_behind(context)]
+    write_json(context.folder / LINEAGE, {"parameters": edition.values, "results": lineage})
+    context.figures(**context.result(aug_table).provenance.figures, synthetic=context.parameters.synthetic)

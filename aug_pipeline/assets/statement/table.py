@@ -4,11 +4,11 @@ import math
 
 import polars as pl
 
-from aug_pipeline.assets.common.feed_tables import daily_sap, shipper_aq
-from aug_pipeline.assets.statement.components import DIRECT_COMPONENTS, balancing_factor, read_components
-from aug_pipeline.assets.statement.consumption import csep_consumption, ndm_consumption
+from aug_pipeline.assets.components.direct import DIRECT_COMPONENTS, balancing_factor, read_components
+from aug_pipeline.assets.consumption.totals import csep_consumption, ndm_consumption
+from aug_pipeline.assets.feeds.tables import daily_sap, shipper_aq
+from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import By, step
-from aug_pipeline.engine.work import Work
 from aug_pipeline.method import balancing, charges
 from aug_pipeline.method.table_rows import faults_in_sums
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
@@ -26,18 +26,22 @@ CLOSING_TOLERANCE = 1e-9
         "table_adds_up": "The table's rows add up to its totals, and hold all of the components' permanent gas.",
     },
 )
-def aug_table(work: Work) -> None:
+def aug_table(context: StepContext) -> None:
     """The AUG table: the forecast year's permanent components and the balancing factor, by market sector, for each
     LDZ and nationally."""
-    components, balance = read_components(work), work.read(balancing_factor, "balance")
-    forecast = pl.col("formula_year") == work.year
-    consumption, cseps, past = work.read(ndm_consumption), work.read(csep_consumption), components.filter(~forecast)
+    components, balance = read_components(context), context.read(balancing_factor, "balance")
+    forecast = pl.col("formula_year") == context.year
+    consumption, cseps, past = (
+        context.read(ndm_consumption),
+        context.read(csep_consumption),
+        components.filter(~forecast),
+    )
     throughput = balancing.throughput(consumption, cseps, past)
     share = balancing.lsp_share(throughput)
-    table = balancing.aug_table(components.filter(forecast), work.read(balancing_factor).filter(forecast), share)
-    work.save(table)
+    table = balancing.aug_table(components.filter(forecast), context.read(balancing_factor).filter(forecast), share)
+    context.save(table)
     for name, frame in {"components": components, "balance": balance, "throughput": throughput}.items():
-        work.save(frame, name)
+        context.save(frame, name)
 
     # Cross-check: rebuild the allocation from the finished table, by a different route from the one that made it.
     national = table.filter(ldz=NATIONAL)
@@ -47,20 +51,20 @@ def aug_table(work: Work) -> None:
     allocated = float((balance["allocation_kwh"] + balance["correction_kwh"]).sum())
     allocated += float(balance.get_column(balancing.ADJUSTMENT, default=pl.Series([0.0])).sum())
     closes = math.isclose(accounted, allocated, rel_tol=CLOSING_TOLERANCE)
-    work.check("account_closes", closes, f"{accounted:,.0f} kWh accounted for, of {allocated:,.0f} kWh allocated")
+    context.check("account_closes", closes, f"{accounted:,.0f} kWh accounted for, of {allocated:,.0f} kWh allocated")
     faults = faults_in_sums(table, components.filter(forecast))
-    work.check("table_adds_up", not faults, faults[0] if faults else "Every total is the sum of its rows")
+    context.check("table_adds_up", not faults, faults[0] if faults else "Every total is the sum of its rows")
     total = national.filter(source=TOTAL).drop("ldz", "source").rename({"total_gwh": "permanent_ug_gwh"})
-    work.figures(**total.row(0, named=True), lsp_share=share)
+    context.figures(**total.row(0, named=True), lsp_share=share)
 
 
 @step("statement", By.FORECAST_YEAR, needs=(aug_table, shipper_aq, daily_sap))
-def shipper_charges(work: Work) -> None:
+def shipper_charges(context: StepContext) -> None:
     """Each shipper's monthly charge or credit, on our reading of UNC E10.5. They sum to zero in each month. There are
     none unless SHIPPER_AQ and DAILY_SAP are supplied."""
-    table, aqs, prices = map(work.read, work.step.needs)
-    months = charges.monthly_amounts(balancing.unc_form(table), aqs, prices, work.year)
+    table, aqs, prices = map(context.read, context.step.needs)
+    months = charges.monthly_amounts(balancing.unc_form(table), aqs, prices, context.year)
     shared = charges.shipper_charges(months, aqs)
-    work.save(shared)
-    work.save(months, "months")
-    work.figures(months=months.height, shippers=shared["shipper"].n_unique())
+    context.save(shared)
+    context.save(months, "months")
+    context.figures(months=months.height, shippers=shared["shipper"].n_unique())

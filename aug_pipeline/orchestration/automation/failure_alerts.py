@@ -9,9 +9,9 @@ import dagster as dg
 from aug_pipeline.engine.code import code_on_disk
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.liveness import was_cancelled
 from aug_pipeline.orchestration.instance.webhook import send
+from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.runs.jobs import FOLDER_STATE
 from aug_pipeline.problems import InputError
 
@@ -19,7 +19,7 @@ from aug_pipeline.problems import InputError
 def _has_changed_since(run: dg.DagsterRun) -> bool:
     """Whether the input files or the code have changed since the run began. If so, the next refresh supersedes it."""
     resources: Any = run.run_config.get("resources", {})
-    folder = resources.get("workspace", {}).get("config", {}).get("input") or Workspace.from_environment().input
+    folder = resources.get("workspace", {}).get("config", {}).get("input") or Folders.from_environment().input
     with suppress(InputError):
         now = folder_state(InputFolder(Path(folder)), code_on_disk()).digest
         return run.tags.get(FOLDER_STATE, now) != now

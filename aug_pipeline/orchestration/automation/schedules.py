@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from aug_pipeline.orchestration.assets.due_checks import TIMEZONE, check_snapshots_due
+from aug_pipeline.orchestration.materialising.due_checks import TIMEZONE, check_snapshots_due
 from aug_pipeline.orchestration.runs.jobs import refresh_statement
 
 SCHEDULES = [

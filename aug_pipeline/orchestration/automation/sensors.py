@@ -13,16 +13,16 @@ import dagster as dg
 
 from aug_pipeline.assets.methods import method_named
 from aug_pipeline.engine.code import code_on_disk
-from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, PARTS, FolderState, folder_state, unfinished_files
+from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, SECTIONS, FolderState, folder_state, unfinished_files
 from aug_pipeline.engine.publishing import Pointer, pointer_of, read_pointer
 from aug_pipeline.feeds.checking import is_fed, is_monthly_only
 from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
-from aug_pipeline.orchestration.assets.definitions import AUTOMATION_OF
-from aug_pipeline.orchestration.assets.partitions import register_partitions
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
+from aug_pipeline.orchestration.materialising.definitions import AUTOMATION_OF
+from aug_pipeline.orchestration.materialising.folders import Folders
+from aug_pipeline.orchestration.materialising.partitions import register_partitions
 from aug_pipeline.orchestration.runs.jobs import (
     COMPANION_JOBS,
     FOLDER_STATE,
@@ -39,7 +39,7 @@ from aug_pipeline.store.results import Store
 SECONDS_BETWEEN_TICKS, RUNNING = 10, dg.DefaultSensorStatus.RUNNING
 STALLED_COPY_PATIENCE = 15  # times the settling time
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 30, 3600
-SENSOR_OF = dict(zip(PARTS, AUTOMATION_OF[STATEMENT][0], strict=True))
+SENSOR_OF = dict(zip(SECTIONS, AUTOMATION_OF[STATEMENT][0], strict=True))
 
 
 def _why_wait(instance: dg.DagsterInstance, job: str, state: str) -> str | None:
@@ -73,19 +73,19 @@ def _request(
     return dg.RunRequest(job_name=job, tags={FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)})
 
 
-def watch(part: str, context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
+def watch(section: str, context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
     instance, published = context.instance, read_pointer(Path(workspace.home))
     fail_dead_runs(Store(Path(workspace.home)), instance)
     folder = InputFolder(Path(workspace.input))
     if is_monthly_only(folder):
         return dg.SkipReason("The folder has no forecast year and no snapshot, so monthly_feeds looks after it.")
     state = folder_state(folder, code_on_disk())  # a run starts a new process, which loads that code
-    changed = [name for name in PARTS if not published or state.parts[name] != published.folder_state.get(name)]
-    if part not in changed:
+    changed = [name for name in SECTIONS if not published or state.sections[name] != published.folder_state.get(name)]
+    if section not in changed:
         return dg.SkipReason("Nothing has changed since the current statement.")
     stopped = {each.name for each in instance.all_instigator_state() if each.status.value == "STOPPED"}
-    first = next(name for name in changed if name == part or SENSOR_OF[name] not in stopped)
-    if part != first:
+    first = next(name for name in changed if name == section or SENSOR_OF[name] not in stopped)
+    if section != first:
         return dg.SkipReason(f"The run of {SENSOR_OF[first]} will take in this change too.")
     if not folder.has_feeds:
         return dg.SkipReason(f"There are no feeds in {workspace.input} yet.")
@@ -95,7 +95,7 @@ def watch(part: str, context: dg.SensorEvaluationContext, workspace: Workspace) 
 
 
 @dg.sensor(jobs=list(COMPANION_JOBS.values()), minimum_interval_seconds=3 * SECONDS_BETWEEN_TICKS)
-def companion_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
+def companion_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
     """Reruns the AQ review, the demand models or the electricity method when the input folder changes, if it holds
     that method's feeds. The AQ review also needs a date."""
     home, outcome = Path(workspace.home), dg.SkipReason("Nothing has changed for a method that has its feeds.")
@@ -105,7 +105,7 @@ def companion_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -
         for name, job in COMPANION_JOBS.items():
             method, published = method_named(name), read_pointer(home, pointer_of(name))
             parameters = read_parameters(folder.path, last_changes(home, method), for_statement=False)
-            is_new = not published or published.folder_state != state.parts
+            is_new = not published or published.folder_state != state.sections
             if is_new and is_fed(folder, name) and method.last.partitions(parameters):
                 outcome = _request(job.name, context, folder, state, published)  # type: ignore[assignment]
                 if isinstance(outcome, dg.RunRequest):
@@ -116,7 +116,7 @@ def companion_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -
 
 
 @dg.sensor(job=refresh_monthly, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
-def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
+def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
     """Refreshes the monthly results when the input folder changes, if it holds only their feeds."""
     home = Path(workspace.home)
     try:
@@ -126,23 +126,23 @@ def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Workspace) -> 
         state = folder_state(folder, code_on_disk())
     except InputError as error:
         return dg.SkipReason(str(error))
-    if published and published.folder_state == state.parts:
+    if published and published.folder_state == state.sections:
         return dg.SkipReason("Nothing has changed since the monthly results were published.")
     fail_dead_runs(Store(home), context.instance)
     return _request(refresh_monthly.name, context, folder, state, published)
 
 
-def _sensor(part: str, description: str) -> dg.SensorDefinition:
+def _sensor(section: str, description: str) -> dg.SensorDefinition:
     @dg.sensor(
-        name=SENSOR_OF[part],
+        name=SENSOR_OF[section],
         description=description,
         job=refresh_statement,
         minimum_interval_seconds=SECONDS_BETWEEN_TICKS,
         default_status=RUNNING,
     )
-    def sensor(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.RunRequest | dg.SkipReason:
+    def sensor(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
         try:
-            return watch(part, context, workspace)
+            return watch(section, context, workspace)
         except InputError as error:
             return dg.SkipReason(str(error))
 
@@ -150,7 +150,7 @@ def _sensor(part: str, description: str) -> dg.SensorDefinition:
 
 
 SENSORS = [
-    _sensor(PARTS[0], "A new or corrected SITES snapshot redoes shipperless_decay and what follows."),
-    _sensor(PARTS[1], "A new or corrected snapshot redoes csep_trend and what follows."),
+    _sensor(SECTIONS[0], "A new or corrected SITES snapshot redoes shipperless_decay and what follows."),
+    _sensor(SECTIONS[1], "A new or corrected snapshot redoes csep_trend and what follows."),
     _sensor(EVERYTHING_ELSE, "A change to any other feed, a parameter or the code."),
 ]

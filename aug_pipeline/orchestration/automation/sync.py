@@ -14,12 +14,12 @@ from aug_pipeline.assets.methods import Method, every_method
 from aug_pipeline.engine.publishing import pointer_of
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.assets.checks import UP_TO_DATE, Verdict, verdicts_of
-from aug_pipeline.orchestration.assets.idle import NOTE, why_method_is_idle, why_step_is_idle
-from aug_pipeline.orchestration.assets.materialising import NOT_METERED_YET
-from aug_pipeline.orchestration.assets.metadata import STORED_AT, WORKBOOK_LINK, links_of, metadata_of
-from aug_pipeline.orchestration.assets.partitions import known_keys, on_axes, to_key
-from aug_pipeline.orchestration.assets.workspace import Workspace
+from aug_pipeline.orchestration.materialising.checks import UP_TO_DATE, Verdict, verdicts_of
+from aug_pipeline.orchestration.materialising.folders import Folders
+from aug_pipeline.orchestration.materialising.idle import NOTE, why_method_is_idle, why_step_is_idle
+from aug_pipeline.orchestration.materialising.materialisation import NOT_METERED_YET
+from aug_pipeline.orchestration.materialising.metadata import STORED_AT, WORKBOOK_LINK, links_of, metadata_of
+from aug_pipeline.orchestration.materialising.partitions import known_keys, on_axes, to_key
 from aug_pipeline.orchestration.runs.refreshing import last_refusal
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import MISSING, Judge, main_method, open_to_judge, own_steps, was_run
@@ -52,7 +52,7 @@ def _register(steps: list[Step], judge: Judge, instance: dg.DagsterInstance) -> 
         instance.add_dynamic_partitions(axis, sorted(wanted))
 
 
-def _refill(step: Step, method: Method, judge: Judge, workspace: Workspace, instance: dg.DagsterInstance) -> None:
+def _refill(step: Step, method: Method, judge: Judge, workspace: Folders, instance: dg.DagsterInstance) -> None:
     """Report a materialisation for each stored result that the web UI lacks or shows another version of, as happens
     when a parameter is changed back."""
     pipeline, shown = judge.pipeline, _shown(step, instance)
@@ -108,7 +108,7 @@ def _show_note(step: Step, why: str, instance: dg.DagsterInstance) -> None:
 
 
 def _sync_method(
-    method: Method, steps: list[Step], workspace: Workspace, instance: dg.DagsterInstance, refill_until: float
+    method: Method, steps: list[Step], workspace: Folders, instance: dg.DagsterInstance, refill_until: float
 ) -> None:
     judge = open_to_judge(Path(workspace.input), Path(workspace.home), method, LARGEST_FILE_TO_READ)
     blocked = last_refusal(workspace.for_method(method.name), judge.pipeline.state)
@@ -124,7 +124,7 @@ def _sync_method(
             report(verdict, instance)
 
 
-def sync_ui_with_store(workspace: Workspace, instance: dg.DagsterInstance, refill: bool = True) -> bool:
+def sync_ui_with_store(workspace: Folders, instance: dg.DagsterInstance, refill: bool = True) -> bool:
     """Update every asset's checks and, with `refill`, its figures. Returns whether it finished within the time
     limit."""
     home, main = Path(workspace.home), main_method(Path(workspace.input))
@@ -151,4 +151,4 @@ if __name__ == "__main__":
     import sys
 
     with dg.DagsterInstance.get() as opened:
-        print(sync_ui_with_store(Workspace.model_validate_json(sys.argv[1]), opened, sys.argv[2] == "True"))
+        print(sync_ui_with_store(Folders.model_validate_json(sys.argv[1]), opened, sys.argv[2] == "True"))

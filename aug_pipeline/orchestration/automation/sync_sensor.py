@@ -14,10 +14,10 @@ from aug_pipeline.assets.methods import every_method
 from aug_pipeline.engine.code import CODE_VERSION, code_on_disk
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.assets.checks import UP_TO_DATE, Verdict
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.automation import sync
 from aug_pipeline.orchestration.instance.liveness import UNDER_WAY, fail_dead_runs
+from aug_pipeline.orchestration.materialising.checks import UP_TO_DATE, Verdict
+from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import own_steps
 from aug_pipeline.store.digests import digest_of, signature
@@ -26,7 +26,7 @@ from aug_pipeline.store.results import Store
 SECONDS_BETWEEN_TICKS, SECONDS_BETWEEN_FULL_LOOKS = 10, 600
 
 
-def _activity_digest(workspace: Workspace, instance: dg.DagsterInstance) -> str:
+def _activity_digest(workspace: Folders, instance: dg.DagsterInstance) -> str:
     """A hash that changes when a result is made or published, the latest run changes status, or a partition is added or
     deleted. It also changes every SECONDS_BETWEEN_FULL_LOOKS."""
     store, found = Path(workspace.home, "store"), list[object]()
@@ -38,7 +38,7 @@ def _activity_digest(workspace: Workspace, instance: dg.DagsterInstance) -> str:
     return digest_of([found, os.environ.get("AUG_FILES_URL"), time.time() // SECONDS_BETWEEN_FULL_LOOKS])
 
 
-def _in_a_new_process(workspace: Workspace, instance: dg.DagsterInstance, refill: bool) -> bool:
+def _in_a_new_process(workspace: Folders, instance: dg.DagsterInstance, refill: bool) -> bool:
     """Run `sync_ui_with_store` in a subprocess, for when the code on disk has changed since this process loaded it."""
     command = [sys.executable, "-m", sync.__name__, workspace.model_dump_json(), str(refill)]
     environment = {"DAGSTER_HOME": instance.root_directory, **os.environ}
@@ -51,7 +51,7 @@ def _in_a_new_process(workspace: Workspace, instance: dg.DagsterInstance, refill
 
 
 @dg.sensor(minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=dg.DefaultSensorStatus.RUNNING)
-def keep_pages_true(context: dg.SensorEvaluationContext, workspace: Workspace) -> dg.SkipReason:
+def keep_pages_true(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.SkipReason:
     """Turns each asset's up_to_date check red or green, shows results that the store holds and the web UI lacks, and
     fails runs whose process died. Leave it running."""
     instance, code = context.instance, code_on_disk()

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import dagster as dg
 
-from aug_pipeline.assets.common.meter_feeds import (
+from aug_pipeline.assets.feeds.meter_feeds import (
     METER_FEEDS,
     annual_quantity,
+    files_of,
     meter_info,
     meter_reads,
     meter_register,
-    parts_of,
 )
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.engine.folder_state import FolderState, folder_state
@@ -23,9 +23,9 @@ from aug_pipeline.engine.publishing import Pointer, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, LOSSES, MONTHLY
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.assets.definitions import as_failure
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY
+from aug_pipeline.orchestration.materialising.definitions import as_failure
+from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.runs.refreshing import begin, noting_refusals, refresh, refresh_backfilled
 from aug_pipeline.orchestration.runs.stages import LDZ_STAGES, READ_FEEDS, run_stage, stale_partitions
 from aug_pipeline.problems import InputError
@@ -52,7 +52,7 @@ def _child_run_tags(context: dg.OpExecutionContext) -> dict[str, str]:
     return {LAUNCHED_BY: run.run_id, SET_OFF_BY: run.tags.get(SET_OFF_BY, ""), "aug/part_of": run.job_name}
 
 
-def _wait_for_stable_folder(context: dg.OpExecutionContext, workspace: Workspace) -> str:
+def _wait_for_stable_folder(context: dg.OpExecutionContext, workspace: Folders) -> str:
     """Wait until the input folder stops changing, and return its digest. Tags the run with that and with what
     changed."""
     if FOLDER_STATE in context.run.tags:  # the sensor that launched the run has already waited
@@ -71,47 +71,47 @@ def _has_workers() -> bool:
     return bool(os.environ.get("AUG_BROKER_URL"))
 
 
-def _unread_parts(workspace: Workspace, *steps: Step) -> Iterator[dg.DynamicOutput]:
+def _unparsed_files(workspace: Folders, *steps: Step) -> Iterator[dg.DynamicOutput]:
     """An output of [step name, file name] for each file of the steps' feeds that is not yet parsed and stored. If a
     feed has only one such file, it is left for the feed's own step."""
     pipeline = workspace.open()
     for step in steps:
-        parts = None if pipeline.find(step, Partition()) else parts_of(step, pipeline)
+        parts = None if pipeline.find(step, Partition()) else files_of(step, pipeline)
         unread = parts.unread() if parts else []
         for number, file in enumerate(unread if len(unread) > 1 else ()):
             yield dg.DynamicOutput([step.name, file.name], f"{step.name}_{number}", "parts")
 
 
 @dg.op(out={"state": dg.Out(str), "parts": dg.DynamicOut(list)})
-def list_aq_parts(context: dg.OpExecutionContext, workspace: Workspace) -> Iterator[dg.Output | dg.DynamicOutput]:
+def list_aq_files(context: dg.OpExecutionContext, workspace: Folders) -> Iterator[dg.Output | dg.DynamicOutput]:
     """Wait for the input folder to stop changing, and list the ANNUAL_QUANTITY files that workers should parse."""
     with as_failure(), noting_refusals(workspace):
         state = _wait_for_stable_folder(context, workspace)
         pinned = begin(workspace.changed(folder_state=state), context.instance)
-        parts = list(_unread_parts(pinned, annual_quantity)) if _has_workers() else []
+        parts = list(_unparsed_files(pinned, annual_quantity)) if _has_workers() else []
     yield dg.Output(state, "state")
     yield from parts
 
 
 @dg.op(out={"parts": dg.DynamicOut(list)})
-def list_other_parts(
-    context: dg.OpExecutionContext, workspace: Workspace, state: str, after: list[str]
+def list_other_files(
+    context: dg.OpExecutionContext, workspace: Folders, state: str, after: list[str]
 ) -> Iterator[dg.DynamicOutput]:
     """Build the register of meter points, and list the METER_READS and METER_INFO files that workers should parse."""
     if _has_workers():
         pinned = workspace.changed(folder_state=state)
         with as_failure(), noting_refusals(workspace):
             run_stage((annual_quantity, meter_register), pinned, context.instance, tags=_child_run_tags(context))
-            parts = list(_unread_parts(pinned, meter_reads, meter_info))
+            parts = list(_unparsed_files(pinned, meter_reads, meter_info))
         yield from parts
 
 
 @dg.op
-def read_part(workspace: Workspace, state: str, part: list[str]) -> str:
+def parse_file(workspace: Folders, state: str, part: list[str]) -> str:
     """Parse and store one file of a meter-level feed, on a worker. Its feed's asset reports any fault in it."""
     step = next(step for step in METER_FEEDS if step.name == part[0])
     with suppress(InputError):
-        if parts := parts_of(step, workspace.changed(folder_state=state).open()):
+        if parts := files_of(step, workspace.changed(folder_state=state).open()):
             for file in (file for file in parts.files if file.name == part[1]):
                 parts.read(file, parts.feed)
     return part[1]
@@ -119,7 +119,7 @@ def read_part(workspace: Workspace, state: str, part: list[str]) -> str:
 
 @dg.op(out={"state": dg.Out(str), "ldzs": dg.DynamicOut(str)})
 def read_changed_feeds(
-    context: dg.OpExecutionContext, workspace: Workspace, state: str, after: list[str]
+    context: dg.OpExecutionContext, workspace: Folders, state: str, after: list[str]
 ) -> Iterator[dg.Output | dg.DynamicOutput]:
     """Read the feeds that changed, and name the LDZs whose meters must be calculated again."""
     pinned = workspace.changed(folder_state=state)
@@ -132,7 +132,7 @@ def read_changed_feeds(
 
 
 @dg.op
-def calculate_ldz(context: dg.OpExecutionContext, workspace: Workspace, state: str, ldz: str) -> str:
+def calculate_ldz(context: dg.OpExecutionContext, workspace: Folders, state: str, ldz: str) -> str:
     """Prepare one LDZ's reads and calculate its meters, on a worker."""
     with as_failure(), noting_refusals(workspace):
         for stage in LDZ_STAGES:
@@ -141,7 +141,7 @@ def calculate_ldz(context: dg.OpExecutionContext, workspace: Workspace, state: s
 
 
 @dg.op
-def finish_statement(context: dg.OpExecutionContext, workspace: Workspace, state: str, ldzs: list[str]) -> None:
+def finish_statement(context: dg.OpExecutionContext, workspace: Folders, state: str, ldzs: list[str]) -> None:
     """Materialise everything else that is stale, and publish the statement. Then redo any backfilled years."""
     pinned, tags = workspace.changed(folder_state=state), _child_run_tags(context)
     with as_failure(), noting_refusals(workspace):
@@ -164,16 +164,16 @@ def _executor() -> dg.ExecutorDefinition:
 @dg.job(executor_def=_executor())
 def refresh_statement() -> None:
     """Bring the statement up to date and publish it, redoing only what is stale. This is the usual job."""
-    still, aq_parts = list_aq_parts()
-    aqs_read = aq_parts.map(lambda part: read_part.alias("read_aq_part")(still, part)).collect()
-    others_read = list_other_parts(still, aqs_read).map(lambda part: read_part(still, part)).collect()
+    still, aq_parts = list_aq_files()
+    aqs_read = aq_parts.map(lambda part: parse_file.alias("parse_aq_file")(still, part)).collect()
+    others_read = list_other_files(still, aqs_read).map(lambda part: parse_file(still, part)).collect()
     state, ldzs = read_changed_feeds(still, others_read)
     finish_statement(state, ldzs.map(lambda ldz: calculate_ldz(state, ldz)).collect())
 
 
 def _companion_job(method: Method, name: str) -> dg.JobDefinition:
     @dg.op(name=f"make_{method.last.name}")
-    def make(context: dg.OpExecutionContext, workspace: Workspace) -> None:
+    def make(context: dg.OpExecutionContext, workspace: Folders) -> None:
         workspace = workspace.for_method(method.name)
         with as_failure(), noting_refusals(workspace):
             changes = last_changes(Path(workspace.home), method) | json.loads(workspace.changes)

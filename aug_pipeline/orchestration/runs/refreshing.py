@@ -8,7 +8,6 @@ from pathlib import Path
 import dagster as dg
 from filelock import Timeout
 
-from aug_pipeline.assets.helpers import helping
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.engine.folder_state import FolderState, folder_state
@@ -16,12 +15,13 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import publish
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.assets.alarms import post_alarms
-from aug_pipeline.orchestration.assets.materialising import PROGRESS, settle
-from aug_pipeline.orchestration.assets.partitions import known_keys, register_partitions
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.history import prune_history
 from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, TURN, fail_dead_runs, stop_if_cancelled
+from aug_pipeline.orchestration.materialising.alarms import post_alarms
+from aug_pipeline.orchestration.materialising.folders import Folders
+from aug_pipeline.orchestration.materialising.materialisation import PROGRESS, settle
+from aug_pipeline.orchestration.materialising.partitions import known_keys, register_partitions
+from aug_pipeline.orchestration.runs.helpers import helping
 from aug_pipeline.orchestration.runs.stages import Tags, run_partitions, run_stage, stages_of
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge
@@ -29,12 +29,12 @@ from aug_pipeline.store.atomic import read_json, write_json
 from aug_pipeline.store.results import Result, Store
 
 
-def _last_error_file(workspace: Workspace) -> Path:
+def _last_error_file(workspace: Folders) -> Path:
     return Path(workspace.home, "store", f"refused-{workspace.method}.json")
 
 
 @contextmanager
-def noting_refusals(workspace: Workspace) -> Iterator[None]:
+def noting_refusals(workspace: Folders) -> Iterator[None]:
     """Save the error that stops a refresh, so that `up_to_date` checks can show it until the input folder changes."""
     state = folder_state(InputFolder(Path(workspace.input)))
     try:
@@ -48,12 +48,12 @@ def noting_refusals(workspace: Workspace) -> Iterator[None]:
         _last_error_file(workspace).unlink(missing_ok=True)
 
 
-def last_refusal(workspace: Workspace, state: FolderState) -> str | None:
+def last_refusal(workspace: Folders, state: FolderState) -> str | None:
     found = read_json(_last_error_file(workspace))
     return f"The last refresh stopped: {found['error']}" if found and found["state"] == state.digest else None
 
 
-def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
+def begin(workspace: Folders, instance: dg.DagsterInstance) -> Folders:
     """Clean up after dead runs, and return the workspace pinned to the input folder's present state. A file that
     changes later then stops the run, rather than being read half copied."""
     pipeline = workspace.open()
@@ -66,7 +66,7 @@ def begin(workspace: Workspace, instance: dg.DagsterInstance) -> Workspace:
     return workspace.changed(folder_state=pipeline.state.digest)
 
 
-def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
+def refresh(workspace: Folders, instance: dg.DagsterInstance, tags: Tags = None) -> tuple[Result, int]:
     """Bring the method up to date and publish it, waiting for any other run on this home. Returns the published result
     and the number of partitions that were stale."""
     turn = Store(Path(workspace.home)).lock(TURN)
@@ -82,7 +82,7 @@ def refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = Non
         turn.release()
 
 
-def _refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags) -> tuple[Result, int]:
+def _refresh(workspace: Folders, instance: dg.DagsterInstance, tags: Tags) -> tuple[Result, int]:
     method, pipeline = method_named(workspace.method), workspace.open()
     feeds, *others = stages_of(method.name)
     has_work = method.name == STATEMENT and not pipeline.find(method.last, *method.last.partitions(pipeline.parameters))
@@ -102,7 +102,7 @@ def _refresh(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags) -> 
     return files, stale
 
 
-def refresh_backfilled(workspace: Workspace, instance: dg.DagsterInstance, tags: Tags = None) -> list[str]:
+def refresh_backfilled(workspace: Folders, instance: dg.DagsterInstance, tags: Tags = None) -> list[str]:
     """Recompute stale partitions that operators backfilled outside the statement's years. Returns any input errors."""
     problems: list[str] = []
     for stage in stages_of(STATEMENT):
@@ -111,7 +111,7 @@ def refresh_backfilled(workspace: Workspace, instance: dg.DagsterInstance, tags:
         stale = [
             (step, partition)
             for step in stage
-            for partition in (judge.others_made(step) if step.when(parameters) else ())
+            for partition in (judge.stored_but_not_needed(step) if step.when(parameters) else ())
             if partition in offered
             and partition.zone in (None, *parameters.ldzs)
             and not judge.pipeline.find(step, partition)

@@ -10,10 +10,10 @@ from sqlalchemy.exc import OperationalError
 from aug_pipeline.assets.methods import method_named
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import FEEDS_OF, STATEMENT
-from aug_pipeline.orchestration.assets.definitions import assets_of
-from aug_pipeline.orchestration.assets.materialising import PROGRESS
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.opening import open_instance
+from aug_pipeline.orchestration.materialising.definitions import assets_of
+from aug_pipeline.orchestration.materialising.folders import Folders
+from aug_pipeline.orchestration.materialising.materialisation import PROGRESS
 from aug_pipeline.orchestration.runs.refreshing import noting_refusals, refresh
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Result
@@ -26,8 +26,8 @@ def make_ready(home: Path) -> None:
 
 
 def run_method(method: str, input_folder: Path, home: Path, out: Path, **fields: Any) -> Result:
-    """Bring a method's results up to date, and publish them. `fields` are further `Workspace` fields."""
-    workspace = Workspace(input=str(input_folder), home=str(home), out=str(out), method=method, **fields)
+    """Bring a method's results up to date, and publish them. `fields` are further `Folders` fields."""
+    workspace = Folders(input=str(input_folder), home=str(home), out=str(out), method=method, **fields)
     try:
         workspace.open()  # refuse a bad folder or parameter before anything is created
     except InputError as error:

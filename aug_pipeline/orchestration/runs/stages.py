@@ -12,17 +12,13 @@ from pathlib import Path
 
 import dagster as dg
 
+from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.methods import method_named
+from aug_pipeline.assets.reconciliation.months import ldz_months
 from aug_pipeline.assets.statement import STEPS
-from aug_pipeline.assets.statement.meters import meter_consumption
-from aug_pipeline.assets.statement.months import ldz_months
 from aug_pipeline.engine.step import By, Partition, Step, with_ancestors
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
-from aug_pipeline.orchestration.assets.definitions import PROBLEMS, assets_of
-from aug_pipeline.orchestration.assets.due_checks import DUE_CHECKS
-from aug_pipeline.orchestration.assets.partitions import covering_ranges, to_key
-from aug_pipeline.orchestration.assets.workspace import Workspace
 from aug_pipeline.orchestration.instance.liveness import (
     LAUNCHED_BY,
     home_tag,
@@ -30,6 +26,10 @@ from aug_pipeline.orchestration.instance.liveness import (
     stop_if_cancelled,
     was_cancelled,
 )
+from aug_pipeline.orchestration.materialising.definitions import PROBLEMS, assets_of
+from aug_pipeline.orchestration.materialising.due_checks import DUE_CHECKS
+from aug_pipeline.orchestration.materialising.folders import Folders
+from aug_pipeline.orchestration.materialising.partitions import covering_ranges, to_key
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.store.results import Store
 
@@ -106,13 +106,13 @@ def _job(method: str, steps: Stage) -> dg.JobDefinition:
         assets=assets_of(method_named(method)),
         asset_checks=DUE_CHECKS if method == STATEMENT else None,
         jobs=[dg.define_asset_job(run_name(steps), [step.name for step in steps])],
-        resources={"workspace": Workspace.from_environment()},
+        resources={"workspace": Folders.from_environment()},
         executor=dg.in_process_executor,
         loggers={"stage": _stage_logger},
     ).resolve_job_def(run_name(steps))
 
 
-def stale_partitions(stage: Stage, workspace: Workspace, ldz: str | None = None) -> list[tuple[Step, Partition]]:
+def stale_partitions(stage: Stage, workspace: Folders, ldz: str | None = None) -> list[tuple[Step, Partition]]:
     pipeline = workspace.open()
     return [
         (step, partition)
@@ -123,7 +123,7 @@ def stale_partitions(stage: Stage, workspace: Workspace, ldz: str | None = None)
 
 
 def run_stage(
-    stage: Stage, workspace: Workspace, instance: dg.DagsterInstance, ldz: str | None = None, tags: Tags = None
+    stage: Stage, workspace: Folders, instance: dg.DagsterInstance, ldz: str | None = None, tags: Tags = None
 ) -> int:
     """Materialise the stage's stale assets, or just one LDZ's. Returns how many partitions were stale."""
     return run_partitions(stage, stale_partitions(stage, workspace, ldz), workspace, instance, tags)
@@ -140,7 +140,7 @@ def _unmetered(stale: list[tuple[Step, Partition]], year: int, instance: dg.Dags
 
 
 def run_partitions(
-    stage: Stage, stale: list[tuple[Step, Partition]], workspace: Workspace, instance: dg.DagsterInstance, tags: Tags
+    stage: Stage, stale: list[tuple[Step, Partition]], workspace: Folders, instance: dg.DagsterInstance, tags: Tags
 ) -> int:
     if not stale:
         return 0

@@ -6,7 +6,7 @@ from hypothesis import example as for_example
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aug_pipeline.assets.common.meter_feeds import METER_FEEDS
+from aug_pipeline.assets.feeds.meter_feeds import METER_FEEDS
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds.models.catalogue import FEEDS

@@ -1,0 +1,30 @@
+"""Gives the monthly results what could explain their shifts, which only a method's last step knows."""
+
+from dataclasses import replace
+
+from aug_pipeline.assets.audit.edition import findings_behind
+from aug_pipeline.assets.feeds.tables import known_meter_errors
+from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_months
+from aug_pipeline.engine.context import StepContext
+from aug_pipeline.problems import Finding
+from aug_pipeline.reports.monthly.contents import METER_ERRORS, Monthly
+from aug_pipeline.terms import KWH_PER_GWH
+
+
+def explained_months(context: StepContext) -> Monthly:
+    rows = context.rows_in_scope(known_meter_errors).select("ldz", "start_date", "end_date", "energy_kwh")
+    errors = (
+        Finding(
+            "known_meter_error",
+            f"A row corrects {ldz} by {kwh / KWH_PER_GWH:,.3f} GWh from {first:%d/%m/%Y} to {last:%d/%m/%Y}: check its "
+            "direction, size and dates.",
+            "",
+            METER_ERRORS,
+            ldz,
+            first,
+            last,
+            kwh,
+        )
+        for ldz, first, last, kwh in rows.iter_rows()
+    )
+    return replace(monthly_of(context.result(reconciled_months)), suspects=(*findings_behind(context), *errors))

@@ -1,0 +1,1 @@
+"""The group `components`: `direct`, then `balancing` and `conversion`."""

@@ -1,0 +1,1 @@
+"""The group `consumption`: `meters`, then `uig`, then `totals`."""

@@ -1,0 +1,1 @@
+"""The group `reconciliation`: `reads`, then `months`, then `totals`."""

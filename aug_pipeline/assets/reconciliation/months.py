@@ -1,0 +1,109 @@
+"""The steps that give UG month by month, and find shifts in it."""
+
+import polars as pl
+
+from aug_pipeline.assets.consumption.uig import DailyUig, uig_on
+from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.preparation import load_profiles, profiles
+from aug_pipeline.assets.reconciliation.reads import (
+    ALLOCATION_FEEDS,
+    GROUP,
+    allocation_by_day,
+    fill_ratios,
+    is_enabled,
+    reconciled_reads,
+)
+from aug_pipeline.assurance.findings import NO_SHIFT
+from aug_pipeline.engine.context import StepContext
+from aug_pipeline.engine.step import By, step
+from aug_pipeline.method.csep_consumption import with_sncwv_year
+from aug_pipeline.method.settlement_uig import in_words
+from aug_pipeline.problems import collected_notices, notice
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.monthly import account
+from aug_pipeline.reconciliation.monthly.cseps import csep_scale
+from aug_pipeline.reconciliation.monthly.months import Months, days_of
+from aug_pipeline.reconciliation.monthly.shifts import find_shifts, unsmoothed_months
+from aug_pipeline.reconciliation.monthly.tables import MonthTables
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.store.results import Result
+from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, first_day
+
+BESIDE_MONTHS = "shifts", "sensitivity", "days"
+
+
+def _csep_scale(context: StepContext, unscaled: pl.DataFrame, plain: Calendar, first_year: int) -> float:
+    rows = context.rows_in_scope(feeds.cseps), context.rows_in_scope(feeds.sncwv_factors)
+    rules = with_sncwv_year(context.parameters.csep, *rows, first_year)
+    return csep_scale(unscaled, *rows, context.result(reconciled_reads).read("weather"), plain, first_year, rules)
+
+
+def _uig_of_allocated_days(context: StepContext, plain: Calendar) -> DailyUig:
+    """The LDZ's UIG on every day of the calendar. Warns of missing UIG only on days that have an allocation."""
+    days = days_of(plain)
+    allocated = days.filter(days.is_in(context.rows_of_zone(feeds.allocations)["gas_day"].implode()))
+    if len(missing := uig_on(context, allocated).days.filter(pl.col("added_kwh").is_null())["gas_day"]):
+        words = f"UIG lacks {context.ldz}'s figure on {in_words(missing)}. Their months have no UG."
+        where = {"feed": "UIG", "ldz": context.ldz, "first_day": missing.min(), "last_day": missing.max()}
+        notice("uig_days_missing", words, fix="Supply those days.", **where)
+    with collected_notices():
+        return uig_on(context, days)
+
+
+@step(
+    GROUP,
+    By.LDZ,
+    needs=(reconciled_reads, fill_ratios, profiles, feeds.cseps, feeds.sncwv_factors, *ALLOCATION_FEEDS),
+    parameters=("reconciled", "csep", "uig", "training_years"),
+    when=is_enabled,
+)
+def ldz_months(context: StepContext) -> None:
+    """The LDZ's UG in each month, from the first training year to the last whole month of data; and the runs of months
+    in which it is clearly apart from its usual level."""
+    parameters, years, plain = context.parameters, context.parameters.training_years, Calendar(load_profiles(context))
+    tables = MonthTables(*map(context.result(reconciled_reads).read, MonthTables._fields))
+    uig, calendar_months = _uig_of_allocated_days(context, plain), Months(plain)
+    scale, allocation = _csep_scale(context, tables.months, plain, years[0]), allocation_by_day(context, plain, uig)
+    ratios = context.read(fill_ratios)
+    own = account.monthly_account(tables, ratios, scale, allocation, calendar_months, context.ldz, parameters)
+    own = account.with_uig(own, uig.days["uig_kwh"].to_numpy(), uig.holds_ug.to_numpy(), calendar_months)
+    months, found = account.reported_months(own, first_day(years[0]), years, context.ldz), find_shifts(own, parameters)
+    shifts = found.rows.filter((pl.col("last_month") >= first_day(years[0])).fill_null(True))
+    context.save(months.drop("variance", "margins"))
+    context.save(months, "with_errors")
+    context.save(shifts, "shifts")
+    context.save(unsmoothed_months(own, parameters), "unsmoothed")
+    daily = uig.days.select("gas_day", "uig_kwh", allocation_kwh=pl.Series(allocation.energy, nan_to_null=True))
+    context.save(daily.filter(pl.col("gas_day") >= first_day(years[0])).drop_nulls("allocation_kwh"), "days")
+    context.save(account.doubts_by_year(own, years), "doubts")
+    seen = {"smallest_visible": pl.Series([found.smallest_visible], dtype=pl.Float64), "is_watched": found.is_watched}
+    context.save(pl.DataFrame(seen), "sensitivity")
+    context.figures(months=months.height, shifts=shifts.height, smallest_visible_shift_share=found.smallest_visible)
+
+
+def monthly_of(result: Result) -> Monthly:
+    """Load a stored result of the `reconciled_months` step."""
+    return Monthly(result.read(), *map(result.read, BESIDE_MONTHS))
+
+
+@step(
+    GROUP,
+    needs=(ldz_months,),
+    parameters=("ldzs",),
+    when=is_enabled,
+    checks={NO_SHIFT: "No LDZ's UG is, or has been, clearly apart from its usual level for the time of year."},
+)
+def reconciled_months(context: StepContext) -> None:
+    """UG month by month with a 95% range, for each LDZ and nationally, and its shifts. A shift changes no figure:
+    once it is confirmed as a meter error, enter it in METER_ERRORS."""
+    months = account.with_national_ranges(context.read(ldz_months, "with_errors"))
+    monthly = Monthly(months, *(context.read(ldz_months, table) for table in BESIDE_MONTHS))
+    context.save(monthly.months)
+    for table in BESIDE_MONTHS:
+        context.save(getattr(monthly, table), table)
+    context.check(NO_SHIFT, monthly.shifts.is_empty(), monthly.verdict().removesuffix("."))
+    if unwatched := monthly.unwatched():
+        notice("too_few_meters", unwatched)
+    for latest in months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh").tail(1).iter_rows(named=True):
+        context.figures(last_month=f"{latest['month']:%Y-%m}", its_ug_gwh=latest["total_ug_kwh"] / KWH_PER_GWH)
+    context.figures(shifts=monthly.shifts.height)

@@ -1,0 +1,107 @@
+"""The steps of the reconciled estimate."""
+
+import math
+from collections.abc import Iterator
+
+import polars as pl
+
+from aug_pipeline.assets.consumption.uig import UIG_FEEDS, DailyUig, uig_on
+from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.preparation import load_batch, load_profiles, prepared_meters, profiles
+from aug_pipeline.engine.batches import Spool
+from aug_pipeline.engine.context import StepContext
+from aug_pipeline.engine.step import By, step
+from aug_pipeline.method.timeline import in_date_order, same_meter
+from aug_pipeline.parameters import Parameters
+from aug_pipeline.problems import collected_notices
+from aug_pipeline.reconciliation import accounts, cseps, fills, ldz
+from aug_pipeline.reconciliation.calendar import Calendar
+from aug_pipeline.reconciliation.monthly.corrections import DailyAllocation, daily_allocation
+from aug_pipeline.reconciliation.monthly.cseps import csep_levels
+from aug_pipeline.reconciliation.monthly.months import days_of
+from aug_pipeline.reconciliation.spans import Spans
+
+GROUP, RULES = "reconciliation", ("reconciled", "bands", "metering", "consumption", "uig")
+ALLOCATION_FEEDS = *UIG_FEEDS, feeds.known_meter_errors, feeds.found_meters
+
+
+def is_enabled(parameters: Parameters) -> bool:
+    return parameters.reconciled.enabled
+
+
+def allocation_by_day(context: StepContext, plain: Calendar, uig: DailyUig) -> DailyAllocation:
+    corrections = context.rows_in_scope(feeds.known_meter_errors), context.rows_in_scope(feeds.found_meters)
+    return daily_allocation(
+        context.rows_of_zone(feeds.allocations), *corrections, plain, uig.days["added_kwh"].to_numpy()
+    )
+
+
+def _parts(context: StepContext, plain: Calendar) -> Iterator[ldz.Part]:
+    """Yield the LDZ's meter points, cut into spans between reads: each prepared batch, and then the found meters."""
+    prepared, parameters, subs = context.result(prepared_meters), context.parameters, context.read(feeds.subs)
+    count = prepared.scan("aq_records").select((~same_meter()).sum()).collect().item()
+    one_in = math.ceil(count / parameters.reconciled.sample_meters)
+    for batch in range(prepared.provenance.figures["batches"]):
+        meters = load_batch(prepared, batch, ("advance", "bad_read"))
+        set_aside = prepared.read(f"reads_set_aside/{batch}")
+        yield from ldz.cut_into_spans(meters, set_aside, subs, plain, parameters, one_in)
+    found = accounts.as_unread_meters(context.rows_in_scope(feeds.found_meters), meters, plain, parameters)
+    yield from ldz.cut_into_spans(found, set_aside.clear(), subs.clear(), plain, parameters)
+
+
+@step(
+    GROUP,
+    By.LDZ,
+    needs=(prepared_meters, profiles, feeds.subs, feeds.cseps, *ALLOCATION_FEEDS),
+    parameters=RULES,
+    shows="between",
+    when=is_enabled,
+)
+def reconciled_reads(context: StepContext) -> None:
+    """The gas used between consecutive valid actual reads, spread over the days between them: within a month by the
+    profile and the daily allocation, and between months by a factor fitted to the reads. It also lists the gaps that no
+    pair of reads covers, each with a rate from which to estimate (fill) it."""
+    plain, in_batches = (
+        Calendar(load_profiles(context)),
+        context.result(prepared_meters).provenance.figures["batches"] > 1,
+    )
+    with collected_notices():  # discard warnings: `ldz_months` gives them for the days that are used
+        uig = uig_on(context, days_of(plain))
+    allocated, in_cseps = (
+        allocation_by_day(context, plain, uig).corrected,
+        csep_levels(context.rows_in_scope(feeds.cseps), plain),
+    )
+    unused, regauged, converters = [], [], []
+    with Spool[Spans](context.folder, in_batches) as spool:
+        for part in _parts(context, plain):
+            spool.add(part.spans)
+            unused.append(part.unused)
+            regauged.append(part.regauged)
+            converters.append(part.spans.converters)
+        tables, by_month = ldz._account_for(
+            spool, allocated, context.read(feeds.subs), in_cseps, plain, context.parameters
+        )
+    in_order = {
+        "between": tables.between.sort("mpr_id"),
+        "unused": in_date_order(pl.concat(unused), "meter_read_date"),
+        "regauged": pl.concat(regauged),
+        "converters": pl.concat(each for each in converters if each is not None),
+    }
+    for name, frame in (tables._asdict() | in_order | by_month.tables(in_cseps, in_order["unused"])._asdict()).items():
+        context.save(frame, name)
+    response = cseps.extra_response(plain.with_factor(tables.factor["allocation_factor"].to_numpy()), allocated > 0)
+    context.save(cseps.weather_factors(plain, response), "weather")
+    context.figures(
+        reads_not_used=dict(pl.concat(unused)["reason"].value_counts().sort("reason").iter_rows()),
+        meters_regauged=sum(map(len, regauged)),
+        extra_weather_response=response,
+    )
+
+
+@step(GROUP, needs=(reconciled_reads,), parameters=("reconciled",), when=is_enabled)
+def fill_ratios(context: StepContext) -> None:
+    """Correction ratios for gas estimated in gaps between reads (fills), measured on held-out reads in all of the run's
+    LDZs: actual over estimated use, by gap length and site size, and the scatter of a single estimate."""
+    evidence = context.read(reconciled_reads, "evidence")
+    context.save(fills.fill_ratios(evidence, context.parameters))
+    context.figures(spans_hidden=evidence["spans"].sum())

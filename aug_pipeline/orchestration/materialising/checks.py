@@ -1,0 +1,112 @@
+"""Dagster asset checks: the check results that steps store, and an `up_to_date` check on every asset."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import dagster as dg
+
+from aug_pipeline.assurance.findings import is_serious_check
+from aug_pipeline.engine.publishing import FILES, is_published, read_pointer
+from aug_pipeline.engine.step import Partition, Step
+from aug_pipeline.orchestration.materialising.partitions import known_keys, to_key
+from aug_pipeline.queries.status import FRESH, Judge, Status
+
+UP_TO_DATE = "up_to_date"
+MOST_SHOWN = 12
+
+
+class Verdict(NamedTuple):
+    asset: str
+    name: str
+    passed: bool
+    description: str
+
+    @property
+    def severity(self) -> dg.AssetCheckSeverity:
+        return (
+            dg.AssetCheckSeverity.ERROR
+            if self.name == UP_TO_DATE or is_serious_check(self.name)
+            else dg.AssetCheckSeverity.WARN
+        )
+
+    def as_result(self) -> dg.AssetCheckResult:
+        return dg.AssetCheckResult(
+            passed=self.passed, check_name=self.name, severity=self.severity, description=self.description
+        )
+
+    def as_evaluation(self) -> dg.AssetCheckEvaluation:
+        key, words = dg.AssetKey(self.asset), self.description
+        return dg.AssetCheckEvaluation(key, self.name, self.passed, severity=self.severity, description=words)
+
+
+def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
+    checks = {
+        UP_TO_DATE: "Every partition was made from the files, parameters and code as they are now.",
+        **step.checks,
+    }
+    return [dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in checks.items()]
+
+
+def _short_list(names: list[str], separator: str = ", ") -> str:
+    return separator.join(names[:MOST_SHOWN]) + f"{separator}and {len(names) - MOST_SHOWN} more" * (
+        len(names) > MOST_SHOWN
+    )
+
+
+def _up_to_date(step: Step, statuses: list[Status], blocked: str | None) -> Verdict:
+    behind = [each for each in statuses if each.state != FRESH]
+    if not behind:
+        finding = f"All {len(statuses)} partitions are up to date." if len(statuses) > 1 else "It is up to date."
+        return Verdict(step.name, UP_TO_DATE, bool(statuses), finding if statuses else "Nothing has been made.")
+    keys = [key for each in behind if (key := to_key(step.by, each.partition))]
+    causes = _short_list(list(dict.fromkeys(cause for each in behind for cause in each.causes)), "; ")
+    lines = [f"Out of date{f' in {_short_list(keys)}' * bool(keys)}, because {causes}."]
+    lines += ["Materialise a partition that the statement does not use, or delete it."] * any(
+        not s.needed for s in behind
+    )
+    return Verdict(step.name, UP_TO_DATE, False, " ".join([*lines, *filter(None, [blocked])]))
+
+
+def _is_in_output_folder(step: Step, partition: Partition, judge: Judge, pointer_name: str) -> bool:
+    """False if the partition's stored result has files to publish and the output folder does not hold them."""
+    result, pointer = judge.pipeline.find(step, partition), read_pointer(judge.pipeline.home, pointer_name)
+    return (
+        not result or not (result.folder / FILES).exists() or bool(pointer and is_published(result, Path(pointer.out)))
+    )
+
+
+def verdicts_of(
+    step: Step, judge: Judge, instance: dg.DagsterInstance, pointer_name: str, blocked: str | None = None
+) -> Iterator[Verdict]:
+    """The outcome of each of the step's checks. Each covers every partition that the web UI shows, so a passing LDZ or
+    year cannot hide a failing one. `blocked` is the error that stopped the last refresh."""
+    statuses = judge.of_step(step)
+    if not all(each.needed for each in statuses):
+        offered = set(known_keys(step.by, instance).values())
+        statuses = [each for each in statuses if each.needed or each.partition in offered]
+    if all(
+        _is_in_output_folder(step, each.partition, judge, pointer_name)
+        for each in statuses
+        if step.audit and each.needed
+    ):
+        yield _up_to_date(step, statuses, blocked)
+    else:
+        yield Verdict(
+            step.name, UP_TO_DATE, False, f"The output folder does not hold these files. {blocked or ''}".strip()
+        )
+    fresh = (judge.pipeline.find(step, each.partition) for each in statuses if each.state == FRESH and step.checks)
+    records = [result.provenance for result in fresh if result]
+    for name in step.checks:
+        found = {record.partition: record.checks[name] for record in records if name in record.checks}
+        failures = [
+            f"{place}: {verdict['finding']}".removeprefix(f"{Partition()}: ")
+            for place, verdict in found.items()
+            if not verdict["passed"]
+        ]
+        holds = (
+            f"Holds in all {len(found)} partitions judged."
+            if found
+            else "Not judged: no partition that it covers is up to date."
+        )
+        yield Verdict(step.name, name, bool(found) and not failures, _short_list(failures, "; ") or holds)

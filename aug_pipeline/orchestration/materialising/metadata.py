@@ -1,0 +1,196 @@
+"""What the web UI shows with a materialisation."""
+
+import base64
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import dagster as dg
+import polars as pl
+
+from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_months
+from aug_pipeline.assets.snapshots import csep_trend, shipperless_decay
+from aug_pipeline.assets.statement.files import aug_statement
+from aug_pipeline.assurance.findings import FIT_TO_PUBLISH, in_brief, settled
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import FILES, SUMMARY, pointer_of, read_pointer
+from aug_pipeline.engine.step import Step
+from aug_pipeline.locations import DEFAULT_FILES_URL
+from aug_pipeline.method.table_rows import SOURCE_NAMES, TABLE_ROWS
+from aug_pipeline.queries.schedule import next_snapshot
+from aug_pipeline.reports.columns import meaning_of
+from aug_pipeline.reports.edition import verdict_in
+from aug_pipeline.reports.figures import as_png
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.monthly.plot import months_plot
+from aug_pipeline.reports.statement import plots
+from aug_pipeline.reports.statement.differences import change_since, open_published
+from aug_pipeline.reports.statement.summary import answer_in
+from aug_pipeline.reports.web.page import REPORT
+from aug_pipeline.store.results import PREVIEW_ROWS, Result, preview_of
+from aug_pipeline.terms import NATIONAL, SITE_SOURCES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STORED_AT, WORKBOOK_LINK = "Stored at", "Download the workbook"
+UNITS = {"_gwh": "GWh", "_mwh": "MWh", "_percent": "%"}
+CAPITALS = {
+    word.lower(): word
+    for word in ("UG", "UIG", "AQ", "CSEP", "NDM", "LSP", "SSP", "DM", "CWV", "EUCs", "APL", "AV", "SFI", "TAA")
+}
+SHARES = re.compile(r"share|_flow$|_unbilled$|^reconfirmed$|^undated$")
+MOST_LISTED = 12
+# The web UI neither wraps nor indents a cell.
+SHORT_ROWS = {key: "· " * (key in SITE_SOURCES) + name.partition(" (")[0] for key, name in TABLE_ROWS.items()}
+
+
+def label_of(name: str) -> str:
+    """`total_ug_gwh` is "Total UG, GWh"."""
+    ending = next((ending for ending in UNITS if name.endswith(ending)), "")
+    unit = UNITS.get(ending) or ("%" if SHARES.search(name) else "kWh" if name.endswith("_aq") else "")
+    words = " ".join(CAPITALS.get(word, word) for word in name.removesuffix(ending).split("_"))
+    return ", ".join(filter(None, (words[0].upper() + words[1:], unit)))
+
+
+def _rounded(value: Any) -> Any:
+    """To three decimals, or four significant figures if that is more."""
+    return (round(value, 3) if abs(value) >= 1 else float(f"{value:.4g}")) + 0.0 if isinstance(value, float) else value
+
+
+def _text(value: object) -> str:
+    """Users' text stays text: Markdown's own marks are escaped."""
+    if isinstance(value, float):
+        return f"{_rounded(value):,}".removesuffix(".0")
+    return "" if value is None else re.sub(r"([\\`*_\[\]<>|!&~#@:])", r"\\\1", " ".join(str(value).split()))
+
+
+def _table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> dg.MetadataValue:
+    lines = [list(map(_text, headings)), *([_text(cell) for cell in row] for row in rows)]
+    lines.insert(1, [":--", *["--:"] * (len(lines[0]) - 1)])
+    return dg.MetadataValue.md("\n".join(f"|{'|'.join(line)}|" for line in lines))
+
+
+def _listed(lines: list[str]) -> dg.MetadataValue:
+    more = [f"And {len(lines) - MOST_LISTED} more."] * (len(lines) > MOST_LISTED)
+    return dg.MetadataValue.md("\n".join(f"- {_text(line)}" for line in [*lines[:MOST_LISTED], *more]))
+
+
+def _picture(figure: "Figure") -> dg.MetadataValue:
+    return dg.MetadataValue.md(f"![Plot](data:image/png;base64,{base64.b64encode(as_png(figure)).decode()})")
+
+
+def _figure(name: str, value: Any) -> Any:
+    if not isinstance(value, dict):
+        return _rounded(value * 100 if SHARES.search(name) else value)
+    if not value:
+        return "None"
+    rows = {
+        SOURCE_NAMES.get(key, key): cells if isinstance(cells, dict) else {name: cells} for key, cells in value.items()
+    }
+    headings = map(label_of, next(iter(rows.values())))
+    return _table(["", *headings], ([key, *cells.values()] for key, cells in rows.items()))
+
+
+def _first_rows(step: Step, result: Result) -> pl.DataFrame:
+    if step.audit and (files := sorted((result.folder / FILES).glob("*.csv"))):
+        main = next(
+            (file for file in files if file.stem in (step.name, "aug_table", "models", "reconciled_months")), files[0]
+        )
+        return pl.read_csv(main, n_rows=PREVIEW_ROWS, glob=False)
+    single = result.folder / f"{step.shows}.parquet"
+    paths = [single] if single.exists() else sorted((result.folder / step.shows).rglob("*.parquet"))
+    if not paths:  # a step that gives only findings
+        return pl.DataFrame()
+    return pl.read_parquet(max(paths, key=lambda path: path.stat().st_size), n_rows=PREVIEW_ROWS, glob=False)
+
+
+def link_to(path: Path, out: Path) -> str:
+    return f"{os.environ.get('AUG_FILES_URL') or DEFAULT_FILES_URL}/{path.relative_to(out).as_posix()}"
+
+
+def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
+    files, shown = result.folder / FILES, dict[str, Any]()
+    now, pointer, answer = open_published(files), read_pointer(pipeline.home), answer_in(files)
+    cost = f", or {answer.cost}" if answer.cost else ""
+    lines = [f"{answer.name}: {answer.gwh:z,.1f} GWh{cost}.", answer.who_pays, answer.how_close]
+    shown["The answer" if answer.is_fit else "The figure in doubt"] = _listed(lines)
+    national = now.table.filter(ldz=NATIONAL).select(pl.col("source").replace(SHORT_ROWS), "^.*_gwh$")
+    rows = ([name, *(f"{gwh:z,.3f}" for gwh in figures)] for name, *figures in national.rows())
+    shown["AUG table, GWh"] = _table(["Permanent UG", "All", "DM", "LSP", "SSP"], rows)
+    # The figure comes first, because a narrow window hides the ends of long lines.
+    shown["Cross-check"] = _listed([f"{line.figure} GWh: {line.words}" for line in answer.cross_check])
+    previous = pointer and pointer.key == result.provenance.key and pointer.previous
+    if before := previous and pipeline.store.find(aug_statement.name, *previous):
+        gwh, causes = change_since(open_published(before.folder / FILES), now)
+        when = before.provenance.made_at[:16].replace("T", " ")
+        shown["Change since the last statement"] = _listed([f"{gwh:+z,.3f} GWh since that of {when} UTC", *causes])
+    return shown | {"Waterfall": _picture(plots.waterfall(now.balance, now.table))}
+
+
+def _months(monthly: Monthly) -> dict[str, Any]:
+    """All LDZs together, and each one that has a shift."""
+    shown = {"Shifts in UG": _listed(monthly.alarms() or [monthly.verdict()])}
+    for ldz in (NATIONAL, *monthly.shifts["ldz"].unique(maintain_order=True)):
+        shown[f"By month, {ldz}"] = _picture(months_plot(monthly, ldz))
+    return shown
+
+
+def _particular(step: Step, result: Result, pipeline: Pipeline) -> dict[str, Any]:
+    parameters = pipeline.parameters
+    if step is aug_statement:
+        return _statement(result, pipeline)
+    if step is reconciled_months:
+        return _months(monthly_of(result))
+    if step is shipperless_decay:
+        decay = plots.legacy_decay(result.read(), result.read("rates"), parameters)
+        return {
+            "Decay": _picture(decay),
+            "Churn": _picture(plots.churn_fits(result.read("churn"), result.read("lines"), parameters)),
+        }
+    if step is csep_trend:
+        return {"Trend": _picture(plots.csep_trends(result.read("observed"), result.read(), parameters))}
+    if held := [file.month for file in pipeline.files(step) if file.month]:
+        month, last_day = next_snapshot(held, parameters)
+        return {"Next snapshot": f"{month:%Y-%m}, due by {last_day:%d/%m/%Y}"}
+    summary = result.folder / SUMMARY
+    return (
+        {"Summary": dg.MetadataValue.md(f"```\n{summary.read_text(encoding='utf-8')}\n```")} if summary.exists() else {}
+    )
+
+
+def links_of(result: Result, method: str, pipeline: Pipeline, out: Path) -> dict[str, Any]:
+    """To a method's published files, if they are this result's and lie in the folder that is served."""
+    pointer = read_pointer(pipeline.home, pointer_of(method))
+    if not pointer or pointer.key != result.provenance.key:
+        return {}
+    folder, links = Path(pointer.out), {"Open the report": REPORT, WORKBOOK_LINK: "*.xlsx"}
+    files = {label: next((result.folder / FILES).glob(pattern), None) for label, pattern in links.items()}
+    served = {
+        label: folder / file.name for label, file in files.items() if file and folder.is_relative_to(out.resolve())
+    }
+    urls = {label: dg.MetadataValue.url(link_to(path, out.resolve())) for label, path in served.items()}
+    return urls | {"Published to": dg.MetadataValue.path(folder)}
+
+
+def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) -> dict[str, Any]:
+    record = result.provenance
+    preview = record.preview or preview_of(_first_rows(step, result))
+    shown = _particular(step, result, pipeline)
+    if FIT_TO_PUBLISH in step.checks:
+        verdict = verdict_in(result.folder / FILES)
+        shown = {"Verdict": _listed([verdict.headline, *verdict.reasons, *filter(None, [verdict.caveat])]), **shown}
+    if record.notices:
+        shown["Warnings, worst first"] = _listed([line.text for line in in_brief(settled(record.findings))])
+    figures = {name: value for name, value in record.figures.items() if value is not None}
+    columns = [dg.TableColumn(name, dtype, meaning_of(name, step.feed)) for name, dtype in preview["columns"].items()]
+    return {
+        **shown,
+        **{label_of(name): _figure(name, value) for name, value in figures.items()},
+        "Preview": _table(preview["columns"], preview["rows"]),
+        "dagster/column_schema": dg.TableSchema(columns),
+        "Reused": reused,
+        STORED_AT: dg.MetadataValue.path(result.folder),
+    }
