@@ -1,13 +1,17 @@
 """Unidentified Gas, and three related settlement methods, as Dagster assets. In a notebook, use `run` or `load`."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from aug_pipeline._released import Importer
 
 if TYPE_CHECKING:
     from aug_pipeline.notebook import load, run
 
 __all__ = ["load", "run"]
 __version__ = "0.1.0"
+sys.meta_path.insert(0, Importer)
 
 
 def __getattr__(name: str) -> Any:

@@ -16,6 +16,15 @@ UIG_NOT_SUPPLIED = (
 )
 
 
+def some(names: list[str], most: int = 6, separator: str = ", ") -> str:
+    """The first few names for a message, and how many more there are."""
+    return separator.join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 @dataclass(frozen=True)
 class Problem:
     """One fault: where it is, what is wrong and what to do."""

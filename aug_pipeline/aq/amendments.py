@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from aug_pipeline.aq import held
 from aug_pipeline.aq.calculator import speculative_aqs, unsupported
 from aug_pipeline.aq.held import disagreement, with_held_dials
 from aug_pipeline.aq.history import History
@@ -15,7 +14,6 @@ from aug_pipeline.method.timeline import Timeline
 from aug_pipeline.parameters.aq import in_year
 
 SUBMITTED, PROPOSED = pl.col("submitted_date"), pl.col("proposed_aq")
-SAME_FACTOR = held.SAME_FACTOR
 COLUMNS = ("shipper", "reference", "mpr_id", "submitted_date", "proposed_aq", "requested_aq", "speculative_aq")
 
 

@@ -34,7 +34,7 @@ class History:
         self.exchange_reads = self._exchange_reads(set_aside)
         self._meters, self._set_aside = meters, set_aside
 
-    def _doubted_by_reconciliation(self) -> pl.DataFrame:
+    def doubted_by_reconciliation(self) -> pl.DataFrame:
         """The reads that the reconciled estimate marks as a `misread`, or as ending an implausible (`absurd`)
         advance."""
         if self._meters.reads.is_empty():

@@ -111,22 +111,16 @@ def system_aqs(
     )
 
 
-def _with_doubtful_reads(aqs: pl.DataFrame, history: History) -> pl.DataFrame:
+def with_doubtful_reads(aqs: pl.DataFrame, history: History) -> pl.DataFrame:
     """Add `doubtful_reads`: the reconciled estimate finds the start or end read to be a misread, or an advance between
     them implausible. A misread between the two cancels itself out."""
     day = pl.col("meter_read_date")
     at_an_end = pl.col("misread") & ((day == START) | (day == END))
     within = pl.col("absurd") & day.is_between(START, END, "right")
-    doubted = aqs.select("mpr_id", START, END).join(history._doubted_by_reconciliation(), on="mpr_id")
+    doubted = aqs.select("mpr_id", START, END).join(history.doubted_by_reconciliation(), on="mpr_id")
     return aqs.with_columns(
         doubtful_reads=pl.col("mpr_id").is_in(doubted.filter(at_an_end | within)["mpr_id"].implode())
     )
-
-
-def crosses_threshold(aq: pl.Expr, parameters: Parameters) -> pl.Expr:
-    """Whether `aq` and the old AQ are on opposite sides of the SSP limit. Exactly 73,200 kWh is an SSP."""
-    limit = parameters.bands.ssp_limit
-    return ((aq > limit) != (pl.col("old_aq") > limit)).fill_null(False)
 
 
 def list_for_review(aqs: pl.DataFrame, primes_and_subs: pl.Series, parameters: Parameters) -> pl.DataFrame:

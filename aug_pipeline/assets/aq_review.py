@@ -90,7 +90,7 @@ def proposed_aq(context: StepContext) -> None:
 
     def propose(history: History) -> pl.DataFrame:
         system = review.system_aqs(history, monthly, daily, day, sites, subs)
-        return review._with_doubtful_reads(review.decide(system, decisions, history, daily, subs), history)
+        return review.with_doubtful_reads(review.decide(system, decisions, history, daily, subs), history)
 
     decided = pl.concat(map(propose, _histories(context))).sort("mpr_id").with_columns(calculated_aq="system_aq")
     proposed = review.list_for_review(decided, linked, context.parameters).drop("calculated_aq")

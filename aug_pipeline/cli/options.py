@@ -61,7 +61,6 @@ def remembered(home: Path, folder: Path, which: Literal["input", "out"], method:
     if source is not click.core.ParameterSource.DEFAULT:
         return folder
     # Fall back on the monthly results only for the input folder: their output is a subfolder of the usual one.
-    pointers = (
-        read_pointer(home, pointer_of(name)) for name in (method, "statement", *["monthly"] * (which == "input"))
-    )
+    methods = (method, "statement", "monthly") if which == "input" else (method, "statement")
+    pointers = (read_pointer(home, pointer_of(name)) for name in methods)
     return next((Path(getattr(pointer, which)) for pointer in pointers if pointer), folder)

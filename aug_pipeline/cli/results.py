@@ -61,9 +61,10 @@ def status(input_folder: Path, home: Path) -> None:
         verdicts.append(
             f"{method.title} is up to date." if not behind else f"{method.title} is not up to date. {advice}."
         )
-        verdicts += [
-            f"{others} partitions outside its years or zones are stale: materialise them in the web UI."
-        ] * bool(others)
+        if others:
+            verdicts.append(
+                f"{others} partitions outside its years or zones are stale: materialise them in the web UI."
+            )
     click.echo("\n".join(["", *verdicts]))
 
 

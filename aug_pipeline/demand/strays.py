@@ -4,7 +4,7 @@ import polars as pl
 
 from aug_pipeline.demand.calendar import calendar
 from aug_pipeline.parameters.demand import Demand
-from aug_pipeline.problems import notice
+from aug_pipeline.problems import notice, some
 
 DAY, DEMAND = pl.col("gas_day"), pl.col("demand")
 NEIGHBOURS, MOST_NAMED, FEWEST_ON_A_LEVEL = 7, 5, 10
@@ -59,11 +59,6 @@ def without_stray_days(series: pl.DataFrame, what: str, rules: Demand) -> pl.Dat
     days = calendar(known["gas_day"][0], known["gas_day"][-1])
     strays = known.join(days, on="gas_day", maintain_order="left").filter(is_high | is_low)
     if strays.height:
-        named = ", ".join(
-            f"{day:%d/%m/%Y} ({value:,.6g})" for day, value in strays["gas_day", "demand"].head(MOST_NAMED).rows()
-        )
-        more = f" and {strays.height - MOST_NAMED} more" * (strays.height > MOST_NAMED)
-        notice(
-            "stray_demand", f"{what}: left out, as over {ratio:g} times above or below the days around: {named}{more}."
-        )
+        named = some([f"{day:%d/%m/%Y} ({kwh:,.6g})" for day, kwh in strays["gas_day", "demand"].rows()], MOST_NAMED)
+        notice("stray_demand", f"{what}: left out, as over {ratio:g} times above or below the days around: {named}.")
     return series.with_columns(demand=pl.when(~DAY.is_in(strays["gas_day"].implode())).then(DEMAND))

@@ -40,7 +40,7 @@ def _parameters() -> str:
     lines += [f"# {first.meaning}", f"{first.key} = {first.value}"]
     for each in others:
         if each.key.partition(".")[0] in OF_THE_STATEMENT and (each.origin == UNPUBLISHED or "." not in each.key):
-            origin = ". The published statement gives no value" * (each.origin == UNPUBLISHED)
+            origin = ". The published statement gives no value" if each.origin == UNPUBLISHED else ""
             lines += [
                 "",
                 f"# {each.meaning}{origin}",

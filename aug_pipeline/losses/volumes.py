@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from aug_pipeline.parameters.losses import Losses
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import InputError, Problem, notice, some
 from aug_pipeline.terms import RUN_TYPES, first_day, formula_year, last_day, year_name
 
 DATE, RUN, NHH = pl.col("settlement_date"), pl.col("run_type"), pl.col("nhh_units_out_mwh")
@@ -23,9 +23,7 @@ def runs_counted(volumes: pl.DataFrame, rules: Losses) -> pl.DataFrame:
 
 
 def named_days(days: Iterable[date]) -> str:
-    first = sorted(days)
-    more = f" and {len(first) - MOST_DAYS_NAMED:,} more" if len(first) > MOST_DAYS_NAMED else ""
-    return ", ".join(f"{day:%d/%m/%Y} ({day})" for day in first[:MOST_DAYS_NAMED]) + more
+    return some([f"{day:%d/%m/%Y} ({day})" for day in sorted(days)], MOST_DAYS_NAMED)
 
 
 def check_days(volumes: pl.DataFrame, group: str, first: date, last: date, rules: Losses) -> None:

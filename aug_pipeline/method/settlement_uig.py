@@ -4,7 +4,7 @@ sharing between shippers. Both follow Xoserve's description in words, and neithe
 
 import polars as pl
 
-from aug_pipeline.problems import UIG_NOT_SUPPLIED, InputError, Problem, notice
+from aug_pipeline.problems import UIG_NOT_SUPPLIED, InputError, Problem, counted, notice, some
 from aug_pipeline.terms import UIG_FROM, counted_in, gas_year
 
 DAY = pl.col("gas_day")
@@ -16,9 +16,8 @@ def in_words(days: pl.Series) -> str:
     """Describe some days for a message, such as "3 days: 01/06/2021 to 02/06/2021, 09/06/2021"."""
     run = (DAY.diff().dt.total_days() != 1).fill_null(True).cum_sum()
     runs = days.sort().to_frame("gas_day").group_by(run=run, maintain_order=True).agg(first=DAY.min(), last=DAY.max())
-    named = [f"{first:%d/%m/%Y}" + f" to {last:%d/%m/%Y}" * (last > first) for _, first, last in runs.iter_rows()]
-    more = " and more" * (len(named) > MOST_NAMED)
-    return f"{len(days):,} day{'s' * (len(days) > 1)}: {', '.join(named[:MOST_NAMED])}{more}"
+    named = [f"{a:%d/%m/%Y} to {b:%d/%m/%Y}" if b > a else f"{a:%d/%m/%Y}" for _, a, b in runs.iter_rows()]
+    return f"{counted(len(days), 'day')}: {some(named, MOST_NAMED)}"
 
 
 def given_or_calculated(uig: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFrame:

@@ -26,8 +26,8 @@ from aug_pipeline.parameters.statement import (
     ScaleUp,
     Shipperless,
     Sites,
+    Uig,
     Unregistered,
-    _Uig,
     not_published,
 )
 from aug_pipeline.terms import LDZS
@@ -68,7 +68,7 @@ class Parameters(Section):
     losses: Losses = Losses()
     reconciled: Reconciled = Reconciled()
     reading: Reading = Reading()
-    uig: _Uig = _Uig()
+    uig: Uig = Uig()
     caveat: str = setting("", "", "", "Words to print beside the verdict on how close the answer is", CHOICE)
     delivery: Delivery = Delivery()
 
@@ -101,7 +101,7 @@ class Parameters(Section):
     def warning(self) -> str | None:
         """What a statement must say if it is not made by the published method."""
         used = [f"refinements.{name}" for name, on in vars(self).get("refinements", ()) if on]
-        used += ['basis = "reconciled"'] * (vars(self).get("basis") == "reconciled")
+        used += ['basis = "reconciled"'] if vars(self).get("basis") == "reconciled" else []
         return not_published(used)
 
     @property

@@ -34,7 +34,7 @@ class Allowances(Section):
     )
 
 
-class _Shifts(Section):
+class Shifts(Section):
     """When a run of months counts as a shift in UG. Shares are of allocation."""
 
     standard_errors: float = ours(4.0, "times", 9, "A shift is at least this many from the usual level", gt=0)
@@ -74,7 +74,7 @@ class Reconciled(Section):
     sample_meters: int = ours(100_000, "meters", 7, "About this many of an LDZ's small meters have reads hidden", ge=1)
     meters_listed: int = ours(50, "meters", 7, "How many of those that widen the range are listed", ge=0)
     allowances: Allowances = Allowances()
-    shifts: _Shifts = _Shifts()
+    shifts: Shifts = Shifts()
     allow_unusual_use: bool = ours(True, "", 3, "Let a site's use jump or stop, and let any site burn gas all summer")
     heaviest_site_kwh: float = ours(5_860_000.0, "kWh", 4, "In the monthly factor, no site counts as larger", gt=0)
     longest_span_days: int = ours(540, "days", 4, "A longer span is left out of the monthly factor's fit", ge=1)

@@ -204,7 +204,7 @@ class Delivery(Section):
     )
 
 
-class _Uig(Section):
+class Uig(Section):
     in_allocations: bool = setting(False, "", "", "ALLOCATIONS already include UIG, so it is not added to them", CHOICE)
 
 

@@ -42,7 +42,7 @@ def speculate(input_folder: Path, home: Path, ldz: str, request: Request) -> str
     winter = speculative_winter(asked, weather, pipeline.parameters)
     last = [f"Winter consumption, {year_name(winter[0])}: {winter[1]:,.0f} kWh"] if winter else []
     if found["refusal"]:
-        advice = " If the dials did go round, give --turns." * (found["refusal"] == "negative_volume")
+        advice = " If the dials did go round, give --turns." if found["refusal"] == "negative_volume" else ""
         if winter:
             return "\n".join([f"No AQ: {REJECTIONS[found['refusal']]}.", *last])
         raise InputError(f"{REJECTIONS[found['refusal']]}.{advice}")

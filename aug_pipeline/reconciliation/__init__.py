@@ -3,12 +3,12 @@
 Each cubic metre between two sound reads is counted once, and only what no pair of reads covers is estimated.
 Like `method`, it is pure. Read in this order:
 
-- the tools: `calendar` (sums of a profile between days) and `register` (what AQs say of each meter point);
+- the tools: `calendar` (sums of a profile between days), `register` (AQs), `sorted_arrays`, `period_sums`;
 - from reads to volumes: `runs`, `units`, `advances`;
-- from volumes to days: `spans`, `primes`, `daily_factor`;
+- from volumes to days: `spans`, `primes`, `daily_factor`, `monthly.factor`;
 - what is uncovered: `fills`;
 - each year's gas: `accounts`, `cseps`, and `ldz`, which calls all that comes before;
-- the answer: `ranges`, `bridge`.
+- the answer: `ranges`, `bridge`, and month by month the rest of `monthly`.
 
 Terms used throughout (the step numbers are those of docs/reconciled.md):
 

@@ -82,7 +82,7 @@ def _pieces(spans: Spans, part: Covered | Gaps, rows: np.ndarray | slice, **colu
 
 
 def _gap_pieces(rates: Rates, rows: np.ndarray | slice) -> pl.DataFrame:
-    gaps, (level, kind) = rates.spans.gaps, rates._of_gaps
+    gaps, (level, kind) = rates.spans.gaps, rates.of_gaps
     return _pieces(rates.spans, gaps, rows, level=level, kind=kind.astype(np.uint32), gross=gaps.source != AQ)
 
 
@@ -116,10 +116,10 @@ def account_of(rates: Rates) -> Account:
     """Each meter point's gas between reads in each year, and each of its gaps' plain fill."""
     spans, calendar, (meter, after, through, _) = rates.spans, rates.calendar, rates.spans.covered
     pieces, kwh = (
-        Pieces.of(spans._profile_of_span, after, through, rates.covered),
+        Pieces.of(spans.profile_of_span, after, through, rates.covered),
         np.zeros((len(spans.ids), len(calendar.edges) + 1)),
     )
-    add_by_period(pieces, whole_numbers(meter), calendar._running_totals()[0], _years_of(calendar), kwh)
+    add_by_period(pieces, whole_numbers(meter), calendar.running_totals()[0], _years_of(calendar), kwh)
     between = {str(year): kwh[:, place] for place, year in enumerate(calendar.years, 1)}
     fills = fills_of(by_year(_gap_pieces(rates, slice(None)), calendar))
     return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills)
@@ -127,7 +127,7 @@ def account_of(rates: Rates) -> Account:
 
 def _years_of(calendar: Calendar) -> Periods:
     """The calendar's years as `Periods`, plus one for the days before the first and one for those after the last."""
-    return Periods(calendar._bounds, calendar._year_of)
+    return Periods(calendar.year_bounds, calendar.year_of_day)
 
 
 def _share_before(running: np.ndarray, after: int, edge: int, through: int) -> float:
@@ -163,7 +163,7 @@ def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
     A span that crosses a boundary, with a kWh before it and b after, counts ab / (a + b).
     """
     spans, calendar, sums = rates.spans, rates.calendar, np.zeros((len(rates.calendar.edges), 3))
-    volumes, years = (calendar._running_totals()[1], plain._running_totals()[1]), _years_of(calendar)
+    volumes, years = (calendar.running_totals()[1], plain.running_totals()[1]), _years_of(calendar)
     _add_at_edges(spans.covered, rates.covered * rates.weight, spans.profile, volumes, years, sums)
     opens = np.arange(len(sums)) + (calendar.years or [0])[0]
     return pl.DataFrame({"opens_year": opens, "kwh": sums[:, 0], "squares": sums[:, 1], "moved": sums[:, 2]})

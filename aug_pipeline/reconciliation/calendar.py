@@ -33,11 +33,6 @@ def counting_within(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
 
 
-def running(values: np.ndarray) -> np.ndarray:
-    """The cumulative sum with a leading zero, so one element longer than `values`."""
-    return np.concatenate([[0], np.cumsum(values)])
-
-
 class Calendar:
     """One LDZ's profiles, times a daily `factor`, which may have a row for each profile. `years` are the formula years
     that FACTORS cover whole."""
@@ -52,13 +47,13 @@ class Calendar:
         ends = {year: (last_day(year) - self.eve).days for year in range(self.eve.year - 1, profiles.last_day.year + 1)}
         inside = {year: day for year, day in ends.items() if 0 <= day <= self.last}
         self.years, self.edges = list(inside)[1:], np.array(list(inside.values()), np.int64)
-        self._bounds = np.concatenate([[0], self.edges, [self.last]])
-        self._year_of = np.searchsorted(self.edges, np.arange(self.last + 2))
+        self.year_bounds = np.concatenate([[0], self.edges, [self.last]])
+        self.year_of_day = np.searchsorted(self.edges, np.arange(self.last + 2))
 
     def with_factor(self, factor: np.ndarray) -> "Calendar":
         return Calendar(self.profiles, factor)
 
-    def _running_totals(self) -> tuple[np.ndarray, np.ndarray]:
+    def running_totals(self) -> tuple[np.ndarray, np.ndarray]:
         """Cumulative energy and volume at a level of 1, each by profile and day."""
         return self._energy.reshape(self.waalp.shape), self._volume.reshape(self.waalp.shape)
 
@@ -90,23 +85,19 @@ class Calendar:
         return float(self._volume[(HOMES + 1) * (self.last + 1) - 1] / self.last)
 
     @cached_property
-    def _factor_in_year(self) -> np.ndarray:
-        """`factor_in_year_to`, by profile and day."""
+    def trailing_year_factor(self) -> np.ndarray:
+        """By profile and day: the WAALP-weighted mean factor over the 365 days that end on it, or the nearest 365 in
+        the calendar. If all profiles share one factor, the weights are the domestic profile's."""
         through = np.arange(self.last + 1).clip(min(DAYS_PER_YEAR, self.last))
         after, rows = (through - DAYS_PER_YEAR).clip(0), slice(None) if self.factor.ndim > 1 else [HOMES]
-        weighted, plain = self._running_totals()[0][rows], np.cumsum(self.waalp[rows], axis=1)
+        weighted, plain = self.running_totals()[0][rows], np.cumsum(self.waalp[rows], axis=1)
         means = (weighted[:, through] - weighted[:, after] + NOTHING) / (plain[:, through] - plain[:, after] + NOTHING)
         return np.broadcast_to(means, self.waalp.shape).copy()
 
-    def factor_in_year_to(self, day: np.ndarray, profile: np.ndarray | int = HOMES) -> np.ndarray:
-        """The WAALP-weighted mean factor over the 365 days that end on each day, or the nearest 365 in the calendar. If
-        all profiles share one factor, the weights are the domestic profile's."""
-        return self._factor_in_year[profile, day.clip(0, self.last)]
-
     def cut_at_years(self, after: np.ndarray, through: np.ndarray) -> YearParts:
         """Split date ranges at formula year boundaries. A part outside `years` has a `year` of −1 or `len(years)`."""
-        first = self._year_of[after + 1]
-        span, onward = counting_within(np.maximum(self._year_of[through] - first + 1, 1))
+        first = self.year_of_day[after + 1]
+        span, onward = counting_within(np.maximum(self.year_of_day[through] - first + 1, 1))
         year = first[span] + onward
-        lowest, highest = self._bounds[year], self._bounds[year + 1]
+        lowest, highest = self.year_bounds[year], self.year_bounds[year + 1]
         return YearParts(span, year - 1, np.maximum(after[span], lowest), np.minimum(through[span], highest))

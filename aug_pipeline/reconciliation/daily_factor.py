@@ -8,26 +8,16 @@ Only its shape is used: each span's volume is fixed by its reads, so the factor'
 from collections.abc import Iterable
 
 import numpy as np
-import polars as pl
 
 from aug_pipeline.compiled import compiled
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
-from aug_pipeline.reconciliation.monthly.corrections import daily_allocation
 from aug_pipeline.reconciliation.monthly.factor import MonthlyFit, learn_monthly_factor
 from aug_pipeline.reconciliation.sorted_arrays import first_rows
 from aug_pipeline.reconciliation.spans import Covered, Gaps, Spans
 from aug_pipeline.terms import DAYS_PER_YEAR
 
 _AQ_DAYS = 30  # in a meter's steady level, its AQ counts as this many days of reads
-
-
-def allocated_by_day(
-    allocations: pl.DataFrame, errors: pl.DataFrame, found_meters: pl.DataFrame, calendar: Calendar
-) -> np.ndarray:
-    """The LDZ's daily allocation in kWh, with the known corrections. A day is NaN if it has no allocation, or lacks
-    EUCs that the days around it have."""
-    return daily_allocation(allocations, errors, found_meters, calendar).corrected
 
 
 @compiled
@@ -59,9 +49,9 @@ def _profiled_use(every_span: Iterable[Spans], calendar: Calendar) -> tuple[np.n
     changes, count = np.zeros(calendar.waalp.shape), 0
     for spans in every_span:
         count += len(spans.ids)
-        meters = spans.profile, spans.usual_aq, spans._first_span, first_rows(spans.gaps.meter, len(spans.ids))
+        meters = spans.profile, spans.usual_aq, spans.first_span, first_rows(spans.gaps.meter, len(spans.ids))
         _add_level_changes(
-            spans.covered, spans.gaps, meters, calendar._running_totals()[1], calendar.volume_a_day, changes
+            spans.covered, spans.gaps, meters, calendar.running_totals()[1], calendar.volume_a_day, changes
         )
     live = np.cumsum(changes, axis=1)[:, :-1]
     return np.concatenate([[0], (live * calendar.waalp[:, 1:]).sum(axis=0)]), count
@@ -82,18 +72,10 @@ def _factor(allocated: np.ndarray, used: np.ndarray, calendar: Calendar, limit: 
     return factor / np.average(ratio, weights=weight)
 
 
-def _fit_factors(
+def fit_factors(
     every_span: Iterable[Spans], allocated: np.ndarray, csep_levels: np.ndarray, plain: Calendar, parameters: Parameters
 ) -> tuple[Calendar, MonthlyFit]:
     """Fit the daily factor, then the monthly one. Returns the calendar with the first alone, and the monthly fit."""
     used, meters = _profiled_use(every_span, plain)
     shaped = plain.with_factor(_factor(allocated, used, plain, parameters.reconciled.factor_limit))
     return shaped, learn_monthly_factor(every_span, shaped, allocated, csep_levels, parameters, meters)
-
-
-def reconciled_calendar(
-    every_span: Iterable[Spans], allocated: np.ndarray, plain: Calendar, parameters: Parameters
-) -> Calendar:
-    """The calendar with its fitted factor, which follows the allocation within each month and the reads from month to
-    month. `every_span` is all of the LDZ's spans, and is iterated several times."""
-    return _fit_factors(every_span, allocated, np.zeros_like(plain.waalp), plain, parameters)[1].calendar

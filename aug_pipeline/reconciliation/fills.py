@@ -115,13 +115,8 @@ def _add_evidence(
 
 def _levels_and_weights(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
     level, weight = np.empty((2, len(spans.covered.meter)))
-    _find_levels(spans.covered, spans.profile, *calendar._running_totals(), level, weight)
+    _find_levels(spans.covered, spans.profile, *calendar.running_totals(), level, weight)
     return level, weight
-
-
-def covered_levels(spans: Spans, calendar: Calendar) -> np.ndarray:
-    """Each covered span's kWh on an average day."""
-    return _levels_and_weights(spans, calendar)[0]
 
 
 class Rates:
@@ -139,11 +134,11 @@ class Rates:
         classes = np.array(own.gap_classes, int)
         rules = _Rules(own.aq_lag_days, own.aq_days, own.idle_share, own.home_kwh, float(least_aq), classes)
         found = np.empty(len(gaps.meter)), np.empty(len(gaps.meter), np.int64)
-        _fill_gaps(gaps, self._meters, (self.covered, self.weight), self.calendar._factor_in_year, rules, found)
+        _fill_gaps(gaps, self._meters, (self.covered, self.weight), self.calendar.trailing_year_factor, rules, found)
         return found
 
     @cached_property
-    def _of_gaps(self) -> tuple[np.ndarray, np.ndarray]:
+    def of_gaps(self) -> tuple[np.ndarray, np.ndarray]:
         return self.of(self.spans.gaps)
 
     def evidence(self) -> pl.DataFrame:
@@ -164,14 +159,14 @@ def kinds(parameters: Parameters) -> pl.DataFrame:
     return pl.DataFrame(rows, ["source", "size", "least_days"], orient="row").with_row_index("kind")
 
 
-def _prior_ratios(parameters: Parameters) -> pl.DataFrame:
+def prior_ratios(parameters: Parameters) -> pl.DataFrame:
     """Each kind's `ratio` and `scatter` before any span is hidden."""
     return kinds(parameters).with_columns(
         ratio=pl.col("size").replace_strict(SIZES, PRIOR_RATIOS), scatter=PRIOR_SCATTER
     )
 
 
-def _usual_scatter(ratios: pl.DataFrame) -> float:
+def usual_scatter(ratios: pl.DataFrame) -> float:
     """The typical relative error in predicting a medium site's use from its earlier reads, over any length of gap."""
     return float(ratios.filter(source=EARLIER, least_days=0, size="medium")["scatter"].item())
 

@@ -10,7 +10,7 @@ from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import accounts
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.daily_factor import _fit_factors
+from aug_pipeline.reconciliation.daily_factor import fit_factors
 from aug_pipeline.reconciliation.fills import Rates, kinds
 from aug_pipeline.reconciliation.monthly.factor import factor_table
 from aug_pipeline.reconciliation.monthly.tables import MonthlyTotals
@@ -59,7 +59,7 @@ class Tables(NamedTuple):
     factor: pl.DataFrame
 
 
-def _account_for(
+def reconcile_ldz(
     every_span: Iterable[Spans],
     allocated: np.ndarray,
     subs: pl.DataFrame,
@@ -67,8 +67,8 @@ def _account_for(
     plain: Calendar,
     parameters: Parameters,
 ) -> tuple[Tables, MonthlyTotals]:
-    """Fit the factors, then total the LDZ's gas by year and by month. Both use the same spans, so they agree."""
-    shaped, fit = _fit_factors(every_span, allocated, csep_levels, plain, parameters)
+    """Steps 4 to 6: fit the factors, then total the gas by year and by month. `every_span` is read several times."""
+    shaped, fit = fit_factors(every_span, allocated, csep_levels, plain, parameters)
     calendar, by_month = fit.calendar, MonthlyTotals(fit, kinds(parameters).height)
     related = np.union1d(subs["mpr_id"].to_numpy(), subs["prime_mpr_id"].to_numpy())
     found, edges, evidence, linked = [], [], [], []
@@ -90,11 +90,3 @@ def _account_for(
         factor_table(calendar, shaped),
     )
     return tables, by_month
-
-
-def account_for(
-    every_span: Iterable[Spans], allocated: np.ndarray, subs: pl.DataFrame, plain: Calendar, parameters: Parameters
-) -> Tables:
-    """Steps 4 to 6: each meter point's gas by year, before the fill ratios, in an LDZ with no CSEPs. `every_span` is
-    iterated several times."""
-    return _account_for(every_span, allocated, subs, np.zeros_like(plain.waalp), plain, parameters)[0]

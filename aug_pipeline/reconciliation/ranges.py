@@ -10,7 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation.fills import _usual_scatter
+from aug_pipeline.reconciliation.fills import usual_scatter
 from aug_pipeline.reconciliation.spans import AQ
 from aug_pipeline.terms import NATIONAL
 
@@ -54,7 +54,7 @@ def _with_means(rows: pl.DataFrame, years: int, *keys: str) -> pl.DataFrame:
     return pl.concat([yearly, means]).group_by(*PLACE, *keys).agg(energies.sum())
 
 
-def _fill_margins(fills: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters, keys: list[str]) -> pl.DataFrame:
+def fill_margins(fills: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters, keys: list[str]) -> pl.DataFrame:
     """The fills' ± `margin` for each of `keys` and each independent `error`, with the one of CAUSES that it belongs to
     as `cause`. `fills` has plain `kwh` by `kind`."""
     rules, kwh, ratio = parameters.reconciled, pl.col("kwh"), pl.col("ratio")
@@ -76,7 +76,7 @@ def _fill_margins(fills: pl.DataFrame, ratios: pl.DataFrame, parameters: Paramet
 
 
 def _from_fills(fills: pl.DataFrame, ratios: pl.DataFrame, years: int, parameters: Parameters) -> pl.DataFrame:
-    margins = _fill_margins(_with_means(fills, years, "kind"), ratios, parameters, PLACE)
+    margins = fill_margins(_with_means(fills, years, "kind"), ratios, parameters, PLACE)
     together = {cause: (pl.col("margin").filter(cause=cause) ** 2).sum().sqrt() for cause in ("ratios", "unread")}
     return margins.group_by(PLACE).agg(**together)
 
@@ -88,7 +88,7 @@ def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameter
     outer = {*years} ^ {year + 1 for year in years}
     weights = [(str(year), edge, 1.0) for year in years for edge in (year, year + 1)]
     weights += [(MEAN, edge, 1 / len(years)) for edge in outer]
-    scatter = _usual_scatter(ratios)
+    scatter = usual_scatter(ratios)
     weight, allowances = pl.col("weight"), parameters.reconciled.allowances
     allowed = (pl.col("kwh") * allowances.year_edges) ** 2 + (pl.col("moved") * allowances.daily_factor) ** 2
     return (

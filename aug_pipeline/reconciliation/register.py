@@ -10,24 +10,13 @@ from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.sorted_arrays import nth_smallest
 from aug_pipeline.terms import NDM_FLAG, PROFILE
 
-DAY_BITS, EARLIEST = 23, -(1 << 22)
-
-
-def stamps(meter: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """One integer that sorts by meter and then by day."""
-    return (meter.astype(np.int64) << DAY_BITS) + (day - EARLIEST)
-
 
 def starts(keys: np.ndarray) -> np.ndarray:
     """Whether each key differs from the one before, and so starts a group."""
     return np.concatenate([np.ones(min(len(keys), 1), bool), keys[1:] != keys[:-1]])
 
 
-def ends(keys: np.ndarray) -> np.ndarray:
-    return np.roll(starts(keys), -1)
-
-
-class _Revisions(NamedTuple):
+class Revisions(NamedTuple):
     """Each change of AQ, in order of meter and day. A meter's rows start at its element of `first`."""
 
     first: np.ndarray
@@ -35,7 +24,7 @@ class _Revisions(NamedTuple):
     aq: np.ndarray
 
 
-def _revision_on(revisions: _Revisions, meter: int, day: int) -> int:
+def revision_on(revisions: Revisions, meter: int, day: int) -> int:
     """The row of the AQ in force on the day. A meter point's first AQ also covers all earlier days."""
     row = revisions.first[meter]
     while row + 1 < revisions.first[meter + 1] and revisions.day[row + 1] <= day:
@@ -44,9 +33,9 @@ def _revision_on(revisions: _Revisions, meter: int, day: int) -> int:
 
 
 @compiled
-def _find_revisions(revisions: _Revisions, meters: np.ndarray, days: np.ndarray, rows: np.ndarray) -> None:
+def _find_revisions(revisions: Revisions, meters: np.ndarray, days: np.ndarray, rows: np.ndarray) -> None:
     for place in range(len(rows)):
-        rows[place] = _revision_on(revisions, meters[place], days[place])
+        rows[place] = revision_on(revisions, meters[place], days[place])
 
 
 @compiled
@@ -86,7 +75,7 @@ class Register:
             self.behind[self.meters(here["mpr_id"])] = here["kwh"].to_numpy()
         revised = np.flatnonzero(is_first | starts(aq))  # a record that rolls the AQ forward says nothing new
         days = calendar.numbers(aq_records["aq_effective_date"])[revised]
-        self._revisions = _Revisions(np.append(np.flatnonzero(is_first[revised]), len(revised)), days, aq[revised])
+        self.revisions = Revisions(np.append(np.flatnonzero(is_first[revised]), len(revised)), days, aq[revised])
 
     def meters(self, mpr_ids: pl.Series) -> np.ndarray:
         return np.searchsorted(self.ids, mpr_ids.to_numpy())
@@ -95,10 +84,5 @@ class Register:
         """The row number of the AQ revision in force on each day. A meter point's first also covers earlier days."""
         meter, day = np.broadcast_arrays(np.arange(len(self.ids))[meter], day)
         rows = np.empty(meter.size, np.int64)
-        _find_revisions(self._revisions, meter.flatten(), day.flatten(), rows)
+        _find_revisions(self.revisions, meter.flatten(), day.flatten(), rows)
         return rows.reshape(meter.shape)
-
-    def aq_on(self, meter: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The AQ in force, and the day since which it has had that value."""
-        rows = self.revision(meter, day)
-        return self._revisions.aq[rows], self._revisions.day[rows]

@@ -13,7 +13,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.advances import Advances, advances_of
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.primes import Families
-from aug_pipeline.reconciliation.register import Register, _revision_on, _Revisions
+from aug_pipeline.reconciliation.register import Register, Revisions, revision_on
 from aug_pipeline.reconciliation.sorted_arrays import first_rows
 
 EARLIER, LATER, AQ = SOURCES = range(3)  # where a gap's rate comes from
@@ -60,12 +60,12 @@ class Spans:
     converters: pl.DataFrame | None = None  # the runs whose correction factor comes from their metered volumes
 
     @cached_property
-    def _first_span(self) -> np.ndarray:
+    def first_span(self) -> np.ndarray:
         return first_rows(self.covered.meter, len(self.ids))
 
     @cached_property
-    def _profile_of_span(self) -> np.ndarray:
-        return np.repeat(self.profile.astype(np.int32), np.diff(self._first_span))
+    def profile_of_span(self) -> np.ndarray:
+        return np.repeat(self.profile.astype(np.int32), np.diff(self.first_span))
 
 
 class _Spells(NamedTuple):
@@ -91,7 +91,7 @@ class _Sources(NamedTuple):
 
     covered: Covered
     first_span: np.ndarray
-    revisions: _Revisions
+    revisions: Revisions
     basis_days: int
 
 
@@ -174,7 +174,7 @@ def _put_gap(
         days += covered.through[stop] - covered.after[stop]
         stop += 1
     day = (after + through) // 2 if source == AQ else after
-    revision = _revision_on(sources.revisions, meter, day)
+    revision = revision_on(sources.revisions, meter, day)
     gaps.meter[row], gaps.after[row], gaps.through[row], gaps.source[row] = meter, after, through, source
     gaps.first[row], gaps.stop[row] = first, stop
     gaps.aq[row], gaps.aq_day[row] = sources.revisions.aq[revision], sources.revisions.day[revision]
@@ -245,13 +245,13 @@ def _converters(runs: pl.DataFrame, register: Register, calendar: Calendar) -> p
     )
 
 
-def _hashed(ids: np.ndarray) -> np.ndarray:
+def hash_ids(ids: np.ndarray) -> np.ndarray:
     """Hash meter point numbers, so that patterns in them cannot bias a sample."""
     return ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)
 
 
-def _is_sampled(ids: np.ndarray, is_large: np.ndarray, one_in: int) -> np.ndarray:
-    return is_large | (_hashed(ids) % np.uint64(one_in) == 0)
+def is_sampled(ids: np.ndarray, is_large: np.ndarray, one_in: int) -> np.ndarray:
+    return is_large | (hash_ids(ids) % np.uint64(one_in) == 0)
 
 
 def spans_of(
@@ -271,17 +271,17 @@ def spans_of(
     pairs, spells = Covered(*(each[usable] for each in pairs)), _spells(meters.spells, register, calendar)
 
     covered = _empty(Covered, np.diff(spells.first)[pairs.meter].sum())
-    covered = _head(covered, _cover(pairs, spells, register.profile, calendar._running_totals()[1], covered))
+    covered = _head(covered, _cover(pairs, spells, register.profile, calendar.running_totals()[1], covered))
     uncovered = _Uncovered(*np.empty((4, len(covered.meter) + len(spells.ndm)), np.int64))
     uncovered = _head(uncovered, _find_uncovered(covered, spells, uncovered))
 
     first_span, year_ends = first_rows(covered.meter, len(register.ids)), np.append(calendar.edges, calendar.last)
-    sources = _Sources(covered, first_span, register._revisions, parameters.reconciled.basis_days)
+    sources = _Sources(covered, first_span, register.revisions, parameters.reconciled.basis_days)
     gaps = _empty(Gaps, len(uncovered.meter) * (len(year_ends) + 1))
     by_aq = families.is_blind(register.ids, *uncovered[:3], calendar)
     gaps = _head(gaps, _make_gaps(uncovered, by_aq, sources, year_ends, gaps))
 
-    chosen = _is_sampled(register.ids, register.usual_aq > parameters.bands.ssp_limit, hide_one_in) & (
+    chosen = is_sampled(register.ids, register.usual_aq > parameters.bands.ssp_limit, hide_one_in) & (
         register.behind == 0
     )
     most = len(SOURCES) * np.diff(first_span)[chosen].sum()

@@ -103,7 +103,7 @@ MEANINGS = {
         **{f"margin_{cause}_kwh": f"The ± margin from this cause alone. {words}" for cause, words in CAUSES.items()},
         "uig_kwh": "UIG, as settlement charged it",
         "added_kwh": "What is added to the day's allocation, so that it holds UG",
-        "deeming_error_kwh": "The part of UIG that comes back as meters are read",
+        "deeming_error_kwh": "What sites used beyond their allocation, which is taken off UIG as they are read",
         "kind": "For a fill, the number of its source, size and length. For an appeal, what is asked",
         "least_days": "The shortest gap of that kind",
         "spans": "The number of real spans that were hidden and filled, to learn the ratio",

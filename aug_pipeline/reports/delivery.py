@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from aug_pipeline.reports.monthly.charts import MONTH_AXIS
+from aug_pipeline.problems import some
 from aug_pipeline.reports.sheets.style import BAND, NAVY
-from aug_pipeline.reports.web.figures import ANY, Keyed, figure_of, points
+from aug_pipeline.reports.web.figures import ANY, MONTH_AXIS, Keyed, figure_of, points
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
 
 MONTH, SHARE = pl.col("month"), pl.col("share")
@@ -61,7 +61,7 @@ class Delivery:
             f"{rebuilt:,.1f} GWh is rebuilt. The widest gap is {gap:+z.2f}%, in {zone} in {month:%B %Y}."
         )
 
-    def months_covered(self, ldz: str) -> list[tuple[str, str, str, str]]:
+    def months_covered(self, ldz: str) -> list[tuple[str, ...]]:
         """Each feed, and its months that are covered wholly, in part and not at all. For GB, a month is whole if it is
         in every LDZ, and absent if it is in none."""
         rows = self.coverage if ldz == NATIONAL else self.coverage.filter(ldz=ldz)
@@ -74,13 +74,8 @@ class Delivery:
         found: dict[str, tuple[list[str], ...]] = {}
         for feed, kind, _, first, last in runs.sort("feed", "first").iter_rows():
             found.setdefault(feed, ([], [], []))[kind].append(_span(first, last))
-        return [(feed, _some(whole), _some(part), _some(absent)) for feed, (whole, part, absent) in found.items()]
+        return [(feed, *(some(spans, MOST_RUNS) for spans in kinds)) for feed, kinds in found.items()]
 
 
 def _span(first: date, last: date) -> str:
     return f"{first:%b %Y}" if first == last else f"{first:%b %Y} to {last:%b %Y}"
-
-
-def _some(spans: list[str]) -> str:
-    more = f" and {len(spans) - MOST_RUNS} more" if len(spans) > MOST_RUNS else ""
-    return ", ".join(spans[:MOST_RUNS]) + more

@@ -37,12 +37,12 @@ def _feed(feed: Feed) -> Iterator[str]:
     yield f"## {feed.name}"
     key = ", ".join(feed.columns[name].header if name in feed.columns else name for name in feed.key)
     readers = ", ".join(name for name in FEEDS_OF if feed in may_read(name))
-    notes = (
-        [f"Read by: {readers}."] * bool(readers)
-        + ["Optional."] * feed.optional
-        + [f"One row for each {key}."] * bool(key)
-    )
-    yield " ".join([feed.description, *notes])
+    notes = [
+        readers and f"Read by: {readers}.",
+        "Optional." if feed.optional else "",
+        key and f"One row for each {key}.",
+    ]
+    yield " ".join(filter(None, [feed.description, *notes]))
     yield _table(
         ["Column", "Meaning", "Values", "Unit", "May be blank"],
         (

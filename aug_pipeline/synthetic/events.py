@@ -4,11 +4,11 @@ import numpy as np
 
 from aug_pipeline.synthetic.ledger import SSP, Ledger
 from aug_pipeline.synthetic.market import Market
-from aug_pipeline.synthetic.timeline import _MONTH_OF_DAY, YEAR_EDGES
+from aug_pipeline.synthetic.timeline import MONTH_OF_DAY, YEAR_EDGES
 
 
 def _event_days(market: Market) -> np.ndarray:
-    return np.isin(_MONTH_OF_DAY - market.event_start, range(market.event_months))
+    return np.isin(MONTH_OF_DAY - market.event_start, range(market.event_months))
 
 
 def change_in_use(market: Market) -> np.ndarray:

@@ -12,7 +12,7 @@ import polars as pl
 from aug_pipeline.synthetic import settlement
 from aug_pipeline.synthetic.draws import stream
 from aug_pipeline.synthetic.market import LDZ_WEIGHTS, MOST_YEARS_ON, Market
-from aug_pipeline.synthetic.scenarios import _EASY_MARKET, SCENARIOS
+from aug_pipeline.synthetic.scenarios import EASY_MARKET_CAVEAT, SCENARIOS
 from aug_pipeline.synthetic.timeline import FORECAST_YEAR, SNAPSHOT_DAYS, TRAINING_YEARS
 from aug_pipeline.synthetic.today import moved_on, with_todays_codes
 
@@ -81,9 +81,9 @@ class Folder:
         market = self._market
         last_year = int(max(SNAPSHOT_DAYS)[:4]) + market.years_on
         dated = f"\n[checks]\nas_at = {last_year}-10-01  # the month after the last snapshot\n"
-        with_uig = "\n[uig]\nin_allocations = true\n" * (market.years_on > 0 and not market.daily_uig)
+        with_uig = "\n[uig]\nin_allocations = true\n" if market.years_on > 0 and not market.daily_uig else ""
         is_easy = all(getattr(market, name) == value for name, value in SCENARIOS["demo"].items())
-        caveat = f'caveat = "{_EASY_MARKET}"\n' * is_easy
+        caveat = f'caveat = "{EASY_MARKET_CAVEAT}"\n' if is_easy else ""
         (self._path / PARAMETERS).write_text(
             f"""\
 # A synthetic market of {market.meters:,} meters, seed {market.seed}. None of it is real data.

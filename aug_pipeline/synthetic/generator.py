@@ -19,10 +19,10 @@ from aug_pipeline.synthetic.events import book_shift, change_in_use
 from aug_pipeline.synthetic.folder import Folder
 from aug_pipeline.synthetic.ledger import (
     Ledger,
-    _true_months,
     true_balance,
     true_components,
     true_meters,
+    true_months,
     true_normal_use,
 )
 from aug_pipeline.synthetic.market import Market
@@ -60,7 +60,7 @@ def _registered_chunk(
     use = YearlyUse(sites, energy)
     ledger.book_sites(sites, use)
     ledger.daily_use += energy.burnt_by_day()
-    ledger.daily_metered += energy._recorded_by_day()
+    ledger.daily_metered += energy.recorded_by_day()
     if conditions:
         conditions.place(sites.size, use.recorded)
 
@@ -154,6 +154,6 @@ def generate(market: Market, out: Path, progress: Callable[[str], None] | None =
     if market.daily_uig:
         folder.append("UIG_WEIGHTS", weights_feed())
     folder.append("truth/balance", true_balance(ledgers))
-    folder.append("truth/months", pl.concat(map(_true_months, ledgers)))
+    folder.append("truth/months", pl.concat(map(true_months, ledgers)))
     folder.append("truth/components", true_components(ledgers))
     folder.finish()

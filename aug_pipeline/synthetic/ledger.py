@@ -103,7 +103,7 @@ def true_balance(ledgers: Iterable[Ledger]) -> pl.DataFrame:
     return pl.concat(frames).filter(pl.col("formula_year").is_in(TRAINING_YEARS))
 
 
-def _true_months(ledger: Ledger) -> pl.DataFrame:
+def true_months(ledger: Ledger) -> pl.DataFrame:
     """The true balance by month, from the first training year to the end of the extracts."""
     energies = {
         "allocation_kwh": ledger.daily_allocation,

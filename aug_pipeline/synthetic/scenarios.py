@@ -8,7 +8,7 @@ _PRESENT_DAY: dict[str, float] = {
     "volume_conversion": True,
     "daily_uig": True,
 }
-_EASY_MARKET = (
+EASY_MARKET_CAVEAT = (
     "This demo's market is easier than an ordinary one: its winters are alike, its use is steady and its large sites "
     "are all read. On ordinary simulated markets, the published method is too low by about an eighth on average."
 )

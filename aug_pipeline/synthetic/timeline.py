@@ -22,7 +22,7 @@ YEAR_EDGES = np.array([day_of(year, 4) for year in (*YEARS, FORECAST_YEAR + 1)])
 WORLD_END = int(YEAR_EDGES[-1])  # the simulation runs on to the end of the forecast year
 EXTRACT_END = day_of(2014, 4)  # reads, factors and allocations stop here
 YEAR_OF_DAY = np.minimum(np.searchsorted(YEAR_EDGES, np.arange(WORLD_END + 1), side="right"), len(YEARS)) - 1
-_MONTH_OF_DAY = (  # counted from April 2008
+MONTH_OF_DAY = (  # counted from April 2008
     (np.datetime64(EPOCH) + np.arange(WORLD_END)).astype("datetime64[M]") - np.datetime64(EPOCH, "M")
 ).astype(int)
 

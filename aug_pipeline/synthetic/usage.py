@@ -77,7 +77,7 @@ class Usage:
         unburnt = self._daily_usual(empty, sites.episode_start[empty], sites.episode_end[empty])
         return self._daily_usual(np.arange(sites.count), sites.start, sites.ndm_end) - unburnt
 
-    def _recorded_by_day(self) -> np.ndarray:
+    def recorded_by_day(self) -> np.ndarray:
         """The gas that the sites' meters record, for each day, counting only NDM days."""
         sites, counted = self._sites, 1 - self._sites.unrecorded_share
         some = np.flatnonzero(sites.episode != Episode.NONE)

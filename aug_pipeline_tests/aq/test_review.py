@@ -252,7 +252,7 @@ def test_row_order_changes_nothing():
 def test_an_aq_that_ends_on_a_read_which_the_reconciled_estimate_rejects_is_listed(last_reads, doubts):
     months = pl.date_range(date(2010, 2, 1), date(2011, 3, 1), "1mo", eager=True).cast(pl.String)
     history = history_of(Meter(list(zip(months, [*range(3_000, 4_200, 100), *last_reads], strict=True))))
-    rows = review._with_doubtful_reads(proposals(history), history)
+    rows = review.with_doubtful_reads(proposals(history), history)
     assert [doubt for doubt in ("doubtful_reads", "unnoted_turn") if rows[doubt].item()] == doubts
 
 

@@ -2,7 +2,8 @@
 
     PYTHONPATH=CHECKOUT_OF_THE_RELEASE python aug_pipeline_tests/promises/record.py COMMIT
 
-It writes the folder COMMIT beside this file, which the tests then hold every later release to.
+It writes the folder COMMIT beside this file, which the tests then hold every later release to. Its Python
+names are those of earlier releases, and those that docs/python.md lists.
 """
 
 import json

@@ -3,32 +3,31 @@
 A later release must make every *offer* of an earlier one, and no new *demand* of what that one offered.
 """
 
-import ast
 import dataclasses
 import inspect
 import json
 import pkgutil
-from importlib import import_module
+import re
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
+import aug_pipeline
+
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
-PACKAGES = ("method", "reconciliation", "aq", "demand", "losses", "parameters", "synthetic")
-FUNCTIONS = {"aug_pipeline.feeds": ["read_feed"], "aug_pipeline": ["run", "load"]}
 DEMANDS = " demands "
 
 
-def _names_in(module):
-    """Those that it defines, and those that a package passes on from its own modules."""
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            yield node.name
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            names = (each for each in ast.walk(node) if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store))
-            yield from (each.id for each in names if hasattr(module, each.id))
-        elif isinstance(node, ast.ImportFrom) and node.module.startswith(f"{module.__name__}."):
-            yield from (each.name for each in node.names)
+def released(release):
+    return set(json.loads((release / "surface.json").read_text()))
+
+
+def documented_names():
+    """Those in the last table of docs/python.md, in the checkout that is being imported."""
+    page = (Path(aug_pipeline.__file__).parents[1] / "docs/python.md").read_text().partition("## Public names")[2]
+    rows = (re.findall(r"`([\w.]+)`", line) for line in page.splitlines() if line.startswith("| `"))
+    return [f"{module}.{name}" for module, *names in rows for name in names]
 
 
 def _arguments(label, function):
@@ -44,26 +43,23 @@ def lines_of(label, thing):
     yield label
     if inspect.isfunction(thing):
         yield from _arguments(label, thing)
-    elif inspect.isclass(thing) and thing.__module__.startswith("aug_pipeline"):
-        if dataclasses.is_dataclass(thing) or {"__init__", "_fields", "model_config"} & set(vars(thing)):
-            yield from _arguments(label, thing)
-        for name in vars(thing):
-            if not name.startswith(("_", "model_")):
-                yield from lines_of(f"{label}.{name}", getattr(thing, name))
+    is_our_class = inspect.isclass(thing) and thing.__module__.startswith("aug_pipeline")
+    if is_our_class and (dataclasses.is_dataclass(thing) or {"__init__", "_fields", "model_config"} & set(vars(thing))):
+        yield from _arguments(label, thing)
 
 
 def python_names():
-    import aug_pipeline
-
-    ours = pkgutil.walk_packages(aug_pipeline.__path__, "aug_pipeline.")
-    modules = (
-        import_module(each.name) for each in ours if each.name.split(".")[1] in PACKAGES and "._" not in each.name
-    )
-    named = {module.__name__: _names_in(module) for module in modules} | FUNCTIONS
-    for module, names in named.items():
-        for name in names:
-            if not name.startswith("_") and hasattr(import_module(module), name):
-                yield from lines_of(f"{module}.{name}", getattr(import_module(module), name))
+    """What is left of the released names, and the documented ones with their members. No other name is public."""
+    lines = set().union(*map(released, RELEASES))
+    for label in (line for line in lines if line.startswith("aug_pipeline.") and " " not in line):
+        with suppress(AttributeError, ImportError):  # `broken` reports it as gone
+            yield from lines_of(label, pkgutil.resolve_name(label))
+    for label in documented_names():
+        thing = pkgutil.resolve_name(label)
+        yield from lines_of(label, thing)
+        for name in vars(thing) if inspect.isclass(thing) else ():
+            if not name.startswith(("_", "model_")):
+                yield from lines_of(f"{label}.{name}", getattr(thing, name))
 
 
 def commands(command, label="aug"):

@@ -1,18 +1,27 @@
 """A program written against a release keeps working."""
 
-import json
-
 import click
 import pytest
 
 from aug_pipeline.cli import main
 from aug_pipeline.method import bands
 from aug_pipeline_tests.markets import aug
-from aug_pipeline_tests.promises.surface import RELEASES, broken, broken_columns, columns_in, header, lines_of, surface
+from aug_pipeline_tests.promises.surface import (
+    RELEASES,
+    broken,
+    broken_columns,
+    columns_in,
+    header,
+    lines_of,
+    released,
+    surface,
+)
 
 
-def released(release=RELEASES[0]):
-    return set(json.loads((release / "surface.json").read_text()))
+def test_a_new_name_is_public_only_if_the_manual_lists_it():
+    now = surface()
+    assert "aug_pipeline.problems.InputError" in now - released(RELEASES[0])
+    assert not [line for line in now if "reconcile_ldz" in line or "running_totals" in line]
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -33,7 +42,7 @@ def test_every_released_column_of_the_statement_is_kept(finished, tmp_path):
 def test_a_lost_name_a_lost_flag_and_a_new_required_flag_are_caught(monkeypatch):
     monkeypatch.delattr(bands, "size_of_sector")
     monkeypatch.setattr(main.commands["statements"], "params", [click.Option(["--all"], required=True)])
-    assert broken(released(), surface()) == [
+    assert broken(released(RELEASES[0]), surface()) == [
         "gone: aug statements reads AUG_HOME",
         "gone: aug statements takes --home x1",
         "gone: aug_pipeline.method.bands.size_of_sector",

@@ -37,7 +37,7 @@ def reconcile(*meters, subs=(), allocated=None, parameters=DEFAULTS, tables=None
     parts = list(ldz.cut_into_spans(prepared.meters, prepared.reads_set_aside, links, plain, parameters))
     allocated = np.full(plain.last + 1, np.nan) if allocated is None else allocated
     no_cseps = np.zeros_like(plain.waalp)
-    found, by_month = ldz._account_for([part.spans for part in parts], allocated, links, no_cseps, plain, parameters)
+    found, by_month = ldz.reconcile_ldz([part.spans for part in parts], allocated, links, no_cseps, plain, parameters)
     ratios = fills.fill_ratios(found.evidence, parameters)
 
     def year(number):

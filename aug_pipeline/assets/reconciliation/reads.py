@@ -78,7 +78,7 @@ def reconciled_reads(context: StepContext) -> None:
             unused.append(part.unused)
             regauged.append(part.regauged)
             converters.append(part.spans.converters)
-        tables, by_month = ldz._account_for(
+        tables, by_month = ldz.reconcile_ldz(
             spool, allocated, context.read(feeds.subs), in_cseps, plain, context.parameters
         )
     in_order = {

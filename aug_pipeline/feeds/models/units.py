@@ -94,7 +94,9 @@ _SPELT = _IN_PROSE | _spelt(ONLY_IN_A_LABEL)
 _UNIT = {False: _pattern(_IN_PROSE), True: _pattern(_SPELT)}
 _POWER = r"(?:10\^-?\d|1E[+-]?\d|1(?:,000)+|10+)(?![\d,.])"
 _SCALE = r"(?<![\d,.:])(?<!\d )(?:IN )?(?:(?<![A-Z])(HUNDRED|THOUSAND|MILLION|BILLION{})|['’]?(000(?:,?000)?)'?)S?"
-_SCALES = {is_label: re.compile(_SCALE.format("|K" * is_label) + r"(?: OF)?(?![A-Z\d])") for is_label in (False, True)}
+_SCALES = {
+    is_label: re.compile(_SCALE.format("|K" if is_label else "") + r"(?: OF)?(?![A-Z\d])") for is_label in (False, True)
+}
 _MULTIPLIER = {
     False: re.compile(rf"(?:(?<![A-Z\d])X|×|÷|(?:DIVIDED|MULTIPLIED|SCALED) BY) ?{_POWER}|(?<![\d,.]){_POWER}'?S\b"),
     True: re.compile(rf"(?:(?<![A-Z])X ?|(?<![A-Z\d,.])){_POWER}(?:'?S\b)?"),

@@ -83,7 +83,7 @@ class InputFolder:
                 continue
             feed, name = owner or feed_named_by(entry.name), entry.relative_to(self.path).as_posix()
             if entry.name.lower() in (TRUTH_FOLDER, TEMPLATES_FOLDER) or is_about_the_data(entry.name):
-                self.not_input.append(name + "/" * entry.is_dir())
+                self.not_input.append(f"{name}/" if entry.is_dir() else name)
             elif entry.is_dir() and (feed or entry.name.lower() == SNAPSHOTS_FOLDER):
                 self._list(entry, feed)
             elif feed and entry.name.lower().endswith(ENDINGS):

@@ -5,13 +5,10 @@ import re
 from collections import defaultdict
 
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.problems import notice
+from aug_pipeline.problems import notice, some
 
-MOST_NAMED, MOST_PLACES = 6, 4
-
-
-def some(names: list[str], most: int = MOST_NAMED) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+MOST_PLACES = 4
+SENTENCES = {"column_ignored": "Ignored {words} in {places}.", "rows_not_data": "Skipped {words} in {places}."}
 
 
 def to_paste(table: str, feed: Feed, headers: str | list[str], value: str) -> str:
@@ -37,4 +34,5 @@ class Remarks:
 
     def give(self) -> None:
         for (code, words), places in sorted(self._places.items()):
-            notice(code, f"{some(list(places), MOST_PLACES)}: {words}.")
+            sentence = SENTENCES.get(code, "{places}: {words}.")
+            notice(code, sentence.format(words=words, places=some(list(places), MOST_PLACES)))

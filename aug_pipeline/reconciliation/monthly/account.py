@@ -16,7 +16,7 @@ from aug_pipeline.problems import notice
 from aug_pipeline.reconciliation.monthly.corrections import DailyAllocation
 from aug_pipeline.reconciliation.monthly.months import Months, month_name
 from aug_pipeline.reconciliation.monthly.tables import COVARIANCES, MonthTables
-from aug_pipeline.reconciliation.ranges import ENERGIES, MEAN, Z, _fill_margins
+from aug_pipeline.reconciliation.ranges import ENERGIES, MEAN, Z, fill_margins
 from aug_pipeline.terms import NATIONAL, formula_year
 
 PARTS_OF_UIG = ("uig_kwh", "deeming_error_kwh")
@@ -40,7 +40,7 @@ class MonthlyAccount(NamedTuple):
 def _margins(
     rows: pl.DataFrame, fills: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters
 ) -> Iterator[tuple[str, np.ndarray]]:
-    for (error,), own in _fill_margins(fills, ratios, parameters, ["month"]).group_by("error", maintain_order=True):
+    for (error,), own in fill_margins(fills, ratios, parameters, ["month"]).group_by("error", maintain_order=True):
         yield error, rows.join(own, on="month", how="left", maintain_order="left")["margin"].fill_null(0).to_numpy()
     allowances = parameters.reconciled.allowances
     between, filled, csep, misread, absurd = (

@@ -10,10 +10,10 @@ import polars as pl
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import period_sums
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
-from aug_pipeline.reconciliation.fills import Rates, _usual_scatter
+from aug_pipeline.reconciliation.fills import Rates, usual_scatter
 from aug_pipeline.reconciliation.monthly.months import GROUP_OF_PROFILE, GROUPS, Months
 from aug_pipeline.reconciliation.period_sums import Periods, Pieces, whole_numbers
-from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans, _hashed, _is_sampled
+from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans, hash_ids, is_sampled
 from aug_pipeline.terms import DAYS_PER_YEAR
 
 SUBSETS = 2039  # independent sets of meters, whose disagreement measures the noise. A prime, to suit the hash
@@ -25,7 +25,7 @@ class MonthlySums:
     def __init__(self, calendar: Calendar, months: Months) -> None:
         self.calendar, self.months = calendar, months
         self.by_energy, self.by_volume = (
-            (each, Periods(months.edges, months.of_day)) for each in calendar._running_totals()
+            (each, Periods(months.edges, months.of_day)) for each in calendar.running_totals()
         )
 
     def kwh(self, pieces: Pieces, row: np.ndarray | None = None, rows: int = 1) -> np.ndarray:
@@ -50,7 +50,7 @@ class MonthlySums:
 
 
 def pieces_of(spans: Spans, part: Covered | Gaps, level: np.ndarray) -> Pieces:
-    profile = spans._profile_of_span if part is spans.covered else spans.profile.take(part.meter)
+    profile = spans.profile_of_span if part is spans.covered else spans.profile.take(part.meter)
     return Pieces.of(profile, part.after, part.through, level)
 
 
@@ -88,14 +88,14 @@ class Evidence:
         self.volume, self.counts = np.zeros((2, len(GROUPS), SUBSETS))
 
     def add(self, rates: Rates) -> None:
-        spans, (level, kind) = rates.spans, rates._of_gaps
+        spans, (level, kind) = rates.spans, rates.of_gaps
         covered = pieces_of(spans, spans.covered, rates.covered)
         self.between_reads += self.sums.kwh(covered)[0]
         self.plain_fills += self.sums.kwh(pieces_of(spans, spans.gaps, level), kind, len(self.plain_fills))
 
         weight, longest_days = _in_the_fit(spans, rates.parameters)
-        subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (_hashed(spans.ids) % SUBSETS).astype(int)
-        meters = spans._first_span, weight, subset
+        subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (hash_ids(spans.ids) % SUBSETS).astype(int)
+        meters = spans.first_span, weight, subset
         totals = self.residuals.reshape(-1, self.sums.months.count), self.volume.ravel(), self.counts.ravel()
         period_sums.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
 
@@ -111,11 +111,11 @@ class Matrices:
     def __init__(self, sums: MonthlySums, ratios: pl.DataFrame, one_in: int) -> None:
         self.sums, self.ratios, self.one_in, count = sums, ratios, one_in, sums.months.count
         self.information, self.response = np.zeros((2, len(GROUPS), count, count))
-        self.scatter, self.usual_scatter = np.zeros((count, count)), _usual_scatter(ratios)
+        self.scatter, self.usual_scatter = np.zeros((count, count)), usual_scatter(ratios)
 
     def add(self, rates: Rates) -> None:
         is_large = rates.spans.usual_aq > rates.parameters.bands.ssp_limit
-        stands_for = _is_sampled(rates.spans.ids, is_large, self.one_in) * np.where(is_large, 1.0, self.one_in)
+        stands_for = is_sampled(rates.spans.ids, is_large, self.one_in) * np.where(is_large, 1.0, self.one_in)
         for group in GROUPS:
             own = stands_for * (GROUP_OF_PROFILE[rates.spans.profile] == group)
             self._add_covered(rates, group, own)

@@ -16,7 +16,7 @@ import polars as pl
 
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
-from aug_pipeline.reconciliation.fills import PRIOR_SCATTER, Rates, _prior_ratios, fill_ratios
+from aug_pipeline.reconciliation.fills import PRIOR_SCATTER, Rates, fill_ratios, prior_ratios
 from aug_pipeline.reconciliation.monthly import usual_ug
 from aug_pipeline.reconciliation.monthly.evidence import Evidence, Matrices, MonthlySums
 from aug_pipeline.reconciliation.monthly.months import GROUP_OF_PROFILE, GROUPS, Months, days_of
@@ -63,7 +63,11 @@ def _noise(evidence: Evidence, information: np.ndarray, group: int) -> np.ndarra
 def _from_reads(
     evidence: Evidence, matrices: Matrices, group: int, log_factor: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The Newton step in one group's log factor, and its covariance."""
+    """The Newton step in one group's log factor f, and its covariance.
+
+    With J the information, r the residuals, N their noise and P the penalty on f and its monthly changes, it solves
+    (Jᵀ N⁻¹ J + P) step = Jᵀ N⁻¹ r − P f. The covariance is the inverse of the matrix on the left.
+    """
     information, residuals = matrices.information[group], evidence.residuals[group].sum(axis=0)
     steps = np.diff(np.eye(len(log_factor)), axis=0)
     penalty = steps.T / (USUAL_FACTOR_STEP**2 + np.diff(log_factor) ** 2) @ steps + np.eye(len(log_factor))
@@ -108,7 +112,8 @@ def _newton_step(
     """One round's smoothed step in the log factors, by group and month, and the fit that goes with it.
 
     `cseps` is CSEP kWh by group and month. Only its total is known, so the factor redistributes it as it would one
-    span.
+    span. With R a group's `response` (kWh for a change in log factor) and C the covariance of its step from the reads,
+    noise = Σ R C Rᵀ + scatter, and the smoothed step = step − C Rᵀ weights.
     """
     used = evidence.between_reads + ratios["ratio"].to_numpy() @ evidence.plain_fills + cseps.sum(axis=0)
     response = [
@@ -146,7 +151,7 @@ def learn_monthly_factor(
     iterated once a round, and `meters` is how many meter points it has."""
     rules, months, calendar = parameters.reconciled, Months(shaped), shaped
     one_in = math.ceil(meters / METERS_IN_THE_MATRICES) or 1
-    log_factor, ratios = np.zeros((len(GROUPS), months.count)), _prior_ratios(parameters)
+    log_factor, ratios = np.zeros((len(GROUPS), months.count)), prior_ratios(parameters)
     allocation = np.where(months.is_whole, months.sums(allocated), np.nan)
     for number in range(max(rules.iterations, 1)):
         # The matrices and the fill ratios change little once the factor is roughly right, after the first round.

@@ -83,7 +83,7 @@ def _choose(shares: np.ndarray, runs: np.ndarray, penalty: np.ndarray, threshold
         chosen.append(best)
         for _ in range(len(chosen) - 1):
             best, explained = _best_addition(shares, runs, chosen[1:], penalty)
-            chosen = chosen[1:] + [best] * (explained >= threshold)
+            chosen = [*chosen[1:], best] if explained >= threshold else chosen[1:]
     return chosen
 
 
@@ -146,6 +146,7 @@ def find_shifts(account: MonthlyAccount, parameters: Parameters) -> Shifts:
     candidates = _candidates(steady_loss(months, allocation))
     white_shares, white_runs = whiten @ (shares - np.median(shares)), candidates.patterns @ whiten.T
     chosen = _choose(white_shares, white_runs, candidates.penalty, rules.standard_errors**2)
+    # Generalised least squares. With X the chosen runs and y the shares, both whitened: sizes = (XᵀX)⁻¹ Xᵀy.
     covariance = np.linalg.inv(white_runs[chosen] @ white_runs[chosen].T)
     sizes = covariance @ white_runs[chosen] @ white_shares
     shifts = _as_shifts(candidates.patterns[chosen], sizes, covariance, months, allocation)

@@ -38,7 +38,7 @@ class MonthlyTotals:
         self.rises = self.falls = 0
 
     def add(self, rates: Rates) -> None:
-        spans, (level, kind) = rates.spans, rates._of_gaps
+        spans, (level, kind) = rates.spans, rates.of_gaps
         self.kwh[0] += self.sums.kwh(pieces_of(spans, spans.covered, rates.covered))[0]
         self.kwh[1:] += self.sums.kwh(pieces_of(spans, spans.gaps, level), kind, len(self.kwh) - 1)
         self.meters, self.spans = self.meters + len(spans.ids), self.spans + len(rates.covered)

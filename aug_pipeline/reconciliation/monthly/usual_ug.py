@@ -43,13 +43,15 @@ def step_variances(shares: np.ndarray, known_covariance: np.ndarray, least: floa
     clearly show gets a large variance, and so is not smoothed away.
 
     `known_covariance` is that of the noise and the usual level. The steps' common scale is at least `least`.
+    With V the steps' variances, L the matrix that adds steps up, and C = `known_covariance` + L V Lᵀ, each round finds
+    steps = V Lᵀ C⁻¹ shares, and their remaining variance, V − V Lᵀ C⁻¹ L V.
     """
     from_then_on = np.tri(len(shares))
     variances = np.full(len(shares), first_guess**2)
     for _ in range(ROUNDS):
         weighed = np.linalg.solve(known_covariance + covariance_of_steps(variances), from_then_on)
         steps = variances * (shares @ weighed)
-        doubt = variances - variances**2 * (from_then_on * weighed).sum(axis=0)
+        remaining = variances - variances**2 * (from_then_on * weighed).sum(axis=0)
         scale = max(1 / np.mean(1 / variances), least**2)
-        variances = (STEP_DEGREES * scale + steps**2 + doubt) / (STEP_DEGREES + 1)
+        variances = (STEP_DEGREES * scale + steps**2 + remaining) / (STEP_DEGREES + 1)
     return variances

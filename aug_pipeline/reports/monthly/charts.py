@@ -4,10 +4,10 @@ import polars as pl
 
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.sheets.style import BAND, GREY, NAVY, RED, SERIES_COLOURS
-from aug_pipeline.reports.web.figures import ANY, Figure, Keyed, figure_of, points
+from aug_pipeline.reports.web.figures import ANY, MONTH_AXIS, Figure, Keyed, figure_of, points
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
 
-UNIT, MONTH_AXIS = "% of allocation", {"type": "date", "hoverformat": "%B %Y"}
+UNIT = "% of allocation"
 GRID_ROW_PIXELS, LEAST_GRID_SPAN = 20, 2.0  # the colour scale spans at least ± this many percentage points
 WIDEST_GRID_RANGE = 3.0  # ± percentage points: a month with a wider 95% range is left blank
 

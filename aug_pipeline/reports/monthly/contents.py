@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import polars as pl
 
 from aug_pipeline.assurance.findings import NO_SHIFT, could_explain
-from aug_pipeline.problems import Finding
+from aug_pipeline.problems import Finding, counted
 from aug_pipeline.reconciliation.monthly.months import as_text, month_name
 from aug_pipeline.terms import KWH_PER_GWH, MONTHS_PER_YEAR, NATIONAL
 
@@ -80,7 +80,7 @@ class Monthly:
         watched = self.sensitivity.filter("is_watched").height
         if not watched:
             return "No LDZ has enough meters and months to show a shift in UG."
-        quiet = f"No shift in UG was found in the {watched} LDZ{'s' * (watched > 1)} with enough meters to show one."
+        quiet = f"No shift in UG was found in the {counted(watched, 'LDZ')} with enough meters to show one."
         return " ".join([*self.alarms(), self.WHAT_TO_DO]) if self.shifts.height else quiet
 
     def unwatched(self) -> str | None:
@@ -101,11 +101,13 @@ class Monthly:
         if months.is_empty():
             return ""
         gwh = {name: float(months[name].sum()) / KWH_PER_GWH for name in months.columns if name.endswith("_kwh")}
-        corrected = f", and known corrections {gwh['correction_kwh']:+,.1f}" * bool(round(gwh["correction_kwh"], 1))
+        correction, deeming_error = round(gwh["correction_kwh"], 1), gwh["deeming_error_kwh"]
+        corrected = f", and known corrections {correction:+,.1f}" if correction else ""
+        than, moves = ("less", "added to") if deeming_error < 0 else ("more", "taken off")
         return (
             f"From {month_name(months['month'][0])} to {month_name(months['month'][-1])}, UIG was "
-            f"{gwh['uig_kwh']:z,.1f} GWh{corrected}. Of that, {gwh['deeming_error_kwh']:z,.1f} comes back as meters "
-            f"are read, and {gwh['total_ug_kwh']:z,.1f} stays."
+            f"{gwh['uig_kwh']:z,.1f} GWh{corrected}. Sites used {abs(deeming_error):,.1f} GWh {than} than they were "
+            f"allocated. As they are read, that gas is {moves} UIG, which leaves {gwh['total_ug_kwh']:z,.1f} GWh of UG."
         )
 
     def limit_in_words(self, ldz: str) -> str:

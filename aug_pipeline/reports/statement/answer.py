@@ -69,7 +69,7 @@ class Answer:
 
     def _pounds(self, gwh: float) -> str:
         pounds = pl.select(cost_in_pounds(pl.lit(gwh), self.parameters["sap_pence_per_kwh"])).item()
-        return f"{'-' * (pounds < 0)}£{abs(pounds):,.0f}"
+        return f"{'-' if pounds < 0 else ''}£{abs(pounds):,.0f}"
 
     @property
     def who_pays(self) -> str:
@@ -105,7 +105,7 @@ class Answer:
         ]
         for other, its_gwh in others:
             lines += [
-                Line(f"{other} ({its_gwh:z,.1f}), less the first line", its_gwh - gwh),
+                Line(f"Difference between the two methods ({its_gwh:z,.1f} less {gwh:z,.1f})", its_gwh - gwh),
                 Line(f"Cross-check: the answer by the {other.partition(', ')[2]}", self.gwh + its_gwh - gwh, True),
             ]
         return lines

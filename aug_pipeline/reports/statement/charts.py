@@ -30,7 +30,7 @@ LABEL_WIDTH, LABEL_ROOM = 11, 0.1
 def _waterfall(bars: dict[str, float]) -> Figure:
     steps = ["absolute", *["relative"] * (len(bars) - 2), "absolute"]
     texts = [
-        f"{gwh:{'+' * (step == 'relative')}z,.{2 if abs(gwh) < 10 else 1}f}"
+        f"{gwh:{'+' if step == 'relative' else ''}z,.{2 if abs(gwh) < 10 else 1}f}"
         for gwh, step in zip(bars.values(), steps, strict=True)
     ]
     colours = {"increasing": BLUE, "decreasing": ORANGE, "totals": NAVY}

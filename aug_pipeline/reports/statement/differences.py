@@ -37,7 +37,7 @@ class Published:
         return dict(dotted(self.manifest["parameters"]))
 
     def __str__(self) -> str:
-        data = ", synthetic data" * self.manifest["synthetic"]
+        data = ", synthetic data" if self.manifest["synthetic"] else ""
         return f"{self.folder} ({year_name(self.parameters['forecast_year'])}{data})"
 
 
@@ -118,5 +118,5 @@ def compare(old: Published, new: Published) -> tuple[pl.DataFrame, str]:
         f"  {ldz}, {TABLE_ROWS[source]}, {HEADINGS[sector]}: {gwh:+,.3f}"
         for ldz, source, sector, gwh in material["ldz", "source", "sector", "change_gwh"].rows()[:MOST_MATERIAL_LINES]
     ]
-    lines += ["  --csv gives the rest."] * (material.height > MOST_MATERIAL_LINES)
+    lines += ["  --csv gives the rest."] if material.height > MOST_MATERIAL_LINES else []
     return moved, "\n".join(lines)

@@ -86,8 +86,11 @@ def _our_notes(case: Explanation) -> dict[tuple[date, float | None], tuple[float
     found, run = {}, None
     for read in case.reconciled.reads.iter_rows(named=True) if case.reconciled else ():
         units = f"{_show(read['units'])} {'ft3' if read['imperial'] else 'm3'} x {_show(read['factor'])}"
-        opens = f"opens a run, in units of {units} and with {math.log10(read['turn']):.0f} dials" * (read["run"] != run)
-        note, run = "; ".join(filter(None, (opens, REASONS.get(read["reason"])))), read["run"]
+        opens = f"opens a run, in units of {units} and with {math.log10(read['turn']):.0f} dials"
+        note, run = (
+            "; ".join(filter(None, (opens if read["run"] != run else "", REASONS.get(read["reason"])))),
+            read["run"],
+        )
         found[read["meter_read_date"], read["meter_read_val"]] = _rounded(read["volume_m3"]), note
     if case.reconciled:
         estimates = case.meter.reads.join(case.reconciled.unused.filter(reason=ESTIMATE), on="meter_read_date")
@@ -101,8 +104,9 @@ def _published_notes(read: Row, w: Row) -> list[str]:
     day, smaller = read["meter_read_date"], w["sector"] == SSP
     notes = [bound.upper() for bound in BOUNDS if w[f"{bound}_date"] == day]
     notes += [f"the {end} read" for end in ("start", "end") if w[f"{end}_read_date"] == day]
-    notes += ["bad: out of step with its neighbours" + ", so passed over" * smaller] * read["bad_read"]
-    return notes + ["gap or overlap"] * (read["gap"] and not smaller)
+    if read["bad_read"]:
+        notes.append("bad: out of step with its neighbours" + (", so passed over" if smaller else ""))
+    return [*notes, "gap or overlap"] if read["gap"] and not smaller else notes
 
 
 def _reads(case: Explanation, w: Row) -> Iterator[str]:
@@ -114,11 +118,11 @@ def _reads(case: Explanation, w: Row) -> Iterator[str]:
     for read in sorted(every, key=lambda read: read["meter_read_date"]):
         day, value, notes = read["meter_read_date"], read["meter_read_val"], _published_notes(read, w)
         cubic_metres, our_note = ours.pop((day, value), (None, ""))
-        notes += [f"reconciled: {our_note}"] * bool(our_note)
+        notes += [f"reconciled: {our_note}"] if our_note else []
         if case.in_full or (notes and first <= day <= last):
-            figures = [read.get("advance"), read["metered_vol"], *[cubic_metres] * bool(case.reconciled)]
+            figures = [read.get("advance"), read["metered_vol"], *([cubic_metres] if case.reconciled else [])]
             rows.append((day, value, *figures, "; ".join(notes)))
-    headings = "Date", "Read", "Advance", "Metered volume", *["Reconciled m3"] * bool(case.reconciled), ""
+    headings = "Date", "Read", "Advance", "Metered volume", *(["Reconciled m3"] if case.reconciled else []), ""
     yield from _table(headings, rows) if rows else ["None bears on this year" if every else "It has no reads"]
     if len(rows) < len(every):
         yield f"{len(every) - len(rows)} other reads are not shown. An advance is from the read before, shown or not."
@@ -242,7 +246,7 @@ def _reconciled_year(meter: ReconciledMeter, in_full: bool) -> Iterator[str]:
     yield "The reconciled estimate: each advance is spread over its days by the profile and the LDZ's demand"
     rows: list[tuple[date, date, float, str]] = []
     for piece in meter.pieces.iter_rows(named=True):
-        how = "a sub's gas, " * piece["of_subs"]
+        how = "a sub's gas, " if piece["of_subs"] else ""
         if piece["kind"] is None:
             how += "between reads"
         else:
@@ -260,12 +264,13 @@ def in_words(case: Explanation, in_full: bool = False) -> str:
     case, sections = replace(case, in_full=in_full), []
     if w := case.workings:
         steps = [_activity, _old_aq, _reads, _choice, _assets]
-        steps += [_volume] * w["meter_reads"] + [_energy] * (w["new_aq"] is not None)
+        steps += [_volume] if w["meter_reads"] else []
+        steps += [_energy] if w["new_aq"] is not None else []
         sections = [list(step(case, w)) for step in steps]
     sections += [list(_estimate(case))] if case.result["status"] != CALCULATED else []
     sections += [list(_reconciled_year(case.reconciled, in_full))] if case.reconciled else []
     lines = [f"MPR_ID {case.result['mpr_id']}, LDZ {case.ldz}, formula year {year_name(case.year)}"]
-    lines += [*[SYNTHETIC] * case.parameters.synthetic, "", *_result(case)]
+    lines += [*([SYNTHETIC] if case.parameters.synthetic else []), "", *_result(case)]
     for number, (heading, *body) in enumerate(sections, 1):
         lines += ["", f"{number}. {heading}", *(f"   {line}" for line in body)]
     return "\n".join(lines)

@@ -87,7 +87,7 @@ def churn_fits(observed: pl.DataFrame, lines: pl.DataFrame, parameters: Paramete
             )
         panel.set(ylim=(0, 105), xticks=line["months"][::2].to_list())
         panel.set_xlabel("Months later", size=FONT_POINTS, color=GREY, labelpad=1)
-        label(panel, SOURCE_NAMES[source], "% of AQ still listed" * (panel is row[0]))
+        label(panel, SOURCE_NAMES[source], "% of AQ still listed" if panel is row[0] else "")
     legend(figure, row)
     return figure
 
@@ -99,6 +99,6 @@ def csep_trends(observed: pl.DataFrame, trends: pl.DataFrame, parameters: Parame
         panel.plot(*seen["snapshot", "gwh"], "o", color=NAVY, markersize=4, label="Snapshots")
         panel.plot(*fitted["month", "gwh"], color=ORANGE, label="Fitted trend")
         _mark_forecast_year(panel, parameters.forecast_year)
-        label(panel, f"Unknown Projects: {SECTOR_NAMES[sector]}", "AQ, GWh" * (panel is row[0]))
+        label(panel, f"Unknown Projects: {SECTOR_NAMES[sector]}", "AQ, GWh" if panel is row[0] else "")
     legend(figure, row)
     return figure

@@ -63,7 +63,8 @@ def sensitivity_text(changes: pl.DataFrame, parameters: Parameters) -> str:
     width = max(map(len, changes["scenario"]))
     lines = [*_sensitivity_heading(parameters), "", " " * (width + len("00  ")) + _labels(CHANGES)]
     for row in changes.iter_rows(named=True):
-        lines.append(f"{row['rank']:>2}  {row['scenario']:<{width}}{_cells(row, CHANGES, '+')}{' *' * row['material']}")
+        mark = " *" if row["material"] else ""
+        lines.append(f"{row['rank']:>2}  {row['scenario']:<{width}}{_cells(row, CHANGES, '+')}{mark}")
     count = f"{changes['material'].sum()} of {changes.height}"
     return "\n".join([*lines, "", f"* Material ({count}): {_materiality(parameters)}. The changes do not add up."])
 

@@ -37,17 +37,17 @@ def summary(files: Path) -> str:
     lines = wrapped(f"{answer.name}: {answer.gwh:z,.1f} GWh in {len(answer.parameters['ldzs'])} LDZs{cost}.")
     that_is = "That is" if verdict.is_fit else "That figure is in doubt. It is meant to be"
     lines += wrapped(f"{that_is} the Unidentified Gas that will never be billed. {answer.who_pays}")
-    lines += [SYNTHETIC] * manifest["synthetic"]
+    lines += [SYNTHETIC] if manifest["synthetic"] else []
     lines += [warning["message"] for warning in manifest["warnings"] if warning["code"] == REFINED]
     lines += [
         "",
         f"{'The AUG table, GWh':<34}" + "".join(f"{name:>12}" for name in ("Aggregate", *SECTOR_NAMES.values())),
     ]
     for source, *quantities in answer.table.filter(ldz=NATIONAL).select("source", "^.*_gwh$").iter_rows():
-        label = "  " * (source in SITE_SOURCES) + TABLE_ROWS[source]
+        label = ("  " if source in SITE_SOURCES else "") + TABLE_ROWS[source]
         lines.append(f"{label:<34}" + "".join(f"{gwh:>12,.3f}" for gwh in quantities))
     lines += ["", f"{CROSS_CHECK}, GWh"]
-    lines += [f"{'  ' * (not line.is_total) + line.words:<58}{line.figure:>12}" for line in answer.cross_check]
+    lines += [f"{('' if line.is_total else '  ') + line.words:<58}{line.figure:>12}" for line in answer.cross_check]
     remarks = [answer.how_close, "" if answer.estimate is None else RANGE_IN_BRIEF]
     remarks += [verdict.caveat, answer.parameters.get("caveat", "")]
     return "\n".join([*lines, "", *wrapped(" ".join(filter(None, remarks))), "", *verdict_lines(verdict)])

@@ -21,7 +21,7 @@ from aug_pipeline.terms import (
 )
 
 MOST_SITES, LEAST_SHARE = 3, 0.05
-AQ, SOURCE = pl.col("aq"), pl.col("source")
+AQ = pl.col("aq")
 WITH_TEMPORARY, IN_THE_TABLE = pl.col("permanent_kwh") + pl.col("temporary_kwh"), pl.col("permanent_kwh")
 
 
@@ -85,7 +85,8 @@ def _trails(statement: Statement) -> Iterator[tuple[str, dict[str, dict[str, flo
     }
     yield IGT_CSEPS, steps, "With unregistered sites on known CSEPs", None
     for source in SNAPSHOT_SOURCES:
-        words = "In the forecast year" + ", after any decay, from the sites that flow gas" * (source not in SHIPPERLESS)
+        words = "In the forecast year"
+        words += "" if source in SHIPPERLESS else ", after any decay, from the sites that flow gas"
         yield (
             source,
             _of_snapshots(statement, source),

@@ -7,6 +7,7 @@ import polars as pl
 
 Figure = dict[str, Any]
 Keyed = Iterator[tuple[str, str, str, Figure]]  # (chart, LDZ or ANY, year or ANY, figure)
+MONTH_AXIS = {"type": "date", "hoverformat": "%B %Y"}
 ANY = "*"
 
 

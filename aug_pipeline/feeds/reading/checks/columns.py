@@ -35,17 +35,16 @@ class ColumnUse:
             place for place in self._unnamed if (block.cells[str(place)].cast(pl.String).str.strip_chars() != "").any()
         ]:
             self._unnamed.remove(place)
-            self._ignored.append(f"column {place + 1}, which has no header")
+            self._ignored.append(f"number {place + 1} (which has no header)")
 
     def conclude(self, remarks: Remarks) -> None:
         ignored = ", ".join(self._ignored)
         if self._blank and self._has_rows:
             assumed = "; ".join(f"no {column.header}, so {column.reading.if_absent}" for column in self._blank)
-            remarks.add("column_absent", assumed + f". Not used: {ignored}" * bool(ignored), self.source)
+            remarks.add("column_absent", f"{assumed}. Ignored: {ignored}" if ignored else assumed, self.source)
         elif ignored:
-            remarks.add(
-                "column_ignored", f"not used, because {self.feed.name} has no such column: {ignored}", self.source
-            )
+            noun = "column" if len(self._ignored) == 1 else "columns"
+            remarks.add("column_ignored", f"the {noun} {ignored}", self.source)
 
 
 def remark_on_size(feed: Feed, rows: pl.DataFrame, source: str, remarks: Remarks) -> None:
@@ -56,6 +55,6 @@ def remark_on_size(feed: Feed, rows: pl.DataFrame, source: str, remarks: Remarks
         median = rows.select(each.filter(each.is_finite() & (each > 0)).median()).item()
         if median is not None and median < least and name not in feed.told.units:
             header = feed.columns[name].header
-            words = f"the usual {header}{' of a supply point' * bool(per)} is under {least:,} kWh"
+            words = f"the usual {header}{' of a supply point' if per else ''} is under {least:,} kWh"
             fix = f"Give their unit as {header} under [reading.units.{feed.name}], even if it is kWh"
             remarks.add("size_suggests_units", f"{words}, so the figures may be in m³, therms or MWh. {fix}", source)

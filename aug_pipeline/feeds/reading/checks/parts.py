@@ -11,10 +11,9 @@ from aug_pipeline.feeds.models.feed import MONTH_FIRST, Feed
 from aug_pipeline.feeds.reading.checks.model import checked
 from aug_pipeline.feeds.reading.folder import FeedFile
 from aug_pipeline.feeds.reading.layout.block import Block
-from aug_pipeline.feeds.reading.remarks import some
 from aug_pipeline.feeds.reading.values.conventions import Conventions
 from aug_pipeline.feeds.reading.values.rows import values_of
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import InputError, Problem, notice, some
 
 LIKE_A_COPY = re.compile(r"\(\d+\)|(?<![A-Z])(?:COPY|OLD|BACKUP|BAK|V\d+|FINAL|CORRECTED|REVISED|FIXED)(?![A-Z])", re.I)
 BYTES_COMPARED, SMALL_BLOCK_ROWS, FEWEST_JOINED = 50 << 20, 500, 20

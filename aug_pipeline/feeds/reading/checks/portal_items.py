@@ -12,7 +12,7 @@ from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.checks.model import checked
 from aug_pipeline.feeds.reading.values.rows import Values
 from aug_pipeline.portal import settle_revisions
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import InputError, Problem, notice, some
 
 NOT_THE_LATEST = "a portal figure that is blank, was revised, or is of another data item"
 MOST_ITEMS_NAMED = 5
@@ -40,11 +40,11 @@ def rows_from_items(feed: Feed, export: pl.DataFrame, source: str) -> pl.DataFra
     column, pattern, example = feed.portal
     item, keyed = pl.col("data_item"), list(feed.key)
     others = export.filter(~item.str.contains(pattern))["data_item"].unique().sort()
-    named = "; ".join(others.head(MOST_ITEMS_NAMED)) + " and more" * (len(others) > MOST_ITEMS_NAMED)
+    named = some(others.to_list(), MOST_ITEMS_NAMED, "; ")
     values = settle_revisions(export.filter(item.str.contains(pattern)).drop("row"), source)
     if values.is_empty() and export.height:
         cause = f"is a portal export with no figure for an item such as {example!r}. Export that item."
-        raise InputError(Problem(cause + f" It has: {named}." * bool(named), source))
+        raise InputError(Problem(f"{cause} It has: {named}." if named else cause, source))
     if named:
         notice("items_ignored", f"{source}: these data items are not used: {named}.")
     if "?<" in pattern:

@@ -86,7 +86,7 @@ class Quarantine:
         if excess is None:
             return []
         shown = self.examples()
-        more = [Problem(f"has {self.bad_rows:,} bad rows in all.", self.feed.name)] * (
-            len(shown) >= MOST_PROBLEMS_SHOWN
-        )
-        return [*shown, *([excess] if self.feed.large else more)]
+        if not self.feed.large and len(shown) < MOST_PROBLEMS_SHOWN:
+            return shown
+        in_all = Problem(f"has {self.bad_rows:,} bad rows in all.", self.feed.name)
+        return [*shown, excess if self.feed.large else in_all]

@@ -14,8 +14,7 @@ from aug_pipeline.feeds.reading.folder import FeedFile, is_about_the_data, is_hi
 from aug_pipeline.feeds.reading.formats.delimited import TextGrid
 from aug_pipeline.feeds.reading.formats.parquet import ParquetGrid
 from aug_pipeline.feeds.reading.formats.workbooks import Sheet, sheets_in
-from aug_pipeline.feeds.reading.remarks import some
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import InputError, Problem, notice, some
 
 GZIP, ZIP, PARQUET, OLD_EXCEL = b"\x1f\x8b", b"PK", b"PAR1", b"\xd0\xcf\x11\xe0"
 DOCUMENTS = (".md", ".pdf", ".doc", ".docx", ".rtf", ".htm", ".html", ".log", ".sql", ".png", ".jpg", ".md5")
@@ -69,7 +68,7 @@ def _in_archive(file: FeedFile, archive: zipfile.ZipFile, size: int) -> Iterator
     members = [e for e in entries if not e.is_dir() and not any(map(is_hidden, PurePosixPath(e.filename).parts))]
     names = {member: PurePosixPath(member.filename).name for member in members}
     if notes := [e for e, name in names.items() if is_about_the_data(name) or name.lower().endswith(DOCUMENTS)]:
-        notice("not_input", f"{file.name}: not read, because they are not data: {some([e.filename for e in notes])}.")
+        notice("not_input", f"Skipped the documents in {file.name}: {some([e.filename for e in notes])}.")
         members = [member for member in members if member not in notes]
     if not members:
         raise InputError(Problem("holds 0 files, and one is expected. Pack it again, or unpack it.", file.name))

@@ -78,7 +78,7 @@ class TextGrid(Grid):
             data = carried + piece
             _refuse_long_lines(self.source, data, row)
             cut_short = bool(data[data.rfind(b"\n") + 1 :].strip())
-            data += b"\n" * (bool(data) and not data.endswith(b"\n"))
+            data += b"\n" if data and not data.endswith(b"\n") else b""
             lines = _count(data, "\n")
             as_typed, carried = partial(_lines_at, data, row), b""
             is_long |= may_be_long and number > 0 and len(data) >= limits.BYTES_WORTH_COMPILING

@@ -98,7 +98,7 @@ def of_ods(archive: zipfile.ZipFile, most_columns: int) -> dict[str, Survey]:
         if tag in ("table-cell", "covered-table-cell"):
             cell = _local(element)[1]
             down, across = (int(cell.get(f"number-{way}-spanned", 1)) - 1 for way in ("rows", "columns"))
-            survey.merges += [((row, column), (row + down, column + across))] * bool(down)
+            survey.merges += [((row, column), (row + down, column + across))] if down else []
             if cell.get("value-type") == "error" or ("formula" in cell and not ("value-type" in cell or len(element))):
                 survey.texts[row, column] = "".join(element.itertext()) or UNCALCULATED
             elif "value" in cell and (

@@ -14,8 +14,8 @@ from aug_pipeline.feeds.reading.formats.grid import Cells
 from aug_pipeline.feeds.reading.layout.block import Block, DateOrder, Total, Units
 from aug_pipeline.feeds.reading.layout.header import DATE_FORMAT, Header, columns_named, is_header
 from aug_pipeline.feeds.reading.layout.titles import date_orders_in, refuse_doubtful_words
-from aug_pipeline.feeds.reading.remarks import Remarks, some
-from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.feeds.reading.remarks import Remarks
+from aug_pipeline.problems import InputError, Problem, some
 
 NOTHING = re.compile(r"[\s=+_-]*|sep=.?|spool off", re.IGNORECASE)
 ROW_COUNT = re.compile(
@@ -51,16 +51,16 @@ def _cannot_be_data(feed: Feed, header: Header, frame: pl.DataFrame) -> pl.DataF
     signs = []
     for name, place in required.items():
         reading, column, cell = feed.columns[name].reading, frame[str(place)], pl.col(str(place))
-        signs += [cell.is_null()] * column.has_nulls()
+        signs += [cell.is_null()] if column.has_nulls() else []
         if column.dtype.is_numeric() or reading.form in ("text", "reference", "flag"):
             continue
         if reading.form in ("code", "euc"):
             pattern = "(?i)total"
         else:
-            pattern = r"^[^0-9]*$|(?i)total|^\s*[AZ](?:00|99)\s*$" + "|[a-df-z]" * (not reading.is_date)
+            pattern = r"^[^0-9]*$|(?i)total|^\s*[AZ](?:00|99)\s*$" + ("" if reading.is_date else "|[a-df-z]")
         if isinstance(column.dtype, pl.Enum):
             odd = column.dtype.categories.filter(column.dtype.categories.str.contains(pattern))
-            signs += [cell.is_in(odd.to_list())] * bool(len(odd))
+            signs += [cell.is_in(odd.to_list())] if len(odd) else []
         elif reading.form in ("code", "euc", "year") or len(required) == 1 or not _all_start_with_a_digit(column):
             signs.append(cell.str.contains(pattern))
     return frame.filter(pl.any_horizontal(signs)) if signs else frame.clear()
@@ -155,7 +155,7 @@ class Footers:
             self._refuse_another_header(row, padded)
             self._section_starts["header"] = above
             totals.append(Total(row))
-            return "the header again"
+            return "repeated headers"
         if len(filled) < self._required:
             refuse_doubtful_words(self.feed, self.source, self.header, self.units, line, row)
         if label := self._label_of_total(padded):
@@ -174,12 +174,12 @@ class Footers:
             raise InputError(Problem(f"has an {OPENING} record and no {CLOSING}, {again}", self.source))
         if self._last_page and int(self._last_page[1][1]) < int(self._last_page[1][2]):
             row, page = self._last_page
-            if self._passed_over.get("the header again", [0])[-1] < row or int(page[1]) + 1 < int(page[2]):
+            if self._passed_over.get("repeated headers", [0])[-1] < row or int(page[1]) + 1 < int(page[2]):
                 raise InputError(Problem(f"is its last page, {again}", self.source, row, value=page[0]))
         for kind, rows in self._passed_over.items():
             if kind and rows:
-                place = f"{self.source} row{'s' * (len(rows) > 1)} {some(list(map(str, rows)))}"
-                remarks.add("rows_not_data", f"not data, but {kind}", place)
+                numbers = f"row {rows[0]}" if len(rows) == 1 else f"rows {some(list(map(str, rows)))}"
+                remarks.add("rows_not_data", kind, f"{self.source} ({numbers})")
 
     def _refuse_another_header(self, row: int, cells: Row) -> None:
         def said(each: Row) -> list[object]:

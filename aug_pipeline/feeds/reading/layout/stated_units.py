@@ -56,7 +56,7 @@ class _Statements:
                 f"{what}, which cannot be converted. It can be in: {units.known_units(unit)}.", row, text
             )
         if wording.says_something:
-            scale = f"{wording.scale:,.0f}s of " * (wording.scale != 1)
+            scale = f"{wording.scale:,.0f}s of " if wording.scale != 1 else ""
             yield StatedUnit(scale + (" or ".join(wording.units) or unit), conversion, row)
 
     def in_header(self, text: str, row: int) -> Iterator[StatedUnit]:
@@ -137,7 +137,7 @@ def units_of(
             statements += said.in_cell(row_of_units[1][place] or "", row_of_units[0]) if row_of_units else ()
             if unit := said.settled(statements, formats.get(place, {})):
                 stated[name] = unit
-            open_to_the_file += [column] * (column.reading.unit != units.ANY_UNIT)
+            open_to_the_file += [column] if column.reading.unit != units.ANY_UNIT else []
     unit_columns = dict(_unit_columns(feed, header, open_to_the_file, first_rows))
     presumed = (
         name

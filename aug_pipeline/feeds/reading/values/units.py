@@ -49,7 +49,7 @@ def multipliers(feed: Feed, block: Block, cells: pl.DataFrame, rows: pl.DataFram
             if len(against := rows["row"].filter(factor.is_null() & rows[name].is_not_null())):
                 cause = f"is said to be in {words}, but IMP_IND in row {against[0]} says that its meter is not."
                 raise refusal(feed, feed.columns[name], cause, block.source, row, words)
-            found[name] = Multipliers(factor, [words] * bool((factor != 1).any()))
+            found[name] = Multipliers(factor, [words] if (factor != 1).any() else [])
         elif conversion.metric and conversion.metric != 1:
             found[name] = Multipliers(conversion.metric, [words])
     for name, place in block.units.unit_columns.items():

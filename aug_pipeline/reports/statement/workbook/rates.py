@@ -54,7 +54,7 @@ def write(book: Book, statement: Statement) -> Sources:
     return Sources(cells, _rates(book, statement), _cseps(book, statement, cells["recalculation_rate"]))
 
 
-def _unfactored(statement: Statement, source: str) -> pl.DataFrame:
+def _before_factors(statement: Statement, source: str) -> pl.DataFrame:
     """A category's gas by LDZ, year and sector, before the Factors sheet's factors and shares are applied. `first` and
     `second` are legacy and new sites' gas if it is Unregistered, and otherwise permanent and temporary."""
     rules, both = statement.parameters.unregistered, pl.col("permanent_kwh") + pl.col("temporary_kwh")
@@ -78,7 +78,7 @@ def _rates(book: Book, statement: Statement) -> Table:
         "Each year's gas from the snapshots' AQ, before the Factors sheet applies. An Unregistered category has its "
         "legacy and its new sites' parts. A Shipperless one has its permanent and its temporary parts."
     )
-    rows = pl.concat(_unfactored(statement, source).with_columns(source=pl.lit(source)) for source in SITE_SOURCES)
+    rows = pl.concat(_before_factors(statement, source).with_columns(source=pl.lit(source)) for source in SITE_SOURCES)
     columns = {f"{part}_{sector}": (part, sector) for part in PARTS for sector in SECTOR_NAMES}
     frame = rows.group_by(*PLACE, "source", maintain_order=True).agg(
         pl.col(part).filter(sector=sector).sum().alias(name) for name, (part, sector) in columns.items()
@@ -119,8 +119,6 @@ def _cseps(book: Book, statement: Statement, rate: str) -> Table:
         frame, headed(frame.columns)
     )
     estimate = f"({{with_gains}}+{{review_change}}/{rate})"
-    table.formulas(
-        csep_kwh=f"IF({estimate}<0,{{standing_aq}},{estimate})"
-        + "*{weather_factor}" * ("weather_factor" in frame.columns)
-    )
+    weather = "*{weather_factor}" if "weather_factor" in frame.columns else ""
+    table.formulas(csep_kwh=f"IF({estimate}<0,{{standing_aq}},{estimate}){weather}")
     return table
