@@ -136,9 +136,6 @@ def _members(heads: pl.DataFrame, supply_points: pl.DataFrame, parameters: Param
         .filter((in_force | (takeover & (pl.col("kind") == NEW_BUSINESS))).any().over(*APPEAL, "mpr_id"))
         .group_by(*APPEAL, "mpr_id")
         .agg(
-            SUBMITTED.first(),
-            owns=(theirs & in_force).any(),
-            incoming=takeover.any(),
-            in_time=(takeover & near).any(),
+            SUBMITTED.first(), owns=(theirs & in_force).any(), incoming=takeover.any(), in_time=(takeover & near).any()
         )
     )

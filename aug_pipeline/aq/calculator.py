@@ -30,10 +30,8 @@ def with_usual_meter(requests: pl.DataFrame, parameters: Parameters) -> pl.DataF
 def _metered(requests: pl.DataFrame, usable: pl.Expr, profiles: Profiles, parameters: Parameters) -> pl.DataFrame:
     """Each request's index advance (`moved`) allowing for rollovers, with its volume, energy and Σ WAALP."""
     optional = [name for name in ("num_dials", "round_the_clock_ind", "requested_aq") if name not in requests.columns]
-    step, metering = (
-        pl.col("units") * pl.col("correction_factor") * cubic_metres(parameters.metering),
-        parameters.metering,
-    )
+    step = pl.col("units") * pl.col("correction_factor") * cubic_metres(parameters.metering)
+    metering = parameters.metering
     units = requests.with_columns(
         pl.when(usable).then(pl.col("start_read_date", "end_read_date", "end_read")),
         *(pl.lit(None, pl.Float64).alias(name) for name in optional),

@@ -75,10 +75,7 @@ def calculate(meters: pl.DataFrame, reads: pl.DataFrame, day: date, rules: AqRev
         .explode("gas_day")
         .join(_days(reads), on=["mpr_id", "gas_day"], how="left")
         .group_by("mpr_id")
-        .agg(
-            went_back=(pl.col("moved") < 0).any(),
-            winter_kwh=pl.when(winter.null_count() == 0).then(winter.sum()),
-        )
+        .agg(went_back=(pl.col("moved") < 0).any(), winter_kwh=pl.when(winter.null_count() == 0).then(winter.sum()))
     )
     failure = first_of(no_dm_reads=START.is_null(), negative_volume=pl.col("went_back"))
     sound = pl.when(failure.is_null())
@@ -87,8 +84,6 @@ def calculate(meters: pl.DataFrame, reads: pl.DataFrame, day: date, rules: AqRev
         .join(years.join(seasons, on="mpr_id"), on="mpr_id", how="left", maintain_order="left")
         .join(bottom_stops(reads, NO_SITES, day).select("mpr_id", "bssoq_kwh"), "mpr_id", "left", maintain_order="left")
         .with_columns(
-            sound.then("winter_kwh"),
-            failure=failure,
-            calculated_aq=sound.then(as_aq(pl.col("energy_kwh"), rules)),
+            sound.then("winter_kwh"), failure=failure, calculated_aq=sound.then(as_aq(pl.col("energy_kwh"), rules))
         )
     )

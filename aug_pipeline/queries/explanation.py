@@ -52,10 +52,8 @@ def _reconciled(
     weather: Profiles,
 ) -> ReconciledMeter:
     parameters, plain = statement.parameters, Calendar(weather)
-    stored, ratios = (
-        statement.result(reconciled_reads, Partition(weather.ldz)),
-        statement.result(fill_ratios, Partition()).read(),
-    )
+    stored = statement.result(reconciled_reads, Partition(weather.ldz))
+    ratios = statement.result(fill_ratios, Partition()).read()
     if mpr_id not in family.aq_records["mpr_id"]:
         found = statement.result(feeds.found_meters, Partition()).read().filter(mpr_id=mpr_id)
         family, subs = accounts.as_unread_meters(found, family, plain, parameters), subs.clear()

@@ -88,10 +88,8 @@ def _gap_pieces(rates: Rates, rows: np.ndarray | slice) -> pl.DataFrame:
 
 def pieces_of(rates: Rates, mpr_ids: np.ndarray) -> pl.DataFrame:
     """Some meter points' covered spans, whose `kind` is null, and their gaps."""
-    spans, wanted = (
-        rates.spans,
-        pl.Series(rates.spans.ids).is_in(pl.Series(mpr_ids, dtype=pl.Int64).implode()).to_numpy(),
-    )
+    spans = rates.spans
+    wanted = pl.Series(rates.spans.ids).is_in(pl.Series(mpr_ids, dtype=pl.Int64).implode()).to_numpy()
     of_spans, of_gaps = (np.flatnonzero(wanted.take(part.meter)) for part in (spans.covered, spans.gaps))
     covered = _pieces(spans, spans.covered, of_spans, level=rates.covered).with_columns(gross=True)
     return pl.concat([_gap_pieces(rates, of_gaps), covered], how="diagonal")
@@ -115,10 +113,8 @@ def fills_of(cut: pl.DataFrame) -> pl.DataFrame:
 def account_of(rates: Rates) -> Account:
     """Each meter point's gas between reads in each year, and each of its gaps' plain fill."""
     spans, calendar, (meter, after, through, _) = rates.spans, rates.calendar, rates.spans.covered
-    pieces, kwh = (
-        Pieces.of(spans.profile_of_span, after, through, rates.covered),
-        np.zeros((len(spans.ids), len(calendar.edges) + 1)),
-    )
+    pieces = Pieces.of(spans.profile_of_span, after, through, rates.covered)
+    kwh = np.zeros((len(spans.ids), len(calendar.edges) + 1))
     add_by_period(pieces, whole_numbers(meter), calendar.running_totals()[0], _years_of(calendar), kwh)
     between = {str(year): kwh[:, place] for place, year in enumerate(calendar.years, 1)}
     fills = fills_of(by_year(_gap_pieces(rates, slice(None)), calendar))

@@ -145,10 +145,8 @@ class Rates:
         """Weighted sums over the hidden spans of each kind, which add up across batches and LDZs."""
         hidden, rows, every = self.spans.hidden, self.spans.hidden_rows, kinds(self.parameters)
         (level, kind), weight = self.of(hidden), self.weight[rows]
-        size, sums = (
-            np.maximum(self.spans.usual_aq, self.parameters.bands.ssp_limit),
-            np.zeros((every.height, len(_SUMS))),
-        )
+        size = np.maximum(self.spans.usual_aq, self.parameters.bands.ssp_limit)
+        sums = np.zeros((every.height, len(_SUMS)))
         _add_evidence(hidden, (kind, level * weight, self.covered[rows] * weight), size, self.calendar.last, sums)
         return every.select("kind").hstack(pl.DataFrame(sums, _SUMS, orient="row")).cast({"spans": pl.Int64})
 

@@ -42,14 +42,15 @@ class Doubts(NamedTuple):
     variances: pl.DataFrame
 
 
-def _with_national(rows: pl.DataFrame) -> pl.DataFrame:
+def with_national(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows plus a copy of them labelled GB, so that grouping by LDZ also gives the national total."""
     return pl.concat([rows.with_columns(ldz=pl.lit(NATIONAL)), rows])
 
 
 def _with_means(rows: pl.DataFrame, years: int, *keys: str) -> pl.DataFrame:
     """Sums of the kWh columns, for each LDZ and nationally, in each year and as a mean."""
     energies = pl.col("^(.*_)?kwh$")
-    yearly = _with_national(rows).with_columns(pl.col("formula_year").cast(pl.String))
+    yearly = with_national(rows).with_columns(pl.col("formula_year").cast(pl.String))
     means = yearly.with_columns(energies / years, formula_year=pl.lit(MEAN))
     return pl.concat([yearly, means]).group_by(*PLACE, *keys).agg(energies.sum())
 
@@ -92,7 +93,7 @@ def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameter
     weight, allowances = pl.col("weight"), parameters.reconciled.allowances
     allowed = (pl.col("kwh") * allowances.year_edges) ** 2 + (pl.col("moved") * allowances.daily_factor) ** 2
     return (
-        _with_national(edges)
+        with_national(edges)
         .group_by("ldz", "opens_year")
         .agg(pl.sum("kwh", "squares", "moved"))
         .join(pl.DataFrame(weights, ["formula_year", "opens_year", "weight"], orient="row"), on="opens_year")
@@ -109,7 +110,7 @@ def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, para
     years, allowances = len(parameters.training_years), parameters.reconciled.allowances
     absent = {name: 0.0 for name in ("monthly_factor", "rejected_reads") if name not in doubts.variances.columns}
     fills = (
-        _with_national(doubts.variances.with_columns(**absent))
+        with_national(doubts.variances.with_columns(**absent))
         .group_by(PLACE)
         .agg(pl.sum("monthly_factor").sqrt() * Z, pl.sum("rejected_reads").abs(), fills=Z * pl.sum("variance").sqrt())
     )

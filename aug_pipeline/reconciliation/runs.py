@@ -101,12 +101,10 @@ def _number_runs(order: np.ndarray, reads: _Reads, assets: _Assets, exchange_day
             is_same_meter = count > 0 and reads.mpr_id[last] == mpr_id and actual.asset[count - 1] == asset
             if not is_same_meter or kind == _OPENING or reads.kind[last] == _FINAL or reads.day[last] == day:
                 run += 1
-            actual.row[count], actual.run[count], actual.asset[count], actual.turns_noted[count] = (
-                row,
-                run,
-                asset,
-                turns,
-            )
+            actual.row[count] = row
+            actual.run[count] = run
+            actual.asset[count] = asset
+            actual.turns_noted[count] = turns
             actual.follows_an_actual[count] = after_an_actual and not reads.gap[row]
             count += 1
         after_an_actual = kind != _ESTIMATE

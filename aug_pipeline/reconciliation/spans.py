@@ -124,17 +124,13 @@ def _cover(pairs: Covered, spells: _Spells, profile: np.ndarray, volumes: np.nda
         meter, live_volume = pairs.meter[pair], 0.0
         own_spells, running = range(spells.first[meter], spells.first[meter + 1]), volumes[profile[meter]]
         for spell in own_spells:
-            after, through = (
-                max(pairs.after[pair], spells.after[spell]),
-                min(pairs.through[pair], spells.through[spell]),
-            )
+            after = max(pairs.after[pair], spells.after[spell])
+            through = min(pairs.through[pair], spells.through[spell])
             if through > after:
                 live_volume += _expected_volume(running, after, through)
         for spell in own_spells:
-            after, through = (
-                max(pairs.after[pair], spells.after[spell]),
-                min(pairs.through[pair], spells.through[spell]),
-            )
+            after = max(pairs.after[pair], spells.after[spell])
+            through = min(pairs.through[pair], spells.through[spell])
             if through > after and spells.ndm[spell]:
                 covered.meter[count], covered.after[count], covered.through[count] = meter, after, through
                 covered.volume[count] = pairs.volume[pair] * (_expected_volume(running, after, through) / live_volume)

@@ -92,12 +92,7 @@ def csep_feeds(
         as_published = whole(aq / np.where(CSEP_YEARS <= LAST_OLD_NORMAL_YEAR, sncwv, 1))
         ledger.daily_aq[profile] += as_published[year]
         euc = euc_codes(ledger.ldz, gas_year_index(APRILS), np.full(APRILS.size, profile))
-        yearly = pl.select(
-            FORMULA_YEAR=dates(APRILS),
-            EUC=euc,
-            TOTAL_AQ=as_published,
-            COUNT_OF_SUPPLY_POINTS=count,
-        )
+        yearly = pl.select(FORMULA_YEAR=dates(APRILS), EUC=euc, TOTAL_AQ=as_published, COUNT_OF_SUPPLY_POINTS=count)
         yield "CSEPS", yearly[PUBLISHED]
         last_old = euc[int(LAST_OLD_NORMAL_YEAR - CSEP_YEARS[0])]
         yield "SNCWV_FACTORS", pl.DataFrame({"LDZ": ledger.ldz, "EUC": last_old, "FACTOR": sncwv})

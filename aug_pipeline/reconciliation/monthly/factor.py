@@ -51,10 +51,8 @@ def _noise(evidence: Evidence, information: np.ndarray, group: int) -> np.ndarra
     residuals, volume = evidence.residuals[group], evidence.volume[group]
     apart = residuals - np.outer(volume / volume.sum(), residuals.sum(axis=0))
     months, subsets = len(information), volume.sum() ** 2 / (volume**2).sum()
-    measured, guessed = (
-        (apart**2).sum() / np.trace(information),
-        PRIOR_SCATTER**2 * volume.sum() / evidence.counts[group].sum(),
-    )
+    measured = (apart**2).sum() / np.trace(information)
+    guessed = PRIOR_SCATTER**2 * volume.sum() / evidence.counts[group].sum()
     dispersion = (subsets * measured + months * guessed) / (subsets + months)
     trust = subsets / (subsets + SUBSETS_NEEDED * months)
     return trust * apart.T @ apart + (1 - trust) * dispersion * information

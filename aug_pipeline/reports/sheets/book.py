@@ -31,10 +31,8 @@ class Book:
     """
 
     def __init__(self, path: Path, title: str, status: str | None, verdict: Verdict | None = None) -> None:
-        self.verdict, self.page_header = (
-            verdict,
-            " ".join(filter(None, [verdict.headline if verdict else None, status])),
-        )
+        self.verdict = verdict
+        self.page_header = " ".join(filter(None, [verdict.headline if verdict else None, status]))
         status = self.page_header if verdict and not verdict.is_fit else status
         self.workbook = xlsxwriter.Workbook(path, {"strings_to_formulas": False, "strings_to_urls": False})
         self.workbook.set_properties({"title": title, "comments": status or ""})
@@ -181,10 +179,8 @@ class Sheet:
             self.page.set_column(place, place, width)
         heights: dict[int, float] = {}
         for row, (text, look) in self._paragraphs.items():
-            cell, size = (
-                self.book.styles(text_wrap=True, **look),
-                look.get("font_size", BODY_FONT_SIZE) / BODY_FONT_SIZE,
-            )
+            cell = self.book.styles(text_wrap=True, **look)
+            size = look.get("font_size", BODY_FONT_SIZE) / BODY_FONT_SIZE
             self.page.merge_range(row, 0, row, len(widths) - 1, "", cell)
             self.page.write_string(row, 0, text, cell)
             heights[row] = _lines(text, sum(widths) / size) * LINE_POINTS * size

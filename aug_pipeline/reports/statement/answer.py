@@ -35,8 +35,7 @@ class Line(NamedTuple):
 
 def mean_of(estimate: pl.DataFrame) -> dict[str, float]:
     """The national mean of `reconciled.csv`, in GWh, under its columns' names without `_kwh`."""
-    mean = estimate.filter(ldz=NATIONAL, formula_year=MEAN).select(pl.col("^.*_kwh$") / KWH_PER_GWH)
-    return {name.removesuffix("_kwh"): gwh for name, gwh in mean.row(0, named=True).items()}
+    return in_gwh(estimate.filter(ldz=NATIONAL, formula_year=MEAN))
 
 
 @dataclass(frozen=True)

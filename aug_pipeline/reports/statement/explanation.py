@@ -87,10 +87,8 @@ def _our_notes(case: Explanation) -> dict[tuple[date, float | None], tuple[float
     for read in case.reconciled.reads.iter_rows(named=True) if case.reconciled else ():
         units = f"{_show(read['units'])} {'ft3' if read['imperial'] else 'm3'} x {_show(read['factor'])}"
         opens = f"opens a run, in units of {units} and with {math.log10(read['turn']):.0f} dials"
-        note, run = (
-            "; ".join(filter(None, (opens if read["run"] != run else "", REASONS.get(read["reason"])))),
-            read["run"],
-        )
+        note = "; ".join(filter(None, (opens if read["run"] != run else "", REASONS.get(read["reason"]))))
+        run = read["run"]
         found[read["meter_read_date"], read["meter_read_val"]] = _rounded(read["volume_m3"]), note
     if case.reconciled:
         estimates = case.meter.reads.join(case.reconciled.unused.filter(reason=ESTIMATE), on="meter_read_date")

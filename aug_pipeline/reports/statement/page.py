@@ -35,12 +35,10 @@ def _rows(statement: Statement, ldz: str) -> list[dict[str, object]]:
 
 
 def write_page(statement: Statement, path: Path) -> None:
-    parameters, balance, meters, ours = (
-        statement.parameters,
-        statement.balance,
-        statement.consumption,
-        statement.reconciled,
-    )
+    parameters = statement.parameters
+    balance = statement.balance
+    meters = statement.consumption
+    ours = statement.reconciled
     ldzs = [NATIONAL, *parameters.ldzs]
     write_html(
         path,

@@ -9,15 +9,11 @@ from aug_pipeline.method.churn import share_remaining
 from aug_pipeline.method.lines import on_line
 from aug_pipeline.method.site_components import decayed_legacy
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reconciliation.ranges import with_national
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL, TOTAL_DIRECT, last_day, month_numbers
 
 # The three totals. Every output uses these names.
 PERMANENT_UG, PUBLISHED, RECONCILED = "Permanent UG", "Total UG, published method", "Total UG, reconciled estimate"
-
-
-def with_national(rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows plus a copy of them labelled GB, so that grouping by LDZ also gives the national total."""
-    return pl.concat([rows.with_columns(ldz=pl.lit(NATIONAL)), rows])
 
 
 def in_gwh(balance: pl.DataFrame) -> dict[str, float]:

@@ -21,10 +21,8 @@ WARNINGS = {
     LATE_EVENING: "is 23:00 in Britain, and is taken as that day. If it is the next day's midnight, give dates alone.",
 }
 ROWS_THAT_NEED_TWO_PROOFS = 200
-USUALLY_THE_FIRST, DAILY = (
-    {"aq_effective_date", "month", "formula_year", "year"},
-    {"gas_day", "settlement_date", "applicable_for", "applicable_at", "generated_time", "read_date"},
-)
+USUALLY_THE_FIRST = {"aq_effective_date", "month", "formula_year", "year"}
+DAILY = {"gas_day", "settlement_date", "applicable_for", "applicable_at", "generated_time", "read_date"}
 
 
 class Sighting(NamedTuple):

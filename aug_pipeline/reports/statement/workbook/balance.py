@@ -115,10 +115,8 @@ def _components(book: Book, statement: Statement) -> tuple[Table, rates.Sources]
         name: Heading(f"{kind.capitalize()}: {SECTOR_NAMES[sector]}, kWh", WHOLE, 16, is_input=True)
         for (kind, sector), name in columns.items()
     }
-    table, sources = (
-        sheet.listing(in_words(frame), headed(["ldz", "year", "source"]) | energies),
-        rates.write(book, statement),
-    )
+    table = sheet.listing(in_words(frame), headed(["ldz", "year", "source"]) | energies)
+    sources = rates.write(book, statement)
     for (source,), own in table.frame.with_row_index("row").group_by("source"):
         for (kind, sector), name in columns.items():
             for row in own["row"] if (formula := rates.component_formula(sources, source, kind, sector)) else ():

@@ -26,12 +26,7 @@ from aug_pipeline.terms import KWH_PER_GWH, LARGER, SECTOR_NAMES, year_name
 PER_GWH = f"{KWH_PER_GWH:.0f}"
 IN_GWH = Heading("GWh", "#,##0.0##")
 RECORD = "A record of the run: changing it changes nothing else."
-WORDS = {
-    "source": SOURCE_NAMES,
-    "sector": SECTOR_NAMES,
-    "size": SECTOR_NAMES | {LARGER: "Larger"},
-    "status": MEANINGS,
-}
+WORDS = {"source": SOURCE_NAMES, "sector": SECTOR_NAMES, "size": SECTOR_NAMES | {LARGER: "Larger"}, "status": MEANINGS}
 
 
 HEADINGS = {
