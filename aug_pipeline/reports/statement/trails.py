@@ -8,8 +8,8 @@ import polars as pl
 from aug_pipeline.method.components import COMPONENTS
 from aug_pipeline.method.errors_and_theft import error_share, metered_sites
 from aug_pipeline.method.table_rows import SOURCE_NAMES, TABLE_ROWS
+from aug_pipeline.reconciliation.ranges import with_national
 from aug_pipeline.reports.statement.contents import Statement
-from aug_pipeline.reports.statement.series import with_national
 from aug_pipeline.terms import (
     IGT_CSEPS,
     KWH_PER_GWH,

@@ -29,7 +29,7 @@ def workbook(path, merge=None, **sheets):
 
 def test_a_column_that_moves_a_figure_is_missed_aloud(read):
     _, said = read("NEW_LOST_SITES", "MPR_ID,START_DATE,Left on\n1,,13/01/2012\n")
-    assert "no START_DATE, so no site is new; no END_DATE, so no site is lost. Ignored: 'Left on'" in said
+    assert "no START_DATE, so no site is new; no END_DATE, so no site is lost. Ignored the column 'Left on'" in said
 
 
 def test_the_table_in_the_refusal_mends_it_as_pasted(read):
@@ -127,19 +127,22 @@ def test_a_zoned_time_gives_britains_date(read, stamp, day):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (GSR + "1,EA,5000,13/04/2013\n\nPrepared by the safety team, May 2013\n", "Skipped notes in GSR.csv (row 4)"),
-        (GSR + "1,EA,5000,13/04/2013\n* provisional,,,\n", "Skipped notes in GSR.csv (row 3)"),
-        ('"A00",7,"GSR"\n' + GSR + '1,EA,5000,13/04/2013\n"Z99",1\n', "Skipped totals and counts in GSR.csv (row 4)"),
-        (GSR + ",,kWh,dd/mm/yyyy\n1,EA,5000,13/04/2013\n", "Skipped units in GSR.csv (row 2)"),
+        (
+            GSR + "1,EA,5000,13/04/2013\n\nPrepared by the safety team, May 2013\n",
+            "Skipped notes in GSR_VISITS.csv (row 4)",
+        ),
+        (GSR + "1,EA,5000,13/04/2013\n* provisional,,,\n", "Skipped notes in GSR_VISITS.csv (row 3)"),
+        (
+            '"A00",7,"GSR"\n' + GSR + '1,EA,5000,13/04/2013\n"Z99",1\n',
+            "Skipped totals and counts in GSR_VISITS.csv (row 4)",
+        ),
+        (GSR + ",,kWh,dd/mm/yyyy\n1,EA,5000,13/04/2013\n", "Skipped units in GSR_VISITS.csv (row 2)"),
         ("MPR_ID LDZ AQ VISIT_DATE\n1 EA  5000 13/04/2013\n", "SITE_TYPE_FLAG"),
         (
             "  MPR ID  LDZ    AQ  Visit date\n-------  ---  ----  ----\n  1  EA  5 000  13 April 2013\n",
             "SITE_TYPE_FLAG",
         ),
-        (
-            "MPR_ID,,LDZ,AQ,VISIT_DATE\n1,x,EA,5000,13/04/2013\n",
-            "Ignored the column number 2 (which has no header) in GSR.csv.",
-        ),
+        ("MPR_ID,,LDZ,AQ,VISIT_DATE\n1,x,EA,5000,13/04/2013\n", "Ignored the column in position 2 (no header)"),
     ],
 )
 def test_furniture_is_passed_over_by_name(read, text, words):

@@ -35,16 +35,15 @@ class ColumnUse:
             place for place in self._unnamed if (block.cells[str(place)].cast(pl.String).str.strip_chars() != "").any()
         ]:
             self._unnamed.remove(place)
-            self._ignored.append(f"number {place + 1} (which has no header)")
+            self._ignored.append(f"in position {place + 1} (no header)")
 
     def conclude(self, remarks: Remarks) -> None:
-        ignored = ", ".join(self._ignored)
+        ignored = f"the {'column' if len(self._ignored) == 1 else 'columns'} {', '.join(self._ignored)}"
         if self._blank and self._has_rows:
             assumed = "; ".join(f"no {column.header}, so {column.reading.if_absent}" for column in self._blank)
-            remarks.add("column_absent", f"{assumed}. Ignored: {ignored}" if ignored else assumed, self.source)
-        elif ignored:
-            noun = "column" if len(self._ignored) == 1 else "columns"
-            remarks.add("column_ignored", f"the {noun} {ignored}", self.source)
+            remarks.add("column_absent", f"{assumed}. Ignored {ignored}" if self._ignored else assumed, self.source)
+        elif self._ignored:
+            remarks.add("column_ignored", ignored, self.source)
 
 
 def remark_on_size(feed: Feed, rows: pl.DataFrame, source: str, remarks: Remarks) -> None:
