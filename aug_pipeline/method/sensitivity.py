@@ -45,7 +45,7 @@ class Workings:
         """What a run with these parameters would publish."""
         trained, printed = YEAR.is_in(parameters.training_years), reading is Reading.PRINTED_CSEP_FORMULA
         cseps = self._cached((parameters.csep, printed), lambda: self._csep_estimates(parameters, printed))
-        components = self.components(parameters)
+        components = self._components(parameters)
         past, forecast = components.filter(trained), components.filter(formula_year=parameters.forecast_year)
 
         before = self.total_ug.select(*PLACE, total_ug_kwh=pl.col("total_ug_kwh") + pl.col("csep_kwh"))
