@@ -6,9 +6,11 @@ loop is handed the arrays that it fills. No index is checked, unless NUMBA_BOUND
 
 import hashlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache, wraps
-from types import FunctionType
+from threading import Lock
+from types import CodeType, FunctionType
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 if TYPE_CHECKING:
@@ -17,52 +19,62 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_NAMING = Lock()
 
 
 @cache
 def _make_callable_from_loops(function: FunctionType) -> None:
     from numba.extending import register_jitable
 
-    register_jitable(error_model="numpy", _nrt=False, forceinline=True)(
-        function
-    )  # with no counting of references to arrays
+    register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)  # no counting of references
 
 
-def _source_behind(function: FunctionType) -> str:
-    """The function's source, with that of each function it calls and the value of each constant it reads. Also
-    registers those functions with Numba."""
-    found = [inspect.getsource(function)]
-    for used in (function.__globals__.get(name) for name in function.__code__.co_names):
-        if isinstance(used, FunctionType):
-            _make_callable_from_loops(used)
-            found.append(_source_behind(used))
-        elif not inspect.ismodule(used):
-            found.append(repr(getattr(used, "_fields", used)))
-    return "\n".join(found)
+def _describe(value: Any, scope: Mapping[str, Any] = {}) -> Any:
+    """All that Numba builds into machine code from `value`: for a function, its bytecode with each function that it
+    calls and each constant that it reads. Also registers those functions with Numba."""
+    value = inspect.unwrap(getattr(value, "py_func", value))
+    if isinstance(value, FunctionType):
+        _make_callable_from_loops(value)
+        return _describe((value.__code__, value.__defaults__), value.__globals__)
+    if isinstance(value, CodeType):
+        used = [scope.get(name) for name in value.co_names]
+        of_modules = [vars(each).get(name) for each in used if inspect.ismodule(each) for name in value.co_names]
+        used += [each for each in of_modules if not callable(each)]
+        return value.co_code, value.co_names, value.co_varnames, _describe((*value.co_consts, *used), scope)
+    if isinstance(value, tuple):
+        return _fields_in(value), [_describe(each, scope) for each in value if not inspect.ismodule(each)]
+    if isinstance(value, type):
+        return repr(value), getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
+    return (str(value.dtype), value.shape, value.tobytes()) if hasattr(value, "tobytes") else repr(value)
+
+
+def _fields_in(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The field names of a NamedTuple and of those inside it. Machine code reads a field by its position."""
+    return getattr(values, "_fields", ()), *(_fields_in(each) for each in values if isinstance(each, tuple))
 
 
 def compiled(loop: F) -> F:
     """Decorator: compile `loop` with Numba on its first call, and cache the machine code on disk between runs."""
-
-    @cache
-    def machine_code() -> Any:
-        import numba
-
-        # Numba's cache notices changes only in the loop's own file, so put a hash of all its sources in its name.
-        made_from = _source_behind(cast(FunctionType, loop)) + str(vars(numba.config)["BOUNDSCHECK"])
-        loop.__qualname__ = f"{loop.__name__}_{hashlib.sha256(made_from.encode()).hexdigest()[:12]}"
-        try:
-            return numba.njit(loop, **OPTIONS, cache=True)
-        except RuntimeError:  # there is nowhere to keep it, so each process compiles it
-            return numba.njit(loop, **OPTIONS)
+    machine_code: dict[tuple[Any, ...], Any] = {}
 
     @wraps(loop)
     def call(*arguments: Any) -> Any:
-        try:
-            return machine_code()(*arguments)
-        except Exception:  # a loop raises nothing itself, so its stored machine code may be damaged
-            machine_code().recompile()  # which discards that
-            return machine_code()(*arguments)
+        import numba
+
+        fields = _fields_in(arguments)
+        with suppress(Exception):  # a loop raises nothing itself, so the cache is damaged or cannot be written
+            with _NAMING:
+                if fields not in machine_code:
+                    # Numba's cache notices changes only in the loop's own file, so put a hash of the rest in its name.
+                    made_from = repr((_describe(loop), fields, vars(numba.config)["BOUNDSCHECK"]))
+                    loop.__qualname__ = f"{loop.__name__}_{hashlib.sha256(made_from.encode()).hexdigest()[:12]}"
+                    machine_code[fields] = numba.njit(loop, **OPTIONS, cache=True)
+            return machine_code[fields](*arguments)
+        with suppress(KeyError, OSError):
+            machine_code[fields].recompile()  # which discards what is damaged
+            return machine_code[fields](*arguments)
+        machine_code[fields] = numba.njit(loop, **OPTIONS)  # there is nowhere to keep it, so each process compiles it
+        return machine_code[fields](*arguments)
 
     return cast(F, call)
 

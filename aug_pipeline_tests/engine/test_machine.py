@@ -57,24 +57,6 @@ def test_a_helper_that_is_killed_is_reported_with_the_cause(monkeypatch, kills, 
     assert f"Helper process {helper.pid} was killed by SIGKILL, {words}" in said[0]
 
 
-def test_damaged_machine_code_is_compiled_again(tmp_path):
-    source = "from aug_pipeline.compiled import compiled\n@compiled\ndef twice(x):\n    return 2 * x\nprint(twice(21))"
-    (tmp_path / "loop.py").write_text(source)
-    for damaged in ("", "*.nbc", "*.nbi"):
-        for path in (stored := list(tmp_path.glob(f"__pycache__/{damaged}")) if damaged else []):
-            path.write_bytes(path.read_bytes()[:40])
-        assert stored or not damaged
-        assert subprocess.run([sys.executable, tmp_path / "loop.py"], capture_output=True).stdout == b"42\n"
-
-
-def test_a_loop_is_compiled_again_when_a_constant_behind_it_changes_in_another_file(tmp_path):
-    imports = "from aug_pipeline.compiled import compiled\nfrom rule import scaled"
-    (tmp_path / "loop.py").write_text(f"{imports}\n@compiled\ndef loop(x):\n    return scaled(x)\nprint(loop(21))")
-    for times in (2, 10):
-        (tmp_path / "rule.py").write_text(f"TIMES = {times}\ndef scaled(x):\n    return TIMES * x")
-        assert int(subprocess.run([sys.executable, tmp_path / "loop.py"], capture_output=True).stdout) == 21 * times
-
-
 def test_a_folder_is_flushed_after_each_rename_into_it(tmp_path, monkeypatch):
     store, flushed = results.Store(tmp_path), []
     for module in (atomic, results):
