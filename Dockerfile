@@ -9,7 +9,8 @@ RUN groupadd --non-unique --gid "$GID" aug && useradd --uid "$UID" --gid "$GID" 
 WORKDIR /opt/aug
 COPY pyproject.toml requirements.lock README.md ./
 COPY aug_pipeline aug_pipeline
-RUN pip install --no-cache-dir --constraint requirements.lock ".[deploy]" && rm -rf aug_pipeline build *.egg-info
+RUN pip install --no-cache-dir --constraint requirements.lock ".[deploy]" && rm -rf aug_pipeline build *.egg-info \
+    && python -c "import aug_pipeline.engine.code"  # which stores the fingerprints of the source
 COPY --chown=aug:aug deploy instance
 
 USER aug

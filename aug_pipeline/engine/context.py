@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from aug_pipeline.engine.step import By, Partition, Step
-from aug_pipeline.feeds.models.catalogue import COMPLETED_BY
+from aug_pipeline.feeds.models.catalogue import COMPLETED_BY, FEEDS
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.folder import FeedFile, InputFolder
 from aug_pipeline.feeds.reading.guidance import guided, orders_in
@@ -41,11 +41,11 @@ def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR
 
 
 def guidance_of(feed: Feed) -> dict[str, str]:
-    """The feed's `[reading]` settings and its folder's date orders, as entries of a result's key."""
+    """Key entries: the feed's `[reading]` settings, its folder's date orders, and the names that choose a sheet."""
     told = {
         f"parameter reading.{name}": str(value) for name, value in vars(feed.told).items() if name != "folder_orders"
     }
-    return told | {"date orders in the folder": str(feed.told.folder_orders)}
+    return told | {"date orders in the folder": str(feed.told.folder_orders), "feed names": digest_of(sorted(FEEDS))}
 
 
 class RunContext:

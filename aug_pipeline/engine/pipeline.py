@@ -15,10 +15,10 @@ from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.context import WHOLE, Lineage, NeedsCompleting, RunContext, StepContext, guidance_of
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.engine.step import Partition, Step
-from aug_pipeline.feeds.models.catalogue import STATEMENT
+from aug_pipeline.feeds.models.catalogue import COMPLETED_BY, STATEMENT
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.parameters.declaring import settings
+from aug_pipeline.parameters.declaring import Section, settings
 from aug_pipeline.problems import InputError, collected_notices
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance, Result
@@ -82,9 +82,16 @@ class Pipeline(RunContext):
             self._made_from[step, partition] = found
         return found
 
+    def code_of(self, step: Step) -> list[str]:
+        """Where the step's code starts: its module, the engine, and the declarations of its parameters and feeds."""
+        sections = [type(getattr(self.parameters, name)) for name in step.parameters]
+        feeds = [feed for feed in (step.feed, step.feed and COMPLETED_BY.get(step.feed)) if feed]
+        declared = [f"{each.__module__}.{each.__name__}" for each in sections if issubclass(each, Section)]
+        return [step.compute.__module__, __name__, *declared, *(f"{f.model.__module__}.{f.name}" for f in feeds)]
+
     def _own_inputs(self, step: Step) -> dict[str, str]:
         """The key entries that all of the step's partitions share: code, parameters and files."""
-        found = code_behind(step.compute.__module__, __name__) | self.hashes_of(self.files(step))
+        found = code_behind(*self.code_of(step)) | self.hashes_of(self.files(step))
         for setting in self._settings:
             if setting.key.partition(".")[0] in step.parameters:
                 found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
