@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 RUNNABLE := .venv/.runnable
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo ui test lint docs lock
+.PHONY: install demo ui quick test lint docs lock
 
 install: $(INSTALLED)
 
@@ -25,8 +25,13 @@ ui: $(RUNNABLE)
 	$(BIN)/aug ui
 
 # Each process has a core to itself.
+PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+quick: install
+	$(PYTEST) -m quick
+
 test: install
-	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .

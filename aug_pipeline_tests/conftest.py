@@ -14,6 +14,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A market and a store need a folder, so a test that asks for none cannot run the pipeline."""
+    for item in items:
+        if "tmp_path_factory" not in item.fixturenames and not item.get_closest_marker("services"):
+            item.add_marker("quick")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def no_waiting_for_the_disk():
     """No test here cuts the power."""

@@ -26,7 +26,7 @@ Outline = dict[str, tuple[str, list[str]]]
 PACKAGE = Path(__file__).parents[1]
 DISTRIBUTIONS = {"dateutil": "python-dateutil"}  # spares a slow search of all that is installed
 SHAPES_NO_RESULT = {"filelock", *sys.stdlib_module_names} - {"__main__"}
-DECLARATIONS = re.compile(r"aug_pipeline\.(parameters|terms|feeds\.models(?!\.catalogue))\b")
+DECLARATIONS = re.compile(r"aug_pipeline\.(parameters|terms|feeds\.models)\b")
 TEMPLATE = re.compile(r"\b(?:\w+/)?[\w.-]+\.jinja\b")
 # The catalogue lists every method's feeds, and `Parameters` every method's sections. Neither list is followed, because
 # the pipeline adds a step's own feed and sections to its key. Only these modules are trusted to use no other feed.
@@ -83,7 +83,7 @@ def _outline_of_module(path: str, source: str) -> Outline:
         words = set(re.findall(r"\b(?=(\w+)(\.\w+)?)", text))
         uses = {target + attribute for name, target in names for word, attribute in words if word == name}
         uses |= {target for name, target in names if with_unmentioned and all(word != name for word, _ in words)}
-        if module.startswith(USE_THE_STEPS_FEED):
+        if module.startswith(USE_THE_STEPS_FEED) and module != CATALOGUE:
             uses = {f"{CATALOGUE}.itself" if name.startswith(CATALOGUE) else name for name in uses}
         if not is_ours and re.search(r"import_module|__import__|Parameters\(", text):  # imports do not show its needs
             uses |= {f"{module.partition('.')[0]}.**", "aug_pipeline.parameters"}

@@ -96,6 +96,10 @@ def test_an_edit_redoes_the_methods_that_use_it(methods_redone, edit, methods):
     assert methods_redone(*edit) == methods
 
 
+def test_code_that_looks_up_any_feed_is_keyed_by_them_all():
+    assert "aug_pipeline.feeds.models.losses" in code.reach("aug_pipeline.reports.columns")
+
+
 def test_each_feed_is_declared_beside_its_model_where_a_key_looks_for_it():
     feeds = [step.feed for method in every_method() for step in method.steps if step.feed]
     assert [feed.name for feed in feeds if feed not in vars(inspect.getmodule(feed.model)).values()] == []
@@ -157,7 +161,7 @@ def test_all_that_a_step_runs_is_in_its_key_and_it_reads_no_docstring(finished, 
         ours = {(module, name.partition(".")[0]) for module, name in ran if module in code.OUTLINE}
         keyed = code.reach(*pipeline.code_of(step))
         missed = [each for each in ours if not {each[0], ":".join(each), f"{each[0]}:itself"} & keyed.keys()]
-        assert ours and [each for each in missed if not each[1].startswith("<")] == [], step.name
+        assert ours and [each for each in missed if not each[1].startswith(("<", "__create_fn__"))] == [], step.name
         assert not any(name.endswith(".description") for module, name in ran if module in code.OUTLINE)
         for partition in others:
             pipeline.ensure(step, partition)
