@@ -65,7 +65,7 @@ def test_the_help_groups_its_commands_by_task_and_cuts_off_no_line():
 def follow_the_guide(root, change=lambda code: code):
     """On a copy of the package. Each block of code goes where the guide says."""
     shutil.copytree(ROOT / "aug_pipeline", root / "aug_pipeline")
-    guide = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    guide = (ROOT / "docs/extending.md").read_text(encoding="utf-8").partition("\n1. ")[2]
     blocks = re.findall(r"`(aug_pipeline/\S+\.py)`[^`]*(?:`[^`\n]+`[^`]*)*?```python\n(.*?)```", guide, re.DOTALL)
     assert len({name for name, _ in blocks}) == 3
     for name, code in ((name, change(code)) for name, code in blocks):
@@ -79,16 +79,22 @@ def follow_the_guide(root, change=lambda code: code):
         (root / name).write_text(text, encoding="utf-8")
 
 
+UNNEEDED_STEP = """
+from aug_pipeline.engine.step import step
+@step("extra")
+def unneeded(context): ...
+"""
 SHOW_THE_RESULTS = """
 from pathlib import Path
-from aug_pipeline.assets.statement import STEPS
-from aug_pipeline.assets.components.direct import balancing_factor
+from aug_pipeline.assets.statement import METHOD
 from aug_pipeline.definitions import defs
 from aug_pipeline.engine.pipeline import Pipeline
 import dagster, sys
-assert dagster.AssetKey("balancing_factor") in defs.resolve_asset_graph().get(dagster.AssetKey("bypasses")).child_keys
+graph = defs.resolve_asset_graph()
+assert dagster.AssetKey("balancing_factor") in graph.get(dagster.AssetKey("open_bypasses")).child_keys
+assert graph.has(dagster.AssetKey("unneeded"))
 pipeline = Pipeline(Path(sys.argv[1]), Path(sys.argv[2]))
-print(pipeline.ensure(STEPS[-1], *STEPS[-1].partitions(pipeline.parameters)).folder / "files")
+print(pipeline.ensure(METHOD.last, *METHOD.last.partitions(pipeline.parameters)).folder / "files")
 """
 
 
@@ -97,14 +103,10 @@ def test_a_component_that_is_added_by_the_guide_reaches_the_table_the_workbook_t
     work, finished, tmp_path, is_permanent
 ):
     def only_temporary(code):
-        swapped = re.sub(
-            "permanent_kwh|temporary_kwh",
-            lambda found: "temporary_kwh" if "perm" in found[0] else "permanent_kwh",
-            code,
-        )
-        return swapped.replace('"Open Bypasses"', '"Open Bypasses", is_permanent=False')
+        return code.replace("permanent_kwh=kwh, temporary_kwh=0.0", "permanent_kwh=0.0, temporary_kwh=kwh")
 
     follow_the_guide(tmp_path / "copy", *[] if is_permanent else [only_temporary])
+    (tmp_path / "copy/aug_pipeline/assets/extra.py").write_text(UNNEEDED_STEP)
     command = [sys.executable, "-c", SHOW_THE_RESULTS, work.input, work.home]
     ran = subprocess.run(command, cwd=tmp_path / "copy", capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
@@ -114,7 +116,7 @@ def test_a_component_that_is_added_by_the_guide_reaches_the_table_the_workbook_t
         dict(read(each / "aug_table.csv").filter(ldz="GB")["source", "total_gwh"].rows())
         for each in (finished.out, files)
     )
-    assert gwh > 0 and after.get("bypasses") == (pytest.approx(gwh) if is_permanent else None)
+    assert gwh > 0 and after.get("open_bypasses") == (pytest.approx(gwh) if is_permanent else None)
     assert after["total_direct"] == pytest.approx(before["total_direct"] + gwh * is_permanent)
     assert after["balancing_factor"] == pytest.approx(before["balancing_factor"] - gwh)
     book = openpyxl.load_workbook(files / "aug_statement.xlsx", read_only=True)

@@ -17,13 +17,14 @@ from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows, g
 from aug_pipeline.assets.audit.edition import edition_of
 from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.feeds.ledger import LEDGER
-from aug_pipeline.assets.feeds.meter_feeds import BY_LDZ, MONTHLY, annual_quantity, meter_reads
+from aug_pipeline.assets.feeds.meter_feeds import LDZ_ROWS, MONTHLY, annual_quantity, meter_reads
+from aug_pipeline.assets.ldzs import LDZ
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.preparation import prepared_meters, profiles
 from aug_pipeline.engine.context import StepContext, labelled
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY
-from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.step import Axis, By, Partition, step
 from aug_pipeline.feeds.checking import as_feed_csv
 from aug_pipeline.feeds.models import aq as aq_models
 from aug_pipeline.feeds.models import statement as models
@@ -37,6 +38,7 @@ from aug_pipeline.reports import aq as reports
 from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, euc_code, gas_year_start, year_name
 
 GROUP, RULES = "aq_review", ("aq", "bands", "metering", "consumption", "reconciled")
+GAS_YEAR = Axis("gas_year", lambda given: given.aq.gas_years)
 dm_reads = feeds.feed_table(aq_models.DM_READS)
 aq_decisions = feeds.feed_table(aq_models.AQ_DECISIONS)
 supply_points = feeds.feed_table(aq_models.SUPPLY_POINTS)
@@ -46,7 +48,7 @@ aq_appeals = feeds.feed_table(aq_models.AQ_APPEALS)
 
 def _histories(context: StepContext, only: pl.Series | None = None, ldz: str | None = None) -> Iterator[History]:
     """Yield a History for each batch of the LDZ's prepared meters, limited to the meter points in `only` if given."""
-    place = Partition(ldz or context.ldz)
+    place = Partition(ldz or context.zone)
     prepared, weather = (
         context.inputs[prepared_meters][place],
         Profiles(str(place), context.inputs[profiles][place].read()),
@@ -62,7 +64,7 @@ def _histories(context: StepContext, only: pl.Series | None = None, ldz: str | N
 
 @step(
     GROUP,
-    By.LDZ_AND_GAS_YEAR,
+    By(LDZ, GAS_YEAR),
     needs=(
         prepared_meters,
         profiles,
@@ -81,7 +83,7 @@ def proposed_aq(context: StepContext) -> None:
     and BSSOQ; its grounds for manual review, and any decision."""
     day, daily, subs = context.parameters.aq.date_for(context.year), context.read(dm_reads), context.read(feeds.subs)
     monthly = (
-        context.result(meter_reads).scan(f"{BY_LDZ}/{context.ldz}").filter(MONTHLY).select("mpr_id", DAY).collect()
+        context.result(meter_reads).scan(f"{LDZ_ROWS}/{context.zone}").filter(MONTHLY).select("mpr_id", DAY).collect()
     )
     linked = pl.concat([context.read(feeds.primes)["mpr_id"], subs["mpr_id"], subs["prime_mpr_id"].alias("mpr_id")])
     decisions = context.read(aq_decisions).filter(gas_year=context.year)
@@ -96,20 +98,20 @@ def proposed_aq(context: StepContext) -> None:
     proposed = review.list_for_review(decided, linked, context.parameters).drop("calculated_aq")
     proposed = review.hold_doubtful(proposed) if rules.hold_doubtful else proposed
     _warn_of_winters(proposed, rules, day)
-    review.warn_of_doubts(proposed, context.ldz)
+    review.warn_of_doubts(proposed, context.zone)
     context.save(proposed)
     context.figures(calculation_date=str(day), **dict(proposed["status"].value_counts().sort("status").iter_rows()))
     recent = pl.col(DAY).is_between(oldest_read(day, context.parameters.aq), day, "left")
     unused = context.result(prepared_meters).scan("reads_set_aside").filter(recent, reason=OUTSIDE_FACTORS).collect()
     if unused.height:
-        message = f"{unused.height:,} of {context.ldz}'s recent reads are outside its FACTORS, and could not be used."
+        message = f"{unused.height:,} of {context.zone}'s recent reads are outside its FACTORS, and could not be used."
         fix = f"Supply FACTORS for the three years up to {day:%d/%m/%Y}."
-        notice("reads_outside_factors", message, fix=fix, feed="FACTORS", ldz=context.ldz)
+        notice("reads_outside_factors", message, fix=fix, feed="FACTORS", ldz=context.zone)
 
 
 @step(
     GROUP,
-    By.LDZ_AND_GAS_YEAR,
+    By(LDZ, GAS_YEAR),
     needs=(proposed_aq, prepared_meters, profiles, aq_amendments, supply_points, dm_reads),
     parameters=RULES,
 )
@@ -164,7 +166,7 @@ def _finals(context: StepContext, rows: pl.Expr | bool = True) -> Iterator[pl.Da
 
 @step(
     GROUP,
-    By.GAS_YEAR,
+    By(year=GAS_YEAR),
     needs=(final_aq, prepared_meters, profiles, aq_appeals, supply_points, dm_reads),
     parameters=RULES,
 )
@@ -216,10 +218,11 @@ def _write_history(context: StepContext, path: Path) -> None:
 
 @step(
     GROUP,
-    By.GAS_YEAR,
+    By(year=GAS_YEAR),
     needs=(final_aq, appeal_outcomes),
     parameters=(*RULES, "ldzs", "quarantine", "synthetic"),
     audit=True,
+    shows="aq_review",
     checks=ROWS_CHECK,
 )
 def aq_review(context: StepContext) -> None:

@@ -5,15 +5,16 @@ import polars as pl
 
 from aug_pipeline.assets.consumption.uig import uig_on
 from aug_pipeline.assets.feeds import tables as feeds
-from aug_pipeline.assets.feeds.meter_feeds import BY_LDZ, meter_reads
+from aug_pipeline.assets.feeds.meter_feeds import LDZ_ROWS, meter_reads
 from aug_pipeline.assets.feeds.meter_files import NO_AQ_RECORD
+from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope, rows_of_zone
 from aug_pipeline.assets.preparation import load_batch, load_profiles, prepared_meters, profiles
 from aug_pipeline.assets.reconciliation.months import ldz_months
 from aug_pipeline.assets.reconciliation.reads import ALLOCATION_FEEDS, allocation_by_day, reconciled_reads
 from aug_pipeline.assurance import coverage, delivery, register
 from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR, as_frame
 from aug_pipeline.engine.context import StepContext
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.problems import collected_notices, report
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.monthly.months import days_of
@@ -32,7 +33,7 @@ def _months(context: StepContext, correction: np.ndarray) -> delivery.Months | N
 
 @step(
     "assurance",
-    By.LDZ,
+    BY_LDZ,
     needs=(
         prepared_meters,
         profiles,
@@ -54,9 +55,9 @@ def delivery_checks(context: StepContext) -> None:
     with collected_notices():  # `ldz_months` and `daily_uig` give them
         uig = uig_on(context, days_of(calendar))
     small = delivery.SmallFeeds(
-        context.rows_of_zone(feeds.allocations),
+        rows_of_zone(context, feeds.allocations),
         uig.days["added_kwh"].to_numpy()[1:],
-        *(context.rows_in_scope(each) for each in (feeds.cseps, feeds.control_totals, feeds.found_meters)),
+        *(rows_in_scope(context, each) for each in (feeds.cseps, feeds.control_totals, feeds.found_meters)),
     )
     in_force = sum(
         np.array(register.aq_in_force(prepared.read(f"aq_records/{batch}"), prepared.read(f"spells/{batch}"), weather))
@@ -83,7 +84,7 @@ def unlisted_meters(context: StepContext) -> None:
     findings = (found for result in context.inputs[delivery_checks].values() for found in result.provenance.findings)
     unvouched = [found.ldz for found in findings if found.code == NOT_VOUCHED_FOR]
     months = context.read(delivery_checks, "allocation").filter(~pl.col("is_exact"), pl.col("ldz").is_in(unvouched))
-    reads = context.result(meter_reads).scan(f"{BY_LDZ}/{NO_AQ_RECORD}")
+    reads = context.result(meter_reads).scan(f"{LDZ_ROWS}/{NO_AQ_RECORD}")
     found = list(register.reads_without_aqs(reads, months, context.parameters.delivery.unfit_share))
     for finding in found:
         report(finding)

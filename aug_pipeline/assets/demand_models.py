@@ -7,12 +7,13 @@ import polars as pl
 from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows
 from aug_pipeline.assets.audit.edition import edition_of
 from aug_pipeline.assets.feeds.tables import feed_table
+from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.demand import analysis, derived, peak, sample, strays, weather
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY
-from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.step import Partition, step
 from aug_pipeline.feeds.models import demand as models
 from aug_pipeline.feeds.models.catalogue import DEMAND
 from aug_pipeline.problems import InputError, Problem, notice
@@ -37,61 +38,65 @@ def validated_sample(context: StepContext) -> None:
     context.figures(site_years=sites.height, rejected=dict(sites["rejection"].drop_nulls().value_counts().iter_rows()))
 
 
-@step(GROUP, By.LDZ, needs=(cwv, portal_export))
+@step(GROUP, BY_LDZ, needs=(cwv, portal_export))
 def ldz_weather(context: StepContext) -> None:
     """The LDZ's actual and seasonal normal composite weather variable, from the CWV feed or a portal export."""
     exported = weather.latest_values(context.read(portal_export), models.PORTAL_EXPORT.name)
-    days = weather.weather_by_ldz(context.read(cwv), exported).filter(ldz=context.ldz).sort("gas_day")
+    days = weather.weather_by_ldz(context.read(cwv), exported).filter(ldz=context.zone).sort("gas_day")
     if not days["cwv"].count():
-        cause = f"has no weather for LDZ {context.ldz}. Add it, or take it out of `ldzs`."
-        unnamed = f" A PORTAL_EXPORT item counts only if it names the LDZ, as in LDZ({context.ldz})." * bool(
-            exported.height
-        )
-        raise InputError(Problem(cause + unnamed, "CWV"))
+        cause = f"has no weather for LDZ {context.zone}. Add it, or take it out of `ldzs`."
+        if exported.height:
+            cause += f" A PORTAL_EXPORT item counts only if it names the LDZ, as in LDZ({context.zone})."
+        raise InputError(Problem(cause, "CWV"))
     context.save(days)
     context.figures(days=days["cwv"].count(), highest_cwv=days["cwv"].max())
 
 
-@step(GROUP, By.LDZ, needs=(validated_sample, ldz_weather, previous_models), parameters=("demand",))
+@step(GROUP, BY_LDZ, needs=(validated_sample, ldz_weather, previous_models), parameters=("demand",))
 def euc_models(context: StepContext) -> None:
     """Each EUC's single-year models and the smoothed one or, in the fall-back position, last year's smoothed one."""
-    rules, series = context.parameters.demand, context.rows_in_scope(validated_sample)
+    rules, series = context.parameters.demand, rows_in_scope(context, validated_sample)
     assert rules.gas_year is not None
-    earlier, sky = context.rows_in_scope(previous_models), strays.capped(context.read(ldz_weather), context.ldz, rules)
+    earlier, sky = (
+        rows_in_scope(context, previous_models),
+        strays.capped(context.read(ldz_weather), context.zone, rules),
+    )
     if rules.fall_back:
-        fitted = analysis.fall_back(earlier, context.ldz, rules.gas_year)
+        fitted = analysis.fall_back(earlier, context.zone, rules.gas_year)
     else:
-        fitted = analysis.fit_models(series, context.read(ldz_weather), context.ldz, rules)
+        fitted = analysis.fit_models(series, context.read(ldz_weather), context.zone, rules)
     context.save(fitted)
     days = analysis.observed_days(series.filter(formula_year=rules.years[-1]), sky, rules.years[-1])
     has_last_years = rules.gas_year - 1 in earlier["gas_year"]
     last_years = (
-        analysis.smoothed_models(analysis.fall_back(earlier, context.ldz, rules.gas_year)) if has_last_years else {}
+        analysis.smoothed_models(analysis.fall_back(earlier, context.zone, rules.gas_year)) if has_last_years else {}
     )
     context.save(days, "days")
     context.save(analysis.evaluate(last_years, days), "evaluation")
     context.figures(eucs=fitted["profile"].n_unique(), fall_back=rules.fall_back)
 
 
-@step(GROUP, By.LDZ, needs=(euc_models, ldz_weather, previous_models), parameters=("demand",))
+@step(GROUP, BY_LDZ, needs=(euc_models, ldz_weather, previous_models), parameters=("demand",))
 def derived_factors(context: StepContext) -> None:
     """Each EUC's ALP, DAF and peak load factor for the coming gas year, and FACTORS rows for the days with weather."""
     rules, smoothed = context.parameters.demand, analysis.smoothed_models(context.read(euc_models))
     assert rules.gas_year is not None
     daily = weather.every_day(
-        strays.without_stray_cwvs(context.read(ldz_weather), context.ldz, rules), rules.longest_weather_gap
+        strays.without_stray_cwvs(context.read(ldz_weather), context.zone, rules), rules.longest_weather_gap
     )
-    days = derived.normal_days(daily, rules.gas_year, context.ldz)
+    days = derived.normal_days(daily, rules.gas_year, context.zone)
     profiles, history = derived.load_profiles(smoothed, days, rules), peak.weather_years(daily, days.height)
     if not (enough := history.shape[1] >= rules.fewest_weather_years):
         message = (
-            f"{context.ldz} has {history.shape[1]} whole gas years of CWV, and {rules.fewest_weather_years} are needed"
+            f"{context.zone} has {history.shape[1]} whole gas years of CWV, and {rules.fewest_weather_years} are needed"
         )
-        notice("no_load_factors", f"{message} for a peak day. Its load factors are blank.", feed="CWV", ldz=context.ldz)
+        notice(
+            "no_load_factors", f"{message} for a peak day. Its load factors are blank.", feed="CWV", ldz=context.zone
+        )
     peaks = [
         peak.peak_day_demand(model, days, history, rules.peak_seed) if enough else None for model in smoothed.values()
     ]
-    last_year = context.rows_in_scope(previous_models).filter(gas_year=rules.gas_year - 1, parameter="load_factor")
+    last_year = rows_in_scope(context, previous_models).filter(gas_year=rules.gas_year - 1, parameter="load_factor")
     context.save(
         profiles.group_by("profile", maintain_order=True)
         .agg(mean_kwh=pl.mean("snd"))
@@ -100,7 +105,7 @@ def derived_factors(context: StepContext) -> None:
         .join(last_year.select("profile", last_years_load_factor="value"), "profile", "left", maintain_order="left")
     )
     context.save(profiles, "profiles")
-    context.save(derived.factors_feed(smoothed, daily, context.ldz, rules), "factors")
+    context.save(derived.factors_feed(smoothed, daily, context.zone, rules), "factors")
     context.figures(gas_year=rules.gas_year, weather_years=history.shape[1])
 
 
@@ -109,6 +114,7 @@ def derived_factors(context: StepContext) -> None:
     needs=(derived_factors,),
     parameters=("demand", "bands", "ldzs", "synthetic"),
     audit=True,
+    shows="models",
     checks=ROWS_CHECK,
 )
 def demand_analysis(context: StepContext) -> None:

@@ -14,7 +14,7 @@ from aug_pipeline.assets.methods import Method
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, SUMMARY
-from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.step import Axis, By, Partition, step
 from aug_pipeline.feeds.models import losses as models
 from aug_pipeline.feeds.models.catalogue import LOSSES
 from aug_pipeline.losses import adjustments, reporting, volumes
@@ -25,6 +25,8 @@ from aug_pipeline.reports import losses as reports
 from aug_pipeline.terms import days_in, year_name
 
 GROUP, RULES = "electricity_losses", ("losses",)
+GSP_GROUP = Axis("gsp_group", lambda given: given.losses.gsp_groups)
+REGULATORY_YEAR = Axis("regulatory_year", lambda given: given.losses.years)
 settlement_volumes = feed_table(models.SETTLEMENT_VOLUMES)
 settlement_calendar = feed_table(models.SETTLEMENT_CALENDAR)
 
@@ -43,7 +45,7 @@ def _warnings_prefixed(group: str) -> Iterator[None]:
         report(replace(found.finding, seen=f"{group}: {found.finding.seen}"))
 
 
-@step(GROUP, By.GSP_GROUP, needs=(settlement_volumes,), parameters=RULES)
+@step(GROUP, By(GSP_GROUP), needs=(settlement_volumes,), parameters=RULES)
 def natural_variation(context: StepContext) -> None:
     """How NHH energy normally moves between settlement runs, by calendar month, measured in the stable period; and
     the reference years' average percentage losses."""
@@ -62,7 +64,7 @@ def natural_variation(context: StepContext) -> None:
     context.figures(apl_percent=adjustments.average_percentage_losses(adjustments.positions(runs), rules, group))
 
 
-@step(GROUP, By.GSP_GROUP_AND_YEAR, needs=(natural_variation,), parameters=RULES)
+@step(GROUP, By(GSP_GROUP, REGULATORY_YEAR), needs=(natural_variation,), parameters=RULES)
 def abnormal_adjustment(context: StepContext) -> None:
     """The year's abnormal variation from SF to each day's latest run, the error in its SF position, their total, and
     the losses before and after."""
@@ -82,7 +84,7 @@ def abnormal_adjustment(context: StepContext) -> None:
     context.figures(**next(totals.select("av_mwh", "sfi_mwh", "taa_mwh").iter_rows(named=True), {"settlement_days": 0}))
 
 
-@step(GROUP, By.GSP_GROUP, needs=(abnormal_adjustment, settlement_calendar), parameters=RULES)
+@step(GROUP, By(GSP_GROUP), needs=(abnormal_adjustment, settlement_calendar), parameters=RULES)
 def reported_adjustment(context: StepContext) -> None:
     """The group's adjustments by the year of the settlement day, of the run date and of the accounting date."""
     totals, runs = context.read(abnormal_adjustment), context.read(abnormal_adjustment, "by_run")
@@ -93,7 +95,14 @@ def reported_adjustment(context: StepContext) -> None:
     context.figures(taa_mwh=dict(bases.group_by("basis", maintain_order=True).agg(pl.sum("taa_mwh")).iter_rows()))
 
 
-@step(GROUP, needs=(reported_adjustment,), parameters=(*RULES, "synthetic"), audit=True, checks=ROWS_CHECK)
+@step(
+    GROUP,
+    needs=(reported_adjustment,),
+    parameters=(*RULES, "synthetic"),
+    audit=True,
+    checks=ROWS_CHECK,
+    shows="abnormal_adjustments",
+)
 def losses_report(context: StepContext) -> None:
     """The electricity method's published files."""
     results = reports.Adjustments(

@@ -3,14 +3,18 @@ models and electricity losses). Each is imported only when asked for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from aug_pipeline.engine.pipeline import Pipeline
-from aug_pipeline.engine.step import Step, with_ancestors
-from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, FEEDS_OF, LOSSES
+from aug_pipeline.engine.step import Step, steps_in, with_ancestors
+from aug_pipeline.feeds.models.catalogue import AQ, DEMAND, FEEDS_OF, LOSSES, MONTHLY
 
-COMPANION_GROUPS = {AQ: "aq_review", DEMAND: "demand_models", LOSSES: "electricity_losses"}
+# The module of each method but the statement, which has all the other modules of this package.
+MODULES = {MONTHLY: "monthly", AQ: "aq_review", DEMAND: "demand_models", LOSSES: "electricity_losses"}
 
 
 @dataclass(frozen=True)
@@ -24,9 +28,17 @@ class Method:
     last: Step
     scope: Callable[[Pipeline], dict[str, Any]] = lambda pipeline: {}
 
-    @property
+    @cached_property
     def steps(self) -> list[Step]:
-        return with_ancestors(self.last)
+        """Every step in the method's modules, whether or not `last` needs it, and all that they need."""
+        here = Path(__file__).parent
+        found = (".".join(path.relative_to(here).with_suffix("").parts) for path in here.rglob("[a-z]*.py"))
+        own = [MODULES[self.name]] if self.name in MODULES else sorted(set(found) - set(MODULES.values()))
+        return with_ancestors(self.last, *(each for name in own for each in steps_in(_module(name))))
+
+
+def _module(name: str) -> ModuleType:
+    return import_module(f"{__package__}.{name}")
 
 
 def every_method() -> list[Method]:
@@ -34,5 +46,5 @@ def every_method() -> list[Method]:
 
 
 def method_named(name: str) -> Method:
-    method: Method = import_module(f"aug_pipeline.assets.{COMPANION_GROUPS.get(name, name)}").METHOD
+    method: Method = _module(MODULES.get(name, name)).METHOD
     return method

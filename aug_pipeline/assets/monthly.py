@@ -9,12 +9,13 @@ from aug_pipeline.assets.assurance import delivery_checks, unlisted_meters
 from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
 from aug_pipeline.assets.audit.edition import FITNESS_CHECK, check_fit_to_publish, edition_of
 from aug_pipeline.assets.audit.shifts import explained_months
-from aug_pipeline.assets.consumption.uig import daily_uig, uig_shares
+from aug_pipeline.assets.consumption.uig import daily_uig
 from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.assets.preparation import compare_allocations_with_aqs
 from aug_pipeline.assets.reconciliation.months import reconciled_months
 from aug_pipeline.assets.reconciliation.reads import RULES, is_enabled
+from aug_pipeline.assets.statement.shares import uig_shares
 from aug_pipeline.assurance.findings import UG_SHARE
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.pipeline import Pipeline
@@ -34,6 +35,7 @@ FEWEST_MONTHS = 18
     needs=(reconciled_months, daily_uig, uig_shares, delivery_checks, unlisted_meters),
     parameters=(*RULES, "csep", "ldzs", "quarantine", "checks", "synthetic"),
     audit=True,
+    shows="reconciled_months",
     when=is_enabled,
     checks=ROWS_CHECK | FITNESS_CHECK,
 )

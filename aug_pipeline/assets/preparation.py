@@ -7,11 +7,12 @@ import polars as pl
 
 from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.feeds.ledger import LEDGER, ledger, ledger_figures, reasons
-from aug_pipeline.assets.feeds.meter_feeds import BY_LDZ, METER_FEEDS, MONTHLY
+from aug_pipeline.assets.feeds.meter_feeds import LDZ_ROWS, METER_FEEDS, MONTHLY
+from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope
 from aug_pipeline.engine.batches import in_batches
 from aug_pipeline.engine.budget import batches_needed
 from aug_pipeline.engine.context import StepContext
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.feeds import agreement
 from aug_pipeline.feeds.factor_weather import NO_WEATHER, no_weather_for
 from aug_pipeline.feeds.models import statement as models
@@ -24,16 +25,16 @@ from aug_pipeline.store.results import Result
 from aug_pipeline.terms import counted_in
 
 
-@step("preparation", By.LDZ, needs=(feeds.factors,), parameters=("metering",), judged_by_content=True)
+@step("preparation", BY_LDZ, needs=(feeds.factors,), parameters=("metering",), judged_by_content=True)
 def profiles(context: StepContext) -> None:
     """The LDZ's weather-adjusted load profiles by day."""
-    factors = context.rows_in_scope(feeds.factors)
-    if factors.is_empty() and NO_WEATHER in context.rows_in_scope(feeds.factors, LEDGER)["reason"]:
-        raise InputError(no_weather_for(context.ldz))
-    warn_of_mixed_dafs(factors, context.ldz)
+    factors = rows_in_scope(context, feeds.factors)
+    if factors.is_empty() and NO_WEATHER in rows_in_scope(context, feeds.factors, LEDGER)["reason"]:
+        raise InputError(no_weather_for(context.zone))
+    warn_of_mixed_dafs(factors, context.zone)
     agreement.compare_factors(factors)
     daily = daily_profiles(factors, context.parameters.metering)
-    found = Profiles(context.ldz, daily)
+    found = Profiles(context.zone, daily)
     context.save_content(daily)
     context.figures(profiles=daily["profile"].n_unique(), first_day=str(found.first_day), last_day=str(found.last_day))
 
@@ -41,11 +42,11 @@ def profiles(context: StepContext) -> None:
 def load_profiles(context: StepContext) -> Profiles:
     result = context.result(profiles)
     return context.run.cached_for_the_run(
-        (Profiles, result.provenance.key), lambda: Profiles(context.ldz, result.read())
+        (Profiles, result.provenance.key), lambda: Profiles(context.zone, result.read())
     )
 
 
-@step("preparation", By.LDZ, needs=(profiles,))
+@step("preparation", BY_LDZ, needs=(profiles,))
 def month_weights(context: StepContext) -> None:
     """The share of a year's load that falls in each month, for smaller and for larger sites."""
     context.save(load_profiles(context).month_weights())
@@ -53,7 +54,7 @@ def month_weights(context: StepContext) -> None:
 
 @step(
     "preparation",
-    By.LDZ,
+    BY_LDZ,
     needs=(*METER_FEEDS, feeds.new_lost_sites, feeds.subs, profiles),
     parameters=("metering",),
     shows="reads",
@@ -61,14 +62,14 @@ def month_weights(context: StepContext) -> None:
 def prepared_meters(context: StepContext) -> None:
     """The LDZ's reads in date order, one to a day, with bad reads flagged; its assets with their read units; and
     the spells in which each meter point was live and non-daily metered."""
-    parts = {feed: context.result(feed).files(f"{BY_LDZ}/{context.ldz}") for feed in METER_FEEDS}
-    rows = {feed: context.rows_in_scope(feed, LEDGER)["rows"].sum() for feed in METER_FEEDS}
-    cause = f"no rows for the meter points of LDZ {context.ldz}. Add them, or take {context.ldz} out of `ldzs`."
+    files = {feed: context.result(feed).files(f"{LDZ_ROWS}/{context.zone}") for feed in METER_FEEDS}
+    rows = {feed: rows_in_scope(context, feed, LEDGER)["rows"].sum() for feed in METER_FEEDS}
+    cause = f"no rows for the meter points of LDZ {context.zone}. Add them, or take {context.zone} out of `ldzs`."
     if lacking := [Problem(cause, feed.name.upper()) for feed in METER_FEEDS if not rows[feed]]:
         raise InputError(*lacking)
     count, scratch = batches_needed(int(sum(rows.values()))), context.folder / "scratch"
     linked = families(context.read(feeds.subs))["mpr_id"]
-    aqs, reads, assets = (in_batches(parts[f], count, linked, scratch / f.name) for f in METER_FEEDS)
+    aqs, reads, assets = (in_batches(files[f], count, linked, scratch / f.name) for f in METER_FEEDS)
     switches, weather, metering = (
         context.read(feeds.new_lost_sites),
         load_profiles(context),
@@ -90,14 +91,17 @@ def prepared_meters(context: StepContext) -> None:
         recorded_assets = meters.assets.height - int(meters.assets["stand_in"].sum())
         counts += [
             ledger(
-                models.METER_READS.name, [(context.ldz, None, meters.reads.height), *reasons(reads_aside, context.ldz)]
+                models.METER_READS.name,
+                [(context.zone, None, meters.reads.height), *reasons(reads_aside, context.zone)],
             ),
-            ledger(models.METER_INFO.name, [(context.ldz, None, recorded_assets), *reasons(assets_aside, context.ldz)]),
+            ledger(
+                models.METER_INFO.name, [(context.zone, None, recorded_assets), *reasons(assets_aside, context.zone)]
+            ),
         ]
         bad_reads += int(meters.reads["bad_read"].sum())
         del meters, frame  # before the next batch is loaded
         if count > 1:
-            context.progress(f"{context.ldz}: batch {batch + 1} of {count}")
+            context.progress(f"{context.zone}: batch {batch + 1} of {count}")
     shutil.rmtree(scratch, ignore_errors=True)
     context.save(pl.concat(counts), LEDGER)
     context.save(pl.concat(sizes).sum(), "total_aq")

@@ -3,6 +3,7 @@
 import polars as pl
 
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.ldzs import rows_in_scope
 from aug_pipeline.assets.preparation import month_weights
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import step
@@ -24,7 +25,7 @@ def cleaned_sites(context: StepContext) -> None:
     months = context.read(feeds.sites)["snapshot"].unique().sort().to_list()
     snapshots.check_snapshot_history(months, context.parameters.sites)
     amendments = context.read(feeds.reconciled_sites), context.read(feeds.aq_corrections)
-    cleaned = snapshots.clean_sites(context.rows_in_scope(feeds.sites), *amendments, context.parameters)
+    cleaned = snapshots.clean_sites(rows_in_scope(context, feeds.sites), *amendments, context.parameters)
     if empty := sorted(set(months) - set(cleaned["snapshot"].unique())):
         cause = "lists no site in this run's LDZs. Supply the whole snapshot, or remove it."
         raise InputError(*(Problem(cause, f"SITES_{month:%Y-%m}") for month in empty))
@@ -68,7 +69,7 @@ def shipperless_decay(context: StepContext) -> None:
     choices = decay.choose_methods(new_cohort, sites.select(pl.max("snapshot")).item(), parameters)
     model = decay.decay_model(rates, lines, choices, context.read(month_weights), parameters)
     context.save(model)
-    context.save(visit_model(context.rows_in_scope(feeds.gsr_visits), model, coefficients, parameters), "visits")
+    context.save(visit_model(rows_in_scope(context, feeds.gsr_visits), model, coefficients, parameters), "visits")
     evidence = {"rates": rates, "churn": observed, "lines": lines, "new_cohort": new_cohort, "choices": choices}
     evidence["weights"] = context.read(month_weights)
     for name, frame in evidence.items():
@@ -84,7 +85,7 @@ def shipperless_decay(context: StepContext) -> None:
 @step("snapshots", needs=(feeds.unknown_projects, feeds.known_cseps), parameters=("ldzs",))
 def csep_trend(context: StepContext) -> None:
     """The AQ of Unknown Projects in each snapshot, by LDZ and sector, and the straight line through it."""
-    projects, known = map(context.rows_in_scope, context.step.needs)
+    projects, known = (rows_in_scope(context, need) for need in context.step.needs)
     igt_cseps.check_known_cseps(known)
     months = context.read(feeds.unknown_projects)["snapshot"].unique().sort()
     observed = pl.concat(

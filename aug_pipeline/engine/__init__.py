@@ -1,1 +1,2 @@
-"""Cache keys, staleness, batching and publishing. It is independent of any method: `assets` defines the steps."""
+"""Cache keys, staleness, batching and publishing. It knows no method and no axis: `assets` declares those.
+Read `step`, then `pipeline`, then `context`."""

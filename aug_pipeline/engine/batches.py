@@ -16,25 +16,25 @@ from aug_pipeline.store.shelves import Scratch, lot_in
 T = TypeVar("T")
 
 
-def _read(parts: list[Path]) -> pl.DataFrame:
-    return pl.read_parquet(parts, glob=False, hive_partitioning=False)
+def _read(files: list[Path]) -> pl.DataFrame:
+    return pl.read_parquet(files, glob=False, hive_partitioning=False)
 
 
-def in_lots(parts: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
+def in_lots(files: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
     """Yield the rows of a shelf's files as `lots` frames (hash buckets), never splitting a meter point. Files stored in
     fewer lots, because they were small or the budget was larger, are split again in `scratch`."""
-    recut = Scratch(scratch, pl.DataFrame(schema=pl.read_parquet_schema(parts[0])), lots)
-    for part in (part for part in parts if lot_in(part)[1] < lots):
-        recut.add(_read([part]))
+    recut = Scratch(scratch, pl.DataFrame(schema=pl.read_parquet_schema(files[0])), lots)
+    for file in (file for file in files if lot_in(file)[1] < lots):
+        recut.add(_read([file]))
     for lot in range(lots):
-        own = [part for part in parts if lot_in(part)[1] >= lots and lot_in(part)[0] % lots == lot]
+        own = [file for file in files if lot_in(file)[1] >= lots and lot_in(file)[0] % lots == lot]
         yield pl.concat([_read(own), recut.take(lot)]) if own else recut.take(lot)
 
 
-def in_batches(parts: list[Path], lots: int, linked: pl.Series, scratch: Path) -> Iterator[pl.DataFrame]:
+def in_batches(files: list[Path], lots: int, linked: pl.Series, scratch: Path) -> Iterator[pl.DataFrame]:
     """Like `in_lots`, but the `linked` meter points, which must be processed together, all go in the last frame."""
     held: list[pl.DataFrame] = []
-    for lot, rows in enumerate(in_lots(parts, lots, scratch), 1):
+    for lot, rows in enumerate(in_lots(files, lots, scratch), 1):
         if lot == lots:
             yield pl.concat([rows, *held])
         else:

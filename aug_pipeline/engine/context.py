@@ -18,7 +18,7 @@ from aug_pipeline.parameters.reading import Reading
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.store.digests import digest_of, digest_of_rows
 from aug_pipeline.store.results import MAIN, Provenance, Result, Store, preview_of, write_table
-from aug_pipeline.terms import KWH_PER_GWH, UNKNOWN_LDZ, counted_in
+from aug_pipeline.terms import KWH_PER_GWH
 
 T = TypeVar("T")
 WHOLE, SMALL_ROWS = "all", 100
@@ -29,9 +29,9 @@ class NeedsCompleting(Exception):
     """A step that was tried with its own feed's files alone needs those of the feed that completes it."""
 
 
-def labelled(frame: pl.DataFrame, partition: Partition, by: By = By.LDZ_AND_YEAR) -> pl.DataFrame:
+def labelled(frame: pl.DataFrame, partition: Partition, by: By) -> pl.DataFrame:
     """The frame with the partition's zone and year added as its first columns, unless it has them already."""
-    labels = dict(zip(by.value, partition, strict=True))
+    labels = dict(zip(by.names, partition, strict=True))
     columns = [
         pl.Series(name, [value], pl.String if isinstance(value, str) else pl.Int64).new_from_index(0, frame.height)
         for name, value in labels.items()
@@ -132,22 +132,26 @@ class StepContext:
     ) -> None:
         self.run, self.step, self.partition = run, step, partition
         self.inputs, self.folder, self._record = inputs, folder, record
-        asked = run.years_asked.get(step, given.training_years)
-        # Lets a step compute later years in advance. No result may depend on it.
-        self.years_of_the_run = [year for year in given.training_years if year in asked]
+        self._given = given
         self.parameters = given.model_copy()
         for name in set(Parameters.model_fields) - set(step.parameters):
             del self.parameters.__dict__[name]
 
     @property
-    def ldz(self) -> str:
-        assert self.partition.zone is not None, f"{self.step.name} is not partitioned by LDZ"
+    def zone(self) -> str:
+        assert self.partition.zone is not None, f"{self.step.name} is not partitioned by zone"
         return self.partition.zone
 
     @property
     def year(self) -> int:
         assert self.partition.year is not None, f"{self.step.name} is not partitioned by year"
         return self.partition.year
+
+    @property
+    def years_of_the_run(self) -> list[int]:
+        """The years that the run will ask of this step, so that it can compute ahead. No result may depend on it."""
+        years = dict.fromkeys(partition.year for partition in self.step.partitions(self._given))
+        return [year for year in years if year and year in self.run.years_asked.get(self.step, years)]
 
     def completing_files(self) -> list[FeedFile]:
         """The files that complete the step's feed. Ask only if they are needed: the result then depends on them."""
@@ -164,35 +168,20 @@ class StepContext:
     def read(self, step: Step, table: str = MAIN) -> pl.DataFrame:
         """A small upstream table, from all of its partitions that this one needs, labelled with zone and year."""
 
-        def of(part: Partition, result: Result) -> pl.DataFrame:
+        def of(partition: Partition, result: Result) -> pl.DataFrame:
             name = step, result.provenance.key, table
-            return self.run.cached_for_the_run(name, lambda: labelled(result.read(table), part, step.by)).clone()
+            return self.run.cached_for_the_run(name, lambda: labelled(result.read(table), partition, step.by)).clone()
 
         frames = [of(*each) for each in self.inputs[step].items()]
         return frames[0] if len(frames) == 1 else pl.concat(frames)
 
-    def rows_in_scope(self, step: Step, table: str = MAIN) -> pl.DataFrame:
-        """An upstream table's rows for this partition's LDZ or, if it has none, for the run's LDZs and unknown ones.
-        The Scottish Independents are relabelled SC."""
-        name = "counted in", step, table, *(result.provenance.key for result in self.inputs[step].values())
-        rows = self.run.cached_for_the_run(name, lambda: self.read(step, table).with_columns(counted_in(pl.col("ldz"))))
-        if self.partition.zone:
-            return rows.filter(ldz=self.ldz)
-        return rows.filter(pl.col("ldz").fill_null(UNKNOWN_LDZ).is_in([*self.parameters.ldzs, UNKNOWN_LDZ]))
+    def cached_for_next_partition(self, make: Callable[[], T], label: object = 0) -> T:
+        """Return `make()`, cached for the next partition if that has the same inputs, as a zone's years do."""
+        return self.run.cached_for_the_step((self.step.name, digest_of([self._record.made_from, label])), make)
 
-    def rows_of_zone(self, step: Step) -> pl.DataFrame:
-        """An unpartitioned table's rows for this LDZ. For SC that includes the Scottish Independents, not
-        relabelled."""
-        name = "of zone", step, self.result(step).provenance.key, self.ldz
-        return self.run.cached_for_the_run(name, lambda: self.read(step).filter(counted_in(pl.col("ldz")) == self.ldz))
-
-    def cached_for_next_partition(self, make: Callable[[], T], part: object = 0) -> T:
-        """Return `make()`, cached for the next partition if that has the same inputs, as an LDZ's years do."""
-        return self.run.cached_for_the_step((self.step.name, digest_of([self._record.made_from, part])), make)
-
-    def cached_for_all_partitions(self, make: Callable[[], T], part: Hashable = None) -> T:
-        """Return `make()`, cached for all partitions that have the same inputs and `part`. For small values."""
-        return self.run.cached_for_the_run((self.step, part, *self._record.made_from.values()), make)
+    def cached_for_all_partitions(self, make: Callable[[], T], label: Hashable = None) -> T:
+        """Return `make()`, cached for all partitions that have the same inputs and `label`. For small values."""
+        return self.run.cached_for_the_run((self.step, label, *self._record.made_from.values()), make)
 
     def save(self, frame: pl.DataFrame, table: str = MAIN) -> None:
         write_table(frame, self.folder / f"{table}.parquet")
@@ -208,9 +197,9 @@ class StepContext:
         self.save(frame)
         self.content(WHOLE, digest_of_rows(frame))
 
-    def content(self, part: str, digest: int) -> None:
-        """Record the digest of the whole result, or of one LDZ's part of it."""
-        self._record.contents[part] = digest_of(digest)
+    def content(self, zone: str, digest: int) -> None:
+        """Record the digest of the whole result, or of one zone's rows."""
+        self._record.contents[zone] = digest_of(digest)
 
     def figures(self, **figures: Any) -> None:
         """Record summary figures, which Dagster shows with the materialisation."""

@@ -35,7 +35,9 @@ def folder_state(folder: InputFolder, code: str = CODE_VERSION) -> FolderState:
         with suppress(FileNotFoundError):  # removed since the listing, so it is no longer part of the state
             sections.get(owner, sections[EVERYTHING_ELSE])[file.name] = digest_of(signature(file.path))
     sections[EVERYTHING_ELSE] |= {"ignored files": digest_of(folder.warnings())} if folder.warnings() else {}
-    digests = {section: digest_of([own, code * (section == EVERYTHING_ELSE)]) for section, own in sections.items()}
+    digests = {
+        section: digest_of([own, code if section == EVERYTHING_ELSE else ""]) for section, own in sections.items()
+    }
     return FolderState(digests, {name: digest for own in sections.values() for name, digest in own.items()}, code)
 
 

@@ -32,6 +32,14 @@ class NotMade(LookupError):
     """A pipeline that is only being read was asked for a result that the store lacks."""
 
 
+def code_of(step: Step) -> list[str]:
+    """Where the step's code starts: its module, the engine, and the declarations of its parameters and feeds."""
+    sections = [type(Parameters.model_fields[name].default) for name in step.parameters]
+    feeds = [feed for feed in (step.feed, step.feed and COMPLETED_BY.get(step.feed)) if feed]
+    declared = [f"{each.__module__}.{each.__name__}" for each in sections if issubclass(each, Section)]
+    return [step.compute.__module__, __name__, *declared, *(f"{f.model.__module__}.{f.name}" for f in feeds)]
+
+
 def _key_of(step: Step, partition: Partition, made_from: dict[str, str]) -> str:
     return digest_of([step.name, str(partition), made_from])
 
@@ -69,8 +77,8 @@ class Pipeline(RunContext):
         if known := self._made_from.get((step, partition)):
             return known
         found = dict(self._own[step] if step in self._own else self._own.setdefault(step, self._own_inputs(step)))
-        for need, part in step.upstream(partition, self.parameters):
-            found[f"asset {need.name} {part}"] = self._version(need, part, partition.zone)
+        for need, its_partition in step.upstream(partition, self.parameters):
+            found[f"asset {need.name} {its_partition}"] = self._version(need, its_partition, partition.zone)
         if self.completing_files(step):
             found |= self._completing_inputs(step, partition, found)
         if step.audit:
@@ -82,19 +90,13 @@ class Pipeline(RunContext):
             self._made_from[step, partition] = found
         return found
 
-    def code_of(self, step: Step) -> list[str]:
-        """Where the step's code starts: its module, the engine, and the declarations of its parameters and feeds."""
-        sections = [type(getattr(self.parameters, name)) for name in step.parameters]
-        feeds = [feed for feed in (step.feed, step.feed and COMPLETED_BY.get(step.feed)) if feed]
-        declared = [f"{each.__module__}.{each.__name__}" for each in sections if issubclass(each, Section)]
-        return [step.compute.__module__, __name__, *declared, *(f"{f.model.__module__}.{f.name}" for f in feeds)]
-
     def _own_inputs(self, step: Step) -> dict[str, str]:
         """The key entries that all of the step's partitions share: code, parameters and files."""
-        found = code_behind(*self.code_of(step)) | self.hashes_of(self.files(step))
+        found = code_behind(*code_of(step)) | self.hashes_of(self.files(step))
         for setting in self._settings:
             if setting.key.partition(".")[0] in step.parameters:
-                found[f"parameter {setting.key}"] = str(setting.value) + (" (given)" * (step.audit and setting.given))
+                mark = " (given)" if step.audit and setting.given else ""
+                found[f"parameter {setting.key}"] = str(setting.value) + mark
         return found | (guidance_of(self.feed(step)) if self.files(step) else {})
 
     def _completing_inputs(self, step: Step, partition: Partition, own: dict[str, str]) -> dict[str, str]:
@@ -110,14 +112,14 @@ class Pipeline(RunContext):
         }
         return self.hashes_of(self.completing_files(step)) | told
 
-    def _version(self, step: Step, partition: Partition, ldz: str | None) -> str:
+    def _version(self, step: Step, partition: Partition, zone: str | None) -> str:
         if not step.judged_by_content:
             return self.key(step, partition) or PENDING
         result = self.find(step, partition)
         if result is None:
             return PENDING
         contents = result.provenance.contents
-        return contents.get(ldz or WHOLE) or contents.get(WHOLE) or digest_of(contents)
+        return contents.get(zone or WHOLE) or contents.get(WHOLE) or digest_of(contents)
 
     def key(self, step: Step, partition: Partition) -> str | None:
         node = step, partition
@@ -153,8 +155,8 @@ class Pipeline(RunContext):
         found: dict[Node, None] = {}
         waiting = [(step, partition)]
         while waiting:
-            current, part = waiting.pop()
-            new = [node for node in current.upstream(part, self.parameters) if node not in found]
+            current, its_partition = waiting.pop()
+            new = [node for node in current.upstream(its_partition, self.parameters) if node not in found]
             found.update(dict.fromkeys(new))
             waiting += new
         return sorted(found, key=lambda node: (node[0].name, str(node[1])))
@@ -165,13 +167,14 @@ class Pipeline(RunContext):
             return result
         if self.is_read_only:
             raise NotMade(f"{step.name} {partition}")
-        if "ldz" in step.by.axes and partition.zone not in self.parameters.ldzs:
-            raise InputError(f"{step.name} {partition}: {partition.zone} is not among the `ldzs` of parameters.toml.")
+        if setting := step.leaves_out(partition, self.parameters):
+            raise InputError(
+                f"{step.name} {partition}: {partition.zone} is not among the `{setting}` of parameters.toml."
+            )
         inputs: Lineage = {}
-        for need, part in step.upstream(partition, self.parameters):
-            inputs.setdefault(need, {})[part] = self.ensure(need, part)
-        for need, part in self._ancestors(step, partition) if step.audit else ():
-            inputs.setdefault(need, {})[part] = self.ensure(need, part)
+        ancestors = self._ancestors(step, partition) if step.audit else []
+        for need, its_partition in step.upstream(partition, self.parameters) + ancestors:
+            inputs.setdefault(need, {})[its_partition] = self.ensure(need, its_partition)
         with self.store.lock(f"{step.name}.{partition}"):
             self.look_again()
             if result := self.find(step, partition):

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from aug_pipeline.feeds.models.feed import Feed
@@ -12,61 +12,60 @@ from aug_pipeline.store.results import MAIN
 
 
 class Partition(NamedTuple):
-    """The zone (an LDZ or a GSP group) and year that one result covers. None where the step is not split that way."""
+    """The zone and year that one result covers. None where the step is not split that way."""
 
     zone: str | None = None
     year: int | None = None
 
     def __str__(self) -> str:
-        return "-".join(str(part) for part in self if part is not None) or "all"
+        return "-".join(str(key) for key in self if key is not None) or "all"
 
 
-# Each axis along which results are partitioned, and the keys that a run has on it.
-AXES: dict[str, Callable[[Parameters], Sequence[Any]]] = {
-    "ldz": lambda parameters: parameters.ldzs,
-    "formula_year": lambda parameters: parameters.years,
-    "forecast_year": lambda parameters: [parameters.forecast_year],
-    "gas_year": lambda parameters: parameters.aq.gas_years,
-    "gsp_group": lambda parameters: parameters.losses.gsp_groups,
-    "regulatory_year": lambda parameters: parameters.losses.years,
-}
+class Axis(NamedTuple):
+    """One way in which a method splits its results. `keys` gives those of a full run. A year axis may name the year
+    that is `forecast`. If only the keys in a setting may be made, `limited_by` names it."""
+
+    name: str
+    keys: Callable[[Parameters], Sequence[Any]]
+    forecast: Callable[[Parameters], int | None] = lambda parameters: None
+    limited_by: str = ""
 
 
-class By(Enum):
-    """How a step is partitioned: the names of its zone axis and its year axis."""
+class By(NamedTuple):
+    """How a step is partitioned: by zone, by year, by both or by neither."""
 
-    NOTHING = None, None
-    LDZ = "ldz", None
-    YEAR = None, "formula_year"
-    LDZ_AND_YEAR = "ldz", "formula_year"
-    FORECAST_YEAR = None, "forecast_year"
-    GAS_YEAR = None, "gas_year"
-    LDZ_AND_GAS_YEAR = "ldz", "gas_year"
-    GSP_GROUP = "gsp_group", None
-    GSP_GROUP_AND_YEAR = "gsp_group", "regulatory_year"
+    zone: Axis | None = None
+    year: Axis | None = None
+
+    @property
+    def names(self) -> list[str | None]:
+        return [axis.name if axis else None for axis in self]
 
     @property
     def axes(self) -> list[str]:
         """The axis names, sorted as in Dagster's partition keys."""
-        return sorted(filter(None, self.value))
+        return sorted(filter(None, self.names))
+
+
+UNPARTITIONED = By()
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
     """One Dagster asset: a calculation and what it depends on. `compute` is given a `StepContext`.
 
-    `parameters` names the top-level settings that it may read. A `historic` step rests on reads or allocations,
+    `parameters` names the top-level settings that it may read. A `historic` step rests on measurements,
     so it has no forecast-year result. `spans_years` gives a forecast-year partition every year's upstream results.
     If a step is `judged_by_content`, downstream steps are redone only if its rows changed. An `audit` step
     reports on its whole lineage, and is redone if anything in it was. A step has no partitions unless
-    `when` holds. `shows` names the table that the web UI previews.
+    `when` holds. `shows` names the main table, which the web UI previews and other Dagster assets receive.
     """
 
     name: str
     description: str
     compute: Callable[[Any], None]
     group: str
-    by: By = By.NOTHING
+    by: By = UNPARTITIONED
     needs: tuple["Step", ...] = ()
     parameters: tuple[str, ...] = ()
     feed: Feed | None = None
@@ -80,39 +79,52 @@ class Step:
 
     def partitions(self, parameters: Parameters) -> list[Partition]:
         """The partitions that a whole run needs."""
-        return self._within(Partition(), parameters)
+        return self.within(Partition(), parameters)
 
     def partition_named(self, name: str) -> Partition:
         """Parse a partition's name, such as "EA-2012": the reverse of `str(partition)`."""
-        parts = iter(name.split("-"))
-        zone, year = (axis and next(parts) for axis in self.by.value)
+        keys = iter(name.split("-"))
+        zone, year = (next(keys) if axis else None for axis in self.by)
         return Partition(zone, int(year) if year else None)
+
+    def is_forecast(self, year: int | None, parameters: Parameters) -> bool:
+        return self.by.year is not None and year == self.by.year.forecast(parameters)
+
+    def leaves_out(self, partition: Partition, parameters: Parameters) -> str | None:
+        """The setting that excludes the partition's zone, if there is one."""
+        axis = self.by.zone
+        return axis.limited_by if axis and axis.limited_by and partition.zone not in axis.keys(parameters) else None
 
     def upstream(self, partition: Partition, parameters: Parameters) -> list[tuple["Step", Partition]]:
         """The results that one partition is made from: the same zone and year where it has them, else all."""
-        if self.spans_years and partition.year == parameters.forecast_year:
+        if self.spans_years and self.is_forecast(partition.year, parameters):
             partition = partition._replace(year=None)
-        return [(step, part) for step in self.needs for part in step._within(partition, parameters)]
+        return [(step, each) for step in self.needs for each in step.within(partition, parameters)]
 
-    def _within(self, bounds: Partition, parameters: Parameters) -> list[Partition]:
-        def keys(axis: str | None, bound: object) -> Sequence[Any]:
-            return [None] if axis is None else AXES[axis](parameters) if bound is None else [bound]
+    def within(self, bounds: Partition, parameters: Parameters) -> list[Partition]:
+        def keys(axis: Axis | None, bound: object) -> Sequence[Any]:
+            return [None] if axis is None else axis.keys(parameters) if bound is None else [bound]
 
         if not self.when(parameters):
             return []
-        zones, years = map(keys, self.by.value, bounds)
-        metered = [year for year in years if not (self.historic and year == parameters.forecast_year)]
+        zones, years = map(keys, self.by, bounds)
+        metered = [year for year in years if not (self.historic and self.is_forecast(year, parameters))]
         return [Partition(zone, year) for zone in zones for year in metered]
 
 
-def step(group: str, by: By = By.NOTHING, **declared: Any) -> Callable[[Callable[[Any], None]], Step]:
-    """Make a step of a function. Its name is the asset's key, and its docstring is what the web UI shows."""
+def step(group: str, by: By = UNPARTITIONED, **declared: Any) -> Callable[[Callable[[Any], None]], Step]:
+    """Declare a function as an asset. Its name is the asset's key, and its docstring is what the web UI shows."""
 
     def declare(compute: Callable[[Any], None]) -> Step:
         description = " ".join((inspect.getdoc(compute) or "").split())
         return Step(compute.__name__, description, compute, group, by, **declared)
 
     return declare
+
+
+def steps_in(module: ModuleType) -> list[Step]:
+    """The steps that a module declares or imports, in that order."""
+    return [each for each in vars(module).values() if isinstance(each, Step)]
 
 
 def with_ancestors(*steps: Step) -> list[Step]:

@@ -1,8 +1,10 @@
 """The balancing factor, its split by throughput (6.8, 6.9) and the AUG table (section 7, appendix D)."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
-from aug_pipeline.method.table_rows import DIRECT_ROWS, TABLE_ROWS
+from aug_pipeline.method.table_rows import DIRECT_ROWS, added_sources, row_order
 from aug_pipeline.problems import InputError, notice
 from aug_pipeline.terms import (
     BALANCING_FACTOR,
@@ -29,6 +31,11 @@ SUBTOTALS = {
     TOTAL_DIRECT: tuple(source for source in DIRECT_ROWS if source not in SITE_SOURCES),
     TOTAL: (TOTAL_DIRECT, BALANCING_FACTOR),
 }
+
+
+def subtotals(sources: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """SUBTOTALS, with any added sources counted as directly measured."""
+    return {**SUBTOTALS, TOTAL_DIRECT: (*SUBTOTALS[TOTAL_DIRECT], *added_sources(sources))}
 
 
 def in_every_sector(component: pl.DataFrame) -> pl.DataFrame:
@@ -92,12 +99,11 @@ def lsp_share(throughputs: pl.DataFrame) -> float:
 
 def aug_table(components: pl.DataFrame, balancing: pl.DataFrame, share: float) -> pl.DataFrame:
     """Table 5 in GWh, nationally and per LDZ, from the forecast year's components and balancing factors."""
+    order = row_order(components.filter(PERMANENT != 0)["source"])
     split = pl.DataFrame({"sector": [SSP, NDM_LSP, DM], "share": [1 - share, share, 0.0]})
     rows = pl.concat(
         [
-            components.filter(pl.col("source").is_in(list(TABLE_ROWS))).select(
-                "ldz", "source", "sector", kwh=PERMANENT
-            ),
+            components.filter(pl.col("source").is_in(order)).select("ldz", "source", "sector", kwh=PERMANENT),
             balancing.join(split, how="cross").select(
                 "ldz",
                 pl.lit(BALANCING_FACTOR).alias("source"),
@@ -106,7 +112,7 @@ def aug_table(components: pl.DataFrame, balancing: pl.DataFrame, share: float) -
             ),
         ]
     )
-    for subtotal, parts in SUBTOTALS.items():
+    for subtotal, parts in subtotals(order).items():
         rows = pl.concat([rows, rows.filter(pl.col("source").is_in(parts)).with_columns(source=pl.lit(subtotal))])
     gwh = pl.col("kwh") / KWH_PER_GWH
     return (
@@ -116,7 +122,7 @@ def aug_table(components: pl.DataFrame, balancing: pl.DataFrame, share: float) -
             gwh.sum().alias("total_gwh"),
             *((gwh.filter(sector=sector).sum() + 0.0).alias(f"{sector}_gwh") for sector in reversed(SECTORS)),
         )
-        .sort(pl.col("ldz") != NATIONAL, "ldz", pl.col("source").cast(pl.Enum(list(TABLE_ROWS))))
+        .sort(pl.col("ldz") != NATIONAL, "ldz", pl.col("source").cast(pl.Enum(order)))
     )
 
 

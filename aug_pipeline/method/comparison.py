@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from aug_pipeline.method.table_rows import TABLE_ROWS
+from aug_pipeline.method.table_rows import row_order
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, SECTOR_NAMES, TOTAL
 
 SECTORS = (TOTAL, *SECTOR_NAMES)
@@ -17,7 +17,8 @@ def movements(old: pl.DataFrame, new: pl.DataFrame, materiality_gwh: float) -> p
         quantities = table.select("ldz", "source", **{sector: f"{sector}_gwh" for sector in SECTORS})
         return quantities.unpivot(index=["ldz", "source"], variable_name="sector", value_name=name)
 
-    order = pl.col("source").cast(pl.Enum(list(TABLE_ROWS))), pl.col("sector").cast(pl.Enum(SECTORS))
+    sources = row_order([*old["source"], *new["source"]])
+    order = pl.col("source").cast(pl.Enum(sources)), pl.col("sector").cast(pl.Enum(SECTORS))
     return (
         cells(old, "old_gwh")
         .join(cells(new, "new_gwh"), on=["ldz", "source", "sector"], how="full", coalesce=True)

@@ -4,9 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.engine.pipeline import PENDING, REPRODUCED_MARK, NotMade, Pipeline
-from aug_pipeline.engine.step import By, Partition, Step
+from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.feeds.checking import is_monthly_only
 from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
@@ -56,9 +57,7 @@ class Judge:
 
     def _judge(self, step: Step, partition: Partition) -> Status:
         pipeline = self.pipeline
-        if not step.when(pipeline.parameters) or (
-            "ldz" in step.by.axes and partition.zone not in pipeline.parameters.ldzs
-        ):
+        if not step.when(pipeline.parameters) or step.leaves_out(partition, pipeline.parameters):
             left_out = ("parameters.toml now leaves it out",)
             return Status(step.name, partition, STALE, left_out, left_out)
         if pipeline.find(step, partition):
@@ -89,7 +88,7 @@ class Judge:
         """The step's stored partitions that a full run does not need, such as a backfilled year. Earlier statements and
         results made only for a reproduction are left out."""
         store, needed = self.pipeline.store, step.partitions(self.pipeline.parameters)
-        held = map(step.partition_named, store.partitions(step.name) if step.by is not By.FORECAST_YEAR else ())
+        held = map(step.partition_named, store.partitions(step.name) if step.by != BY_FORECAST_YEAR else ())
         return [
             partition
             for partition in held

@@ -8,6 +8,7 @@ import polars as pl
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import csep_consumption, ndm_consumption, total_ug
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.ldzs import BY_LDZ
 from aug_pipeline.assets.preparation import month_weights
 from aug_pipeline.assets.reconciliation.reads import reconciled_reads
 from aug_pipeline.assets.reconciliation.totals import reconciled_ug
@@ -44,7 +45,10 @@ def backtest(
             results = find(meter_consumption, Partition(ldz, year)).scan().select(backtesting.COLUMNS)
             yield year, results.collect(), samples.filter(pl.col("ldz") != ldz, formula_year=year)
 
-    sums = (labelled(backtesting.backtest_ldz(years(ldz), parameters, seed), Partition(ldz)) for ldz in parameters.ldzs)
+    sums = (
+        labelled(backtesting.backtest_ldz(years(ldz), parameters, seed), Partition(ldz), BY_LDZ)
+        for ldz in parameters.ldzs
+    )
     return backtesting.intervals(pl.concat(sums), _gather(find, parameters, total_ug))
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from aug_pipeline.assets.methods import every_method, method_named
 from aug_pipeline.engine import code
-from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.pipeline import Pipeline, code_of
 from aug_pipeline.queries.status import FRESH, Judge
 from aug_pipeline_tests.markets import aug
 
@@ -45,15 +45,11 @@ def edit_source(monkeypatch):
 
 
 @pytest.fixture
-def methods_redone(tmp_path, edit_source):
+def methods_redone(edit_source):
     """The methods in which an edit changes the key of any step."""
-    (tmp_path / "parameters.toml").write_text("forecast_year = 2015")
-    pipeline = Pipeline(tmp_path, tmp_path / "home")
 
     def keys():
-        return {
-            each.name: [code.code_behind(*pipeline.code_of(step)) for step in each.steps] for each in every_method()
-        }
+        return {each.name: [code.code_behind(*code_of(step)) for step in each.steps] for each in every_method()}
 
     def redone(*edit):
         before = keys()
@@ -159,7 +155,7 @@ def test_all_that_a_step_runs_is_in_its_key_and_it_reads_no_docstring(finished, 
             for switch in (sys.setprofile, threading.setprofile):
                 switch(None)
         ours = {(module, name.partition(".")[0]) for module, name in ran if module in code.OUTLINE}
-        keyed = code.reach(*pipeline.code_of(step))
+        keyed = code.reach(*code_of(step))
         missed = [each for each in ours if not {each[0], ":".join(each), f"{each[0]}:itself"} & keyed.keys()]
         assert ours and [each for each in missed if not each[1].startswith(("<", "__create_fn__"))] == [], step.name
         assert not any(name.endswith(".description") for module, name in ran if module in code.OUTLINE)

@@ -9,8 +9,9 @@ import dagster as dg
 import pytest
 
 import aug_pipeline
+from aug_pipeline.assets.ldzs import BY_LDZ_AND_YEAR
 from aug_pipeline.definitions import defs
-from aug_pipeline.engine.step import By, Partition
+from aug_pipeline.engine.step import Partition
 from aug_pipeline.orchestration.materialising.partitions import from_key
 from aug_pipeline.problems import InputError
 from aug_pipeline.synthetic import Market, generate
@@ -88,9 +89,9 @@ def test_a_mistyped_partition_leaves_the_good_ones_of_its_run_green(daemon):
 
 
 def test_a_year_may_be_spelt_with_the_next():
-    assert from_key(By.LDZ_AND_YEAR, "2013/14|EA") == Partition("EA", 2013)
+    assert from_key(BY_LDZ_AND_YEAR, "2013/14|EA") == Partition("EA", 2013)
     with pytest.raises(InputError, match="2013/15"):
-        from_key(By.LDZ_AND_YEAR, "2013/15|EA")
+        from_key(BY_LDZ_AND_YEAR, "2013/15|EA")
 
 
 def test_an_empty_instance_is_refilled_from_the_store(daemon):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from aug_pipeline.assets.audit.edition import findings_behind
 from aug_pipeline.assets.feeds.tables import known_meter_errors
+from aug_pipeline.assets.ldzs import rows_in_scope
 from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_months
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.problems import Finding
@@ -12,7 +13,7 @@ from aug_pipeline.terms import KWH_PER_GWH
 
 
 def explained_months(context: StepContext) -> Monthly:
-    rows = context.rows_in_scope(known_meter_errors).select("ldz", "start_date", "end_date", "energy_kwh")
+    rows = rows_in_scope(context, known_meter_errors).select("ldz", "start_date", "end_date", "energy_kwh")
     errors = (
         Finding(
             "known_meter_error",

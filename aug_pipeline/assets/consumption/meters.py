@@ -6,10 +6,11 @@ from functools import partial
 import polars as pl
 
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.ldzs import BY_LDZ_AND_YEAR, rows_in_scope
 from aug_pipeline.assets.preparation import load_batch, load_profiles, prepared_meters, profiles
 from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.context import StepContext
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.method import scale_up
 from aug_pipeline.method.consumption import ConsumptionCalculator, found_meter_results
@@ -24,7 +25,7 @@ LARGEST_KEPT = 5
 
 @step(
     "consumption",
-    By.LDZ_AND_YEAR,
+    BY_LDZ_AND_YEAR,
     needs=(prepared_meters, profiles, feeds.subs, feeds.found_meters),
     parameters=("bands", "metering", "consumption"),
     historic=True,
@@ -58,12 +59,12 @@ def meter_consumption(context: StepContext) -> None:
     waiting = context.cached_for_next_partition(partial(calculate, [context.year, *ahead])).pop(context.year, None)
     with waiting or calculate([context.year])[context.year] as spool:
         calculated = list(spool)
-    found = found_meter_results(context.rows_in_scope(feeds.found_meters), weather, context.year, context.parameters)
+    found = found_meter_results(rows_in_scope(context, feeds.found_meters), weather, context.year, context.parameters)
     results = pl.concat(
         [pl.concat(calculated).sort("mpr_id") if len(batches) > 1 else calculated[0], found], how="diagonal"
     )
     if results.is_empty():
-        cause = f"LDZ {context.ldz} has no meter point that was live and NDM in {year_name(context.year)}."
+        cause = f"LDZ {context.zone} has no meter point that was live and NDM in {year_name(context.year)}."
         raise InputError(Problem(cause, models.ANNUAL_QUANTITY.name))
     context.save(results)
     context.save(scale_up.summarise_sample(results, context.parameters), "sample")

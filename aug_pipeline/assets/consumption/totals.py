@@ -5,10 +5,11 @@ import polars as pl
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.uig import daily_uig
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.ldzs import BY_LDZ_AND_YEAR, BY_YEAR, rows_in_scope, rows_of_zone
 from aug_pipeline.assets.preparation import load_profiles, profiles
 from aug_pipeline.assurance.findings import UG_SHARE
 from aug_pipeline.engine.context import StepContext, in_gwh
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.feeds.models.statement import CSEPS
 from aug_pipeline.feeds.reading.folder import check_files
 from aug_pipeline.method import allocation, scale_up
@@ -19,7 +20,7 @@ from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import first_day, last_day, year_name
 
 
-@step("consumption", By.YEAR, needs=(meter_consumption,), historic=True)
+@step("consumption", BY_YEAR, needs=(meter_consumption,), historic=True)
 def national_sample(context: StepContext) -> None:
     """Counts and sums of the year's calculated meter points in all of the run's LDZs. An LDZ borrows from it
     wherever its own sample is too small."""
@@ -30,7 +31,7 @@ def national_sample(context: StepContext) -> None:
 
 @step(
     "consumption",
-    By.LDZ_AND_YEAR,
+    BY_LDZ_AND_YEAR,
     needs=(meter_consumption, national_sample),
     parameters=("consumption", "scale_up", "refinements", "checks"),
     historic=True,
@@ -63,7 +64,7 @@ def ndm_consumption(context: StepContext) -> None:
 
 @step(
     "consumption",
-    By.LDZ_AND_YEAR,
+    BY_LDZ_AND_YEAR,
     needs=(feeds.cseps, feeds.sncwv_factors, profiles),
     parameters=("csep", "refinements", "training_years"),
     historic=True,
@@ -72,9 +73,9 @@ def csep_consumption(context: StepContext) -> None:
     """Consumption inside the LDZ's CSEPs. They have no reads, so it is estimated from this and next year's AQs."""
     if not context.result(feeds.cseps).provenance.figures["files"]:  # optional in `aug monthly`, but required here
         check_files(CSEPS, [])
-    rows = context.rows_in_scope(feeds.cseps), context.rows_in_scope(feeds.sncwv_factors)
+    rows = rows_in_scope(context, feeds.cseps), rows_in_scope(context, feeds.sncwv_factors)
     rules = cseps_method.with_sncwv_year(context.parameters.csep, *rows, context.parameters.training_years[0])
-    estimate = cseps_method.csep_consumption(*rows, context.ldz, context.year, rules)
+    estimate = cseps_method.csep_consumption(*rows, context.zone, context.year, rules)
     if context.parameters.refinements.csep_weather:
         factors = cseps_method.weather_factors(estimate, load_profiles(context), context.year)
         estimate = cseps_method.adjust_to_weather(estimate, factors)
@@ -84,20 +85,20 @@ def csep_consumption(context: StepContext) -> None:
 
 @step(
     "consumption",
-    By.LDZ_AND_YEAR,
+    BY_LDZ_AND_YEAR,
     needs=(feeds.allocations, daily_uig, feeds.known_meter_errors, feeds.found_meters),
     historic=True,
 )
 def corrected_allocation(context: StepContext) -> None:
     """The LDZ's NDM allocation plus any UIG, corrected for known LDZ, DM and unique-site meter errors, Mod 0429
     claims and daily metered sites found under Mod 0431."""
-    corrections = context.rows_in_scope(feeds.known_meter_errors), context.rows_in_scope(feeds.found_meters)
+    corrections = rows_in_scope(context, feeds.known_meter_errors), rows_in_scope(context, feeds.found_meters)
     corrected = allocation.corrected_allocation(
-        context.rows_of_zone(feeds.allocations), *corrections, context.ldz, context.year
+        rows_of_zone(context, feeds.allocations), *corrections, context.zone, context.year
     )
     uig = context.read(daily_uig)
     if len(missing := uig.filter(pl.col("added_kwh").is_null())["gas_day"]):
-        cause = f"LDZ {context.ldz} lacks {in_words(missing)}. Supply every gas day of each training year."
+        cause = f"LDZ {context.zone} lacks {in_words(missing)}. Supply every gas day of each training year."
         raise InputError(Problem(cause, "UIG"))
     corrected = corrected.with_columns(pl.col("allocation_kwh") + uig["added_kwh"].sum())
     context.save(corrected)
@@ -106,7 +107,7 @@ def corrected_allocation(context: StepContext) -> None:
 
 @step(
     "consumption",
-    By.LDZ_AND_YEAR,
+    BY_LDZ_AND_YEAR,
     needs=(corrected_allocation, ndm_consumption, csep_consumption),
     parameters=("checks",),
     historic=True,
@@ -119,7 +120,7 @@ def total_ug(context: StepContext) -> None:
     allocated, unidentified = total.select("allocation_kwh", "total_ug_kwh").row(0)
     if allocated <= 0:
         raise InputError(
-            Problem(f"LDZ {context.ldz} was allocated no gas in {year_name(context.year)}.", "ALLOCATIONS")
+            Problem(f"LDZ {context.zone} was allocated no gas in {year_name(context.year)}.", "ALLOCATIONS")
         )
     share, most = unidentified / allocated, context.parameters.checks.maximum_ug_share
     words = f"UG is {share:.2%} of allocation; 0 to {most:.0%} is expected"
@@ -127,5 +128,5 @@ def total_ug(context: StepContext) -> None:
     if not 0 <= share <= most:
         excess = unidentified - most * allocated if share > most else unidentified
         days = {"first_day": first_day(context.year), "last_day": last_day(context.year)}
-        notice(UG_SHARE, f"{context.ldz} {context.year}: {words}.", ldz=context.ldz, effect_kwh=excess, **days)
+        notice(UG_SHARE, f"{context.zone} {context.year}: {words}.", ldz=context.zone, effect_kwh=excess, **days)
     context.figures(**in_gwh(total), ug_share_of_allocation=share)

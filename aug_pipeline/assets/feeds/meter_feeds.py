@@ -1,6 +1,7 @@
-"""The steps that combine the parts (parsed files) of the three meter-level feeds, and store their rows by LDZ."""
+"""The steps that combine the parsed files of the three meter-level feeds, and store their rows by LDZ."""
 
 import shutil
+from typing import Any
 
 import polars as pl
 
@@ -26,15 +27,14 @@ from aug_pipeline.store.results import Result
 from aug_pipeline.store.shelves import Shelves
 from aug_pipeline.terms import LDZS, PROFILE, SITE_TYPE_FLAGS, counted_in
 
-BY_LDZ = "by_ldz"
+LDZ_ROWS = "by_ldz"
 MONTHLY = "monthly"  # marks a monthly-read meter's reads. Only the AQ review asks.
 ZONE = pl.Enum(ZONES)
 HOME_OF_ZONE = pl.DataFrame({"ldz": ZONES}).select(counted_in(pl.col("ldz")).cast(pl.Enum(LDZS))).to_series()
 
 
 def files_of(step: Step, pipeline: Pipeline) -> MeterFiles | None:
-    """The step's `MeterFiles`, so that a helper can parse them early. None if the step needs the meter register, to split
-    rows by LDZ, and that is not made yet."""
+    """The step's files, for parsing early. None while it waits for the meter register, which splits rows by LDZ."""
     register = pipeline.find(meter_register, Partition()) if step.needs else None
     if step.needs and not register:
         return None
@@ -42,16 +42,15 @@ def files_of(step: Step, pipeline: Pipeline) -> MeterFiles | None:
 
 
 def _parse_files(context: StepContext) -> tuple[list[Result], Entry]:
-    """Parse or find each part of the step's feed. Return them, and a ledger entry that counts their bad rows."""
+    """Parse or find each file of the step's feed. Return them, and a ledger entry that counts their bad rows."""
     register = context.result(meter_register) if context.step.needs else None
-    parts = MeterFiles(
-        context.run, context.step, STORED_COLUMNS[context.step], context.parameters.quarantine.maximum_share, register
-    )
-    check_files(parts.feed, parts.files)
-    stored, quarantine = parts.read_all()
-    parts.discard_unused()
+    bad_share = context.parameters.quarantine.maximum_share
+    reader = MeterFiles(context.run, context.step, STORED_COLUMNS[context.step], bad_share, register)
+    check_files(reader.feed, reader.files)
+    stored, quarantine = reader.read_all()
+    reader.discard_unused()
     context.save(quarantine.faults, QUARANTINE)
-    context.figures(files=len(parts.files), rows_read=quarantine.rows_read)
+    context.figures(files=len(reader.files), rows_read=quarantine.rows_read)
     return stored, (None, BAD_VALUE, quarantine.bad_rows)
 
 
@@ -63,16 +62,16 @@ def _account_for(context: StepContext, feed: Feed, shelves: Shelves, set_aside: 
         context.content(ldz, shelves.digests[ldz])
 
 
-@step("feeds", feed=models.ANNUAL_QUANTITY, parameters=("quarantine",), judged_by_content=True, shows=BY_LDZ)
+@step("feeds", feed=models.ANNUAL_QUANTITY, parameters=("quarantine",), judged_by_content=True, shows=LDZ_ROWS)
 def annual_quantity(context: StepContext) -> None:
     """Every AQ that each meter point has had, one to a date, under the LDZ of the meter point's latest record."""
-    parts, bad = _parse_files(context)
+    parsed, bad = _parse_files(context)
     files, empty = (
-        [file for part in parts for _, own, _, _ in shelves_in(part) for file in own],
+        [file for each in parsed for _, own, _, _ in shelves_in(each) for file in own],
         _of_aqs(models.ANNUAL_QUANTITY.empty()),
     )
     lots, scratch = batches_needed(most_rows(context.run.files(context.step))), context.folder / "scratch"
-    by_ldz, homes, set_aside = Shelves(context.folder / BY_LDZ, LDZS, empty.drop("ldz"), lots), [], []
+    by_ldz, homes, set_aside = Shelves(context.folder / LDZ_ROWS, LDZS, empty.drop("ldz"), lots), [], []
     movers, changes = [], []
     for sifted in read_ahead(map(sift_aq_records, in_lots(files, lots, scratch) if files else [empty])):
         latest = home_ldzs(sifted.kept)
@@ -108,34 +107,35 @@ def meter_register(context: StepContext) -> None:
     context.figures(meter_points=register.height)
 
 
-def _split_by_ldz(feed: Feed) -> Step:
-    def compute(context: StepContext) -> None:
-        parts, bad = _parse_files(context)
-        shelves = Shelves(context.folder / BY_LDZ, [*LDZS, NO_AQ_RECORD], STORED_COLUMNS[context.step](feed.empty()))
-        for shelf in (shelf for part in parts for shelf in shelves_in(part)):
-            shelves.adopt(*shelf)
-        shelves.close()
-        _account_for(context, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])
-        context.content(NO_AQ_RECORD, shelves.digests[NO_AQ_RECORD])
-        if strays := shelves.rows[NO_AQ_RECORD]:
-            first = pl.scan_parquet(shelves.files(NO_AQ_RECORD), glob=False).select(pl.min("mpr_id")).collect().item()
-            message = f"{strays:,} {feed.name} rows are of meter points with no AQ record (first: MPR_ID {first})."
-            message += " They are left out, so any gas that they took counts as Unidentified."
-            fix = "Ask the supplier for their AQ records."
-            notice("unknown_meters", message, fix=fix, feed=models.ANNUAL_QUANTITY.name)
+def _store_by_ldz(context: StepContext, feed: Feed) -> None:
+    parsed, bad = _parse_files(context)
+    shelves = Shelves(context.folder / LDZ_ROWS, [*LDZS, NO_AQ_RECORD], STORED_COLUMNS[context.step](feed.empty()))
+    for shelf in (shelf for each in parsed for shelf in shelves_in(each)):
+        shelves.adopt(*shelf)
+    shelves.close()
+    _account_for(context, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])
+    context.content(NO_AQ_RECORD, shelves.digests[NO_AQ_RECORD])
+    if strays := shelves.rows[NO_AQ_RECORD]:
+        first = pl.scan_parquet(shelves.files(NO_AQ_RECORD), glob=False).select(pl.min("mpr_id")).collect().item()
+        message = f"{strays:,} {feed.name} rows are of meter points with no AQ record (first: MPR_ID {first})."
+        message += " They are left out, so any gas that they took counts as Unidentified."
+        fix = "Ask the supplier for their AQ records."
+        notice("unknown_meters", message, fix=fix, feed=models.ANNUAL_QUANTITY.name)
 
-    description = f"{feed.description} Stored by the LDZ of each meter point."
-    return Step(
-        feed.name.lower(),
-        description,
-        compute,
-        "feeds",
-        needs=(meter_register,),
-        parameters=("quarantine",),
-        feed=feed,
-        judged_by_content=True,
-        shows=BY_LDZ,
-    )
+
+SPLIT_BY_REGISTER: dict[str, Any] = {"needs": (meter_register,), "parameters": ("quarantine",), "shows": LDZ_ROWS}
+
+
+@step("feeds", feed=models.METER_READS, judged_by_content=True, **SPLIT_BY_REGISTER)
+def meter_reads(context: StepContext) -> None:
+    """Every meter read, stored under its meter point's LDZ."""
+    _store_by_ldz(context, models.METER_READS)
+
+
+@step("feeds", feed=models.METER_INFO, judged_by_content=True, **SPLIT_BY_REGISTER)
+def meter_info(context: StepContext) -> None:
+    """Every meter fitted, with its units, dials and correction factor, stored under its meter point's LDZ."""
+    _store_by_ldz(context, models.METER_INFO)
 
 
 def _of_aqs(rows: pl.DataFrame) -> pl.DataFrame:
@@ -164,6 +164,5 @@ def _of_assets(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-meter_reads, meter_info = _split_by_ldz(models.METER_READS), _split_by_ldz(models.METER_INFO)
 STORED_COLUMNS = {annual_quantity: _of_aqs, meter_reads: _of_reads, meter_info: _of_assets}
 METER_FEEDS = annual_quantity, meter_reads, meter_info

@@ -1,6 +1,6 @@
-"""Parse each file of a meter-level feed once, and store it as a result of its own, called a part.
+"""Parse each file of a meter-level feed once, and store it as a result of its own.
 
-Any process may parse any part. The feed's step parses those that are left, and then validates them together.
+Any process may parse any file. The feed's step parses those that are left, and then validates them together.
 """
 
 import time
@@ -60,10 +60,10 @@ def most_rows(files: list[FeedFile]) -> int:
     return sum(sizes) // BYTES_OF_A_ROW
 
 
-def shelves_in(part: Result) -> Iterator[tuple[str, list[Path], int, int]]:
-    """Yield the name, files, row count and digest of each shelf (stored group of rows, such as an LDZ's) in a part."""
-    for name, (rows, digest) in part.provenance.figures["shelves"].items():
-        yield name, part.files(f"{ROWS}/{name}"), rows, digest
+def shelves_in(parsed: Result) -> Iterator[tuple[str, list[Path], int, int]]:
+    """Yield the name, files, row count and digest of each shelf (stored group of rows, such as an LDZ's) in a file."""
+    for name, (rows, digest) in parsed.provenance.figures["shelves"].items():
+        yield name, parsed.files(f"{ROWS}/{name}"), rows, digest
 
 
 class MeterFiles:
@@ -88,7 +88,7 @@ class MeterFiles:
         return found | ({REGISTER: self.register.provenance.contents[WHOLE]} if self.register else {})
 
     def unread(self) -> list[FeedFile]:
-        """The files that have no up-to-date part, largest first so that parallel processes finish together."""
+        """The files that have no up-to-date result, largest first so that parallel processes finish together."""
         find = self.run.store.find
         files = (
             f for f in self.files if not find(self.asset, digest_of(f.name), digest_of(self._made_from(f, self.feed)))
@@ -96,13 +96,13 @@ class MeterFiles:
         return sorted(files, key=lambda file: -file.path.stat().st_size)
 
     def parse_unclaimed_files(self) -> None:
-        """Read each part that no other process is reading. A bad one is left for `read_all` to report."""
+        """Read each file that no other process is reading. A bad one is left for `read_all` to report."""
         for file in self.unread():
             with suppress(Timeout):
                 self._outcome(file, self.feed, wait=False)
 
     def read_all(self) -> tuple[list[Result], Quarantine]:
-        """Return every part and the feed's quarantine, after cross-checking. All problems are raised together."""
+        """Return each file's result and the feed's quarantine, cross-checked. All problems are raised together."""
         self.parse_unclaimed_files()
         outcomes = {file: self._outcome(file, self.feed) for file in self.files}
         # The feed's own files are better evidence of its date order than the rest of the folder.
@@ -123,11 +123,11 @@ class MeterFiles:
         return [each for each in outcomes.values() if isinstance(each, Result)], found.quarantine
 
     def discard_unused(self) -> None:
-        """Delete the stored parts that `read_all` did not use. The feed's results keep their own hard links or
+        """Delete the stored files that `read_all` did not use. The feed's results keep their own hard links or
         copies."""
-        for part in self.run.store.versions(self.asset):
-            if part.folder not in self._used:
-                self.run.store.discard(part)
+        for parsed in self.run.store.versions(self.asset):
+            if parsed.folder not in self._used:
+                self.run.store.discard(parsed)
 
     def _outcome(self, file: FeedFile, feed: Feed, wait: bool = True) -> Result | InputError:
         try:
@@ -136,23 +136,23 @@ class MeterFiles:
             return self._refused.setdefault((file, feed.told.folder_orders), error)
 
     def read(self, file: FeedFile, feed: Feed, wait: bool = True) -> Result:
-        """Return the file's stored part, making it if need be."""
+        """Return the file's stored result, making it if need be."""
         store, made_from = self.run.store, self._made_from(file, feed)
         record = Provenance(self.asset, digest_of(file.name), digest_of(made_from), made_from)
         with store.lock(f"{self.asset}.{record.partition}").acquire(blocking=wait):
             if not store.find(self.asset, record.partition, record.key):
                 self._make(file, feed, record)
-        part = store.find(self.asset, record.partition, record.key)
-        assert part is not None
-        self._used.add(part.folder)
-        return part
+        parsed = store.find(self.asset, record.partition, record.key)
+        assert parsed is not None
+        self._used.add(parsed.folder)
+        return parsed
 
     def _make(self, file: FeedFile, feed: Feed, record: Provenance) -> None:
         store, started, record.made_at = self.run.store, time.perf_counter(), datetime.now(UTC).isoformat()
         alike = (
-            part
-            for part in store.versions(self.asset, record.partition)
-            if part.provenance.made_from | {REGISTER: ""} == record.made_from | {REGISTER: ""}
+            parsed
+            for parsed in store.versions(self.asset, record.partition)
+            if parsed.provenance.made_from | {REGISTER: ""} == record.made_from | {REGISTER: ""}
         )
         with store.writing(record) as folder:
             if earlier := next(alike, None):
@@ -170,7 +170,7 @@ class MeterFiles:
         return self.run.cached_for_the_step((REGISTER, register.provenance.key), lambda: Homes.of(register))
 
     def _shelves(self, file: FeedFile, folder: Path) -> Shelves:
-        """Create a part's empty shelves, with as many lots as the whole feed needs, or fewer to avoid tiny files."""
+        """Create a file's empty shelves, with as many lots as the whole feed needs, or fewer to avoid tiny files."""
         homes = self._homes()
         lots = batches_needed(int(most_rows(self.files) * (homes.largest_share if homes else 1)))
         lots = min(lots, 1 << (most_rows([file]) // FEWEST_ROWS_IN_A_LOT).bit_length())
@@ -201,7 +201,7 @@ class MeterFiles:
         return shelves
 
     def _move(self, earlier: Result, file: FeedFile, folder: Path, record: Provenance) -> Shelves:
-        """Regroup an earlier part's rows under a new register. Shelves that lost no meter point are just linked."""
+        """Regroup an earlier result's rows under a new register. Shelves that lost no meter point are just linked."""
         shelves, homes = self._shelves(file, folder), self._homes()
         assert homes is not None
         record.notices, record.figures = earlier.provenance.notices, dict(earlier.provenance.figures)
@@ -233,12 +233,12 @@ def _save_findings(found: Findings, folder: Path, record: Provenance) -> None:
     }
 
 
-def _add_findings(part: Result, found: Findings) -> None:
-    figures = part.provenance.figures
-    faults = [part.read(QUARANTINE)] if figures["bad_rows"] else []
+def _add_findings(parsed: Result, found: Findings) -> None:
+    figures = parsed.provenance.figures
+    faults = [parsed.read(QUARANTINE)] if figures["bad_rows"] else []
     found.quarantine.add_part(faults, figures["rows_read"], figures["bad_rows"])
-    found.overlaps.add({source: part.scan(f"sample-{number}") for number, source in enumerate(figures["sources"])})
+    found.overlaps.add({source: parsed.scan(f"sample-{number}") for number, source in enumerate(figures["sources"])})
     for remark in figures["remarks"]:
         found.remarks.add(*remark)
-    for finding in part.provenance.findings:
+    for finding in parsed.provenance.findings:
         report(finding)

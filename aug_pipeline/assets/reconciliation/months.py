@@ -4,6 +4,7 @@ import polars as pl
 
 from aug_pipeline.assets.consumption.uig import DailyUig, uig_on
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope, rows_of_zone
 from aug_pipeline.assets.preparation import load_profiles, profiles
 from aug_pipeline.assets.reconciliation.reads import (
     ALLOCATION_FEEDS,
@@ -15,7 +16,7 @@ from aug_pipeline.assets.reconciliation.reads import (
 )
 from aug_pipeline.assurance.findings import NO_SHIFT
 from aug_pipeline.engine.context import StepContext
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.method.csep_consumption import with_sncwv_year
 from aug_pipeline.method.settlement_uig import in_words
 from aug_pipeline.problems import collected_notices, notice
@@ -33,7 +34,7 @@ BESIDE_MONTHS = "shifts", "sensitivity", "days"
 
 
 def _csep_scale(context: StepContext, unscaled: pl.DataFrame, plain: Calendar, first_year: int) -> float:
-    rows = context.rows_in_scope(feeds.cseps), context.rows_in_scope(feeds.sncwv_factors)
+    rows = rows_in_scope(context, feeds.cseps), rows_in_scope(context, feeds.sncwv_factors)
     rules = with_sncwv_year(context.parameters.csep, *rows, first_year)
     return csep_scale(unscaled, *rows, context.result(reconciled_reads).read("weather"), plain, first_year, rules)
 
@@ -41,10 +42,10 @@ def _csep_scale(context: StepContext, unscaled: pl.DataFrame, plain: Calendar, f
 def _uig_of_allocated_days(context: StepContext, plain: Calendar) -> DailyUig:
     """The LDZ's UIG on every day of the calendar. Warns of missing UIG only on days that have an allocation."""
     days = days_of(plain)
-    allocated = days.filter(days.is_in(context.rows_of_zone(feeds.allocations)["gas_day"].implode()))
+    allocated = days.filter(days.is_in(rows_of_zone(context, feeds.allocations)["gas_day"].implode()))
     if len(missing := uig_on(context, allocated).days.filter(pl.col("added_kwh").is_null())["gas_day"]):
-        words = f"UIG lacks {context.ldz}'s figure on {in_words(missing)}. Their months have no UG."
-        where = {"feed": "UIG", "ldz": context.ldz, "first_day": missing.min(), "last_day": missing.max()}
+        words = f"UIG lacks {context.zone}'s figure on {in_words(missing)}. Their months have no UG."
+        where = {"feed": "UIG", "ldz": context.zone, "first_day": missing.min(), "last_day": missing.max()}
         notice("uig_days_missing", words, fix="Supply those days.", **where)
     with collected_notices():
         return uig_on(context, days)
@@ -52,7 +53,7 @@ def _uig_of_allocated_days(context: StepContext, plain: Calendar) -> DailyUig:
 
 @step(
     GROUP,
-    By.LDZ,
+    BY_LDZ,
     needs=(reconciled_reads, fill_ratios, profiles, feeds.cseps, feeds.sncwv_factors, *ALLOCATION_FEEDS),
     parameters=("reconciled", "csep", "uig", "training_years"),
     when=is_enabled,
@@ -65,9 +66,9 @@ def ldz_months(context: StepContext) -> None:
     uig, calendar_months = _uig_of_allocated_days(context, plain), Months(plain)
     scale, allocation = _csep_scale(context, tables.months, plain, years[0]), allocation_by_day(context, plain, uig)
     ratios = context.read(fill_ratios)
-    own = account.monthly_account(tables, ratios, scale, allocation, calendar_months, context.ldz, parameters)
+    own = account.monthly_account(tables, ratios, scale, allocation, calendar_months, context.zone, parameters)
     own = account.with_uig(own, uig.days["uig_kwh"].to_numpy(), uig.holds_ug.to_numpy(), calendar_months)
-    months, found = account.reported_months(own, first_day(years[0]), years, context.ldz), find_shifts(own, parameters)
+    months, found = account.reported_months(own, first_day(years[0]), years, context.zone), find_shifts(own, parameters)
     shifts = found.rows.filter((pl.col("last_month") >= first_day(years[0])).fill_null(True))
     context.save(months.drop("variance", "margins"))
     context.save(months, "with_errors")

@@ -7,10 +7,11 @@ import polars as pl
 
 from aug_pipeline.assets.consumption.uig import UIG_FEEDS, DailyUig, uig_on
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope, rows_of_zone
 from aug_pipeline.assets.preparation import load_batch, load_profiles, prepared_meters, profiles
 from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.context import StepContext
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.method.timeline import in_date_order, same_meter
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import collected_notices
@@ -30,9 +31,9 @@ def is_enabled(parameters: Parameters) -> bool:
 
 
 def allocation_by_day(context: StepContext, plain: Calendar, uig: DailyUig) -> DailyAllocation:
-    corrections = context.rows_in_scope(feeds.known_meter_errors), context.rows_in_scope(feeds.found_meters)
+    corrections = rows_in_scope(context, feeds.known_meter_errors), rows_in_scope(context, feeds.found_meters)
     return daily_allocation(
-        context.rows_of_zone(feeds.allocations), *corrections, plain, uig.days["added_kwh"].to_numpy()
+        rows_of_zone(context, feeds.allocations), *corrections, plain, uig.days["added_kwh"].to_numpy()
     )
 
 
@@ -45,13 +46,13 @@ def _parts(context: StepContext, plain: Calendar) -> Iterator[ldz.Part]:
         meters = load_batch(prepared, batch, ("advance", "bad_read"))
         set_aside = prepared.read(f"reads_set_aside/{batch}")
         yield from ldz.cut_into_spans(meters, set_aside, subs, plain, parameters, one_in)
-    found = accounts.as_unread_meters(context.rows_in_scope(feeds.found_meters), meters, plain, parameters)
+    found = accounts.as_unread_meters(rows_in_scope(context, feeds.found_meters), meters, plain, parameters)
     yield from ldz.cut_into_spans(found, set_aside.clear(), subs.clear(), plain, parameters)
 
 
 @step(
     GROUP,
-    By.LDZ,
+    BY_LDZ,
     needs=(prepared_meters, profiles, feeds.subs, feeds.cseps, *ALLOCATION_FEEDS),
     parameters=RULES,
     shows="between",
@@ -69,7 +70,7 @@ def reconciled_reads(context: StepContext) -> None:
         uig = uig_on(context, days_of(plain))
     allocated, in_cseps = (
         allocation_by_day(context, plain, uig).corrected,
-        csep_levels(context.rows_in_scope(feeds.cseps), plain),
+        csep_levels(rows_in_scope(context, feeds.cseps), plain),
     )
     unused, regauged, converters = [], [], []
     with Spool[Spans](context.folder, in_batches) as spool:

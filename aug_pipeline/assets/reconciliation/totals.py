@@ -4,10 +4,11 @@ import polars as pl
 
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import ndm_consumption, total_ug
+from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR, BY_LDZ, BY_LDZ_AND_YEAR
 from aug_pipeline.assets.reconciliation.months import ldz_months
 from aug_pipeline.assets.reconciliation.reads import GROUP, fill_ratios, is_enabled, reconciled_reads
 from aug_pipeline.engine.context import StepContext, in_gwh, labelled
-from aug_pipeline.engine.step import By, Partition, step
+from aug_pipeline.engine.step import Partition, step
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.reconciliation import accounts, bridge, ranges
 from aug_pipeline.store.results import Result
@@ -21,7 +22,7 @@ def reconciled_meters(reads: Result, ratios: pl.DataFrame, year: int) -> pl.Lazy
 
 @step(
     GROUP,
-    By.LDZ_AND_YEAR,
+    BY_LDZ_AND_YEAR,
     needs=(reconciled_reads, fill_ratios, ldz_months, total_ug, meter_consumption, ndm_consumption),
     parameters=("consumption", "refinements"),
     historic=True,
@@ -60,7 +61,7 @@ def reconciled_ug(context: StepContext) -> None:
 
 @step(
     GROUP,
-    By.FORECAST_YEAR,
+    BY_FORECAST_YEAR,
     needs=(reconciled_ug, reconciled_reads, fill_ratios, ldz_months),
     parameters=("reconciled", "training_years", "ldzs"),
     spans_years=True,
@@ -77,10 +78,12 @@ def reconciled_estimate(context: StepContext) -> None:
     years, most = parameters.training_years, parameters.reconciled.meters_listed
     for ldz in parameters.ldzs:
         parts = (Partition(ldz, year) for year in years)
-        filled = pl.concat(labelled(context.inputs[reconciled_ug][part].read("filled"), part) for part in parts)
+        filled = pl.concat(
+            labelled(context.inputs[reconciled_ug][part].read("filled"), part, BY_LDZ_AND_YEAR) for part in parts
+        )
         variance, means = ranges.fill_variances(filled, len(years))
-        variances.append(labelled(variance, Partition(ldz)))
-        widest.append(labelled(means.top_k(most, by=["fill_error_kwh", "mpr_id"]), Partition(ldz)))
+        variances.append(labelled(variance, Partition(ldz), BY_LDZ))
+        widest.append(labelled(means.top_k(most, by=["fill_error_kwh", "mpr_id"]), Partition(ldz), BY_LDZ))
     by_year = pl.concat(variances).join(context.read(ldz_months, "doubts"), on=ranges.PLACE, how="full", coalesce=True)
     doubts = ranges.Doubts(context.read(reconciled_ug, "fills"), context.read(reconciled_reads, "edges"), by_year)
     estimate = ranges.with_ranges(context.read(reconciled_ug), doubts, context.read(fill_ratios), parameters)

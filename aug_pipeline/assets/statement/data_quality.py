@@ -9,22 +9,18 @@ from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows, g
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.feeds.ledger import QUARANTINE
-from aug_pipeline.assets.feeds.meter_feeds import annual_quantity, meter_info, meter_reads
+from aug_pipeline.assets.feeds.meter_feeds import METER_FEEDS
+from aug_pipeline.assets.ldzs import rows_in_scope
 from aug_pipeline.assets.preparation import compare_allocations_with_aqs, prepared_meters
 from aug_pipeline.assurance.coverage import unready_training_years
 from aug_pipeline.engine.context import StepContext
-from aug_pipeline.engine.step import Step, step
+from aug_pipeline.engine.step import step, steps_in
 from aug_pipeline.method.hints import warn_of_jumps
 from aug_pipeline.method.primes import check_primes_are_listed
 from aug_pipeline.problems import notice, report
 from aug_pipeline.reports.statement import lists
 
-FEED_STEPS = (
-    annual_quantity,
-    meter_reads,
-    meter_info,
-    *(s for s in vars(feeds).values() if isinstance(s, Step) and s.feed),
-)
+FEED_STEPS = (*METER_FEEDS, *(each for each in steps_in(feeds) if each.feed))
 
 
 @step(
@@ -62,7 +58,7 @@ def _report_training_years(context: StepContext) -> None:
     years, share = context.parameters.training_years, context.parameters.delivery.unfit_share
     for place, checked in context.inputs[delivery_checks].items():
         last_read = date.fromisoformat(checked.provenance.figures["last_read"])
-        cseps, allocation = context.rows_in_scope(feeds.cseps).filter(ldz=str(place)), checked.read("allocation")
+        cseps, allocation = rows_in_scope(context, feeds.cseps).filter(ldz=str(place)), checked.read("allocation")
         for finding in unready_training_years(str(place), years, last_read, cseps, allocation, share):
             report(finding)
 
@@ -79,18 +75,6 @@ def _report_hints(context: StepContext) -> None:
     sites = context.read(feeds.sites)
     warn_of_jumps(sites, "The median AQ in SITES", "snapshot", pl.median("aq"), feed="SITES")
     warn_of_jumps(sites, "The number of rows in SITES", "snapshot", pl.len(), feed="SITES")
-    warn_of_jumps(
-        context.read(feeds.unknown_projects),
-        "The AQ in UNKNOWN_PROJECTS",
-        "snapshot",
-        pl.sum("aq"),
-        feed="UNKNOWN_PROJECTS",
-    )
-    warn_of_jumps(
-        context.read(feeds.allocations),
-        "ALLOCATIONS for",
-        "gas_day",
-        pl.sum("allocated_energy"),
-        by=("ldz",),
-        feed="ALLOCATIONS",
-    )
+    projects, days = context.read(feeds.unknown_projects), context.read(feeds.allocations)
+    warn_of_jumps(projects, "The AQ in UNKNOWN_PROJECTS", "snapshot", pl.sum("aq"), feed="UNKNOWN_PROJECTS")
+    warn_of_jumps(days, "ALLOCATIONS for", "gas_day", pl.sum("allocated_energy"), by=("ldz",), feed="ALLOCATIONS")

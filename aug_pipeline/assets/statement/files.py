@@ -13,18 +13,19 @@ from aug_pipeline.assets.components.conversion import volume_conversion
 from aug_pipeline.assets.components.direct import igt_cseps
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import corrected_allocation, csep_consumption, ndm_consumption
-from aug_pipeline.assets.consumption.uig import uig_shares
 from aug_pipeline.assets.feeds.meter_feeds import annual_quantity
 from aug_pipeline.assets.feeds.tables import meter_capacity
+from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR, rows_in_scope
 from aug_pipeline.assets.reconciliation.months import reconciled_months
 from aug_pipeline.assets.reconciliation.reads import fill_ratios
 from aug_pipeline.assets.reconciliation.totals import reconciled_estimate
 from aug_pipeline.assets.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.data_quality import data_quality
+from aug_pipeline.assets.statement.shares import uig_shares
 from aug_pipeline.assets.statement.table import aug_table, shipper_charges
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.publishing import FILES, read_pointer
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.method.errors_and_theft import error_share
 from aug_pipeline.parameters import OF_THE_STATEMENT, YEARS_FROM_TRAINING_TO_FORECAST, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
@@ -91,7 +92,7 @@ def _change(context: StepContext, edition: Edition) -> Change | None:
 
 @step(
     "statement",
-    By.FORECAST_YEAR,
+    BY_FORECAST_YEAR,
     needs=(
         aug_table,
         shipper_charges,
@@ -105,6 +106,7 @@ def _change(context: StepContext, edition: Edition) -> Change | None:
     parameters=OF_THE_STATEMENT,
     spans_years=True,
     audit=True,
+    shows="aug_table",
     checks=FITNESS_CHECK,
 )
 def aug_statement(context: StepContext) -> None:
@@ -146,7 +148,7 @@ def aug_statement(context: StepContext) -> None:
         conversion=context.read(volume_conversion),
         weights=context.read(shipperless_decay, "weights"),
         sites=context.read(cleaned_sites).filter(pl.col("snapshot") >= pl.max("snapshot").dt.offset_by("-1y")),
-        capacities=context.rows_in_scope(meter_capacity).filter(error_share(context.parameters) != 0),
+        capacities=rows_in_scope(context, meter_capacity).filter(error_share(context.parameters) != 0),
         largest_estimated=context.read(meter_consumption, "largest_estimated")
         .sort("old_aq", "mpr_id", "formula_year", descending=True)
         .unique("mpr_id", keep="first", maintain_order=True),

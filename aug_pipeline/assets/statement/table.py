@@ -4,11 +4,12 @@ import math
 
 import polars as pl
 
-from aug_pipeline.assets.components.direct import DIRECT_COMPONENTS, balancing_factor, read_components
+from aug_pipeline.assets.components.balancing import DIRECT_COMPONENTS, balancing_factor, read_components
 from aug_pipeline.assets.consumption.totals import csep_consumption, ndm_consumption
 from aug_pipeline.assets.feeds.tables import daily_sap, shipper_aq
+from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR
 from aug_pipeline.engine.context import StepContext
-from aug_pipeline.engine.step import By, step
+from aug_pipeline.engine.step import step
 from aug_pipeline.method import balancing, charges
 from aug_pipeline.method.table_rows import faults_in_sums
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, TOTAL
@@ -18,7 +19,7 @@ CLOSING_TOLERANCE = 1e-9
 
 @step(
     "statement",
-    By.FORECAST_YEAR,
+    BY_FORECAST_YEAR,
     needs=(balancing_factor, *DIRECT_COMPONENTS, ndm_consumption, csep_consumption),
     spans_years=True,
     checks={
@@ -58,7 +59,7 @@ def aug_table(context: StepContext) -> None:
     context.figures(**total.row(0, named=True), lsp_share=share)
 
 
-@step("statement", By.FORECAST_YEAR, needs=(aug_table, shipper_aq, daily_sap))
+@step("statement", BY_FORECAST_YEAR, needs=(aug_table, shipper_aq, daily_sap))
 def shipper_charges(context: StepContext) -> None:
     """Each shipper's monthly charge or credit, on our reading of UNC E10.5. They sum to zero in each month. There are
     none unless SHIPPER_AQ and DAILY_SAP are supplied."""

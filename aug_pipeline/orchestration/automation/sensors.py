@@ -16,11 +16,11 @@ from aug_pipeline.engine.code import code_on_disk
 from aug_pipeline.engine.folder_state import EVERYTHING_ELSE, SECTIONS, FolderState, folder_state, unfinished_files
 from aug_pipeline.engine.publishing import Pointer, pointer_of, read_pointer
 from aug_pipeline.feeds.checking import is_fed, is_monthly_only
-from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
+from aug_pipeline.feeds.models.catalogue import MONTHLY
+from aug_pipeline.feeds.models.statement import SITES, UNKNOWN_PROJECTS
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.orchestration.instance.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
-from aug_pipeline.orchestration.materialising.definitions import AUTOMATION_OF
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.materialising.partitions import register_partitions
 from aug_pipeline.orchestration.runs.jobs import (
@@ -39,7 +39,7 @@ from aug_pipeline.store.results import Store
 SECONDS_BETWEEN_TICKS, RUNNING = 10, dg.DefaultSensorStatus.RUNNING
 STALLED_COPY_PATIENCE = 15  # times the settling time
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 30, 3600
-SENSOR_OF = dict(zip(SECTIONS, AUTOMATION_OF[STATEMENT][0], strict=True))
+Tick = dg.RunRequest | dg.SkipReason
 
 
 def _why_wait(instance: dg.DagsterInstance, job: str, state: str) -> str | None:
@@ -59,7 +59,7 @@ def _why_wait(instance: dg.DagsterInstance, job: str, state: str) -> str | None:
 
 def _request(
     job: str, context: dg.SensorEvaluationContext, folder: InputFolder, state: FolderState, published: Pointer | None
-) -> dg.RunRequest | dg.SkipReason:
+) -> Tick:
     seen, since = json.loads(context.cursor or "[null, 0]")
     if seen != state.digest:
         since = time.time()
@@ -73,13 +73,17 @@ def _request(
     return dg.RunRequest(job_name=job, tags={FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)})
 
 
-def watch(section: str, context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
+def _watch(section: str, context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
+    """Ask for a refresh if this section of the input folder has changed, unless an earlier sensor will."""
     instance, published = context.instance, read_pointer(Path(workspace.home))
     fail_dead_runs(Store(Path(workspace.home)), instance)
-    folder = InputFolder(Path(workspace.input))
-    if is_monthly_only(folder):
-        return dg.SkipReason("The folder has no forecast year and no snapshot, so monthly_feeds looks after it.")
-    state = folder_state(folder, code_on_disk())  # a run starts a new process, which loads that code
+    try:
+        folder = InputFolder(Path(workspace.input))
+        if is_monthly_only(folder):
+            return dg.SkipReason("The folder has no forecast year and no snapshot, so monthly_feeds looks after it.")
+        state = folder_state(folder, code_on_disk())  # a run starts a new process, which loads that code
+    except InputError as error:
+        return dg.SkipReason(str(error))
     changed = [name for name in SECTIONS if not published or state.sections[name] != published.folder_state.get(name)]
     if section not in changed:
         return dg.SkipReason("Nothing has changed since the current statement.")
@@ -95,7 +99,7 @@ def watch(section: str, context: dg.SensorEvaluationContext, workspace: Folders)
 
 
 @dg.sensor(jobs=list(COMPANION_JOBS.values()), minimum_interval_seconds=3 * SECONDS_BETWEEN_TICKS)
-def companion_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
+def companion_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
     """Reruns the AQ review, the demand models or the electricity method when the input folder changes, if it holds
     that method's feeds. The AQ review also needs a date."""
     home, outcome = Path(workspace.home), dg.SkipReason("Nothing has changed for a method that has its feeds.")
@@ -116,7 +120,7 @@ def companion_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> 
 
 
 @dg.sensor(job=refresh_monthly, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
-def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
+def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
     """Refreshes the monthly results when the input folder changes, if it holds only their feeds."""
     home = Path(workspace.home)
     try:
@@ -132,25 +136,23 @@ def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> dg
     return _request(refresh_monthly.name, context, folder, state, published)
 
 
-def _sensor(section: str, description: str) -> dg.SensorDefinition:
-    @dg.sensor(
-        name=SENSOR_OF[section],
-        description=description,
-        job=refresh_statement,
-        minimum_interval_seconds=SECONDS_BETWEEN_TICKS,
-        default_status=RUNNING,
-    )
-    def sensor(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.RunRequest | dg.SkipReason:
-        try:
-            return watch(section, context, workspace)
-        except InputError as error:
-            return dg.SkipReason(str(error))
-
-    return sensor
+@dg.sensor(job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+def sites_snapshots(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
+    """A new or corrected SITES snapshot redoes shipperless_decay and what follows."""
+    return _watch(SITES.name, context, workspace)
 
 
-SENSORS = [
-    _sensor(SECTIONS[0], "A new or corrected SITES snapshot redoes shipperless_decay and what follows."),
-    _sensor(SECTIONS[1], "A new or corrected snapshot redoes csep_trend and what follows."),
-    _sensor(EVERYTHING_ELSE, "A change to any other feed, a parameter or the code."),
-]
+@dg.sensor(job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+def unknown_projects_snapshots(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
+    """A new or corrected UNKNOWN_PROJECTS snapshot redoes csep_trend and what follows."""
+    return _watch(UNKNOWN_PROJECTS.name, context, workspace)
+
+
+@dg.sensor(job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+def feeds_and_parameters(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
+    """A change to any other feed, a parameter or the code redoes what depends on it."""
+    return _watch(EVERYTHING_ELSE, context, workspace)
+
+
+SENSORS = [sites_snapshots, unknown_projects_snapshots, feeds_and_parameters]
+SENSOR_OF = {section: sensor.name for section, sensor in zip(SECTIONS, SENSORS, strict=True)}

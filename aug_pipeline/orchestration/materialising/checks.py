@@ -24,11 +24,8 @@ class Verdict(NamedTuple):
 
     @property
     def severity(self) -> dg.AssetCheckSeverity:
-        return (
-            dg.AssetCheckSeverity.ERROR
-            if self.name == UP_TO_DATE or is_serious_check(self.name)
-            else dg.AssetCheckSeverity.WARN
-        )
+        is_serious = self.name == UP_TO_DATE or is_serious_check(self.name)
+        return dg.AssetCheckSeverity.ERROR if is_serious else dg.AssetCheckSeverity.WARN
 
     def as_result(self) -> dg.AssetCheckResult:
         return dg.AssetCheckResult(
@@ -41,17 +38,13 @@ class Verdict(NamedTuple):
 
 
 def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
-    checks = {
-        UP_TO_DATE: "Every partition was made from the files, parameters and code as they are now.",
-        **step.checks,
-    }
+    checks = {UP_TO_DATE: "Every partition was made from the files, parameters and code as they are now."} | step.checks
     return [dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in checks.items()]
 
 
 def _short_list(names: list[str], separator: str = ", ") -> str:
-    return separator.join(names[:MOST_SHOWN]) + f"{separator}and {len(names) - MOST_SHOWN} more" * (
-        len(names) > MOST_SHOWN
-    )
+    more = [f"and {len(names) - MOST_SHOWN} more"] if len(names) > MOST_SHOWN else []
+    return separator.join([*names[:MOST_SHOWN], *more])
 
 
 def _up_to_date(step: Step, statuses: list[Status], blocked: str | None) -> Verdict:
@@ -61,10 +54,9 @@ def _up_to_date(step: Step, statuses: list[Status], blocked: str | None) -> Verd
         return Verdict(step.name, UP_TO_DATE, bool(statuses), finding if statuses else "Nothing has been made.")
     keys = [key for each in behind if (key := to_key(step.by, each.partition))]
     causes = _short_list(list(dict.fromkeys(cause for each in behind for cause in each.causes)), "; ")
-    lines = [f"Out of date{f' in {_short_list(keys)}' * bool(keys)}, because {causes}."]
-    lines += ["Materialise a partition that the statement does not use, or delete it."] * any(
-        not s.needed for s in behind
-    )
+    lines = [f"Out of date{f' in {_short_list(keys)}' if keys else ''}, because {causes}."]
+    if not all(each.needed for each in behind):
+        lines.append("Materialise a partition that the statement does not use, or delete it.")
     return Verdict(step.name, UP_TO_DATE, False, " ".join([*lines, *filter(None, [blocked])]))
 
 
@@ -76,25 +68,25 @@ def _is_in_output_folder(step: Step, partition: Partition, judge: Judge, pointer
     )
 
 
+def statuses_shown(step: Step, judge: Judge, instance: dg.DagsterInstance) -> list[Status]:
+    """The status of each partition that a full run needs, and of any other stored one that the web UI offers."""
+    statuses = judge.of_step(step)
+    offered = () if all(each.needed for each in statuses) else set(known_keys(step.by, instance).values())
+    return [each for each in statuses if each.needed or each.partition in offered]
+
+
 def verdicts_of(
     step: Step, judge: Judge, instance: dg.DagsterInstance, pointer_name: str, blocked: str | None = None
 ) -> Iterator[Verdict]:
     """The outcome of each of the step's checks. Each covers every partition that the web UI shows, so a passing LDZ or
     year cannot hide a failing one. `blocked` is the error that stopped the last refresh."""
-    statuses = judge.of_step(step)
-    if not all(each.needed for each in statuses):
-        offered = set(known_keys(step.by, instance).values())
-        statuses = [each for each in statuses if each.needed or each.partition in offered]
-    if all(
-        _is_in_output_folder(step, each.partition, judge, pointer_name)
-        for each in statuses
-        if step.audit and each.needed
-    ):
+    statuses = statuses_shown(step, judge, instance)
+    published = (each.partition for each in statuses if step.audit and each.needed)
+    if all(_is_in_output_folder(step, partition, judge, pointer_name) for partition in published):
         yield _up_to_date(step, statuses, blocked)
     else:
-        yield Verdict(
-            step.name, UP_TO_DATE, False, f"The output folder does not hold these files. {blocked or ''}".strip()
-        )
+        why = f"The output folder does not hold these files. {blocked or ''}"
+        yield Verdict(step.name, UP_TO_DATE, False, why.strip())
     fresh = (judge.pipeline.find(step, each.partition) for each in statuses if each.state == FRESH and step.checks)
     records = [result.provenance for result in fresh if result]
     for name in step.checks:
@@ -104,9 +96,6 @@ def verdicts_of(
             for place, verdict in found.items()
             if not verdict["passed"]
         ]
-        holds = (
-            f"Holds in all {len(found)} partitions judged."
-            if found
-            else "Not judged: no partition that it covers is up to date."
-        )
+        unjudged = "Not judged: no partition that it covers is up to date."
+        holds = f"Holds in all {len(found)} partitions judged." if found else unjudged
         yield Verdict(step.name, name, bool(found) and not failures, _short_list(failures, "; ") or holds)

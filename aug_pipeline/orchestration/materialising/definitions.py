@@ -11,26 +11,29 @@ import dagster as dg
 
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.assets.statement import METHOD as STATEMENT_METHOD
-from aug_pipeline.assets.statement import STEPS
+from aug_pipeline.engine.code import code_behind
+from aug_pipeline.engine.pipeline import code_of
 from aug_pipeline.engine.publishing import pointer_of
-from aug_pipeline.engine.step import By, Step
+from aug_pipeline.engine.step import Step
 from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.orchestration.instance.liveness import TURN
 from aug_pipeline.orchestration.materialising.checks import UP_TO_DATE, Verdict, check_specs, verdicts_of
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.materialising.idle import NOTE, why_method_is_idle, why_step_is_idle
+from aug_pipeline.orchestration.materialising.io_manager import LOADABLE, STORE, store_io_manager
 from aug_pipeline.orchestration.materialising.materialisation import Materialisation
 from aug_pipeline.orchestration.materialising.partitions import definition, mapping
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge, main_method, open_to_judge
+from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Store
 
 PROBLEMS = "problems"
-# Each method's sensors and schedules.
-AUTOMATION_OF: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    STATEMENT: (("sites_snapshots", "unknown_projects_snapshots", "feeds_and_parameters"), ("bi_monthly_ingestion",)),
-    MONTHLY: (("monthly_feeds",), ()),
+UPDATED_BY = {
+    STATEMENT: "the sensors `sites_snapshots`, `unknown_projects_snapshots`, `feeds_and_parameters`{monthly}, and by "
+    "the schedule `bi_monthly_ingestion`",
+    MONTHLY: "the sensor `monthly_feeds`",
 }
 
 
@@ -60,7 +63,7 @@ def _events(work: Materialisation) -> Iterator[Any]:
     else:
         for key, shown in work.shown.items():
             context.add_asset_metadata(shown, partition_key=key)
-        yield dg.MaterializeResult()
+        yield dg.MaterializeResult(data_version=dg.DataVersion(digest_of(sorted(work.result_keys))))
         work.show_figures_last()
     judge, pointer = Judge(workspace.pipeline), pointer_of(work.method.name)
     for step in work.rebuilt:  # they are now fresh, so no later run would evaluate their checks
@@ -83,33 +86,40 @@ def _note(step: Step, why: str, context: dg.AssetExecutionContext) -> Iterator[A
 def _updated_by(step: Step, method: Method) -> str:
     """A sentence naming the sensors and schedules that update the asset. Dagster lists only those that launch an asset
     job, which ours cannot be: an asset job has one kind of partition."""
-    sensors, schedules = AUTOMATION_OF.get(method.name, (("companion_feeds",), ()))
-    sensors += AUTOMATION_OF[MONTHLY][0] * (method.name == STATEMENT and step in method_named(MONTHLY).steps)
-    named = (
-        f"the {kind}{'s' * (len(names) > 1)} {', '.join(f'`{name}`' for name in names)}"
-        for kind, names in (("sensor", sensors), ("schedule", schedules))
-        if names
-    )
-    return f"Updated by {', and by '.join(named)}. See [Automation](/automation)."
+    monthly = ", `monthly_feeds`" if method.name == STATEMENT and step in method_named(MONTHLY).steps else ""
+    named = UPDATED_BY.get(method.name, "the sensor `companion_feeds`").format(monthly=monthly)
+    return f"\n\nUpdated by {named}. See [Automation](/automation)."
 
 
 @cache
 def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
+    """The step as a Dagster asset, with its checks and the IO manager that loads it."""
+    LOADABLE[step.name] = step, method
+    code = step.compute.__code__
+    link = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
     spec = dg.AssetSpec(
         step.name,
-        description=f"{step.description}\n\n{_updated_by(step, method)}",
+        description=f"{step.description}{_updated_by(step, method)}",
         group_name=step.group if method.name == STATEMENT else method.last.group,
         deps=[dg.AssetDep(need.name, partition_mapping=mapping(step.by, need.by)) for need in step.needs],
         partitions_def=definition(step.by),
         kinds=_kinds(step, method),
         skippable=True,
-    )
-    policy = None if step.by is By.NOTHING else dg.BackfillPolicy.single_run()
+        code_version=code_behind(*code_of(step))["code"],
+        metadata={"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[link])},
+    ).with_io_manager_key(STORE)
 
     @dg.multi_asset(
-        name=step.name, specs=[spec], check_specs=check_specs(step), backfill_policy=policy, can_subset=True
+        name=step.name,
+        specs=[spec],
+        check_specs=check_specs(step),
+        backfill_policy=dg.BackfillPolicy.single_run() if step.by.axes else None,
+        can_subset=True,
+        required_resource_keys={"workspace"},
+        resource_defs={STORE: store_io_manager},
     )
-    def asset(context: dg.AssetExecutionContext, workspace: Folders) -> Iterator[Any]:
+    def asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        workspace: Folders = context.resources.workspace
         is_from_the_ui = workspace.method == STATEMENT and not workspace.folder_state
         main = main_method(Path(workspace.input)) if is_from_the_ui else method
         owner = main if method.name == STATEMENT and step in main.steps else method
@@ -132,6 +142,10 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
 
 
 def assets_of(*methods: Method) -> list[dg.AssetsDefinition]:
-    owners = {step: STATEMENT_METHOD if step in STEPS else method for method in methods for step in method.steps}
+    owners = {
+        step: STATEMENT_METHOD if step in STATEMENT_METHOD.steps else method
+        for method in methods
+        for step in method.steps
+    }
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are marked as beta
         return [asset_of(step, owner) for step, owner in owners.items()]

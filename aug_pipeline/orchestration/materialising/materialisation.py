@@ -9,10 +9,11 @@ from typing import Any
 
 import dagster as dg
 
+from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import publish
-from aug_pipeline.engine.step import By, Partition, Step, with_ancestors
+from aug_pipeline.engine.step import Partition, Step, with_ancestors
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import reproduction_folder
 from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, stop_if_cancelled
@@ -39,7 +40,7 @@ def settle(method: Method, workspace: Folders, instance: dg.DagsterInstance) -> 
     pipeline = workspace.pipeline
     if scope := method.scope(pipeline):
         pipeline.use(pipeline.parameters.changed(scope))
-    register_partitions(instance, pipeline.parameters, {axis for step in method.steps for axis in step.by.axes})
+    register_partitions(instance, pipeline.parameters, {axis for step in method.steps for axis in step.by if axis})
     if method.name != STATEMENT and not (scope and scope.items() <= pipeline.changes.items()):  # else already saved
         remember_settings(pipeline, method, scope)
     return scope
@@ -59,10 +60,11 @@ class Materialisation:
 
     def __init__(self, step: Step, method: Method, context: dg.AssetExecutionContext, workspace: Folders) -> None:
         self.step, self.method, self.context, self.workspace = step, method, context, workspace
-        self.keys: list[str | None] = [None] if step.by is By.NOTHING else list(context.partition_keys)
+        self.keys: list[str | None] = list(context.partition_keys) if step.by.axes else [None]
         self.shown: dict[str | None, dict[str, Any]] = {}
         self.problems: list[Problem] = []
         self.made: set[Partition] = set()
+        self.result_keys: list[str] = []
         self.rebuilt: set[Step] = set()
         self.is_mistyped, self._cancellation_checked_at = False, 0.0
 
@@ -75,9 +77,8 @@ class Materialisation:
             settle(self.method, self.workspace, self.context.instance)
         with suppress(InputError):  # the loop below reports a bad key
             self.workspace.pipeline.years_asked[step] = {from_key(step.by, key).year for key in self.keys if key}
-        for key in sorted(
-            self.keys, key=lambda key: sorted((key or "").split("|"), reverse=True)
-        ):  # an LDZ's years together
+        by_zone = sorted(self.keys, key=lambda key: sorted((key or "").split("|"), reverse=True))
+        for key in by_zone:
             partition = None
             try:
                 partition = from_key(step.by, key) if key else Partition()
@@ -100,7 +101,7 @@ class Materialisation:
             self.context.log_event(dg.AssetMaterialization(self.step.name, metadata=shown, partition=key))
         self.rebuilt |= {self.step} if self.shown else set()
         selected = self.context.run.asset_selection or ()
-        for step in (s for s in self.method.steps if dg.AssetKey(s.name) in selected and s.by is self.step.by):
+        for step in (s for s in self.method.steps if dg.AssetKey(s.name) in selected and s.by == self.step.by):
             if step is not self.step and self.step in with_ancestors(step) and self.is_mistyped:
                 later = Materialisation(step, self.method, self.context, self.workspace)
                 later.keys = list(self.shown)
@@ -120,11 +121,12 @@ class Materialisation:
 
     def _make(self, partition: Partition) -> dict[str, Any]:
         step = self.step
-        place = _for_forecast_year(self.workspace, partition.year) if step.by is By.FORECAST_YEAR else self.workspace
+        place = _for_forecast_year(self.workspace, partition.year) if step.by == BY_FORECAST_YEAR else self.workspace
         pipeline = self._attach_callbacks(place)
-        if step.historic and partition.year == pipeline.parameters.forecast_year:
+        if step.historic and step.is_forecast(partition.year, pipeline.parameters):
             return NOT_METERED_YET
         result, links = pipeline.ensure(step, partition), {}
+        self.result_keys.append(result.provenance.key)
         self.made |= {partition} if place.is_new(result) else set()
         if step is self.method.last:
             self._stop_if_cancelled()

@@ -19,6 +19,7 @@ from aug_pipeline.engine.publishing import FILES, SUMMARY, pointer_of, read_poin
 from aug_pipeline.engine.step import Step
 from aug_pipeline.locations import DEFAULT_FILES_URL
 from aug_pipeline.method.table_rows import SOURCE_NAMES, TABLE_ROWS
+from aug_pipeline.orchestration.materialising.io_manager import scan_table
 from aug_pipeline.queries.schedule import next_snapshot
 from aug_pipeline.reports.columns import meaning_of
 from aug_pipeline.reports.edition import verdict_in
@@ -44,7 +45,7 @@ CAPITALS = {
 SHARES = re.compile(r"share|_flow$|_unbilled$|^reconfirmed$|^undated$")
 MOST_LISTED = 12
 # The web UI neither wraps nor indents a cell.
-SHORT_ROWS = {key: "· " * (key in SITE_SOURCES) + name.partition(" (")[0] for key, name in TABLE_ROWS.items()}
+SHORT_ROWS = {key: f"· {name}" if key in SITE_SOURCES else name.split(" (")[0] for key, name in TABLE_ROWS.items()}
 
 
 def label_of(name: str) -> str:
@@ -74,7 +75,7 @@ def _table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> dg.Meta
 
 
 def _listed(lines: list[str]) -> dg.MetadataValue:
-    more = [f"And {len(lines) - MOST_LISTED} more."] * (len(lines) > MOST_LISTED)
+    more = [f"And {len(lines) - MOST_LISTED} more."] if len(lines) > MOST_LISTED else []
     return dg.MetadataValue.md("\n".join(f"- {_text(line)}" for line in [*lines[:MOST_LISTED], *more]))
 
 
@@ -92,19 +93,6 @@ def _figure(name: str, value: Any) -> Any:
     }
     headings = map(label_of, next(iter(rows.values())))
     return _table(["", *headings], ([key, *cells.values()] for key, cells in rows.items()))
-
-
-def _first_rows(step: Step, result: Result) -> pl.DataFrame:
-    if step.audit and (files := sorted((result.folder / FILES).glob("*.csv"))):
-        main = next(
-            (file for file in files if file.stem in (step.name, "aug_table", "models", "reconciled_months")), files[0]
-        )
-        return pl.read_csv(main, n_rows=PREVIEW_ROWS, glob=False)
-    single = result.folder / f"{step.shows}.parquet"
-    paths = [single] if single.exists() else sorted((result.folder / step.shows).rglob("*.parquet"))
-    if not paths:  # a step that gives only findings
-        return pl.DataFrame()
-    return pl.read_parquet(max(paths, key=lambda path: path.stat().st_size), n_rows=PREVIEW_ROWS, glob=False)
 
 
 def link_to(path: Path, out: Path) -> str:
@@ -177,7 +165,8 @@ def links_of(result: Result, method: str, pipeline: Pipeline, out: Path) -> dict
 
 def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) -> dict[str, Any]:
     record = result.provenance
-    preview = record.preview or preview_of(_first_rows(step, result))
+    rows = None if record.preview else scan_table(result, step.shows)
+    preview = record.preview or preview_of(pl.DataFrame() if rows is None else rows.head(PREVIEW_ROWS).collect())
     shown = _particular(step, result, pipeline)
     if FIT_TO_PUBLISH in step.checks:
         verdict = verdict_in(result.folder / FILES)

@@ -8,12 +8,13 @@ from itertools import product
 
 import dagster as dg
 
-from aug_pipeline.engine.step import AXES, By, Partition
+from aug_pipeline.assets.ldzs import FORECAST_YEAR, FORMULA_YEAR, LDZ
+from aug_pipeline.engine.step import Axis, By, Partition
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import InputError
 from aug_pipeline.terms import year_name
 
-STATEMENT_AXES = (*By.LDZ_AND_YEAR.axes, *By.FORECAST_YEAR.axes)
+STATEMENT_AXES = LDZ, FORMULA_YEAR, FORECAST_YEAR
 
 
 @cache
@@ -28,15 +29,15 @@ def mapping(by: By, upstream: By) -> dg.PartitionMapping | None:
 
 
 def register_partitions(
-    instance: dg.DagsterInstance, parameters: Parameters, axes: Iterable[str] = STATEMENT_AXES
+    instance: dg.DagsterInstance, parameters: Parameters, axes: Iterable[Axis] = STATEMENT_AXES
 ) -> None:
     """Add the run's zones and years to those that the instance knows."""
     for axis in axes:
-        instance.add_dynamic_partitions(axis, [str(key) for key in AXES[axis](parameters)])
+        instance.add_dynamic_partitions(axis.name, [str(key) for key in axis.keys(parameters)])
 
 
 def on_axes(by: By, partition: Partition) -> list[str]:
-    keys = dict(zip(by.value, partition, strict=True))
+    keys = dict(zip(by.names, partition, strict=True))
     return [str(keys[axis]) for axis in by.axes]
 
 
@@ -53,7 +54,7 @@ def _year_in(key: str) -> int | None:
 
 def from_key(by: By, key: str) -> Partition:
     keys: dict[str | None, str] = dict(zip(by.axes, key.split("|"), strict=True))
-    zone, year = map(keys.get, by.value)
+    zone, year = map(keys.get, by.names)
     if year is None:
         return Partition(zone)
     if _year_in(year) is None:
@@ -63,7 +64,7 @@ def from_key(by: By, key: str) -> Partition:
 
 def known_keys(by: By, instance: dg.DagsterInstance) -> dict[str | None, Partition]:
     """Each valid partition key that the web UI offers, with the partition that it names."""
-    if by is By.NOTHING:
+    if not by.axes:
         return {None: Partition()}
     found: dict[str | None, Partition] = {}
     for key in map("|".join, product(*map(instance.get_dynamic_partitions, by.axes))):

@@ -21,7 +21,7 @@ from filelock import Timeout
 
 from aug_pipeline.assets.feeds.meter_feeds import METER_FEEDS, annual_quantity, files_of, meter_info, meter_reads
 from aug_pipeline.assets.reconciliation.reads import reconciled_reads
-from aug_pipeline.assets.statement import METHOD, STEPS
+from aug_pipeline.assets.statement import METHOD
 from aug_pipeline.engine.budget import BUDGET_VARIABLE, budget_mib, collect_garbage_seldom, workers
 from aug_pipeline.engine.cgroups import out_of_memory_kills
 from aug_pipeline.engine.pipeline import Pipeline
@@ -70,9 +70,9 @@ def _advance(step: Step, pipeline: Pipeline) -> bool:
     reverse order, to keep clear of the main run, and a zone's years together."""
     partitions = step.partitions(pipeline.parameters)
     pipeline.look_again()
-    if step in METER_FEEDS:  # the run puts their parts together
-        if not pipeline.find(step, *partitions) and (parts := files_of(step, pipeline)):
-            parts.parse_unclaimed_files()
+    if step in METER_FEEDS:  # the run puts their files together
+        if not pipeline.find(step, *partitions) and (files := files_of(step, pipeline)):
+            files.parse_unclaimed_files()
     else:
         for zone, own in groupby(reversed(partitions), lambda partition: partition.zone):
             with suppress(Timeout), pipeline.store.lock(f"helper.{step.name}.{zone}").acquire(blocking=False):
@@ -90,7 +90,7 @@ def work_through(pipeline: Pipeline) -> None:
     for later in (meter_info, meter_reads):  # their files are hashed while the run sifts the AQs
         for file in reversed(pipeline.files(later)):
             pipeline.store.hashes.of(file.path)
-    waiting = list(STEPS)
+    waiting = list(METHOD.steps)
     while METHOD.last in waiting:
         ready = [step for step in waiting if set(step.needs).isdisjoint(waiting)]
         # The run starts on `reconciled_reads` early. Left until last here, its loops are compiled once and not twice.

@@ -9,14 +9,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from aug_pipeline.assets.feeds.meter_feeds import (
-    METER_FEEDS,
-    annual_quantity,
-    files_of,
-    meter_info,
-    meter_reads,
-    meter_register,
-)
+from aug_pipeline.assets.feeds import meter_feeds
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.engine.folder_state import FolderState, folder_state
 from aug_pipeline.engine.publishing import Pointer, read_pointer
@@ -42,9 +35,8 @@ def settle_seconds() -> float:
 
 def set_off_by(state: FolderState, published: Pointer | None) -> str:
     names = state.changed_since(published.files) or ["the code, or nothing"] if published else ["the first files"]
-    return ", ".join(names[:MOST_FILES_NAMED]) + f" and {len(names) - MOST_FILES_NAMED} more" * (
-        len(names) > MOST_FILES_NAMED
-    )
+    more = len(names) - MOST_FILES_NAMED
+    return ", ".join(names[:MOST_FILES_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _child_run_tags(context: dg.OpExecutionContext) -> dict[str, str]:
@@ -76,24 +68,24 @@ def _unparsed_files(workspace: Folders, *steps: Step) -> Iterator[dg.DynamicOutp
     feed has only one such file, it is left for the feed's own step."""
     pipeline = workspace.open()
     for step in steps:
-        parts = None if pipeline.find(step, Partition()) else files_of(step, pipeline)
-        unread = parts.unread() if parts else []
+        reader = None if pipeline.find(step, Partition()) else meter_feeds.files_of(step, pipeline)
+        unread = reader.unread() if reader else []
         for number, file in enumerate(unread if len(unread) > 1 else ()):
-            yield dg.DynamicOutput([step.name, file.name], f"{step.name}_{number}", "parts")
+            yield dg.DynamicOutput([step.name, file.name], f"{step.name}_{number}", "files")
 
 
-@dg.op(out={"state": dg.Out(str), "parts": dg.DynamicOut(list)})
+@dg.op(out={"state": dg.Out(str), "files": dg.DynamicOut(list)})
 def list_aq_files(context: dg.OpExecutionContext, workspace: Folders) -> Iterator[dg.Output | dg.DynamicOutput]:
     """Wait for the input folder to stop changing, and list the ANNUAL_QUANTITY files that workers should parse."""
     with as_failure(), noting_refusals(workspace):
         state = _wait_for_stable_folder(context, workspace)
         pinned = begin(workspace.changed(folder_state=state), context.instance)
-        parts = list(_unparsed_files(pinned, annual_quantity)) if _has_workers() else []
+        files = list(_unparsed_files(pinned, meter_feeds.annual_quantity)) if _has_workers() else []
     yield dg.Output(state, "state")
-    yield from parts
+    yield from files
 
 
-@dg.op(out={"parts": dg.DynamicOut(list)})
+@dg.op(out={"files": dg.DynamicOut(list)})
 def list_other_files(
     context: dg.OpExecutionContext, workspace: Folders, state: str, after: list[str]
 ) -> Iterator[dg.DynamicOutput]:
@@ -101,20 +93,25 @@ def list_other_files(
     if _has_workers():
         pinned = workspace.changed(folder_state=state)
         with as_failure(), noting_refusals(workspace):
-            run_stage((annual_quantity, meter_register), pinned, context.instance, tags=_child_run_tags(context))
-            parts = list(_unparsed_files(pinned, meter_reads, meter_info))
-        yield from parts
+            run_stage(
+                (meter_feeds.annual_quantity, meter_feeds.meter_register),
+                pinned,
+                context.instance,
+                tags=_child_run_tags(context),
+            )
+            files = list(_unparsed_files(pinned, meter_feeds.meter_reads, meter_feeds.meter_info))
+        yield from files
 
 
 @dg.op
-def parse_file(workspace: Folders, state: str, part: list[str]) -> str:
+def parse_file(workspace: Folders, state: str, names: list[str]) -> str:
     """Parse and store one file of a meter-level feed, on a worker. Its feed's asset reports any fault in it."""
-    step = next(step for step in METER_FEEDS if step.name == part[0])
+    step = next(step for step in meter_feeds.METER_FEEDS if step.name == names[0])
     with suppress(InputError):
-        if parts := files_of(step, workspace.changed(folder_state=state).open()):
-            for file in (file for file in parts.files if file.name == part[1]):
-                parts.read(file, parts.feed)
-    return part[1]
+        if reader := meter_feeds.files_of(step, workspace.changed(folder_state=state).open()):
+            for file in (file for file in reader.files if file.name == names[1]):
+                reader.read(file, reader.feed)
+    return names[1]
 
 
 @dg.op(out={"state": dg.Out(str), "ldzs": dg.DynamicOut(str)})
@@ -164,9 +161,9 @@ def _executor() -> dg.ExecutorDefinition:
 @dg.job(executor_def=_executor())
 def refresh_statement() -> None:
     """Bring the statement up to date and publish it, redoing only what is stale. This is the usual job."""
-    still, aq_parts = list_aq_files()
-    aqs_read = aq_parts.map(lambda part: parse_file.alias("parse_aq_file")(still, part)).collect()
-    others_read = list_other_files(still, aqs_read).map(lambda part: parse_file(still, part)).collect()
+    still, aq_files = list_aq_files()
+    aqs_read = aq_files.map(lambda file: parse_file.alias("parse_aq_file")(still, file)).collect()
+    others_read = list_other_files(still, aqs_read).map(lambda file: parse_file(still, file)).collect()
     state, ldzs = read_changed_feeds(still, others_read)
     finish_statement(state, ldzs.map(lambda ldz: calculate_ldz(state, ldz)).collect())
 

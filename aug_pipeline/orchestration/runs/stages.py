@@ -13,10 +13,11 @@ from pathlib import Path
 import dagster as dg
 
 from aug_pipeline.assets.consumption.meters import meter_consumption
+from aug_pipeline.assets.ldzs import BY_LDZ
 from aug_pipeline.assets.methods import method_named
 from aug_pipeline.assets.reconciliation.months import ldz_months
-from aug_pipeline.assets.statement import STEPS
-from aug_pipeline.engine.step import By, Partition, Step, with_ancestors
+from aug_pipeline.assets.statement import METHOD
+from aug_pipeline.engine.step import Partition, Step, with_ancestors
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.orchestration.instance.liveness import (
@@ -50,7 +51,7 @@ def stages_of(name: str) -> tuple[Stage, ...]:
         taken: list[Step] = []
         for step in waiting:
             is_ready = all(need in taken or need not in waiting for need in step.needs)
-            if is_ready and (step.group == "feeds" if not stages else step.by is (taken or [step])[0].by):
+            if is_ready and (step.group == "feeds" if not stages else step.by == (taken or [step])[0].by):
                 taken.append(step)
         waiting = [step for step in waiting if step not in taken]
         stages.append(tuple(taken))
@@ -60,7 +61,7 @@ def stages_of(name: str) -> tuple[Stage, ...]:
 READ_FEEDS = stages_of(STATEMENT)[0]
 # The stages that need only one LDZ's data, and are slow enough to send to a worker.
 LDZ_STAGES = (
-    tuple(step for step in STEPS if step.by is By.LDZ and ldz_months not in with_ancestors(step)),
+    tuple(step for step in METHOD.steps if step.by == BY_LDZ and ldz_months not in with_ancestors(step)),
     (meter_consumption,),
 )
 

@@ -1,7 +1,7 @@
 """What `aug diff` prints: two published folders, side by side."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline.method.comparison import NEGLIGIBLE_GWH, SECTORS, bridge_movements, movements
-from aug_pipeline.method.table_rows import TABLE_ROWS
+from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.parameters.statement import Checks
 from aug_pipeline.problems import InputError, Problem
@@ -78,7 +78,7 @@ def causes(old: Published, new: Published) -> Iterator[str]:
             yield f"{words}: {old.manifest.get(name) or 'none'} to {new.manifest.get(name) or 'none'}"
 
 
-def _by(moved: pl.DataFrame, heading: str, row: str, names: dict[str, str]) -> list[str]:
+def _by(moved: pl.DataFrame, heading: str, row: str, named: Callable[[str], str]) -> list[str]:
     """A text table with a line for each value of `row`: the old and new aggregates, and the change in each sector."""
 
     def cell(value: float | None, sign: str = "") -> str:
@@ -87,7 +87,7 @@ def _by(moved: pl.DataFrame, heading: str, row: str, names: dict[str, str]) -> l
     lines = [[heading, "Old", "New", *(f"{HEADINGS[sector]}  " for sector in SECTORS)]]
     for (name,), cells in moved.group_by(row, maintain_order=True):
         changes = [cell(gwh, "+") + (" *" if mark else "  ") for gwh, mark in cells["change_gwh", "material"].rows()]
-        lines.append([names.get(name, name), *map(cell, cells["old_gwh", "new_gwh"].row(0)), *changes])
+        lines.append([named(name), *map(cell, cells["old_gwh", "new_gwh"].row(0)), *changes])
     return in_columns(lines)
 
 
@@ -107,15 +107,15 @@ def compare(old: Published, new: Published) -> tuple[pl.DataFrame, str]:
     ]
     if (moved["change_gwh"].abs() < NEGLIGIBLE_GWH).fill_null(False).all():
         return moved, "\n".join([*lines, "", "No figure in the table moved."])
-    lines += ["", *_by(moved.filter(ldz=NATIONAL), "Change by source, GWh", "source", TABLE_ROWS)]
-    lines += ["", *_by(moved.filter(pl.col("ldz") != NATIONAL, source=TOTAL), "Change by LDZ, GWh", "ldz", {})]
+    lines += ["", *_by(moved.filter(ldz=NATIONAL), "Change by source, GWh", "source", name_of)]
+    lines += ["", *_by(moved.filter(pl.col("ldz") != NATIONAL, source=TOTAL), "Change by LDZ, GWh", "ldz", str)]
     bridge = bridge_movements(old.balance, new.balance).sort(pl.col("line") == "balancing_factor", maintain_order=True)
     rows = ([LINES.get(line, line), f"{a:z,.3f}", f"{b:z,.3f}", f"{c:+z,.3f}"] for line, a, b, c in bridge.iter_rows())
     lines += ["", *in_columns([["Mean training year, GWh", "Old", "New", "Change"], *rows])]
     material = moved.filter("material").sort(-pl.col("change_gwh").abs(), maintain_order=True)
     lines += ["", f"* Material, at {limit:g} GWh or more: {material.height or 'none'} of {moved.height} figures."]
     lines += [
-        f"  {ldz}, {TABLE_ROWS[source]}, {HEADINGS[sector]}: {gwh:+,.3f}"
+        f"  {ldz}, {name_of(source)}, {HEADINGS[sector]}: {gwh:+,.3f}"
         for ldz, source, sector, gwh in material["ldz", "source", "sector", "change_gwh"].rows()[:MOST_MATERIAL_LINES]
     ]
     lines += ["  --csv gives the rest."] if material.height > MOST_MATERIAL_LINES else []

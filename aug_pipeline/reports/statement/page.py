@@ -8,7 +8,7 @@ import polars as pl
 from aug_pipeline.method.balancing import SUBTOTALS
 from aug_pipeline.method.conversion import mean_conversion
 from aug_pipeline.method.statuses import MEANINGS, is_calculated
-from aug_pipeline.method.table_rows import TABLE_ROWS
+from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reconciliation.bridge import CAUSES
 from aug_pipeline.reports.monthly.uig_shares import shares_by_shipper
@@ -28,7 +28,7 @@ def _rows(statement: Statement, ldz: str) -> list[dict[str, object]]:
     parts = mean_conversion(statement.conversion if ldz == NATIONAL else statement.conversion.filter(ldz=ldz))
     for row in statement.table.filter(ldz=ldz).iter_rows(named=True):
         kind = "sum" if row["source"] in SUBTOTALS else "part" if row["source"] in SITE_SOURCES else ""
-        rows.append(row | {"name": TABLE_ROWS[row["source"]], "kind": kind})
+        rows.append(row | {"name": name_of(row["source"]), "kind": kind})
         for name, kwh in parts.items() if row["source"] == BALANCING_FACTOR else ():
             rows.append({"name": CONVERSION_NAMES[name], "kind": "part aside", "total_gwh": kwh / KWH_PER_GWH})
     return rows

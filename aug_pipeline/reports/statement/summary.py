@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from aug_pipeline.method.table_rows import TABLE_ROWS
+from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC, verdict_in
 from aug_pipeline.reports.monthly.contents import SHIFTS_FILE
 from aug_pipeline.reports.statement.answer import CROSS_CHECK, RANGE_IN_BRIEF, Answer, mean_of
@@ -44,7 +44,7 @@ def summary(files: Path) -> str:
         f"{'The AUG table, GWh':<34}" + "".join(f"{name:>12}" for name in ("Aggregate", *SECTOR_NAMES.values())),
     ]
     for source, *quantities in answer.table.filter(ldz=NATIONAL).select("source", "^.*_gwh$").iter_rows():
-        label = ("  " if source in SITE_SOURCES else "") + TABLE_ROWS[source]
+        label = ("  " if source in SITE_SOURCES else "") + name_of(source)
         lines.append(f"{label:<34}" + "".join(f"{gwh:>12,.3f}" for gwh in quantities))
     lines += ["", f"{CROSS_CHECK}, GWh"]
     lines += [f"{('' if line.is_total else '  ') + line.words:<58}{line.figure:>12}" for line in answer.cross_check]

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.method.components import COMPONENTS
 from aug_pipeline.method.errors_and_theft import error_share, metered_sites
-from aug_pipeline.method.table_rows import SOURCE_NAMES, TABLE_ROWS
+from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.reconciliation.ranges import with_national
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.terms import (
@@ -112,8 +111,8 @@ def _trails(statement: Statement) -> Iterator[tuple[str, dict[str, dict[str, flo
         "Under-reading less over-reading",
         meters.filter(pl.col("error") != 0).with_columns(weight=(AQ * pl.col("error")).abs()),
     )
-    for other in (each for each in COMPONENTS if each.name not in (IGT_CSEPS, *SITE_SOURCES, METER_ERRORS)):
-        yield other.name, {}, "In the forecast year", None
+    for other in sorted(set(statement.components["source"]) - {IGT_CSEPS, *SITE_SOURCES, METER_ERRORS}):
+        yield other, {}, "In the forecast year", None
 
 
 def trails_of(statement: Statement, ldzs: list[str]) -> dict[str, list[Trail]]:
@@ -123,8 +122,8 @@ def trails_of(statement: Statement, ldzs: list[str]) -> dict[str, list[Trail]]:
     found: dict[str, list[Trail]] = {ldz: [] for ldz in ldzs}
     for source, steps, words, sites in _trails(statement):
         own = forecast.filter(source=source)
-        last = "its line in the table" if source in TABLE_ROWS else "it has no line in the table"
-        if source not in TABLE_ROWS:
+        last = "its line in the table" if source in statement.table["source"] else "it has no line in the table"
+        if source not in statement.table["source"]:
             past = statement.components.filter(pl.col("formula_year").is_in(years), source=source)
             steps["In the mean training year, which comes off the balancing factor"] = _by_ldz(
                 past, WITH_TEMPORARY / len(years)
@@ -135,5 +134,5 @@ def trails_of(statement: Statement, ldzs: list[str]) -> dict[str, list[Trail]]:
         corrected = _most_corrected(statement.sites.filter(source=source, snapshot=statement.rates["snapshot"].max()))
         for ldz in ldzs:
             lines = [(step, gwh.get(ldz, 0.0)) for step, gwh in steps.items()]
-            found[ldz].append(Trail(SOURCE_NAMES[source], lines, largest.get(ldz, []), of_what, corrected.get(ldz, [])))
+            found[ldz].append(Trail(name_of(source), lines, largest.get(ldz, []), of_what, corrected.get(ldz, [])))
     return found

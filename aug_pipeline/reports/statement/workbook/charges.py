@@ -7,7 +7,7 @@ from aug_pipeline.reports.sheets.table import Table
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.lists import CHARGES
 from aug_pipeline.reports.statement.workbook.headings import HEADINGS, PER_GWH, headed, show_list
-from aug_pipeline.reports.statement.workbook.tables import ROWS
+from aug_pipeline.reports.statement.workbook.tables import cell_of
 from aug_pipeline.terms import MONTHS_PER_YEAR, TOTAL
 
 RULE = (
@@ -41,7 +41,7 @@ def _months(book: Book, statement: Statement, unc: Table) -> Table:
     caption = f"{frame.height} of the year's {MONTHS_PER_YEAR} months are charged"
     table = sheet.table(caption, frame, headed(frame.columns) | price, sums=amounts)
     for sector, column in ADJUSTMENTS.items():
-        kwh = f"{unc.cell(ROWS[TOTAL], column)}*{PER_GWH}/{MONTHS_PER_YEAR}"
+        kwh = f"{cell_of(unc, TOTAL, column)}*{PER_GWH}/{MONTHS_PER_YEAR}"
         table.formulas(**{f"{sector}_pounds": f"{kwh}*{{sap_pence_per_kwh}}/{PENCE_PER_POUND}"})
     table.formulas(charge_pounds=NET)
     sheet.note("These use each month's own price, and not the one on the AUG table sheet.")

@@ -9,7 +9,7 @@ from aug_pipeline.reports.sheets.style import GWH, Heading
 from aug_pipeline.reports.sheets.table import Table
 from aug_pipeline.reports.statement.answer import CROSS_CHECK, WHY_TOTALS_DIFFER
 from aug_pipeline.reports.statement.contents import Statement
-from aug_pipeline.reports.statement.workbook.tables import ROWS
+from aug_pipeline.reports.statement.workbook.tables import cell_of
 from aug_pipeline.terms import LDZS, TOTAL, year_name
 
 ABOUT = (
@@ -35,7 +35,7 @@ def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     }
     headline = sheet.table("The answer" if verdict.is_fit else "The figure in doubt", frame, headings, bold=[0])
     made, now, change = headline.rows
-    headline.formula(now, "gwh", national.cell(ROWS[TOTAL], "total_gwh"))
+    headline.formula(now, "gwh", cell_of(national, TOTAL, "total_gwh"))
     headline.formula(change, "gwh", f"{headline.cell(now, 'gwh')}-{headline.cell(made, 'gwh')}")
     sheet.note(f"It costs {answer.cost}. {answer.who_pays}" if answer.cost else answer.who_pays)
     sheet.note(HOW_TO_USE)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from aug_pipeline.method.statuses import MEANINGS
-from aug_pipeline.method.table_rows import SOURCE_NAMES
+from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.reports.sheets.book import Sheet
 from aug_pipeline.reports.sheets.style import (
     DATE,
@@ -26,7 +26,7 @@ from aug_pipeline.terms import KWH_PER_GWH, LARGER, SECTOR_NAMES, year_name
 PER_GWH = f"{KWH_PER_GWH:.0f}"
 IN_GWH = Heading("GWh", "#,##0.0##")
 RECORD = "A record of the run: changing it changes nothing else."
-WORDS = {"source": SOURCE_NAMES, "sector": SECTOR_NAMES, "size": SECTOR_NAMES | {LARGER: "Larger"}, "status": MEANINGS}
+WORDS = {"sector": SECTOR_NAMES, "size": SECTOR_NAMES | {LARGER: "Larger"}, "status": MEANINGS}
 
 
 HEADINGS = {
@@ -81,7 +81,8 @@ def headed(names: Iterable[str]) -> dict[str, Heading]:
 
 def in_words(frame: pl.DataFrame) -> pl.DataFrame:
     """Replace codes with display names, and `formula_year` with a `year` such as 2012/13."""
-    frame = frame.with_columns(pl.col(name).replace(words) for name, words in WORDS.items() if name in frame.columns)
+    words = WORDS | {"source": {each: name_of(each) for each in frame.get_column("source", default=[]) if each}}
+    frame = frame.with_columns(pl.col(name).replace(own) for name, own in words.items() if name in frame.columns)
     if "formula_year" not in frame.columns:
         return frame
     names = {year: year_name(year) for year in frame["formula_year"].unique()}

@@ -96,7 +96,7 @@ def _rates(book: Book, statement: Statement) -> Table:
 def component_formula(sources: Sources, name: str, kind: str, sector: str) -> str | None:
     """The formula for a `permanent` or `temporary` cell of the Components sheet. None unless the source, whose display
     name is `name`, is an Unregistered or Shipperless category."""
-    source, cell = next(code for code, words in SOURCE_NAMES.items() if words == name), sources.cells
+    source, cell = {words: code for code, words in SOURCE_NAMES.items()}.get(name, name), sources.cells
     if source not in SITE_SOURCES:
         return None
     keys = {"ldz": "{ldz}", "year": "{year}", "source": f'"{name}"'}

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.method.balancing import PENCE_PER_POUND, SUBTOTALS, cost_in_pounds, unc_form
+from aug_pipeline.method.balancing import PENCE_PER_POUND, SUBTOTALS, cost_in_pounds, subtotals, unc_form
 from aug_pipeline.method.charges import ADJUSTMENTS
-from aug_pipeline.method.table_rows import TABLE_ROWS
+from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.reports.sheets.book import Book, Sheet
 from aug_pipeline.reports.sheets.style import FACTOR, GWH, POUNDS, Heading
 from aug_pipeline.reports.sheets.table import Table
@@ -17,7 +17,6 @@ from aug_pipeline.reports.statement.workbook.headings import IN_GWH, PER_GWH, he
 from aug_pipeline.terms import BALANCING_FACTOR, NATIONAL, SECTOR_NAMES, SITE_SOURCES, TOTAL, year_name
 
 SAP = "SAP_pence_per_kWh"
-ROWS = {source: row for row, source in enumerate(TABLE_ROWS)}
 SECTOR_COLUMNS = {f"{sector}_gwh": f"{name} SPCs" for sector, name in SECTOR_NAMES.items()}
 COLUMNS = {"total_gwh": "Aggregate", **SECTOR_COLUMNS}
 ALL_SECTORS = "+".join(f"{{{column}}}" for column in SECTOR_COLUMNS)
@@ -27,6 +26,10 @@ class Results(NamedTuple):
     table: Sheet
     unc: Sheet
     ldzs: Sheet
+
+
+def cell_of(table: Table, source: str, column: str) -> str:
+    return table.cell(table.index("source")[name_of(source)], column)
 
 
 def add_sheets(book: Book) -> Results:
@@ -54,9 +57,11 @@ def fill(sheets: Results, statement: Statement, balance: Balance) -> tuple[Table
     frame = statement.table.filter(ldz=NATIONAL)
     year = year_name(statement.parameters.forecast_year)
     national = _by_source(sheets.table, f"Quantity for {year}, GWh", frame, COLUMNS, GWH)
-    _add_up(national, lambda source, column: "+".join(table.cell(ROWS[source], column) for table in by_ldz))
+    _add_up(
+        national, frame["source"], lambda source, column: "+".join(cell_of(table, source, column) for table in by_ldz)
+    )
     _cost(sheets.table, frame, national, statement.parameters.sap_pence_per_kwh)
-    leaves = [row for source, row in ROWS.items() if source not in SUBTOTALS]
+    leaves = [row for row, source in enumerate(frame["source"]) if source not in SUBTOTALS]
     series = [
         {
             "name": label,
@@ -77,16 +82,16 @@ def _by_source(sheet: Sheet, caption: str, frame: pl.DataFrame, columns: dict[st
         caption,
         in_words(frame),
         {"source": Heading("Unidentified Gas source", width=34), **headings},
-        bold=[ROWS[source] for source in SUBTOTALS],
-        indented=[ROWS[source] for source in SITE_SOURCES],
+        bold=[row for row, source in enumerate(frame["source"]) if source in SUBTOTALS],
+        indented=[row for row, source in enumerate(frame["source"]) if source in SITE_SOURCES],
     )
 
 
-def _add_up(table: Table, given: Callable[[str, str], str | None]) -> None:
+def _add_up(table: Table, sources: pl.Series, given: Callable[[str, str], str | None]) -> None:
     """Make a table live. `given` has the formula of each sector's cell in a row that is not a sum of others."""
-    for source, row in ROWS.items():
+    for row, source in enumerate(sources):
         for column in SECTOR_COLUMNS:
-            parts = "+".join(table.cell(ROWS[part], column) for part in SUBTOTALS.get(source, ()))
+            parts = "+".join(cell_of(table, part, column) for part in subtotals(sources).get(source, ()))
             if formula := parts or given(source, column):
                 table.formula(row, column, formula)
     table.formulas(total_gwh=ALL_SECTORS)
@@ -97,14 +102,15 @@ def _ldz(sheet: Sheet, statement: Statement, balance: Balance, ldz: str) -> Tabl
 
     def given(source: str, column: str) -> str | None:
         if source != BALANCING_FACTOR:  # looked up, so that the components may be sorted
-            keys = {"ldz": f'"{ldz}"', "year": f'"{year}"', "source": table.cell(ROWS[source], "source")}
+            keys = {"ldz": f'"{ldz}"', "year": f'"{year}"', "source": cell_of(table, source, "source")}
             kwh = balance.components.where("SUMIFS", f"permanent_{column.removesuffix('_gwh')}", **keys)
             return f"{kwh}/{PER_GWH}"
         factors = balance.factors
         return factors.cell(factors.index("ldz")[ldz], column) if column in factors.headings else None
 
-    table = _by_source(sheet, f"{ldz}, GWh", statement.table.filter(ldz=ldz), COLUMNS, GWH)
-    _add_up(table, given)
+    frame = statement.table.filter(ldz=ldz)
+    table = _by_source(sheet, f"{ldz}, GWh", frame, COLUMNS, GWH)
+    _add_up(table, frame["source"], given)
     return table
 
 
@@ -116,7 +122,7 @@ def _ldzs(sheet: Sheet, statement: Statement, balance: Balance) -> list[Table]:
     tables = [_ldz(sheet, statement, balance, ldz) for ldz in totals["ldz"]]
     for row, table in enumerate(tables):
         for column in COLUMNS:
-            summary.formula(row, column, table.cell(ROWS[TOTAL], column))
+            summary.formula(row, column, cell_of(table, TOTAL, column))
     return tables
 
 
