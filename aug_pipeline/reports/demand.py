@@ -1,5 +1,6 @@
 """The demand models' files, and the plot of a prediction."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -50,6 +51,11 @@ ABOUT = "By Xoserve's Approach to Spring 2017 NDM Analysis. docs/demand-models.m
 HOLIDAYS = DAY_TYPES[len(ORDINARY_DAYS) :]
 CHARTED_PROFILES, CURVE_POINTS = 3, 40
 DEGREES, SAMPLE_SITES = "0.00", "sample_sites.csv"
+PROPER_NAMES = {" may": " May", " aug": " Aug", "new years": "New Year's"}
+DAY_NAMES = {
+    day: re.sub("|".join(PROPER_NAMES), lambda found: PROPER_NAMES[found[0]], day.replace("_", " ").capitalize())
+    for day in DAY_TYPES
+}
 HEADINGS = {
     **alike(TEXT, 9, ldz="LDZ", profile="Profile", band="Band", war_band="WAR band"),
     **alike(TEXT, 11, year="Year"),
@@ -63,18 +69,7 @@ HEADINGS = {
     **alike(DEGREES, 11, cwv_intercept="CWV intercept", cut_off="Cut-off CWV"),
     **alike(FACTOR, 11, summer_multiplier="Summer multiplier used", summer_multiplier_found="Summer multiplier found"),
     **alike(FACTOR, 11, lowest="Lowest WAR", highest="Highest WAR"),
-    **alike(
-        FACTOR,
-        11,
-        **{
-            name: name.replace("_", " ")
-            .capitalize()
-            .replace(" may", " May")
-            .replace(" aug", " Aug")
-            .replace("new years", "New Year's")
-            for name in DAY_TYPES
-        },
-    ),
+    **alike(FACTOR, 11, **DAY_NAMES),
     **alike(FACTOR, 9, r_squared="R²"),
     **alike(
         WHOLE,
@@ -122,21 +117,10 @@ def _tables(book: Book, analysis: Analysis) -> None:
         book.sheet(name, title, about).listing(rows, headings_of(HEADINGS, rows), whole_in)
 
     every, sites = _with_year(analysis.models), _with_year(analysis.sites)
-    figures = (
-        "sites",
-        "days",
-        "constant",
-        "slope",
-        "cwv_intercept",
-        "cut_off",
-        "^summer_multiplier.*$",
-        *WEEKEND_DAYS,
-        *FIT_FIGURES,
-    )
+    line = "constant", "slope", "cwv_intercept", "cut_off", "^summer_multiplier.*$"
+    fitted = every.select("ldz", "profile", "year", "sites", "days", *line, *WEEKEND_DAYS, *FIT_FIGURES)
     about = "Demand = the day's factor × (constant + slope × CWV). A year is shown in the version that smoothing used."
-    listing(
-        "Models", "Each year's model, and the smoothed one", about, every.select("ldz", "profile", "year", *figures)
-    )
+    listing("Models", "Each year's model, and the smoothed one", about, fitted)
     about = "Off: weekends and bank holidays in the period. A blank day had no data, and counts as an ordinary one."
     listing("Holidays", "Holiday factors", about, every.select("ldz", "profile", "year", *HOLIDAYS))
     about = "The mean day over the simulated peak day. Last year's come from DEMAND_MODELS, if that is supplied."

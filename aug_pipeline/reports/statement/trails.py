@@ -86,12 +86,8 @@ def _trails(statement: Statement) -> Iterator[tuple[str, dict[str, dict[str, flo
     for source in SNAPSHOT_SOURCES:
         words = "In the forecast year"
         words += "" if source in SHIPPERLESS else ", after any decay, from the sites that flow gas"
-        yield (
-            source,
-            _of_snapshots(statement, source),
-            words,
-            statement.sites.filter(source=source).with_columns(weight=AQ),
-        )
+        sites = statement.sites.filter(source=source).with_columns(weight=AQ)
+        yield source, _of_snapshots(statement, source), words, sites
     steps = {
         "AQ found by a year's safety visits, times the shares isolated and reconfirmed": _by_ldz(
             statement.visits, pl.col("base")

@@ -97,7 +97,7 @@ class _Statements:
         return next(iter(found), first)
 
 
-def _unit_columns(feed: Feed, header: Header, columns: list[Column], cells: pl.DataFrame) -> Iterator[tuple[str, int]]:
+def _unit_columns(header: Header, columns: list[Column], cells: pl.DataFrame) -> Iterator[tuple[str, int]]:
     """Yield (column name, index of the column that gives its unit row by row). A column called UOM always counts. One
     that is only called UNIT counts if it holds a unit that could apply."""
     columns = [column for column in columns if column.reading.unit not in (units.INDEX, *units.COUNT)]
@@ -138,7 +138,7 @@ def units_of(
             if unit := said.settled(statements, formats.get(place, {})):
                 stated[name] = unit
             open_to_the_file += [column] if column.reading.unit != units.ANY_UNIT else []
-    unit_columns = dict(_unit_columns(feed, header, open_to_the_file, first_rows))
+    unit_columns = dict(_unit_columns(header, open_to_the_file, first_rows))
     presumed = (
         name
         for name, place in unit_columns.items()
