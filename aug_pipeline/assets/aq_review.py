@@ -39,6 +39,7 @@ from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, euc_code, gas_year_start, 
 
 GROUP, RULES = "aq_review", ("aq", "bands", "metering", "consumption", "reconciled")
 GAS_YEAR = Axis("gas_year", lambda given: given.aq.gas_years)
+LINKED_METERS = feeds.primes, feeds.subs, feeds.mmsps
 dm_reads = feeds.feed_table(aq_models.DM_READS)
 aq_decisions = feeds.feed_table(aq_models.AQ_DECISIONS)
 supply_points = feeds.feed_table(aq_models.SUPPLY_POINTS)
@@ -49,10 +50,8 @@ aq_appeals = feeds.feed_table(aq_models.AQ_APPEALS)
 def _histories(context: StepContext, only: pl.Series | None = None, ldz: str | None = None) -> Iterator[History]:
     """Yield a History for each batch of the LDZ's prepared meters, limited to the meter points in `only` if given."""
     place = Partition(ldz or context.zone)
-    prepared, weather = (
-        context.inputs[prepared_meters][place],
-        Profiles(str(place), context.inputs[profiles][place].read()),
-    )
+    prepared, daily = context.inputs[prepared_meters][place], context.inputs[profiles][place].read()
+    weather = Profiles(str(place), daily)
     wanted = pl.lit(True) if only is None else pl.col("mpr_id").is_in(only.implode())
     for batch in range(prepared.provenance.figures["batches"]):
         *meters, set_aside = (
@@ -65,26 +64,15 @@ def _histories(context: StepContext, only: pl.Series | None = None, ldz: str | N
 @step(
     GROUP,
     By(LDZ, GAS_YEAR),
-    needs=(
-        prepared_meters,
-        profiles,
-        meter_reads,
-        feeds.primes,
-        feeds.subs,
-        feeds.mmsps,
-        supply_points,
-        dm_reads,
-        aq_decisions,
-    ),
+    needs=(prepared_meters, profiles, meter_reads, *LINKED_METERS, supply_points, dm_reads, aq_decisions),
     parameters=RULES,
 )
 def proposed_aq(context: StepContext) -> None:
     """Each meter point's AQ from its reads, or the reason for carrying the old one forward; its winter consumption
     and BSSOQ; its grounds for manual review, and any decision."""
     day, daily, subs = context.parameters.aq.date_for(context.year), context.read(dm_reads), context.read(feeds.subs)
-    monthly = (
-        context.result(meter_reads).scan(f"{LDZ_ROWS}/{context.zone}").filter(MONTHLY).select("mpr_id", DAY).collect()
-    )
+    reads = context.result(meter_reads).scan(f"{LDZ_ROWS}/{context.zone}")
+    monthly = reads.filter(MONTHLY).select("mpr_id", DAY).collect()
     linked = pl.concat([context.read(feeds.primes)["mpr_id"], subs["mpr_id"], subs["prime_mpr_id"].alias("mpr_id")])
     decisions = context.read(aq_decisions).filter(gas_year=context.year)
 
@@ -136,27 +124,20 @@ def final_aq(context: StepContext) -> None:
 def _warn_of_winters(proposed: pl.DataFrame, rules: AqReview, day: date) -> None:
     fix = "Set aq.published_timetable, or give it a later day under [aq]."
     if (winter := last_winter(rules.day_of("winter", day))) < day.year - 1 and proposed["winter_consumption"].any():
-        notice(
-            "old_winter", f"Winter consumptions are those of {year_name(winter)}, as March is not yet over.", fix=fix
-        )
+        message = f"Winter consumptions are those of {year_name(winter)}, as March is not yet over."
+        notice("old_winter", message, fix=fix)
     if rules.day_of("bssoq", day) <= peak_season(day)[1] and proposed["bssoq"].any():
         notice("part_winter", "BSSOQs rest on the winter so far, which runs to 31 May.", fix=fix)
     if len(short := proposed.filter(pl.col("bssoq_missing_days") > 0)["mpr_id"]):
-        notice(
-            "bssoq_missing_days",
-            f"{len(short):,} BSSOQs lack some days' reads, so may be low (first: MPR_ID {short[0]}).",
-        )
+        message = f"{len(short):,} BSSOQs lack some days' reads, so may be low (first: MPR_ID {short[0]})."
+        notice("bssoq_missing_days", message)
 
 
 def _warn_of_short_factors(judged: pl.DataFrame, kind: str) -> None:
     if (rows := judged.filter(reason="outside_factors")).height:
         message = f"{rows.height:,} {kind} (first: {rows['reference'][0]}) are rejected because FACTORS do not cover"
-        notice(
-            "challenges_outside_factors",
-            f"{message} their reads.",
-            fix="Supply those days before replying.",
-            feed="FACTORS",
-        )
+        fix = "Supply those days before replying."
+        notice("challenges_outside_factors", f"{message} their reads.", fix=fix, feed="FACTORS")
 
 
 def _finals(context: StepContext, rows: pl.Expr | bool = True) -> Iterator[pl.DataFrame]:
@@ -178,9 +159,8 @@ def appeal_outcomes(context: StepContext) -> None:
     final = pl.concat(_finals(context, pl.col("mpr_id").is_in(involved.implode())))
     weather = {ldz: Profiles(ldz, context.inputs[profiles][Partition(ldz)].read()) for ldz in final["ldz"].unique()}
     held = (history for ldz in weather for history in _histories(context, appeals["mpr_id"], ldz))
-    judged = judge_appeals(
-        appeals, final, owners, weather, context.year, context.parameters, held, context.read(dm_reads)
-    )
+    daily = context.read(dm_reads)
+    judged = judge_appeals(appeals, final, owners, weather, context.year, context.parameters, held, daily)
     _warn_of_short_factors(judged, "appeals")
     context.save(judged)
     context.figures(appeals=judged.height, accepted=judged["appeal_reference"].count())
@@ -209,8 +189,8 @@ def _write_history(context: StepContext, path: Path) -> None:
     zones = independents.group_by("mpr_id", october_record_date="aq_effective_date").agg(pl.min("ldz"))
     added = added.update(zones, on=["mpr_id", "october_record_date"])
     with path.open("ab") as file:
-        for part in added.iter_slices(reports.ROWS_AT_ONCE):
-            coded = part.with_columns(euc=euc_code(pl.col("ldz"), pl.col("aq_effective_date"), pl.col("profile")))
+        for rows in added.iter_slices(reports.ROWS_AT_ONCE):
+            coded = rows.with_columns(euc=euc_code(pl.col("ldz"), pl.col("aq_effective_date"), pl.col("profile")))
             file.write(as_feed_csv(feed, coded, header=False))
     if replaced:
         notice("aq_records_replaced", f"{replaced:,} AQ records of {october:%d/%m/%Y} give way to this review's.")
@@ -237,14 +217,13 @@ def aq_review(context: StepContext) -> None:
         if len(unused := decisions.join(listed, on="mpr_id", how="anti")["mpr_id"]):
             message = f"{len(unused):,} AQ_DECISIONS are for meter points outside the review (first: {unused[0]})."
             notice("decisions_unused", message)
+    judged = context.read(final_aq, "amendments").drop("ldz", "gas_year")
     results = reports.Review(
         **vars(edition_of(context, (each.finding for each in own), account, reasons)),
         gas_year=context.year,
         summary=context.read(final_aq, "summary"),
         listed=listed,
-        amendments=amendments.with_unknown_meters(
-            context.read(final_aq, "amendments").drop("ldz", "gas_year"), context.read(aq_amendments)
-        ),
+        amendments=amendments.with_unknown_meters(judged, context.read(aq_amendments)),
         appeals=context.result(appeal_outcomes).read(),
         quarantine=quarantine,
         owned=pl.concat(_finals(context, pl.col("shipper").is_not_null())),

@@ -20,6 +20,8 @@ from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.monthly.months import days_of
 from aug_pipeline.reconciliation.ranges import Z
 
+SMALL_FEEDS = feeds.cseps, feeds.control_totals, *ALLOCATION_FEEDS
+
 
 def _months(context: StepContext, correction: np.ndarray) -> delivery.Months | None:
     if ldz_months not in context.inputs:  # the reconciled estimate is switched off
@@ -34,15 +36,7 @@ def _months(context: StepContext, correction: np.ndarray) -> delivery.Months | N
 @step(
     "assurance",
     BY_LDZ,
-    needs=(
-        prepared_meters,
-        profiles,
-        feeds.cseps,
-        feeds.control_totals,
-        *ALLOCATION_FEEDS,
-        reconciled_reads,
-        ldz_months,
-    ),
+    needs=(prepared_meters, profiles, *SMALL_FEEDS, reconciled_reads, ldz_months),
     parameters=("delivery", "uig", "training_years", "metering", "bands", "checks"),
     shows="allocation",
 )
@@ -64,7 +58,7 @@ def delivery_checks(context: StepContext) -> None:
         for batch in range(prepared.provenance.figures["batches"])
     )
     days = delivery.days_of(weather, small, np.asarray(in_force), context.parameters)
-    sample = delivery.sample_of(load_batch(prepared, 0))  # a batch is a random part of the LDZ
+    sample = delivery.sample_of(load_batch(prepared, 0))  # a batch is a random sample of the LDZ
     months = _months(context, allocation_by_day(context, calendar, uig).correction[1:])
     found = delivery.findings_of(days, small, sample, context.parameters, months)
     for finding in found:

@@ -57,20 +57,16 @@ def euc_models(context: StepContext) -> None:
     """Each EUC's single-year models and the smoothed one or, in the fall-back position, last year's smoothed one."""
     rules, series = context.parameters.demand, rows_in_scope(context, validated_sample)
     assert rules.gas_year is not None
-    earlier, sky = (
-        rows_in_scope(context, previous_models),
-        strays.capped(context.read(ldz_weather), context.zone, rules),
-    )
+    ldz, earlier, days = context.zone, rows_in_scope(context, previous_models), context.read(ldz_weather)
+    sky = strays.capped(days, ldz, rules)
     if rules.fall_back:
-        fitted = analysis.fall_back(earlier, context.zone, rules.gas_year)
+        fitted = analysis.fall_back(earlier, ldz, rules.gas_year)
     else:
-        fitted = analysis.fit_models(series, context.read(ldz_weather), context.zone, rules)
+        fitted = analysis.fit_models(series, days, ldz, rules)
     context.save(fitted)
     days = analysis.observed_days(series.filter(formula_year=rules.years[-1]), sky, rules.years[-1])
     has_last_years = rules.gas_year - 1 in earlier["gas_year"]
-    last_years = (
-        analysis.smoothed_models(analysis.fall_back(earlier, context.zone, rules.gas_year)) if has_last_years else {}
-    )
+    last_years = analysis.smoothed_models(analysis.fall_back(earlier, ldz, rules.gas_year)) if has_last_years else {}
     context.save(days, "days")
     context.save(analysis.evaluate(last_years, days), "evaluation")
     context.figures(eucs=fitted["profile"].n_unique(), fall_back=rules.fall_back)
@@ -81,21 +77,15 @@ def derived_factors(context: StepContext) -> None:
     """Each EUC's ALP, DAF and peak load factor for the coming gas year, and FACTORS rows for the days with weather."""
     rules, smoothed = context.parameters.demand, analysis.smoothed_models(context.read(euc_models))
     assert rules.gas_year is not None
-    daily = weather.every_day(
-        strays.without_stray_cwvs(context.read(ldz_weather), context.zone, rules), rules.longest_weather_gap
-    )
+    sound = strays.without_stray_cwvs(context.read(ldz_weather), context.zone, rules)
+    daily = weather.every_day(sound, rules.longest_weather_gap)
     days = derived.normal_days(daily, rules.gas_year, context.zone)
     profiles, history = derived.load_profiles(smoothed, days, rules), peak.weather_years(daily, days.height)
-    if not (enough := history.shape[1] >= rules.fewest_weather_years):
-        message = (
-            f"{context.zone} has {history.shape[1]} whole gas years of CWV, and {rules.fewest_weather_years} are needed"
-        )
-        notice(
-            "no_load_factors", f"{message} for a peak day. Its load factors are blank.", feed="CWV", ldz=context.zone
-        )
-    peaks = [
-        peak.peak_day_demand(model, days, history, rules.peak_seed) if enough else None for model in smoothed.values()
-    ]
+    ldz, years, fewest = context.zone, history.shape[1], rules.fewest_weather_years
+    if not (enough := years >= fewest):
+        message = f"{ldz} has {years} whole gas years of CWV, and {fewest} are needed for a peak day."
+        notice("no_load_factors", f"{message} Its load factors are blank.", feed="CWV", ldz=ldz)
+    peaks = [peak.peak_day_demand(m, days, history, rules.peak_seed) if enough else None for m in smoothed.values()]
     last_year = rows_in_scope(context, previous_models).filter(gas_year=rules.gas_year - 1, parameter="load_factor")
     context.save(
         profiles.group_by("profile", maintain_order=True)
@@ -137,9 +127,8 @@ def _scope(pipeline: Pipeline) -> dict[str, Any]:
     """Defaults for parameters that are not set: the LDZs that have demand, its last three whole years, and the next gas
     year."""
     rules = pipeline.parameters.demand
-    held = pl.concat(
-        pipeline.ensure(f, Partition()).scan().select("ldz", "gas_day") for f in (sample_demand, euc_demand)
-    )
+    demand = (pipeline.ensure(feed, Partition()).scan() for feed in (sample_demand, euc_demand))
+    held = pl.concat(rows.select("ldz", "gas_day") for rows in demand)
     ldzs = set(held.select(counted_in(pl.col("ldz")).unique()).collect().to_series())
     counts = (
         held.select(pl.col("gas_day").unique())

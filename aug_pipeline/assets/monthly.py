@@ -45,9 +45,8 @@ def monthly_report(context: StepContext) -> None:
     monthly = explained_months(context)
     national = monthly.months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh")
     if national.is_empty():
-        raise InputError(
-            "No month is whole in ALLOCATIONS, FACTORS and UIG in every LDZ. `aug check` gives their days."
-        )
+        fix = "`aug check` gives their days."
+        raise InputError(f"No month is whole in ALLOCATIONS, FACTORS and UIG in every LDZ. {fix}")
     with collected_notices() as own:
         account, reasons = account_for_rows(context)
         quarantine = gather_quarantine(context, account, files.QUARANTINE)
@@ -59,9 +58,8 @@ def monthly_report(context: StepContext) -> None:
     edition = edition_of(context, [*(each.finding for each in own), *monthly.findings()], account, reasons)
     check_fit_to_publish(context, edition)
     delivery = Delivery(context.read(delivery_checks, "allocation"), context.read(delivery_checks, "coverage"))
-    summary = files.write_files(
-        edition, monthly, delivery, context.read(uig_shares), quarantine, context.folder / FILES
-    )
+    shares, folder = context.read(uig_shares), context.folder / FILES
+    summary = files.write_files(edition, monthly, delivery, shares, quarantine, folder)
     (context.folder / SUMMARY).write_text(summary, encoding="utf-8")
     context.figures(**context.result(reconciled_months).provenance.figures)
 
@@ -69,9 +67,8 @@ def monthly_report(context: StepContext) -> None:
 def _warn_of_large_ug(months: pl.DataFrame, most: float) -> None:
     """The effect is the part of an LDZ's UG that is beyond the most expected."""
     month, known = pl.col("month"), months.filter(pl.col("ldz") != NATIONAL).drop_nulls("total_ug_kwh")
-    totals = known.group_by("ldz").agg(
-        pl.sum("total_ug_kwh", "allocation_kwh"), first=month.min(), last=month.max().dt.month_end()
-    )
+    span = {"first": month.min(), "last": month.max().dt.month_end()}
+    totals = known.group_by("ldz").agg(pl.sum("total_ug_kwh", "allocation_kwh"), **span)
     for ldz, kwh, allocated, first, last in totals.filter(pl.col("allocation_kwh") != 0).sort("ldz").iter_rows():
         if abs(kwh / allocated) > most:
             words = f"{ldz}: UG is {kwh / allocated:.2%} of allocation; at most {most:.0%} is expected."

@@ -40,10 +40,8 @@ def profiles(context: StepContext) -> None:
 
 
 def load_profiles(context: StepContext) -> Profiles:
-    result = context.result(profiles)
-    return context.run.cached_for_the_run(
-        (Profiles, result.provenance.key), lambda: Profiles(context.zone, result.read())
-    )
+    daily, ldz = context.result(profiles), context.zone
+    return context.run.cached_for_the_run((Profiles, daily.provenance.key), lambda: Profiles(ldz, daily.read()))
 
 
 @step("preparation", BY_LDZ, needs=(profiles,))
@@ -70,11 +68,8 @@ def prepared_meters(context: StepContext) -> None:
     count, scratch = batches_needed(int(sum(rows.values()))), context.folder / "scratch"
     linked = families(context.read(feeds.subs))["mpr_id"]
     aqs, reads, assets = (in_batches(files[f], count, linked, scratch / f.name) for f in METER_FEEDS)
-    switches, weather, metering = (
-        context.read(feeds.new_lost_sites),
-        load_profiles(context),
-        context.parameters.metering,
-    )
+    switches, weather = context.read(feeds.new_lost_sites), load_profiles(context)
+    ldz, metering = context.zone, context.parameters.metering
     counts, bad_reads, sizes = [], 0, []
     for batch in range(count):
         as_read = [next(aqs), next(reads).drop(MONTHLY), next(assets)]
@@ -84,20 +79,12 @@ def prepared_meters(context: StepContext) -> None:
             as_read.pop(0), as_read.pop(0), as_read.pop(0), switches, weather, metering
         )
         sizes.append(agreement.mean_aqs(meters.aq_records.set_sorted("mpr_id")).select(pl.sum("aq"), pl.len()))
-        for name, frame in meters._asdict().items():
-            context.save(frame, f"{name}/{batch}")
-        for name, frame in {"reads_set_aside": reads_aside, "assets_set_aside": assets_aside, "hints": hints}.items():
+        others = {"reads_set_aside": reads_aside, "assets_set_aside": assets_aside, "hints": hints}
+        for name, frame in (meters._asdict() | others).items():
             context.save(frame, f"{name}/{batch}")
         recorded_assets = meters.assets.height - int(meters.assets["stand_in"].sum())
-        counts += [
-            ledger(
-                models.METER_READS.name,
-                [(context.zone, None, meters.reads.height), *reasons(reads_aside, context.zone)],
-            ),
-            ledger(
-                models.METER_INFO.name, [(context.zone, None, recorded_assets), *reasons(assets_aside, context.zone)]
-            ),
-        ]
+        counts.append(ledger(models.METER_READS.name, [(ldz, None, meters.reads.height), *reasons(reads_aside, ldz)]))
+        counts.append(ledger(models.METER_INFO.name, [(ldz, None, recorded_assets), *reasons(assets_aside, ldz)]))
         bad_reads += int(meters.reads["bad_read"].sum())
         del meters, frame  # before the next batch is loaded
         if count > 1:

@@ -188,9 +188,8 @@ class StepContext:
         if table == self.step.shows:
             self._record.preview = preview_of(frame)
         if frame.height <= SMALL_ROWS:  # cached, so that downstream steps need not read it back
-            self.run.cached_for_the_run(
-                (self.step, self._record.key, table), lambda: labelled(frame, self.partition, self.step.by)
-            )
+            name = self.step, self._record.key, table
+            self.run.cached_for_the_run(name, lambda: labelled(frame, self.partition, self.step.by))
 
     def save_content(self, frame: pl.DataFrame) -> None:
         """Save the main table and record its digest, so that downstream steps are redone only if its rows change."""

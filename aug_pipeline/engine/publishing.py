@@ -15,9 +15,7 @@ from aug_pipeline.store.results import Result
 
 FILES, SUMMARY = "files", "summary.txt"  # where the last step of a method puts them
 INCOMPLETE = "INCOMPLETE.txt"
-MIXED = (
-    "Publishing was cut short, so the files here may be from two different runs. Run again, and this note will go.\n"
-)
+MIXED = "Publishing was cut short, so the files here may be from two different runs. Run again to remove this note.\n"
 CURRENT, REPRODUCED = "current.json", "reproduced.json"
 
 
@@ -36,10 +34,8 @@ class Pointer(NamedTuple):
 
 def _files(statement: Result) -> list[Path]:
     """The result's output files in publishing order: the workbook first, as likeliest to be locked; manifest last."""
-    return sorted(
-        (statement.folder / FILES).iterdir(),
-        key=lambda path: (path.name.endswith("manifest.json"), path.suffix != ".xlsx"),
-    )
+    files = (statement.folder / FILES).iterdir()
+    return sorted(files, key=lambda path: (path.name.endswith("manifest.json"), path.suffix != ".xlsx"))
 
 
 def is_published(statement: Result, out: Path) -> bool:
@@ -107,11 +103,9 @@ def publish(pipeline: Pipeline, result: Result, out: Path, pointer_name: str) ->
         copy_files(result, out)
         record, old = result.provenance, read_pointer(pipeline.home, pointer_name)
         previous = old and (old.previous if old.key == record.key else (old.partition, old.key))
-        places, state = (str(path.resolve()) for path in (pipeline.folder.path, out)), pipeline.state
-        pointer = Pointer(
-            record.partition, record.key, next(places), next(places), state.sections, time.time(), state.files, previous
-        )
-        write_json(pipeline.store.root / pointer_name, pointer._asdict())
+        source, target, state = str(pipeline.folder.path.resolve()), str(out.resolve()), pipeline.state
+        pointer = Pointer(record.partition, record.key, source, target, state.sections, time.time(), state.files)
+        write_json(pipeline.store.root / pointer_name, pointer._replace(previous=previous)._asdict())
 
 
 def pointer_of(method: str) -> str:

@@ -66,13 +66,8 @@ class Judge:
         inherited = [cause for each in upstream if each.state != FRESH for cause in each.causes]
         versions = pipeline.store.versions(step.name, str(partition))
         if not versions:
-            return Status(
-                step.name,
-                partition,
-                MISSING,
-                ("never made",),
-                tuple(dict.fromkeys(inherited)) or (f"{step.name} was never made",),
-            )
+            causes = tuple(dict.fromkeys(inherited)) or (f"{step.name} was never made",)
+            return Status(step.name, partition, MISSING, ("never made",), causes)
         now = pipeline.made_from(step, partition)
 
         def changed(before: dict[str, str]) -> dict[str, str]:
@@ -98,14 +93,12 @@ class Judge:
 
     def of_step(self, step: Step) -> list[Status]:
         needed = [self.status(step, partition) for partition in step.partitions(self.pipeline.parameters)]
-        return needed + [
-            self.status(step, partition)._replace(needed=False) for partition in self.stored_but_not_needed(step)
-        ]
+        others = self.stored_but_not_needed(step)
+        return needed + [self.status(step, partition)._replace(needed=False) for partition in others]
 
 
 def main_method(input_folder: Path) -> Method:
-    """The method that the input folder is for: the monthly one if it has only that method's input, else the
-    statement."""
+    """The monthly method if the input folder has only that method's input, else the statement."""
     with suppress(InputError):  # there is no such folder
         if is_monthly_only(InputFolder(input_folder)):
             return method_named(MONTHLY)

@@ -56,10 +56,10 @@ def test_a_partitioned_asset_gets_its_own_partition_and_can_ask_for_another_tabl
     assert run.output_for_node("mine") == ([("EA", 2012)], read(work.out / "balance.csv").height)
 
 
-def test_every_asset_with_a_table_loads_and_a_stale_one_is_refused(work, ours):
+def test_every_asset_loads_and_a_stale_one_is_refused(work, ours):
     with ours.get_asset_value_loader() as loader:
         load = loader.load_asset_value
-        frames = {step.name: load(step.name) for step in METHOD.steps if step.name != "unlisted_meters"}
+        frames = {step.name: load(step.name) for step in METHOD.steps}
         assert frames["total_ug"]["ldz", "formula_year"].rows() == [
             ("EA", 2011),
             ("EA", 2012),

@@ -31,9 +31,8 @@ def account_for_rows(context: StepContext) -> tuple[pl.DataFrame, pl.DataFrame]:
     )
     account = read.join(outcomes, on="feed", how="left").fill_null(0).sort("feed")
     lost = account.filter(pl.col("rows_read") != pl.col("rows_used") + pl.col("rows_set_aside"))["feed"]
-    context.check(
-        "rows_are_accounted_for", lost.is_empty(), f"Feeds whose rows do not add up: {', '.join(lost) or 'none'}"
-    )
+    finding = f"Feeds whose rows do not add up: {', '.join(lost) or 'none'}"
+    context.check("rows_are_accounted_for", lost.is_empty(), finding)
     return account, entries.drop_nulls("reason")
 
 
@@ -67,9 +66,8 @@ def gather_quarantine(context: StepContext, account: pl.DataFrame, listed_in: st
         cells = (
             pl.format(f"{name.upper()}={{}}", pl.col(name).cast(pl.String).fill_null("")) for name in rivals.columns
         )
-        shown = rivals.select(
-            feed=pl.lit(feed), reason=pl.lit(CONFLICTING), as_typed=pl.concat_str(cells, separator=" ")
-        )
+        as_typed = pl.concat_str(cells, separator=" ")
+        shown = rivals.select(feed=pl.lit(feed), reason=pl.lit(CONFLICTING), as_typed=as_typed)
         gathered += [faults, shown.sort("as_typed")]
         unreadable = faults.n_unique(["file", "row"])
         bad = unreadable + rivals.n_unique(["mpr_id", day])
@@ -77,11 +75,8 @@ def gather_quarantine(context: StepContext, account: pl.DataFrame, listed_in: st
             examples = shown["as_typed"].sort().head(MOST_PROBLEMS_SHOWN)
             problems += [*(Problem(f"{row} {CONFLICTING}. Keep one.", feed) for row in examples), excess]
         elif bad:
-            notice(
-                "quarantined",
-                f"{unreadable + rivals.height:,} {feed} rows are quarantined: see {listed_in}.",
-                feed=feed,
-            )
+            message = f"{unreadable + rivals.height:,} {feed} rows are quarantined: see {listed_in}."
+            notice("quarantined", message, feed=feed)
     if problems:
         raise InputError(*problems)
     return pl.concat(gathered, how="diagonal")

@@ -34,7 +34,6 @@ def meter_consumption(context: StepContext) -> None:
     """Each meter point's consumption in the year, calculated from the two reads that best bound it, or the reason
     why it could not be. A prime's is net of its subs."""
     prepared, weather = context.result(prepared_meters), load_profiles(context)
-
     batches = range(prepared.provenance.figures["batches"])
 
     def calculate(years: Iterable[int]) -> dict[int, Spool[pl.DataFrame]]:
@@ -53,16 +52,14 @@ def meter_consumption(context: StepContext) -> None:
             del meters, calculator
         return held
 
-    ahead = [
-        year for year in context.years_of_the_run if year > context.year and context.year in context.years_of_the_run
-    ]
+    years = context.years_of_the_run
+    ahead = [year for year in years if year > context.year and context.year in years]
     waiting = context.cached_for_next_partition(partial(calculate, [context.year, *ahead])).pop(context.year, None)
     with waiting or calculate([context.year])[context.year] as spool:
         calculated = list(spool)
     found = found_meter_results(rows_in_scope(context, feeds.found_meters), weather, context.year, context.parameters)
-    results = pl.concat(
-        [pl.concat(calculated).sort("mpr_id") if len(batches) > 1 else calculated[0], found], how="diagonal"
-    )
+    listed = pl.concat(calculated).sort("mpr_id") if len(batches) > 1 else calculated[0]
+    results = pl.concat([listed, found], how="diagonal")
     if results.is_empty():
         cause = f"LDZ {context.zone} has no meter point that was live and NDM in {year_name(context.year)}."
         raise InputError(Problem(cause, models.ANNUAL_QUANTITY.name))

@@ -93,9 +93,8 @@ def corrected_allocation(context: StepContext) -> None:
     """The LDZ's NDM allocation plus any UIG, corrected for known LDZ, DM and unique-site meter errors, Mod 0429
     claims and daily metered sites found under Mod 0431."""
     corrections = rows_in_scope(context, feeds.known_meter_errors), rows_in_scope(context, feeds.found_meters)
-    corrected = allocation.corrected_allocation(
-        rows_of_zone(context, feeds.allocations), *corrections, context.zone, context.year
-    )
+    allocated = rows_of_zone(context, feeds.allocations)
+    corrected = allocation.corrected_allocation(allocated, *corrections, context.zone, context.year)
     uig = context.read(daily_uig)
     if len(missing := uig.filter(pl.col("added_kwh").is_null())["gas_day"]):
         cause = f"LDZ {context.zone} lacks {in_words(missing)}. Supply every gas day of each training year."
@@ -119,9 +118,8 @@ def total_ug(context: StepContext) -> None:
     context.save(total)
     allocated, unidentified = total.select("allocation_kwh", "total_ug_kwh").row(0)
     if allocated <= 0:
-        raise InputError(
-            Problem(f"LDZ {context.zone} was allocated no gas in {year_name(context.year)}.", "ALLOCATIONS")
-        )
+        cause = f"LDZ {context.zone} was allocated no gas in {year_name(context.year)}."
+        raise InputError(Problem(cause, "ALLOCATIONS"))
     share, most = unidentified / allocated, context.parameters.checks.maximum_ug_share
     words = f"UG is {share:.2%} of allocation; 0 to {most:.0%} is expected"
     context.check(UG_SHARE, 0 <= share <= most, words)

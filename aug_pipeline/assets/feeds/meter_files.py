@@ -90,9 +90,8 @@ class MeterFiles:
     def unread(self) -> list[FeedFile]:
         """The files that have no up-to-date result, largest first so that parallel processes finish together."""
         find = self.run.store.find
-        files = (
-            f for f in self.files if not find(self.asset, digest_of(f.name), digest_of(self._made_from(f, self.feed)))
-        )
+        keys = {file: digest_of(self._made_from(file, self.feed)) for file in self.files}
+        files = (file for file, key in keys.items() if not find(self.asset, digest_of(file.name), key))
         return sorted(files, key=lambda file: -file.path.stat().st_size)
 
     def parse_unclaimed_files(self) -> None:
@@ -123,8 +122,7 @@ class MeterFiles:
         return [each for each in outcomes.values() if isinstance(each, Result)], found.quarantine
 
     def discard_unused(self) -> None:
-        """Delete the stored files that `read_all` did not use. The feed's results keep their own hard links or
-        copies."""
+        """Delete the stored files that `read_all` did not use. The feed's results keep their own links or copies."""
         for parsed in self.run.store.versions(self.asset):
             if parsed.folder not in self._used:
                 self.run.store.discard(parsed)
@@ -174,9 +172,8 @@ class MeterFiles:
         homes = self._homes()
         lots = batches_needed(int(most_rows(self.files) * (homes.largest_share if homes else 1)))
         lots = min(lots, 1 << (most_rows([file]) // FEWEST_ROWS_IN_A_LOT).bit_length())
-        return Shelves(
-            folder / ROWS, [*LDZS, NO_AQ_RECORD] if homes else [ALL_LDZS], self.kept(self.feed.empty()), lots
-        )
+        names = [*LDZS, NO_AQ_RECORD] if homes else [ALL_LDZS]
+        return Shelves(folder / ROWS, names, self.kept(self.feed.empty()), lots)
 
     def _parse(self, file: FeedFile, feed: Feed, folder: Path, record: Provenance) -> Shelves:
         homes = self._homes()

@@ -20,6 +20,7 @@ from aug_pipeline.terms import SCOTTISH_INDEPENDENTS, UNKNOWN_LDZ, counted_in
 
 HAS_AQ_RECORD = "the meter point has an AQ record"
 USES_SCOTLANDS = "the Scottish Independents use SC's profiles"
+WITHOUT_REFERENCES = models.METER_ERRORS, models.UNKNOWN_PROJECTS  # so equal rows may be different events
 WITHOUT_CSEPS = "Unless the meter-level feeds hold the sites behind CSEPs, their gas counts as UG: supply it."
 
 
@@ -35,10 +36,7 @@ def _ingest(context: StepContext) -> None:
         context.run.store.keep_snapshot(file.path, f"{feed.name}_{file.month:%Y-%m}")
     entries: list[Entry] = [(None, IDENTICAL, rows_read - left_out - rows.height)]
     entries.append((None, feed.left_out[2] if feed.left_out else NOT_THE_LATEST, left_out))
-    if rows_read > rows.height and feed in (
-        models.METER_ERRORS,
-        models.UNKNOWN_PROJECTS,
-    ):  # no reference tells them apart
+    if rows_read > rows.height and feed in WITHOUT_REFERENCES:
         notice("identical_rows", f"{rows_read - rows.height:,} {feed.name} rows repeat another, and count only once.")
     if feed is models.FOUND_METERS:
         unknown = rows.join(context.result(meter_register).read(), on="mpr_id", how="anti", maintain_order="left")
@@ -64,15 +62,8 @@ def _ingest(context: StepContext) -> None:
 
 
 def feed_table(feed: Feed, name: str | None = None, **declared: Any) -> Step:
-    return Step(
-        name or feed.name.lower(),
-        feed.description,
-        _ingest,
-        "feeds",
-        feed=feed,
-        judged_by_content=True,
-        **declared,
-    )
+    name = name or feed.name.lower()
+    return Step(name, feed.description, _ingest, "feeds", feed=feed, judged_by_content=True, **declared)
 
 
 allocations = feed_table(models.ALLOCATIONS)

@@ -32,12 +32,11 @@ def is_enabled(parameters: Parameters) -> bool:
 
 def allocation_by_day(context: StepContext, plain: Calendar, uig: DailyUig) -> DailyAllocation:
     corrections = rows_in_scope(context, feeds.known_meter_errors), rows_in_scope(context, feeds.found_meters)
-    return daily_allocation(
-        rows_of_zone(context, feeds.allocations), *corrections, plain, uig.days["added_kwh"].to_numpy()
-    )
+    allocated = rows_of_zone(context, feeds.allocations)
+    return daily_allocation(allocated, *corrections, plain, uig.days["added_kwh"].to_numpy())
 
 
-def _parts(context: StepContext, plain: Calendar) -> Iterator[ldz.Part]:
+def _batches(context: StepContext, plain: Calendar) -> Iterator[ldz.Part]:
     """Yield the LDZ's meter points, cut into spans between reads: each prepared batch, and then the found meters."""
     prepared, parameters, subs = context.result(prepared_meters), context.parameters, context.read(feeds.subs)
     count = prepared.scan("aq_records").select((~same_meter()).sum()).collect().item()
@@ -62,26 +61,20 @@ def reconciled_reads(context: StepContext) -> None:
     """The gas used between consecutive valid actual reads, spread over the days between them: within a month by the
     profile and the daily allocation, and between months by a factor fitted to the reads. It also lists the gaps that no
     pair of reads covers, each with a rate from which to estimate (fill) it."""
-    plain, in_batches = (
-        Calendar(load_profiles(context)),
-        context.result(prepared_meters).provenance.figures["batches"] > 1,
-    )
+    plain, subs = Calendar(load_profiles(context)), context.read(feeds.subs)
+    in_batches = context.result(prepared_meters).provenance.figures["batches"] > 1
     with collected_notices():  # discard warnings: `ldz_months` gives them for the days that are used
         uig = uig_on(context, days_of(plain))
-    allocated, in_cseps = (
-        allocation_by_day(context, plain, uig).corrected,
-        csep_levels(rows_in_scope(context, feeds.cseps), plain),
-    )
+    allocated = allocation_by_day(context, plain, uig).corrected
+    in_cseps = csep_levels(rows_in_scope(context, feeds.cseps), plain)
     unused, regauged, converters = [], [], []
     with Spool[Spans](context.folder, in_batches) as spool:
-        for part in _parts(context, plain):
-            spool.add(part.spans)
-            unused.append(part.unused)
-            regauged.append(part.regauged)
-            converters.append(part.spans.converters)
-        tables, by_month = ldz.reconcile_ldz(
-            spool, allocated, context.read(feeds.subs), in_cseps, plain, context.parameters
-        )
+        for batch in _batches(context, plain):
+            spool.add(batch.spans)
+            unused.append(batch.unused)
+            regauged.append(batch.regauged)
+            converters.append(batch.spans.converters)
+        tables, by_month = ldz.reconcile_ldz(spool, allocated, subs, in_cseps, plain, context.parameters)
     in_order = {
         "between": tables.between.sort("mpr_id"),
         "unused": in_date_order(pl.concat(unused), "meter_read_date"),

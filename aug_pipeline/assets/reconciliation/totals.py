@@ -45,15 +45,13 @@ def reconciled_ug(context: StepContext) -> None:
     )
     columns = "mpr_id", "band", "status", "old_aq", "cwaalp", "year_fraction", "consumption_kwh", *bridge.BOUNDING
     calculated = context.result(meter_consumption).scan().select(columns).collect()
-    estimated = estimate_failures(
-        calculated, context.read(ndm_consumption, "statistics").drop(ranges.PLACE), context.parameters
-    )
+    statistics = context.read(ndm_consumption, "statistics").drop(ranges.PLACE)
+    estimated = estimate_failures(calculated, statistics, context.parameters)
     causes = bridge.meter_causes(estimated, meters, reads.read("unused"), reads.read("regauged")["mpr_id"])
     context.save(total)
     context.save(causes.with_columns(csep_weather_kwh=published["csep_kwh"] - total["csep_kwh"]), "bridge")
-    context.save(
-        reads.scan("fills").filter(formula_year=context.year).group_by("kind").agg(pl.sum("kwh")).collect(), "fills"
-    )
+    fills = reads.scan("fills").filter(formula_year=context.year)
+    context.save(fills.group_by("kind").agg(pl.sum("kwh")).collect(), "fills")
     context.save(meters.filter(pl.col("fill_error_kwh") > 0).drop("between_reads_kwh"), "filled")
     between, filled = total.select("between_reads_kwh", "filled_kwh").row(0)
     context.figures(**in_gwh(total), share_between_reads=between / ((between + filled) or 1))
@@ -77,10 +75,8 @@ def reconciled_estimate(context: StepContext) -> None:
     parameters, variances, widest = context.parameters, [], []
     years, most = parameters.training_years, parameters.reconciled.meters_listed
     for ldz in parameters.ldzs:
-        parts = (Partition(ldz, year) for year in years)
-        filled = pl.concat(
-            labelled(context.inputs[reconciled_ug][part].read("filled"), part, BY_LDZ_AND_YEAR) for part in parts
-        )
+        results = {each: context.inputs[reconciled_ug][each] for each in (Partition(ldz, year) for year in years)}
+        filled = pl.concat(labelled(result.read("filled"), each, BY_LDZ_AND_YEAR) for each, result in results.items())
         variance, means = ranges.fill_variances(filled, len(years))
         variances.append(labelled(variance, Partition(ldz), BY_LDZ))
         widest.append(labelled(means.top_k(most, by=["fill_error_kwh", "mpr_id"]), Partition(ldz), BY_LDZ))
@@ -96,10 +92,8 @@ def reconciled_estimate(context: StepContext) -> None:
     mean = in_gwh(estimate.filter(ldz=NATIONAL, formula_year=ranges.MEAN).select(pl.exclude("^margin_.*$")))
     low, high, ours, theirs = (mean[f"{name}_gwh"] for name in ("low", "high", "total_ug", "published_ug"))
     side = "inside" if low <= theirs <= high else "outside"
-    finding = (
-        f"The published method's total UG, {theirs:,.3f} GWh a year, is {side} "
-        f"the reconciled estimate's 95% range of {low:,.3f} to {high:,.3f}"
-    )
+    finding = f"The published method's total UG, {theirs:,.3f} GWh a year, is {side} "
+    finding += f"the reconciled estimate's 95% range of {low:,.3f} to {high:,.3f}"
     context.check("published_ug_is_in_the_reconciled_range", low <= theirs <= high, finding)
     left = theirs + sum(in_gwh(causes).values()) / len(years) - ours
     closes = abs(left) <= 1e-9 * abs(mean["allocation_gwh"])

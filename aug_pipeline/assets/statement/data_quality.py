@@ -67,11 +67,8 @@ def _report_hints(context: StepContext) -> None:
     hints = context.read(prepared_meters, "hints")
     context.save(hints, "hints")
     for hint, count, first in hints.group_by("hint").agg(pl.len(), pl.min("mpr_id")).iter_rows():
-        notice(
-            "meter_hint",
-            f"At {count:,} meter points (first: MPR_ID {first}), {hint}.",
-            fix=f"{lists.HINTS} lists them.",
-        )
+        message = f"At {count:,} meter points (first: MPR_ID {first}), {hint}."
+        notice("meter_hint", message, fix=f"{lists.HINTS} lists them.")
     sites = context.read(feeds.sites)
     warn_of_jumps(sites, "The median AQ in SITES", "snapshot", pl.median("aq"), feed="SITES")
     warn_of_jumps(sites, "The number of rows in SITES", "snapshot", pl.len(), feed="SITES")

@@ -39,6 +39,7 @@ from aug_pipeline.store.atomic import write_json
 from aug_pipeline.terms import counted_in, first_day, last_day, year_name
 
 LINEAGE = "lineage.json"
+BESIDE_THE_TABLE = reconciled_estimate, reconciled_months, volume_conversion, uig_shares
 
 
 def parameter_findings(parameters: Parameters) -> Iterator[Finding]:
@@ -64,9 +65,8 @@ def parameter_findings(parameters: Parameters) -> Iterator[Finding]:
 def _movements(context: StepContext, table: str) -> pl.DataFrame:
     """One of appendix B's two lists, for the run's LDZs, largest AQ first."""
     rows = context.read(annual_quantity, table)
-    in_the_run = (
-        counted_in(pl.col(name)).is_in(context.parameters.ldzs) for name in rows.columns if name.endswith("ldz")
-    )
+    ldzs = context.parameters.ldzs
+    in_the_run = (counted_in(pl.col(name)).is_in(ldzs) for name in rows.columns if name.endswith("ldz"))
     return rows.filter(pl.any_horizontal(in_the_run)).sort(-pl.col("aq"), *rows.columns)
 
 
@@ -93,16 +93,7 @@ def _change(context: StepContext, edition: Edition) -> Change | None:
 @step(
     "statement",
     BY_FORECAST_YEAR,
-    needs=(
-        aug_table,
-        shipper_charges,
-        data_quality,
-        delivery_checks,
-        reconciled_estimate,
-        reconciled_months,
-        volume_conversion,
-        uig_shares,
-    ),
+    needs=(aug_table, shipper_charges, data_quality, delivery_checks, *BESIDE_THE_TABLE),
     parameters=OF_THE_STATEMENT,
     spans_years=True,
     audit=True,

@@ -32,11 +32,8 @@ def aug_table(context: StepContext) -> None:
     LDZ and nationally."""
     components, balance = read_components(context), context.read(balancing_factor, "balance")
     forecast = pl.col("formula_year") == context.year
-    consumption, cseps, past = (
-        context.read(ndm_consumption),
-        context.read(csep_consumption),
-        components.filter(~forecast),
-    )
+    consumption, cseps = context.read(ndm_consumption), context.read(csep_consumption)
+    past = components.filter(~forecast)
     throughput = balancing.throughput(consumption, cseps, past)
     share = balancing.lsp_share(throughput)
     table = balancing.aug_table(components.filter(forecast), context.read(balancing_factor).filter(forecast), share)

@@ -23,15 +23,8 @@ from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.orchestration.instance.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.materialising.partitions import register_partitions
-from aug_pipeline.orchestration.runs.jobs import (
-    COMPANION_JOBS,
-    FOLDER_STATE,
-    SET_OFF_BY,
-    refresh_monthly,
-    refresh_statement,
-    set_off_by,
-    settle_seconds,
-)
+from aug_pipeline.orchestration.runs import jobs
+from aug_pipeline.orchestration.runs.jobs import COMPANION_JOBS, FOLDER_STATE, refresh_monthly, refresh_statement
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import last_changes
 from aug_pipeline.store.results import Store
@@ -52,9 +45,8 @@ def _why_wait(instance: dg.DagsterInstance, job: str, state: str) -> str | None:
         return f"The last run on these files was cancelled. Launch {job}, or change the files."
     wait = min(FIRST_RETRY_SECONDS * 2 ** (len(runs) - 1), LONGEST_RETRY_SECONDS)
     left = (runs[0].end_time or runs[0].create_timestamp.timestamp()) + wait - time.time()
-    return (
-        f"The last run on these files failed. Trying again in {left:.0f} s, or when they change." if left > 0 else None
-    )
+    why = f"The last run on these files failed. Trying again in {left:.0f} s, or when they change."
+    return why if left > 0 else None
 
 
 def _request(
@@ -65,12 +57,13 @@ def _request(
         since = time.time()
         context.update_cursor(json.dumps([state.digest, since]))
     unfinished = unfinished_files(folder, since=published.published_at if published else 0)
-    if time.time() - since < settle_seconds() * (STALLED_COPY_PATIENCE if unfinished else 1):
+    if time.time() - since < jobs.settle_seconds() * (STALLED_COPY_PATIENCE if unfinished else 1):
         doubt = f" {unfinished[0]} stops in the middle of a line." if unfinished else ""
         return dg.SkipReason(f"Waiting for the input folder to stop changing.{doubt}")
     if why := _why_wait(context.instance, job, state.digest):
         return dg.SkipReason(why)
-    return dg.RunRequest(job_name=job, tags={FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)})
+    tags = {FOLDER_STATE: state.digest, jobs.SET_OFF_BY: jobs.set_off_by(state, published)}
+    return dg.RunRequest(job_name=job, tags=tags)
 
 
 def _watch(section: str, context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:

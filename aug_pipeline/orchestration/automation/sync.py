@@ -74,17 +74,13 @@ def _refill(step: Step, method: Method, judge: Judge, workspace: Folders, instan
     if newest and step.historic:
         year = pipeline.parameters.forecast_year
         for key in {to_key(step.by, Partition(partition.zone, year)) for partition in held} - set(shown):
-            instance.report_runless_asset_event(
-                dg.AssetMaterialization(step.name, metadata=NOT_METERED_YET, partition=key)
-            )
+            note = dg.AssetMaterialization(step.name, metadata=NOT_METERED_YET, partition=key)
+            instance.report_runless_asset_event(note)
             events = events or [newest]  # so that the page opens on figures
     for key, result, links in events:
         is_fresh = pipeline.key(step, step.partition_named(result.provenance.partition)) == result.provenance.key
-        metadata = (
-            links | metadata_of(step, result, pipeline, reused=True)
-            if is_fresh
-            else {STORED_AT: dg.MetadataValue.path(result.folder)}
-        )
+        place = {STORED_AT: dg.MetadataValue.path(result.folder)}
+        metadata = links | metadata_of(step, result, pipeline, reused=True) if is_fresh else place
         instance.report_runless_asset_event(dg.AssetMaterialization(step.name, REFILLED, metadata, key))
 
 
@@ -125,8 +121,7 @@ def _sync_method(
 
 
 def sync_ui_with_store(workspace: Folders, instance: dg.DagsterInstance, refill: bool = True) -> bool:
-    """Update every asset's checks and, with `refill`, its figures. Returns whether it finished within the time
-    limit."""
+    """Update every asset's checks and, with `refill`, its figures. Returns whether it finished in time."""
     home, main = Path(workspace.home), main_method(Path(workspace.input))
     deadline = time.monotonic() + SECONDS_TO_REFILL
     for method in every_method():

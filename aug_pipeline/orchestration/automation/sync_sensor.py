@@ -60,10 +60,8 @@ def keep_pages_true(context: dg.SensorEvaluationContext, workspace: Folders) -> 
     with suppress(InputError):  # the up_to_date checks will report the error
         state = folder_state(InputFolder(Path(workspace.input)), code).digest
     judged_state, judged_activity = json.loads(context.cursor or "[null, null]")
-    is_busy, activity = (
-        bool(instance.get_runs_count(dg.RunsFilter(statuses=UNDER_WAY))),
-        _activity_digest(workspace, instance),
-    )
+    is_busy = bool(instance.get_runs_count(dg.RunsFilter(statuses=UNDER_WAY)))
+    activity = _activity_digest(workspace, instance)
     if state == judged_state and (is_busy or activity == judged_activity):
         return dg.SkipReason("Nothing has changed since the last look.")
     update = sync.sync_ui_with_store if code == CODE_VERSION else _in_a_new_process

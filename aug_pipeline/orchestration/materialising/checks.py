@@ -28,9 +28,8 @@ class Verdict(NamedTuple):
         return dg.AssetCheckSeverity.ERROR if is_serious else dg.AssetCheckSeverity.WARN
 
     def as_result(self) -> dg.AssetCheckResult:
-        return dg.AssetCheckResult(
-            passed=self.passed, check_name=self.name, severity=self.severity, description=self.description
-        )
+        name, words = self.name, self.description
+        return dg.AssetCheckResult(passed=self.passed, check_name=name, severity=self.severity, description=words)
 
     def as_evaluation(self) -> dg.AssetCheckEvaluation:
         key, words = dg.AssetKey(self.asset), self.description
@@ -63,9 +62,9 @@ def _up_to_date(step: Step, statuses: list[Status], blocked: str | None) -> Verd
 def _is_in_output_folder(step: Step, partition: Partition, judge: Judge, pointer_name: str) -> bool:
     """False if the partition's stored result has files to publish and the output folder does not hold them."""
     result, pointer = judge.pipeline.find(step, partition), read_pointer(judge.pipeline.home, pointer_name)
-    return (
-        not result or not (result.folder / FILES).exists() or bool(pointer and is_published(result, Path(pointer.out)))
-    )
+    if not result or not (result.folder / FILES).exists():
+        return True
+    return bool(pointer and is_published(result, Path(pointer.out)))
 
 
 def statuses_shown(step: Step, judge: Judge, instance: dg.DagsterInstance) -> list[Status]:

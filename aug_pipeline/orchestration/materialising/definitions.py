@@ -53,25 +53,25 @@ def _kinds(step: Step, method: Method) -> set[str]:
     return {"excel", "csv"} if step is method.last else {"csv", "parquet"} if step.feed else {"polars", "parquet"}
 
 
-def _events(work: Materialisation) -> Iterator[Any]:
+def _events(making: Materialisation) -> Iterator[Any]:
     """Materialise the asset and yield its Dagster events. Checks come last, because the web UI shows only a check that
     is newer than its asset's materialisation."""
-    context, workspace = work.context, work.workspace
-    work.run()
-    if work.problems:
-        work.report_good_keys()
+    context, workspace = making.context, making.workspace
+    making.run()
+    if making.problems:
+        making.report_good_keys()
     else:
-        for key, shown in work.shown.items():
+        for key, shown in making.shown.items():
             context.add_asset_metadata(shown, partition_key=key)
-        yield dg.MaterializeResult(data_version=dg.DataVersion(digest_of(sorted(work.result_keys))))
-        work.show_figures_last()
-    judge, pointer = Judge(workspace.pipeline), pointer_of(work.method.name)
-    for step in work.rebuilt:  # they are now fresh, so no later run would evaluate their checks
+        yield dg.MaterializeResult(data_version=dg.DataVersion(digest_of(sorted(making.result_keys))))
+        making.show_figures_last()
+    judge, pointer = Judge(workspace.pipeline), pointer_of(making.method.name)
+    for step in making.rebuilt:  # they are now fresh, so no later run would evaluate their checks
         yield from (verdict.as_evaluation() for verdict in verdicts_of(step, judge, context.instance, pointer))
-    if work.problems:
-        raise InputError(*work.problems)
+    if making.problems:
+        raise InputError(*making.problems)
     asked = {key.name for key in context.selected_asset_check_keys}
-    yield from (v.as_result() for v in verdicts_of(work.step, judge, context.instance, pointer) if v.name in asked)
+    yield from (v.as_result() for v in verdicts_of(making.step, judge, context.instance, pointer) if v.name in asked)
 
 
 def _note(step: Step, why: str, context: dg.AssetExecutionContext) -> Iterator[Any]:
@@ -142,10 +142,7 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
 
 
 def assets_of(*methods: Method) -> list[dg.AssetsDefinition]:
-    owners = {
-        step: STATEMENT_METHOD if step in STATEMENT_METHOD.steps else method
-        for method in methods
-        for step in method.steps
-    }
+    shared = dict.fromkeys(STATEMENT_METHOD.steps, STATEMENT_METHOD)
+    owners = {step: shared.get(step, method) for method in methods for step in method.steps}
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are marked as beta
         return [asset_of(step, owner) for step, owner in owners.items()]

@@ -24,9 +24,8 @@ def _due_check(step: Step) -> dg.AssetChecksDefinition:
         today = pipeline.parameters.checks.as_at or datetime.now(ZoneInfo(TIMEZONE)).date()
         late = overdue_snapshots(held, today, pipeline.parameters) if held else []
         if held and not late:
-            return dg.AssetCheckResult(
-                passed=True, description=f"As at {today:%d/%m/%Y}, {max(held):%Y-%m} is the latest due."
-            )
+            finding = f"As at {today:%d/%m/%Y}, {max(held):%Y-%m} is the latest due."
+            return dg.AssetCheckResult(passed=True, description=finding)
         later = f", and so are the {len(late) - 1} after it" if len(late) > 1 else ""
         name = step.name.upper()
         finding = f"{name}_{late[0]:%Y-%m} is overdue{later}." if late else f"There is no {name} snapshot."

@@ -1,5 +1,4 @@
-"""The Dagster resource that tells assets where the input folder, the home (which holds the store) and the output
-are."""
+"""The Dagster resource `workspace`: where the input, the home (which holds the store) and the output are."""
 
 import json
 import os
@@ -28,12 +27,8 @@ class Folders(dg.ConfigurableResource):
     home: str = Field(description="The folder that holds the store")
     out: str = Field(description="The folder that receives the statement")
     forecast_year: int | None = Field(default=None, description="Reproduce the statement of this forecast year")
-    as_at: str | None = Field(
-        default=None, description="Reproduce a statement without the snapshots after this YYYY-MM"
-    )
-    folder_state: str | None = Field(
-        default=None, description="Set by a refresh: stop if the input folder has since changed"
-    )
+    as_at: str | None = Field(default=None, description="Reproduce a statement without the snapshots after YYYY-MM")
+    folder_state: str | None = Field(default=None, description="Set by a refresh: stop if the input has changed")
     method: str = Field(default=STATEMENT, description="Set by a command: statement, aq, demand or losses")
     changes: str = Field(default="{}", description='Values in place of those in parameters.toml, such as {"a.b": 1}')
     since: str | None = Field(default=None, description="Set by a refresh: results made from then on are its own")
@@ -61,9 +56,8 @@ class Folders(dg.ConfigurableResource):
     def open(self) -> Pipeline:
         """Open a Pipeline on the input folder. Raises if the files or the code differ from `folder_state`."""
         as_at = date.fromisoformat(f"{self.as_at}-01") if self.as_at else None
-        changes = json.loads(self.changes) | (
-            {"forecast_year": self.forecast_year} if self.forecast_year is not None else {}
-        )
+        year = {} if self.forecast_year is None else {"forecast_year": self.forecast_year}
+        changes = json.loads(self.changes) | year
         pipeline = Pipeline(Path(self.input), Path(self.home), changes, as_at, self.method)
         pipeline.is_reproduction = self.is_reproduction
         files, _, code = (self.folder_state or pipeline.state.digest).partition(".")
@@ -94,8 +88,7 @@ class Folders(dg.ConfigurableResource):
         return Folders(**(self.model_dump() | fields))
 
     def for_method(self, name: str) -> "Folders":
-        """The workspace for the named method. Any but the statement and this workspace's own publishes to a
-        subfolder."""
+        """The workspace for the named method. Any but the statement and its own publishes to a subfolder."""
         return self if name in (STATEMENT, self.method) else self.changed(method=name, out=str(Path(self.out, name)))
 
     @contextmanager

@@ -35,8 +35,7 @@ SECONDS_BETWEEN_LOOKS = 1
 
 
 def settle(method: Method, workspace: Folders, instance: dg.DagsterInstance) -> dict[str, Any]:
-    """Find the zones and years in the method's feeds, set them as parameters and Dagster partitions, and return
-    them."""
+    """Find the zones and years in the method's feeds, set them as parameters and partitions, and return them."""
     pipeline = workspace.pipeline
     if scope := method.scope(pipeline):
         pipeline.use(pipeline.parameters.changed(scope))
@@ -94,11 +93,14 @@ class Materialisation:
             count = f"{len(self.made)} of {real} partitions made" if self.keys[0] else "done"
             PROGRESS.info(f"{step.name}: {count}", extra={"steps": len(self.method.steps)})
 
+    def log(self, shown: dict[str | None, dict[str, Any]]) -> None:
+        for key, metadata in shown.items():
+            self.context.log_event(dg.AssetMaterialization(self.step.name, metadata=metadata, partition=key))
+
     def report_good_keys(self) -> None:
         """After a failure, log a materialisation for each key that succeeded. Otherwise Dagster marks every key of this
         step, and of the steps downstream, as failed."""
-        for key, shown in self.shown.items():
-            self.context.log_event(dg.AssetMaterialization(self.step.name, metadata=shown, partition=key))
+        self.log(self.shown)
         self.rebuilt |= {self.step} if self.shown else set()
         selected = self.context.run.asset_selection or ()
         for step in (s for s in self.method.steps if dg.AssetKey(s.name) in selected and s.by == self.step.by):
@@ -106,8 +108,7 @@ class Materialisation:
                 later = Materialisation(step, self.method, self.context, self.workspace)
                 later.keys = list(self.shown)
                 later.run()
-                for key, shown in later.shown.items():
-                    self.context.log_event(dg.AssetMaterialization(step.name, metadata=shown, partition=key))
+                later.log(later.shown)
                 self.rebuilt |= later.rebuilt | {step}
 
     def show_figures_last(self) -> None:
@@ -115,25 +116,23 @@ class Materialisation:
         otherwise be the forecast year's "no figures" note."""
         real = [key for key, shown in self.shown.items() if shown is not NOT_METERED_YET]
         if real and len(real) < len(self.shown):
-            self.context.log_event(
-                dg.AssetMaterialization(self.step.name, metadata=self.shown[real[-1]], partition=real[-1])
-            )
+            self.log({real[-1]: self.shown[real[-1]]})
 
     def _make(self, partition: Partition) -> dict[str, Any]:
         step = self.step
-        place = _for_forecast_year(self.workspace, partition.year) if step.by == BY_FORECAST_YEAR else self.workspace
-        pipeline = self._attach_callbacks(place)
+        folders = _for_forecast_year(self.workspace, partition.year) if step.by == BY_FORECAST_YEAR else self.workspace
+        pipeline = self._attach_callbacks(folders)
         if step.historic and step.is_forecast(partition.year, pipeline.parameters):
             return NOT_METERED_YET
         result, links = pipeline.ensure(step, partition), {}
         self.result_keys.append(result.provenance.key)
-        self.made |= {partition} if place.is_new(result) else set()
+        self.made |= {partition} if folders.is_new(result) else set()
         if step is self.method.last:
             self._stop_if_cancelled()
-            publish(pipeline, result, Path(place.out), place.pointer)
-            if not place.is_reproduction:
+            publish(pipeline, result, Path(folders.out), folders.pointer)
+            if not folders.is_reproduction:
                 post_alarms(result, pipeline.home, self.context.log)
-            served = Path(place.out) if self.method.name == STATEMENT else Path(place.out).parent
+            served = Path(folders.out) if self.method.name == STATEMENT else Path(folders.out).parent
             links = links_of(result, self.method.name, pipeline, served)
         return links | metadata_of(step, result, pipeline, reused=partition not in self.made)
 
@@ -141,23 +140,23 @@ class Materialisation:
         self._cancellation_checked_at = time.monotonic()
         stop_if_cancelled(self.context.instance, self.context.run.run_id, self.context.run.tags.get(LAUNCHED_BY))
 
-    def _attach_callbacks(self, place: Folders) -> Pipeline:
-        place.pipeline.report, place.pipeline.on_made = self._report, partial(self._on_made, place)
-        return place.pipeline
+    def _attach_callbacks(self, folders: Folders) -> Pipeline:
+        folders.pipeline.report, folders.pipeline.on_made = self._report, partial(self._on_made, folders)
+        return folders.pipeline
 
     def _report(self, message: str) -> None:
         self.context.log.info(message)
         PROGRESS.info(message)
 
-    def _on_made(self, place: Folders, step: Step, partition: Partition, result: Result) -> None:
+    def _on_made(self, folders: Folders, step: Step, partition: Partition, result: Result) -> None:
         if result.provenance.seconds > SECONDS_WORTH_REPORTING:
             self._report(f"{step.name} {partition}: made in {result.provenance.seconds:.0f} s")
         if step is self.step:
             self.made.add(partition)
-        elif not place.is_reproduction:
+        elif not folders.is_reproduction:
             self.rebuilt.add(step)
             why = f"Made because {self.step.name} needed it, and it was missing or out of date."
-            shown = metadata_of(step, result, place.pipeline, reused=False)
+            shown = metadata_of(step, result, folders.pipeline, reused=False)
             for key in keys_of(step.by, partition, self.context.instance):
                 self.context.log_event(dg.AssetMaterialization(step.name, why, shown, key))
         if time.monotonic() - self._cancellation_checked_at > SECONDS_BETWEEN_LOOKS:

@@ -134,19 +134,16 @@ def _particular(step: Step, result: Result, pipeline: Pipeline) -> dict[str, Any
         return _months(monthly_of(result))
     if step is shipperless_decay:
         decay = plots.legacy_decay(result.read(), result.read("rates"), parameters)
-        return {
-            "Decay": _picture(decay),
-            "Churn": _picture(plots.churn_fits(result.read("churn"), result.read("lines"), parameters)),
-        }
+        churn = plots.churn_fits(result.read("churn"), result.read("lines"), parameters)
+        return {"Decay": _picture(decay), "Churn": _picture(churn)}
     if step is csep_trend:
         return {"Trend": _picture(plots.csep_trends(result.read("observed"), result.read(), parameters))}
     if held := [file.month for file in pipeline.files(step) if file.month]:
         month, last_day = next_snapshot(held, parameters)
         return {"Next snapshot": f"{month:%Y-%m}, due by {last_day:%d/%m/%Y}"}
     summary = result.folder / SUMMARY
-    return (
-        {"Summary": dg.MetadataValue.md(f"```\n{summary.read_text(encoding='utf-8')}\n```")} if summary.exists() else {}
-    )
+    text = summary.read_text(encoding="utf-8") if summary.exists() else ""
+    return {"Summary": dg.MetadataValue.md(f"```\n{text}\n```")} if text else {}
 
 
 def links_of(result: Result, method: str, pipeline: Pipeline, out: Path) -> dict[str, Any]:

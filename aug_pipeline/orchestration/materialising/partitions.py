@@ -103,10 +103,6 @@ def covering_ranges(by: By, partitions: set[Partition], instance: dg.DagsterInst
         )
         for axis, keys in zip(by.axes, wanted, strict=True)
     )
-    return [
-        {
-            f"dagster/asset_partition_range_{end}": "|".join(keys)
-            for end, keys in zip(("start", "end"), zip(*block, strict=True), strict=False)
-        }
-        for block in product(*runs)
-    ]
+    tag = "dagster/asset_partition_range"
+    ends = (map("|".join, zip(*block, strict=True)) for block in product(*runs))
+    return [dict(zip((f"{tag}_start", f"{tag}_end"), each, strict=False)) for each in ends]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from aug_pipeline.assets.feeds import meter_feeds
+from aug_pipeline.assets.feeds.meter_feeds import METER_FEEDS, annual_quantity, files_of, meter_register
 from aug_pipeline.assets.methods import Method, method_named
 from aug_pipeline.engine.folder_state import FolderState, folder_state
 from aug_pipeline.engine.publishing import Pointer, read_pointer
@@ -45,15 +45,13 @@ def _child_run_tags(context: dg.OpExecutionContext) -> dict[str, str]:
 
 
 def _wait_for_stable_folder(context: dg.OpExecutionContext, workspace: Folders) -> str:
-    """Wait until the input folder stops changing, and return its digest. Tags the run with that and with what
-    changed."""
+    """Wait until the input folder stops changing, and return its digest. Tags the run with what changed."""
     if FOLDER_STATE in context.run.tags:  # the sensor that launched the run has already waited
         return context.run.tags[FOLDER_STATE]
     before, published = None, read_pointer(Path(workspace.home), workspace.pointer)
     while (state := folder_state(InputFolder(Path(workspace.input)))) != before:
-        context.instance.add_run_tags(
-            context.run_id, {FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)}
-        )
+        tags = {FOLDER_STATE: state.digest, SET_OFF_BY: set_off_by(state, published)}
+        context.instance.add_run_tags(context.run_id, tags)
         time.sleep(settle_seconds())
         before = state
     return state.digest
@@ -68,7 +66,7 @@ def _unparsed_files(workspace: Folders, *steps: Step) -> Iterator[dg.DynamicOutp
     feed has only one such file, it is left for the feed's own step."""
     pipeline = workspace.open()
     for step in steps:
-        reader = None if pipeline.find(step, Partition()) else meter_feeds.files_of(step, pipeline)
+        reader = None if pipeline.find(step, Partition()) else files_of(step, pipeline)
         unread = reader.unread() if reader else []
         for number, file in enumerate(unread if len(unread) > 1 else ()):
             yield dg.DynamicOutput([step.name, file.name], f"{step.name}_{number}", "files")
@@ -80,7 +78,7 @@ def list_aq_files(context: dg.OpExecutionContext, workspace: Folders) -> Iterato
     with as_failure(), noting_refusals(workspace):
         state = _wait_for_stable_folder(context, workspace)
         pinned = begin(workspace.changed(folder_state=state), context.instance)
-        files = list(_unparsed_files(pinned, meter_feeds.annual_quantity)) if _has_workers() else []
+        files = list(_unparsed_files(pinned, annual_quantity)) if _has_workers() else []
     yield dg.Output(state, "state")
     yield from files
 
@@ -93,22 +91,17 @@ def list_other_files(
     if _has_workers():
         pinned = workspace.changed(folder_state=state)
         with as_failure(), noting_refusals(workspace):
-            run_stage(
-                (meter_feeds.annual_quantity, meter_feeds.meter_register),
-                pinned,
-                context.instance,
-                tags=_child_run_tags(context),
-            )
-            files = list(_unparsed_files(pinned, meter_feeds.meter_reads, meter_feeds.meter_info))
+            run_stage((annual_quantity, meter_register), pinned, context.instance, tags=_child_run_tags(context))
+            files = list(_unparsed_files(pinned, *(step for step in METER_FEEDS if step.needs)))
         yield from files
 
 
 @dg.op
 def parse_file(workspace: Folders, state: str, names: list[str]) -> str:
     """Parse and store one file of a meter-level feed, on a worker. Its feed's asset reports any fault in it."""
-    step = next(step for step in meter_feeds.METER_FEEDS if step.name == names[0])
+    step = next(step for step in METER_FEEDS if step.name == names[0])
     with suppress(InputError):
-        if reader := meter_feeds.files_of(step, workspace.changed(folder_state=state).open()):
+        if reader := files_of(step, workspace.changed(folder_state=state).open()):
             for file in (file for file in reader.files if file.name == names[1]):
                 reader.read(file, reader.feed)
     return names[1]
@@ -143,9 +136,8 @@ def finish_statement(context: dg.OpExecutionContext, workspace: Folders, state: 
     pinned, tags = workspace.changed(folder_state=state), _child_run_tags(context)
     with as_failure(), noting_refusals(workspace):
         _, stale = refresh(pinned, context.instance, tags)
-        context.log.info(
-            f"Made {stale} partitions, after {len(ldzs)} LDZs on workers. The statement is in {workspace.out}."
-        )
+        made = f"Made {stale} partitions, after {len(ldzs)} LDZs on workers."
+        context.log.info(f"{made} The statement is in {workspace.out}.")
         for problem in refresh_backfilled(pinned, context.instance, tags):
             context.log.warning(f"A backfilled partition stays out of date. {problem}")
 
@@ -174,9 +166,8 @@ def _companion_job(method: Method, name: str) -> dg.JobDefinition:
         workspace = workspace.for_method(method.name)
         with as_failure(), noting_refusals(workspace):
             changes = last_changes(Path(workspace.home), method) | json.loads(workspace.changes)
-            pinned = workspace.changed(
-                folder_state=_wait_for_stable_folder(context, workspace), changes=json.dumps(changes)
-            )
+            state = _wait_for_stable_folder(context, workspace)
+            pinned = workspace.changed(folder_state=state, changes=json.dumps(changes))
             if not method.last.partitions(pinned.open().parameters) and method.name == AQ:
                 raise InputError("The AQ review has no date. Set aq.calculation_date in parameters.toml.")
             refresh(pinned, context.instance, _child_run_tags(context))

@@ -20,13 +20,7 @@ from aug_pipeline.assets.statement import METHOD
 from aug_pipeline.engine.step import Partition, Step, with_ancestors
 from aug_pipeline.feeds.checking import with_problems_of
 from aug_pipeline.feeds.models.catalogue import STATEMENT
-from aug_pipeline.orchestration.instance.liveness import (
-    LAUNCHED_BY,
-    home_tag,
-    marked_alive,
-    stop_if_cancelled,
-    was_cancelled,
-)
+from aug_pipeline.orchestration.instance import liveness
 from aug_pipeline.orchestration.materialising.definitions import PROBLEMS, assets_of
 from aug_pipeline.orchestration.materialising.due_checks import DUE_CHECKS
 from aug_pipeline.orchestration.materialising.folders import Folders
@@ -36,8 +30,6 @@ from aug_pipeline.store.results import Store
 
 MOST_ASSETS_NAMED = 2
 Tags = dict[str, str] | None
-
-
 Stage = tuple[Step, ...]
 
 
@@ -85,7 +77,8 @@ class _FollowCancellation(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         run = self._instance.get_run_by_id(self._run_id)
         is_started = run and run.status is dg.DagsterRunStatus.STARTED
-        if run and is_started and LAUNCHED_BY in run.tags and was_cancelled(self._instance, run.tags[LAUNCHED_BY]):
+        parent = run and run.tags.get(liveness.LAUNCHED_BY)
+        if run and is_started and parent and liveness.was_cancelled(self._instance, parent):
             self._instance.report_run_canceling(run)
 
 
@@ -145,25 +138,19 @@ def run_partitions(
 ) -> int:
     if not stale:
         return 0
-    stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
-    wanted = {partition for _, partition in stale} | _unmetered(
-        stale, workspace.pipeline.parameters.forecast_year, instance
-    )
+    liveness.stop_if_cancelled(instance, (tags or {}).get(liveness.LAUNCHED_BY))
+    year = workspace.pipeline.parameters.forecast_year
+    wanted = {partition for _, partition in stale} | _unmetered(stale, year, instance)
+    own_tags = liveness.home_tag(Path(workspace.home)) | (tags or {})
     job = _job(workspace.method, tuple(dict(stale)))
     config = {"loggers": {"stage": {}}, "resources": {"workspace": {"config": workspace.model_dump(exclude_none=True)}}}
     for span in covering_ranges(stage[0].by, wanted, instance):
         run_id = str(uuid.uuid4())
         _HANDLER.set(_FollowCancellation(instance, run_id))
-        with marked_alive(Store(Path(workspace.home)), run_id):
-            run = job.execute_in_process(
-                config,
-                instance,
-                raise_on_error=False,
-                run_id=run_id,
-                tags=span | home_tag(Path(workspace.home)) | (tags or {}),
-            )
+        with liveness.marked_alive(Store(Path(workspace.home)), run_id):
+            run = job.execute_in_process(config, instance, raise_on_error=False, run_id=run_id, tags=span | own_tags)
         if not run.success:
-            stop_if_cancelled(instance, (tags or {}).get(LAUNCHED_BY))
+            liveness.stop_if_cancelled(instance, (tags or {}).get(liveness.LAUNCHED_BY))
             error, started = _failure(run), {event.step_key for event in run.all_events if event.is_step_start}
             unread = [step.feed for step, _ in stale if step.feed and step.name not in started]
             if isinstance(error, InputError):
