@@ -24,6 +24,18 @@ MEANINGS = {
         "status": "`calculated`, or the reason why not",
         "data": "Says that the figures come from synthetic data",
     },
+    "Findings and the delivery": {
+        "code": "The kind of finding, which stays the same between releases",
+        "feed": "The feed that it concerns",
+        "first_day": "The first gas day that it covers",
+        "last_day": "The last gas day that it covers",
+        "effect_kwh": "What it has probably added to UG; blank if that cannot be sized",
+        "makes_unfit": "Whether it makes the results unfit to publish",
+        "message": "What was seen, and what to do",
+        "supplied_kwh": "ALLOCATIONS, as supplied",
+        "rebuilt_kwh": "The allocation, rebuilt from the AQs and FACTORS",
+        "is_exact": "Whether the two should agree, as they should since June 2017",
+    },
     "Meters and their consumption": {
         "monthly": "Whether the meter is read monthly",
         "waalp": "The weather-adjusted annual load profile: one day's or, in the AQ review, its sum between the reads",

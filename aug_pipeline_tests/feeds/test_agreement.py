@@ -48,7 +48,7 @@ def times(column, factor):
         ("ANNUAL_QUANTITY", times("AQ", 1 / 29.3), "AQ seems 29.31 times too small, as if it were in therms"),
         ("ALLOCATIONS", times("ALLOCATED_ENERGY", 0.001), "ALLOCATED_ENERGY seems 1,000 times too small"),
         ("FACTORS", times("ALP", 1 / 365), "ALP seems 365 times too small"),
-        ("FACTORS", times("EWCF", 100).clip(-100, 100), "EWCF seems 100 times too large"),
+        ("FACTORS", times("EWCF", 100).clip(-100, 100), "give CWV less SNCWV as EWCF"),
     ],
 )
 def test_the_feed_the_column_and_the_factor_are_named(market, tmp_path, feed, column, words):

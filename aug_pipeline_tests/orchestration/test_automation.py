@@ -174,7 +174,7 @@ def test_a_refresh_that_is_cancelled_in_a_stage_shows_that_stage_as_cancelled(da
     refresh = daemon.run()
     stages = daemon.instance.get_runs(dg.RunsFilter(tags={LAUNCHED_BY: refresh.run_id}))
     assert [(run.job_name, run.status.value) for run in stages] == [
-        ("make_snapshots_and_statement", "CANCELED"),
+        ("make_snapshots", "CANCELED"),
         ("read_feeds", "SUCCESS"),
     ]
     assert daemon.instance.get_run_by_id(refresh.run_id).status.value == "CANCELED"

@@ -124,7 +124,7 @@ def unsmoothed_months(account: MonthlyAccount, parameters: Parameters) -> pl.Dat
     rows = account.months
     judged = (rows["is_whole"] & rows["holds_ug"] & (rows["allocation_kwh"] > 0)).arg_true().to_numpy()
     ug = pl.col("total_ug_kwh") + pl.col("smoothing_kwh")
-    months = rows[judged].select("month", "allocation_kwh", "uig_kwh", "correction_kwh", ug_kwh=ug)
+    months = rows[judged].select("month", "^(allocation|uig|correction)_kwh$", ug_kwh=ug)
     allocation = months["allocation_kwh"].to_numpy()
     covariance = list(_covariance(account, judged, allocation, parameters)) if len(judged) else []
     return months.with_columns(covariance=pl.Series(covariance, dtype=pl.List(pl.Float64)))
