@@ -51,7 +51,7 @@ def compare_factors(factors: pl.DataFrame) -> None:
             mix_ups = {"per cent": 0.01, "shares of a year": DAYS_PER_YEAR, "per cent of a year": DAYS_PER_YEAR / 100}
             _disagree("FACTORS", "ALP", f"in {ldz} it averages {alp:.3g}, and not 1", 1 / alp, mix_ups)
         if weather > LARGEST_WEATHER_CORRECTION:
-            seen = f"In {ldz}, FACTORS say that the usual day's weather would move demand by {weather:.0%}."
+            seen = f"FACTORS say that in {ldz} the usual day's weather would move demand by {weather:.0%}."
             fix = "Beside a DAF per degree, give CWV less SNCWV as EWCF, and not the CWV. Otherwise give a fraction."
             notice(FEEDS_DISAGREE, seen, fix=fix, feed="FACTORS", ldz=ldz)
 

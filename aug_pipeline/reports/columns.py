@@ -26,7 +26,6 @@ MEANINGS = {
     },
     "Findings and the delivery": {
         "code": "The kind of finding, which stays the same between releases",
-        "feed": "The feed that it concerns",
         "first_day": "The first gas day that it covers",
         "last_day": "The last gas day that it covers",
         "effect_kwh": "What it has probably added to UG; blank if that cannot be sized",
