@@ -1,5 +1,7 @@
 """Ways to run and to alter a small synthetic market."""
 
+from unittest.mock import DEFAULT, patch
+
 import polars as pl
 from click.testing import CliRunner
 from polars.testing import assert_frame_equal
@@ -23,6 +25,12 @@ def build(folder, home, made=None, **options):
     if made is not None:
         pipeline.on_made = lambda step, partition, result: made.append((step.name, str(partition)))
     return pipeline.ensure(aug_statement, Partition(year=pipeline.parameters.forecast_year)).folder / FILES
+
+
+def build_figures(folder, home):
+    """`build`, without the workbook and the report, for a test that compares only the figures."""
+    with patch.multiple("aug_pipeline.reports.statement.files", write_workbook=DEFAULT, write_page=DEFAULT):
+        return build(folder, home)
 
 
 def read(path):

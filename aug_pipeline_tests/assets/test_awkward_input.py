@@ -11,7 +11,7 @@ from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method import balancing
 from aug_pipeline.problems import InputError
-from aug_pipeline_tests.markets import append, assert_same_results, build, edit, read, replace
+from aug_pipeline_tests.markets import append, assert_same_results, build, build_figures, edit, read, replace
 
 
 def warnings_of(files):
@@ -35,14 +35,14 @@ def test_the_scottish_independents_count_in_sc(work):
             for name in ("LDZ", "EUC")
         ),
     )
-    assert_same_results(build(work.input, work.home), work.out)
+    assert_same_results(build_figures(work.input, work.home), work.out)
 
 
 def test_rows_of_other_ldzs_and_identical_rows_are_left_out_and_counted(work):
     header, first = (work.input / "THEFT.csv").read_text().splitlines()[:2]
     assert header == "THEFT_ID,LDZ,SSP_LSP,STATUS,START_DATE,END_DATE,ENERGY_KWH"
     append(work.input / "THEFT.csv", first, "X1,WN,SSP,DETECTED,01/05/2011,01/06/2011,9000000")
-    assert_same_results(build(work.input, work.home), work.out)
+    assert_same_results(build_figures(work.input, work.home), work.out)
     assert set_aside(work)["THEFT", "identical to another row"] == 1
     assert set_aside(work)["THEFT", "in an LDZ outside the run"] == 1
 

@@ -43,5 +43,5 @@ def test_check_ends_with_what_is_missing(work):
 
 
 def test_verbose_names_each_asset_as_it_is_made(work):
-    next(work.input.glob("snapshots/SITES_2013-01*")).unlink()
-    assert "cleaned_sites: done" in aug("--verbose", "run", *work.flags).stderr
+    (work.input / "notes.doc").touch()
+    assert "data_quality: done" in aug("--verbose", "run", *work.flags).stderr

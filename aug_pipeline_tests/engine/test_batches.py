@@ -15,17 +15,17 @@ from aug_pipeline.method.primes import families
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.orchestration.runs import helpers
 from aug_pipeline.problems import InputError
-from aug_pipeline_tests.markets import append, assert_same_results, aug, build
+from aug_pipeline_tests.markets import append, assert_same_results, aug, build_figures
 
 
 def test_an_ldz_worked_in_batches_gives_the_same_rows(work, tmp_path, monkeypatch):
     ids = pl.read_csv(work.input / "ANNUAL_QUANTITY_EA.csv").select(pl.col("MPR_ID").unique().sort()).to_series()
     (work.input / "SUBS.csv").write_text("MPR_ID,PRIME_MPR_ID\n")
     append(work.input / "SUBS.csv", *(f"{ids[n]},{ids[n + 1]}" for n in range(90) if n % 3))  # chains of three
-    whole = build(work.input, work.home)
+    whole = build_figures(work.input, work.home)
     monkeypatch.setenv(budget.BUDGET_VARIABLE, "1")
     monkeypatch.setattr(budget, "BYTES_PER_ROW", 400)
-    assert_same_results(build(work.input, tmp_path), whole)
+    assert_same_results(build_figures(work.input, tmp_path), whole)
     one, many = (Pipeline(work.input, home) for home in (work.home, tmp_path))
     assert many.find(prepared_meters, Partition("EA")).provenance.figures["batches"] > 3
     assert_frame_equal(*(each.find(meter_consumption, Partition("EA", 2012)).read() for each in (one, many)))

@@ -13,7 +13,7 @@ from aug_pipeline.feeds.reading.formats import decoding
 from aug_pipeline.problems import InputError, collected_notices
 from aug_pipeline_tests.feeds.examples import example, rows_of
 from aug_pipeline_tests.feeds.reading.forms import FORMS, save_as
-from aug_pipeline_tests.markets import assert_same_results, build
+from aug_pipeline_tests.markets import assert_same_results, build_figures
 
 GSR = "MPR_ID,LDZ,AQ,VISIT_DATE\n"
 
@@ -39,7 +39,7 @@ def test_a_folder_with_every_file_in_another_form_gives_the_same_statement(work)
         month = snapshot_month(clean.name)
         name = f"{clean.stem[:-8].lower().replace('_', ' ')} {month:%b %Y}" if month else clean.stem.lower()
         save_as(form, clean.rename(work.root / "clean.csv"), clean.with_name(name))
-    assert_same_results(build(work.input, work.home), work.out)
+    assert_same_results(build_figures(work.input, work.home), work.out)
 
 
 def test_the_day_comes_first_unless_the_file_proves_otherwise_however_late(tmp_path, tiny_blocks):

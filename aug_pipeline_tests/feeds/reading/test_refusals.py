@@ -11,6 +11,9 @@ import openpyxl
 import polars as pl
 import pytest
 
+from aug_pipeline.assets.statement.data_quality import data_quality
+from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds.reading import limits
 from aug_pipeline.problems import InputError
 from aug_pipeline_tests.conftest import folders
@@ -120,7 +123,8 @@ def test_hints_of_silent_errors_are_reported(work):
     edit(
         work.input / "ALLOCATIONS.csv", lambda rows: rows.with_columns(pl.col("ALLOCATED_ENERGY").cast(float) / in_mwh)
     )
-    warnings = aug("run", *work.flags).stderr
+    found = Pipeline(work.input, work.home).ensure(data_quality, Partition()).provenance.findings
+    warnings = "\n".join(each.message for each in found)
     for hint in (
         "IMP_IND differs",
         "stated UNITS differ",
