@@ -156,6 +156,7 @@ def test_all_that_a_step_runs_is_in_its_key_and_it_reads_no_docstring(finished, 
                 switch(None)
         ours = {(module, name.partition(".")[0]) for module, name in ran if module in code.OUTLINE}
         keyed = code.reach(*code_of(step))
+        ours.discard(("aug_pipeline._released", "Importer"))  # which Python consults at every import
         missed = [each for each in ours if not {each[0], ":".join(each), f"{each[0]}:itself"} & keyed.keys()]
         assert ours and [each for each in missed if not each[1].startswith(("<", "__create_fn__"))] == [], step.name
         assert not any(name.endswith(".description") for module, name in ran if module in code.OUTLINE)

@@ -23,6 +23,7 @@ def during(first, last):
 def shifts_of(extra, noise=0.001, months=60, margins={}, parameters=DEFAULTS, meters=5000):  # noqa: B006
     rows = pl.DataFrame({"month": MONTHS, "allocation_kwh": ALLOCATION, "total_ug_kwh": (0.01 + extra) * ALLOCATION})
     rows = rows.with_columns(smoothing_kwh=0.0, holds_ug=True, meters=meters, is_whole=months > NUMBER)
+    rows = rows.with_columns(uig_kwh=pl.lit(None, pl.Float64), correction_kwh=0.0)
     covariance, margins = np.diag((noise * ALLOCATION) ** 2), {"none": 0 * ALLOCATION, **margins}
     return find_shifts(MonthlyAccount(rows, margins, covariance, covariance, 0 * covariance, 1), parameters)
 
