@@ -18,7 +18,7 @@ from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline.queries.explanation import explain_meter
 from aug_pipeline.queries.statements import PublishedStatement
-from aug_pipeline.reports.edition import verdict_in
+from aug_pipeline.reports.audit_record import verdict_in
 from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file
 from aug_pipeline.reports.statement.explanation import in_words
 from aug_pipeline.reports.statement.files import RECONCILED

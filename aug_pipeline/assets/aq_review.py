@@ -14,7 +14,7 @@ from aug_pipeline.aq.history import DAY, History
 from aug_pipeline.aq.ndm import last_winter, oldest_read
 from aug_pipeline.aq.sites import sites_on
 from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
-from aug_pipeline.assets.audit.edition import edition_of
+from aug_pipeline.assets.audit.audit_record import audit_record_of
 from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.feeds.ledger import LEDGER
 from aug_pipeline.assets.feeds.meter_feeds import LDZ_ROWS, MONTHLY, annual_quantity, meter_reads
@@ -219,7 +219,7 @@ def aq_review(context: StepContext) -> None:
             notice("decisions_unused", message)
     judged = context.read(final_aq, "amendments").drop("ldz", "gas_year")
     results = reports.Review(
-        **vars(edition_of(context, (each.finding for each in own), account, reasons)),
+        **vars(audit_record_of(context, (each.finding for each in own), account, reasons)),
         gas_year=context.year,
         summary=context.read(final_aq, "summary"),
         listed=listed,

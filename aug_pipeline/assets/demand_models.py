@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows
-from aug_pipeline.assets.audit.edition import edition_of
+from aug_pipeline.assets.audit.audit_record import audit_record_of
 from aug_pipeline.assets.feeds.tables import feed_table
 from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope
 from aug_pipeline.assets.methods import Method
@@ -110,7 +110,7 @@ def derived_factors(context: StepContext) -> None:
 def demand_analysis(context: StepContext) -> None:
     """The demand models' published files, among them a FACTORS feed."""
     results = reports.Analysis(
-        **vars(edition_of(context, (), *account_for_rows(context))),
+        **vars(audit_record_of(context, (), *account_for_rows(context))),
         models=context.read(euc_models),
         days=context.read(euc_models, "days"),
         load_factors=context.read(derived_factors),

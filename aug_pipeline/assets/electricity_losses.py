@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows
-from aug_pipeline.assets.audit.edition import edition_of
+from aug_pipeline.assets.audit.audit_record import audit_record_of
 from aug_pipeline.assets.feeds.tables import feed_table
 from aug_pipeline.assets.methods import Method
 from aug_pipeline.engine.context import StepContext
@@ -106,7 +106,7 @@ def reported_adjustment(context: StepContext) -> None:
 def losses_report(context: StepContext) -> None:
     """The electricity method's published files."""
     results = reports.Adjustments(
-        **vars(edition_of(context, (), *account_for_rows(context))),
+        **vars(audit_record_of(context, (), *account_for_rows(context))),
         totals=context.read(abnormal_adjustment),
         months=context.read(abnormal_adjustment, "months"),
         natural=context.read(natural_variation),

@@ -7,7 +7,7 @@ import polars as pl
 
 from aug_pipeline.assets.assurance import delivery_checks, unlisted_meters
 from aug_pipeline.assets.audit.accounting import ROWS_CHECK, account_for_rows, gather_quarantine
-from aug_pipeline.assets.audit.edition import FITNESS_CHECK, check_fit_to_publish, edition_of
+from aug_pipeline.assets.audit.audit_record import FITNESS_CHECK, audit_record_of, check_fit_to_publish
 from aug_pipeline.assets.audit.shifts import explained_months
 from aug_pipeline.assets.consumption.uig import daily_uig
 from aug_pipeline.assets.feeds import tables as feeds
@@ -55,11 +55,11 @@ def monthly_report(context: StepContext) -> None:
             words = f"Only {national.height} whole months were supplied, so much of the gas is filled and not read."
             notice("too_few_months", words, fix=f"Supply at least {FEWEST_MONTHS}.")
         _warn_of_large_ug(monthly.months, context.parameters.checks.maximum_ug_share)
-    edition = edition_of(context, [*(each.finding for each in own), *monthly.findings()], account, reasons)
-    check_fit_to_publish(context, edition)
+    audit = audit_record_of(context, [*(each.finding for each in own), *monthly.findings()], account, reasons)
+    check_fit_to_publish(context, audit)
     delivery = Delivery(context.read(delivery_checks, "allocation"), context.read(delivery_checks, "coverage"))
     shares, folder = context.read(uig_shares), context.folder / FILES
-    summary = files.write_files(edition, monthly, delivery, shares, quarantine, folder)
+    summary = files.write_files(audit, monthly, delivery, shares, quarantine, folder)
     (context.folder / SUMMARY).write_text(summary, encoding="utf-8")
     context.figures(**context.result(reconciled_months).provenance.figures)
 

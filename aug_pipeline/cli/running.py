@@ -28,7 +28,7 @@ def bring_up_to_date(
     from aug_pipeline.assurance.findings import MILDEST, in_brief, settled
     from aug_pipeline.engine.publishing import FILES, SUMMARY
     from aug_pipeline.orchestration.runs.running import run_method
-    from aug_pipeline.reports.edition import verdict_in
+    from aug_pipeline.reports.audit_record import verdict_in
     from aug_pipeline.reports.statement.summary import summary
     from aug_pipeline.reports.terminal import file_list
 

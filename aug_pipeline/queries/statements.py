@@ -16,7 +16,7 @@ from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.reports.edition import MANIFEST
+from aug_pipeline.reports.audit_record import MANIFEST
 from aug_pipeline.store.atomic import read_json
 from aug_pipeline.store.results import Provenance, Result, Store
 from aug_pipeline.terms import year_name

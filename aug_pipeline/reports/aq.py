@@ -12,8 +12,8 @@ from aug_pipeline.aq.review import DOUBTS, FOR_REVIEW
 from aug_pipeline.aq.sites import of_site, site_crosses
 from aug_pipeline.method.statuses import is_calculated
 from aug_pipeline.parameters import Parameters
+from aug_pipeline.reports.audit_record import AuditRecord, write_csv
 from aug_pipeline.reports.companion import companion_files
-from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import DATE, GWH, PERCENT, PLAIN, TEXT, WHOLE, Heading, alike, headings_of
 from aug_pipeline.reports.terminal import in_columns
@@ -60,7 +60,7 @@ HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Review(Edition):
+class Review(AuditRecord):
     """The results of the AQ review. `listed` has the meter points that are flagged for review or have a manual
     decision, and `owned` those whose shipper is known."""
 

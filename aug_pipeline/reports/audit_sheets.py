@@ -6,7 +6,7 @@ import polars as pl
 
 from aug_pipeline.assurance.findings import as_frame
 from aug_pipeline.parameters.declaring import CHOICE, PUBLISHED, UNPUBLISHED, Setting, settings
-from aug_pipeline.reports.edition import Edition
+from aug_pipeline.reports.audit_record import AuditRecord
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import DATE, GWH, WHOLE, Heading
 from aug_pipeline.terms import KWH_PER_GWH
@@ -66,28 +66,28 @@ def _row(setting: Setting) -> dict[str, object]:
     }
 
 
-def write_audit(book: Book, edition: Edition) -> None:
+def write_audit(book: Book, audit: AuditRecord) -> None:
     sheet = book.sheet("Data quality", "What became of every input row", "Rows read = rows used + rows set aside.")
-    sheet.table("Rows of each feed", edition.rows, ROWS, sums=edition.rows.drop("feed").columns)
-    reasons = edition.reasons.select(feed=pl.format("{}: {}", "feed", "reason"), rows="rows")
+    sheet.table("Rows of each feed", audit.rows, ROWS, sums=audit.rows.drop("feed").columns)
+    reasons = audit.reasons.select(feed=pl.format("{}: {}", "feed", "reason"), rows="rows")
     headings = {"feed": Heading("Feed and reason", width=60), "rows": Heading("Rows", WHOLE)}
     sheet.table("Why rows were set aside", reasons, headings, sums=["rows"] if reasons.height else [])
 
     sheet = book.sheet("Warnings", "The findings of this run", "Largest effect first. None of them stopped the run.")
-    findings = as_frame(edition.findings).with_columns(pl.col("effect_kwh") / KWH_PER_GWH)
+    findings = as_frame(audit.findings).with_columns(pl.col("effect_kwh") / KWH_PER_GWH)
     unused = () if book.verdict else ("effect_kwh", "makes_unfit")
     sheet.listing(findings, {name: heading for name, heading in FINDINGS.items() if name not in unused})
 
     sheet = book.sheet(
         "Input files", "The files that were read", "The same files and parameters give the same figures."
     )
-    inputs = pl.DataFrame(list(edition.inputs.items()), ["file", "digest"], orient="row")
+    inputs = pl.DataFrame(list(audit.inputs.items()), ["file", "digest"], orient="row")
     sheet.listing(inputs, {"file": Heading("File", width=46), "digest": Heading("SHA-256", width=74)})
 
     about = (
         "First every value that differs from the published one, then every value that was never published. "
         "To change one, set it in parameters.toml and run again."
     )
-    frame = pl.DataFrame(map(_row, settings(edition.parameters)), infer_schema_length=None)
+    frame = pl.DataFrame(map(_row, settings(audit.parameters)), infer_schema_length=None)
     frame = frame.sort(pl.col("standing").cast(pl.Enum([DIFFERS, *STANDINGS.values()])), maintain_order=True)
     book.sheet("Assumptions", "Every parameter, and where its value comes from", about).listing(frame, PARAMETERS)

@@ -4,23 +4,23 @@ from collections.abc import Callable
 from pathlib import Path
 
 from aug_pipeline import __version__
+from aug_pipeline.reports.audit_record import MANIFEST, AuditRecord, write_manifest
 from aug_pipeline.reports.audit_sheets import write_audit
-from aug_pipeline.reports.edition import MANIFEST, Edition, write_manifest
 from aug_pipeline.reports.sheets.book import Book
 
 
 def companion_files(
-    edition: Edition, workbook: Path, title: str, about: str, fill: Callable[[Book], None], headline: list[str]
+    audit: AuditRecord, workbook: Path, title: str, about: str, fill: Callable[[Book], None], headline: list[str]
 ) -> str:
     """Write the workbook, with the method's own sheets from `fill`, and then the manifest of its folder.
 
     Returns the headline, as the terminal shows it.
     """
-    with Book(workbook, title, edition.status) as book:
+    with Book(workbook, title, audit.status) as book:
         cover = book.sheet("Cover", title, about)
         fill(book)
-        write_audit(book, edition)
-        cover.note(f"Made by aug-pipeline {__version__}. Warnings: {len(edition.findings)}.")
+        write_audit(book, audit)
+        cover.note(f"Made by aug-pipeline {__version__}. Warnings: {len(audit.findings)}.")
         cover.contents()
-    write_manifest(edition, workbook.with_name(f"{workbook.stem}_{MANIFEST}"))
-    return "\n".join([title, *filter(None, [edition.status]), "", *headline])
+    write_manifest(audit, workbook.with_name(f"{workbook.stem}_{MANIFEST}"))
+    return "\n".join([title, *filter(None, [audit.status]), "", *headline])

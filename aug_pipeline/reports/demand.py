@@ -14,8 +14,8 @@ from aug_pipeline.demand.sample import REJECTIONS, VALID
 from aug_pipeline.feeds.checking import as_feed_csv
 from aug_pipeline.feeds.models import demand as demand_models
 from aug_pipeline.feeds.models import statement as models
+from aug_pipeline.reports.audit_record import AuditRecord, write_csv
 from aug_pipeline.reports.companion import companion_files
-from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.figures import label, legend, panels
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import (
@@ -82,7 +82,7 @@ HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Analysis(Edition):
+class Analysis(AuditRecord):
     """The results of the demand analysis. `days` holds the newest year's daily observations."""
 
     models: pl.DataFrame

@@ -8,8 +8,8 @@ import polars as pl
 
 from aug_pipeline.losses.reporting import BASES
 from aug_pipeline.losses.volumes import SF
+from aug_pipeline.reports.audit_record import AuditRecord, write_csv
 from aug_pipeline.reports.companion import companion_files
-from aug_pipeline.reports.edition import Edition, write_csv
 from aug_pipeline.reports.sheets.book import Book, Sheet
 from aug_pipeline.reports.sheets.style import MONTH, TEXT, WHOLE, Heading, alike, headings_of
 from aug_pipeline.reports.terminal import in_columns
@@ -37,7 +37,7 @@ HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Adjustments(Edition):
+class Adjustments(AuditRecord):
     totals: pl.DataFrame
     months: pl.DataFrame
     natural: pl.DataFrame

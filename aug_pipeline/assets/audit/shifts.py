@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from aug_pipeline.assets.audit.edition import findings_behind
+from aug_pipeline.assets.audit.audit_record import findings_behind
 from aug_pipeline.assets.feeds.tables import known_meter_errors
 from aug_pipeline.assets.ldzs import rows_in_scope
 from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_months

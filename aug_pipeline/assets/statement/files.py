@@ -7,7 +7,7 @@ from datetime import date, datetime
 import polars as pl
 
 from aug_pipeline.assets.assurance import delivery_checks
-from aug_pipeline.assets.audit.edition import FITNESS_CHECK, check_fit_to_publish, edition_of, records_behind
+from aug_pipeline.assets.audit.audit_record import FITNESS_CHECK, audit_record_of, check_fit_to_publish, records_behind
 from aug_pipeline.assets.audit.shifts import explained_months
 from aug_pipeline.assets.components.conversion import volume_conversion
 from aug_pipeline.assets.components.direct import igt_cseps
@@ -30,8 +30,8 @@ from aug_pipeline.method.errors_and_theft import error_share
 from aug_pipeline.parameters import OF_THE_STATEMENT, YEARS_FROM_TRAINING_TO_FORECAST, Parameters
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.problems import Finding, InputError
+from aug_pipeline.reports.audit_record import AuditRecord, making_of
 from aug_pipeline.reports.delivery import Delivery
-from aug_pipeline.reports.edition import Edition, making_of
 from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
 from aug_pipeline.reports.statement.differences import Published, change_since, open_published
 from aug_pipeline.reports.statement.files import write_files
@@ -75,7 +75,7 @@ def _reconciled(context: StepContext) -> Reconciliation:
     return Reconciliation(estimate.read(), estimate.read("bridge"), estimate.read("unread"), context.read(fill_ratios))
 
 
-def _change(context: StepContext, edition: Edition) -> Change | None:
+def _change(context: StepContext, audit: AuditRecord) -> Change | None:
     """Compare this statement with the last published one of the same forecast year, or return None. That one is not
     part of this step's cache key, so the report says which statement it was compared with."""
     pointer = read_pointer(context.run.home)
@@ -83,7 +83,7 @@ def _change(context: StepContext, edition: Edition) -> Change | None:
     if not before or pointer.partition != str(context.partition):  # type: ignore[union-attr]
         return None
     table = context.result(aug_table)
-    now = Published(context.folder, making_of(edition), table.read(), table.read("balance"))
+    now = Published(context.folder, making_of(audit), table.read(), table.read("balance"))
     with suppress(InputError):  # skip the comparison if the stored statement was edited
         when = f"{datetime.fromisoformat(before.provenance.made_at):%d/%m/%Y %H:%M} UTC"
         return Change(when, *change_since(open_published(before.folder / FILES), now))
@@ -105,9 +105,9 @@ def aug_statement(context: StepContext) -> None:
     to the output folder."""
     monthly = explained_months(context) if context.parameters.reconciled.enabled else None
     own = [*parameter_findings(context.parameters), *(monthly.findings() if monthly else ())]
-    edition = edition_of(context, own, context.read(data_quality), context.read(data_quality, "reasons"))
+    audit = audit_record_of(context, own, context.read(data_quality), context.read(data_quality, "reasons"))
     statement = Statement(
-        **vars(edition),
+        **vars(audit),
         table=context.result(aug_table).read(),
         components=context.result(aug_table).read("components"),
         balance=context.result(aug_table).read("balance"),
@@ -145,13 +145,13 @@ def aug_statement(context: StepContext) -> None:
         .unique("mpr_id", keep="first", maintain_order=True),
         made_on=date.today(),
         uig_shares=context.read(uig_shares),
-        change=_change(context, edition),
+        change=_change(context, audit),
         reconciled=_reconciled(context) if context.parameters.reconciled.enabled else None,
         monthly=monthly,
         delivery=Delivery(context.read(delivery_checks, "allocation"), context.read(delivery_checks, "coverage")),
     )
-    check_fit_to_publish(context, edition)
+    check_fit_to_publish(context, audit)
     write_files(statement, context.folder / FILES)
     lineage = [[record.asset, record.partition, record.key] for record in records_behind(context)]
-    write_json(context.folder / LINEAGE, {"parameters": edition.values, "results": lineage})
+    write_json(context.folder / LINEAGE, {"parameters": audit.values, "results": lineage})
     context.figures(**context.result(aug_table).provenance.figures, synthetic=context.parameters.synthetic)

@@ -21,8 +21,8 @@ from aug_pipeline.locations import DEFAULT_FILES_URL
 from aug_pipeline.method.table_rows import SOURCE_NAMES, TABLE_ROWS
 from aug_pipeline.orchestration.materialising.io_manager import scan_table
 from aug_pipeline.queries.schedule import next_snapshot
+from aug_pipeline.reports.audit_record import verdict_in
 from aug_pipeline.reports.columns import meaning_of
-from aug_pipeline.reports.edition import verdict_in
 from aug_pipeline.reports.figures import as_png
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.monthly.plot import months_plot

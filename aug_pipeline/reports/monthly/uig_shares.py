@@ -7,7 +7,7 @@ import polars as pl
 
 from aug_pipeline.formulas import as_text
 from aug_pipeline.reconciliation.monthly import months
-from aug_pipeline.reports.edition import Edition, write_csv
+from aug_pipeline.reports.audit_record import AuditRecord, write_csv
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import MONTH, WHOLE, Heading
 from aug_pipeline.terms import KWH_PER_GWH
@@ -22,11 +22,11 @@ HEADINGS = {
 ABOUT = "Each day's UIG, shared by factor times energy. No conformance with the network code is claimed."
 
 
-def write_shares(edition: Edition, shares: pl.DataFrame, folder: Path) -> None:
+def write_shares(audit: AuditRecord, shares: pl.DataFrame, folder: Path) -> None:
     """Write uig_shares.csv. It has a byte-order mark only if a shipper's name is not ASCII: Excel needs one then, and
     other programs are better off without."""
     rows, has_accents = shares.with_columns(months.as_text("month")), not "".join(shares["shipper"]).isascii()
-    write_csv(edition, [rows if has_accents else as_text(rows)], folder / SHARES_FILE, typed_by_users=has_accents)
+    write_csv(audit, [rows if has_accents else as_text(rows)], folder / SHARES_FILE, typed_by_users=has_accents)
 
 
 def write_shares_sheet(book: Book, shares: pl.DataFrame) -> None:

@@ -28,10 +28,13 @@ class Book:
     """Use it in a `with` block. Sheets appear in the order in which they are added, and may be filled in any.
 
     `status` heads every sheet and printed page. So does an unfit `verdict`; a fit one heads only the printed pages.
+    `signed` says which edition it is, at the foot of every printed page.
     """
 
-    def __init__(self, path: Path, title: str, status: str | None, verdict: Verdict | None = None) -> None:
-        self.verdict = verdict
+    def __init__(
+        self, path: Path, title: str, status: str | None, verdict: Verdict | None = None, signed: str = ""
+    ) -> None:
+        self.verdict, self.signed = verdict, signed
         self.page_header = " ".join(filter(None, [verdict.headline if verdict else None, status]))
         status = self.page_header if verdict and not verdict.is_fit else status
         self.workbook = xlsxwriter.Workbook(path, {"strings_to_formulas": False, "strings_to_urls": False})
@@ -198,9 +201,8 @@ class Sheet:
             chart.set_size({"width": across, "height": (CHART_ROWS - 1) * LINE_POINTS / style.POINTS_PER_PIXEL})
             self.page.insert_chart(row, 0, chart, {"description": title})
         self.page.freeze_panes(self._frozen_rows, 0)
-        set_up_printing(
-            self.page, self.book.title, self.book.page_header, sum(widths), [*self._blocks, self.row], heights
-        )
+        footer = ". ".join(filter(None, [self.book.title, self.book.signed]))
+        set_up_printing(self.page, footer, self.book.page_header, sum(widths), [*self._blocks, self.row], heights)
 
 
 def _lines(text: str, width: float) -> int:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import polars as pl
 
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
+from aug_pipeline.reports.audit_record import AuditRecord
 from aug_pipeline.reports.delivery import Delivery
-from aug_pipeline.reports.edition import Edition
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.statement.answer import Answer
 from aug_pipeline.terms import UNREGISTERED, year_name
@@ -35,6 +35,22 @@ class Change(NamedTuple):
     causes: list[str]
 
 
+class Signature(NamedTuple):
+    """Who saved a statement as an edition, and under what name."""
+
+    name: str
+    by: str
+    saved_on: date
+    note: str = ""
+    even_if_unfit: bool = False
+
+    @property
+    def line(self) -> str:
+        """For covers and printed pages. It leaves out the note, which may be long."""
+        although = ", although it was not fit to publish" if self.even_if_unfit else ""
+        return f"Edition {self.name}, saved by {self.by} on {self.saved_on.day} {self.saved_on:%B %Y}{although}."
+
+
 class Reconciliation(NamedTuple):
     estimate: pl.DataFrame
     bridge: pl.DataFrame
@@ -43,7 +59,7 @@ class Reconciliation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Statement(Edition):
+class Statement(AuditRecord):
     table: pl.DataFrame
     components: pl.DataFrame
     balance: pl.DataFrame
@@ -83,6 +99,11 @@ class Statement(Edition):
     reconciled: Reconciliation | None
     monthly: Monthly | None
     delivery: Delivery
+    signature: Signature | None = None
+
+    @property
+    def signed(self) -> str:
+        return self.signature.line if self.signature else ""
 
     @property
     def answer(self) -> Answer:

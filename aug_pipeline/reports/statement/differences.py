@@ -13,7 +13,7 @@ from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.parameters.statement import Checks
 from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.reports.edition import MANIFEST
+from aug_pipeline.reports.audit_record import MANIFEST
 from aug_pipeline.reports.statement.files import BALANCE, TABLE
 from aug_pipeline.reports.statement.workbook.balance import BRIDGE
 from aug_pipeline.reports.terminal import in_columns

@@ -16,7 +16,7 @@ from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.accounts import ESTIMATE, REASONS
 from aug_pipeline.reconciliation.fills import SOURCE_NAMES
-from aug_pipeline.reports.edition import SYNTHETIC
+from aug_pipeline.reports.audit_record import SYNTHETIC
 from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP, first_day, last_day, year_name
 
 Row = dict[str, Any]

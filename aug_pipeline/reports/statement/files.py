@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from aug_pipeline.reports.edition import write_csv, write_findings_and_manifest
+from aug_pipeline.reports.audit_record import write_csv, write_findings_and_manifest
 from aug_pipeline.reports.monthly.uig_shares import write_shares
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.lists import CHARGES, QUARANTINE, long_lists
@@ -26,4 +26,5 @@ def write_files(statement: Statement, folder: Path) -> None:
     write_shares(statement, statement.uig_shares, folder)
     write_workbook(statement, folder / WORKBOOK)
     write_page(statement, folder / REPORT)
-    write_findings_and_manifest(statement, folder)
+    signature = {"signature": statement.signature._asdict()} if statement.signature else {}
+    write_findings_and_manifest(statement, folder, **signature)

@@ -46,6 +46,7 @@ def write_page(statement: Statement, path: Path) -> None:
         statement,
         chain(figures_of(statement), statement.delivery.figures()),
         title=statement.title,
+        signed=statement.signed,
         monthly=statement.monthly,
         statement=statement,
         answer=statement.answer,

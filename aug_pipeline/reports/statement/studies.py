@@ -8,7 +8,7 @@ import polars as pl
 from aug_pipeline.method.backtest import CONFIDENCE
 from aug_pipeline.method.sensitivity import QUANTITIES
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reports.edition import marked, status_of
+from aug_pipeline.reports.audit_record import marked, status_of
 from aug_pipeline.reports.sheets.style import NAVY, PALE, RED
 from aug_pipeline.store.atomic import replacing
 from aug_pipeline.terms import SECTOR_NAMES, TOTAL, year_name

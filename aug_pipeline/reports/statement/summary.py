@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline.method.table_rows import name_of
-from aug_pipeline.reports.edition import MANIFEST, SYNTHETIC, verdict_in
+from aug_pipeline.reports.audit_record import MANIFEST, SYNTHETIC, verdict_in
 from aug_pipeline.reports.monthly.contents import SHIFTS_FILE
 from aug_pipeline.reports.statement.answer import CROSS_CHECK, RANGE_IN_BRIEF, Answer, mean_of
 from aug_pipeline.reports.statement.contents import REFINED

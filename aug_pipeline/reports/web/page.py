@@ -11,22 +11,22 @@ import jinja2
 
 from aug_pipeline import __version__
 from aug_pipeline.assurance.findings import in_brief
-from aug_pipeline.reports.edition import Edition
+from aug_pipeline.reports.audit_record import AuditRecord
 from aug_pipeline.reports.sheets import style
 from aug_pipeline.reports.web.figures import Keyed
 
 REPORT = "report.html"
 
 
-def write_html(path: Path, template: str, edition: Edition, figures: Keyed, **shown: Any) -> None:
+def write_html(path: Path, template: str, audit: AuditRecord, figures: Keyed, **shown: Any) -> None:
     """Render a self-contained HTML report. `template` is a path inside `reports`, and extends web/frame.html.jinja. It
-    receives the edition, its verdict, its findings grouped by severity, the figures, and `shown`."""
+    receives the `audit` record, its verdict, its findings grouped by severity, the figures, and `shown`."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("aug_pipeline.reports", ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     scripts = plotly, templates.get_template("web/page.js.jinja").render(style=style)
-    tiers = groupby(in_brief(edition.findings), lambda line: line.tier)
+    tiers = groupby(in_brief(audit.findings), lambda line: line.tier)
     page = templates.get_template(template).render(
         style=style,
         scripts=scripts,
@@ -34,8 +34,8 @@ def write_html(path: Path, template: str, edition: Edition, figures: Keyed, **sh
         version=__version__,
         figures={"|".join(key): figure for *key, figure in figures},
         warnings={tier: [line.text for line in own] for tier, own in tiers},
-        edition=edition,
-        verdict=edition.verdict,
+        audit=audit,
+        verdict=audit.verdict,
         **shown,
     )
     path.write_text(page, encoding="utf-8", newline="\n")

@@ -10,7 +10,7 @@ import pytest
 import aug_pipeline
 from aug_pipeline.assurance.findings import settled
 from aug_pipeline.problems import Finding
-from aug_pipeline.reports.edition import verdict_in
+from aug_pipeline.reports.audit_record import verdict_in
 from aug_pipeline.reports.statement.files import write_files
 from aug_pipeline.reports.statement.summary import summary
 from aug_pipeline_tests.markets import read

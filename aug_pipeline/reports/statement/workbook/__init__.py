@@ -26,7 +26,7 @@ from aug_pipeline.reports.statement.workbook import (
 
 def write_workbook(statement: Statement, path: Path) -> None:
     lists = long_lists(statement)
-    with Book(path, statement.title, statement.status, statement.verdict) as book:
+    with Book(path, statement.title, statement.status, statement.verdict, statement.signed) as book:
         book.begin_part("The answer")
         front = book.sheet("Cover", statement.title, cover.ABOUT)
         contents = book.sheet("Contents", "The sheets of this workbook", "Each part's tabs have a colour of their own.")

@@ -26,6 +26,8 @@ HOW_TO_USE = (
 def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     parameters, listed = statement.parameters, list(settings(statement.parameters))
     answer, verdict = statement.answer, statement.verdict
+    if signature := statement.signature:
+        sheet.note(f"{signature.line} {signature.note}".strip(), bold=True)
     sheet.give_verdict(verdict)
     lines = {answer.name: answer.gwh, "With your changes to this workbook": answer.gwh, "Effect of any changes": 0.0}
     frame = pl.DataFrame({"line": list(lines), "gwh": list(lines.values())})

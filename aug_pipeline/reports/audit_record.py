@@ -21,7 +21,7 @@ MANIFEST, FINDINGS = "manifest.json", "findings.csv"
 
 
 @dataclass(frozen=True)
-class Edition:
+class AuditRecord:
     """The provenance of one set of published files. `parameters` holds only those that the method reads, and `code` and
     `inputs` are digests. `rows` counts each feed's rows, and `reasons` says why some were set aside.
     `findings` are settled, and worst first."""
@@ -57,41 +57,41 @@ def marked(rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     return rows.with_columns(data=pl.lit("synthetic")) if parameters.synthetic else rows
 
 
-def write_csv(edition: Edition, parts: Iterable[pl.DataFrame], path: Path, typed_by_users: bool = False) -> None:
+def write_csv(audit: AuditRecord, parts: Iterable[pl.DataFrame], path: Path, typed_by_users: bool = False) -> None:
     """Write `parts` to one CSV file, a frame at a time. With `typed_by_users`, text that looks like a spreadsheet
     formula is escaped, and the file starts with a byte-order mark for Excel."""
     with path.open("wb") as file:
         for number, part in enumerate(parts):
-            rows = marked(as_text(part) if typed_by_users else part, edition.parameters)
+            rows = marked(as_text(part) if typed_by_users else part, audit.parameters)
             rows.write_csv(file, include_header=not number, include_bom=typed_by_users and not number)
 
 
-def making_of(edition: Edition) -> dict[str, Any]:
+def making_of(audit: AuditRecord) -> dict[str, Any]:
     """The manifest's provenance fields: the version, code, parameters and inputs that produced the results."""
     return {
         "version": __version__,
-        "code": edition.code,
-        "synthetic": edition.parameters.synthetic,
-        "as_at": edition.as_at and f"{edition.as_at:%Y-%m}",
-        "parameters": edition.values,
-        "inputs": edition.inputs,
+        "code": audit.code,
+        "synthetic": audit.parameters.synthetic,
+        "as_at": audit.as_at and f"{audit.as_at:%Y-%m}",
+        "parameters": audit.values,
+        "inputs": audit.inputs,
     }
 
 
-def write_manifest(edition: Edition, path: Path, **more: Any) -> None:
+def write_manifest(audit: AuditRecord, path: Path, **more: Any) -> None:
     """Write the provenance, the warnings and the SHA-256 of every file in the folder. Call it after writing those."""
-    manifest = making_of(edition) | more
+    manifest = making_of(audit) | more
     manifest["outputs"] = {file.name: sha256(file) for file in sorted(path.parent.iterdir())}
-    manifest["warnings"] = [{"code": each.code, "message": each.message} for each in edition.findings]
+    manifest["warnings"] = [{"code": each.code, "message": each.message} for each in audit.findings]
     path.write_text(json.dumps(manifest, indent=1, default=str) + "\n", encoding="utf-8")
 
 
-def write_findings_and_manifest(edition: Edition, folder: Path) -> None:
+def write_findings_and_manifest(audit: AuditRecord, folder: Path, **more: Any) -> None:
     """The last two files of results that have a verdict."""
-    rows, verdict = as_frame(edition.findings), edition.verdict
-    write_csv(edition, [as_text(rows)], folder / FINDINGS)
+    rows, verdict = as_frame(audit.findings), audit.verdict
+    write_csv(audit, [as_text(rows)], folder / FINDINGS)
     said = {"is_fit": verdict.is_fit, "headline": verdict.headline, **vars(verdict)}
-    write_manifest(edition, folder / MANIFEST, verdict=said, findings=rows.rows(named=True))
+    write_manifest(audit, folder / MANIFEST, verdict=said, findings=rows.rows(named=True), **more)
 
 
 def verdict_in(folder: Path) -> Verdict:

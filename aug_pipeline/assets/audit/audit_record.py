@@ -9,7 +9,7 @@ from aug_pipeline.assurance.findings import FIT_TO_PUBLISH, NO_SHIFT, UG_SHARE, 
 from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.problems import Finding, report
-from aug_pipeline.reports.edition import Edition
+from aug_pipeline.reports.audit_record import AuditRecord
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance
 
@@ -38,7 +38,9 @@ def findings_behind(context: StepContext) -> Iterator[Finding]:
                     yield of_failed_check(name, f"{place}{check['finding']}.", ldz, partition.year if ldz else None)
 
 
-def edition_of(context: StepContext, own: Iterable[Finding], rows: pl.DataFrame, reasons: pl.DataFrame) -> Edition:
+def audit_record_of(
+    context: StepContext, own: Iterable[Finding], rows: pl.DataFrame, reasons: pl.DataFrame
+) -> AuditRecord:
     """Build the run's audit record. Its findings are the step's `own`, the folder's and those upstream. Each is also
     kept with the step's result."""
     of_folder = (Finding(*each) for each in context.run.folder.warnings())
@@ -52,9 +54,11 @@ def edition_of(context: StepContext, own: Iterable[Finding], rows: pl.DataFrame,
         if name.startswith("file ")
     }
     code = digest_of(code_behind(context.step.compute.__module__))
-    return Edition(context.parameters, context.run.as_at, code, dict(sorted(inputs.items())), findings, rows, reasons)
+    return AuditRecord(
+        context.parameters, context.run.as_at, code, dict(sorted(inputs.items())), findings, rows, reasons
+    )
 
 
-def check_fit_to_publish(context: StepContext, edition: Edition) -> None:
-    verdict = edition.verdict
+def check_fit_to_publish(context: StepContext, audit: AuditRecord) -> None:
+    verdict = audit.verdict
     context.check(FIT_TO_PUBLISH, verdict.is_fit, " ".join(verdict.first_reasons(MOST_REASONS)) or verdict.headline)
