@@ -161,6 +161,14 @@ class Pipeline(RunContext):
             waiting += new
         return sorted(found, key=lambda node: (node[0].name, str(node[1])))
 
+    def inputs_of(self, step: Step, partition: Partition) -> Lineage:
+        """The results that the step may read, made now if need be. An audit step has its whole lineage."""
+        inputs: Lineage = {}
+        ancestors = self._ancestors(step, partition) if step.audit else []
+        for need, its_partition in step.upstream(partition, self.parameters) + ancestors:
+            inputs.setdefault(need, {})[its_partition] = self.ensure(need, its_partition)
+        return inputs
+
     def ensure(self, step: Step, partition: Partition) -> Result:
         """The up-to-date result, made now if need be, after any upstream result that is missing or out of date."""
         if result := self.find(step, partition):
@@ -171,10 +179,7 @@ class Pipeline(RunContext):
             raise InputError(
                 f"{step.name} {partition}: {partition.zone} is not among the `{setting}` of parameters.toml."
             )
-        inputs: Lineage = {}
-        ancestors = self._ancestors(step, partition) if step.audit else []
-        for need, its_partition in step.upstream(partition, self.parameters) + ancestors:
-            inputs.setdefault(need, {})[its_partition] = self.ensure(need, its_partition)
+        inputs = self.inputs_of(step, partition)
         with self.store.lock(f"{step.name}.{partition}"):
             self.look_again()
             if result := self.find(step, partition):

@@ -13,7 +13,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from aug_pipeline.problems import Finding, InputError, Problem
-from aug_pipeline.store.atomic import flush_to_disk, make_folder, read_json, replacing, write_json
+from aug_pipeline.store.atomic import flush_to_disk, link_or_copy, make_folder, read_json, replacing, write_json
 from aug_pipeline.store.digests import FileHashes
 
 FORMAT_VERSION = 1
@@ -122,6 +122,15 @@ class Store:
         doomed = self._draft(result.provenance)
         result.folder.rename(doomed)  # so that half a result is never found
         shutil.rmtree(doomed, ignore_errors=True)
+
+    def adopt(self, result: Result) -> None:
+        """Hold another store's result too. Neither store is affected when the other discards it."""
+        record = result.provenance
+        own = self._partition_folder(record.asset, record.partition) / record.key
+        for file in filter(Path.is_file, result.folder.rglob("*")):
+            link_or_copy(file, own / file.relative_to(result.folder))
+        if not (own / PROVENANCE).exists() or not result.folder.exists():
+            raise FileNotFoundError(f"{result.folder} was discarded while it was being read")
 
     def clear_drafts(self) -> None:
         """Delete what dead runs left half written."""

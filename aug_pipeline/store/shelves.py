@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from aug_pipeline.store.atomic import link_or_copy
 from aug_pipeline.store.digests import digest_of_rows
 from aug_pipeline.store.results import write_table
 
@@ -86,11 +87,7 @@ class Shelves:
         self.digests[name] += digest
         (self.folder / name).mkdir(parents=True, exist_ok=True)
         for file in files:
-            own = self.folder / name / f"{self._next_stem(*lot_in(file))}.parquet"
-            try:
-                own.hardlink_to(file)
-            except OSError:
-                shutil.copyfile(file, own)
+            link_or_copy(file, self.folder / name / f"{self._next_stem(*lot_in(file))}.parquet")
 
     def _next_stem(self, lot: int, lots: int) -> str:
         self._parts += 1

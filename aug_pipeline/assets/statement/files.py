@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, datetime
 
 import polars as pl
@@ -90,23 +91,12 @@ def _change(context: StepContext, audit: AuditRecord) -> Change | None:
     return None
 
 
-@step(
-    "statement",
-    BY_FORECAST_YEAR,
-    needs=(aug_table, shipper_charges, data_quality, delivery_checks, *BESIDE_THE_TABLE),
-    parameters=OF_THE_STATEMENT,
-    spans_years=True,
-    audit=True,
-    shows="aug_table",
-    checks=FITNESS_CHECK,
-)
-def aug_statement(context: StepContext) -> None:
-    """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
-    to the output folder."""
+def contents_of(context: StepContext) -> Statement:
+    """All that the files show, from the stored results, but for the change since the last statement."""
     monthly = explained_months(context) if context.parameters.reconciled.enabled else None
     own = [*parameter_findings(context.parameters), *(monthly.findings() if monthly else ())]
     audit = audit_record_of(context, own, context.read(data_quality), context.read(data_quality, "reasons"))
-    statement = Statement(
+    return Statement(
         **vars(audit),
         table=context.result(aug_table).read(),
         components=context.result(aug_table).read("components"),
@@ -145,13 +135,30 @@ def aug_statement(context: StepContext) -> None:
         .unique("mpr_id", keep="first", maintain_order=True),
         made_on=date.today(),
         uig_shares=context.read(uig_shares),
-        change=_change(context, audit),
+        change=None,
         reconciled=_reconciled(context) if context.parameters.reconciled.enabled else None,
         monthly=monthly,
         delivery=Delivery(context.read(delivery_checks, "allocation"), context.read(delivery_checks, "coverage")),
     )
-    check_fit_to_publish(context, audit)
+
+
+@step(
+    "statement",
+    BY_FORECAST_YEAR,
+    needs=(aug_table, shipper_charges, data_quality, delivery_checks, *BESIDE_THE_TABLE),
+    parameters=OF_THE_STATEMENT,
+    spans_years=True,
+    audit=True,
+    shows="aug_table",
+    checks=FITNESS_CHECK,
+)
+def aug_statement(context: StepContext) -> None:
+    """The published files: the workbook, the report, the CSV results and the manifest. Materialising it copies them
+    to the output folder."""
+    statement = contents_of(context)
+    statement = replace(statement, change=_change(context, statement))
+    check_fit_to_publish(context, statement)
     write_files(statement, context.folder / FILES)
     lineage = [[record.asset, record.partition, record.key] for record in records_behind(context)]
-    write_json(context.folder / LINEAGE, {"parameters": audit.values, "results": lineage})
+    write_json(context.folder / LINEAGE, {"parameters": statement.values, "results": lineage})
     context.figures(**context.result(aug_table).provenance.figures, synthetic=context.parameters.synthetic)
