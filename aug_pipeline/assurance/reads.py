@@ -15,7 +15,8 @@ from aug_pipeline.terms import DAYS_PER_YEAR, KWH_PER_GWH
 
 VOLUMES_WITHIN, FARTHEST_VOLUME = 0.002, 1.5  # further apart, it is the units that differ, which both methods infer
 LAGS = (0, *(way * days for days in (1, 3, 5, 7, 10, 14, 21, 31, 45, 61, 91, 182, 365) for way in (1, -1)))
-LEAST_LAG_DAYS, STANDARD_ERRORS, FEWEST_METERS, MOST_PAIRS = 3, 5.0, 200, 100_000
+LEAST_LAG_DAYS = 7  # homes may lead or lag the whole LDZ by a few days
+STANDARD_ERRORS, FEWEST_METERS, MOST_PAIRS = 5.0, 200, 100_000
 SHORTEST_PAIR_DAYS, LONGEST_PAIR_DAYS = 20, 400
 LEAST_EXTRA_IDLE, MOST_NEVER_READ = 0.005, 0.1
 YEARS_OF_AQ_IN_A_PAIR = 5  # at most, so that a misread does not outweigh the sample

@@ -115,7 +115,8 @@ def _outline_of_file(name: str, source: str) -> Outline:
 
 def outline_of(sources: dict[str, str], package: Path = PACKAGE) -> Outline:
     """Parsing takes seconds, so each file's outline is kept beside the bytecode, if that can be written."""
-    file, known = (package if package.is_dir() else package.parent) / f"__pycache__/{package.stem}.outline.json", {}
+    file = (package if package.is_dir() else package.parent) / f"__pycache__/{package.stem}.outline.json"
+    known: dict[str, Any] = {}
     made_by = [SOURCES[__name__], sys.version]
     with suppress(OSError, ValueError, LookupError, TypeError):
         stored: Any = read_json(file)

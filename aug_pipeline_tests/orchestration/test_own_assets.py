@@ -32,7 +32,9 @@ def materialise(defs, work, name, **options):
 
 def test_the_guides_asset_and_check_run_on_every_partition(work, ours):
     (work.root / "my_analysis.py").write_text(re.search(r"```python\n(.*?)```", GUIDE.read_text(), re.DOTALL)[1])
-    run = materialise(runpy.run_path(str(work.root / "my_analysis.py"))["defs"], work, "orphaned_by_ldz")
+    module = runpy.run_path(str(work.root / "my_analysis.py"))
+    (defs,) = (each for each in module.values() if isinstance(each, dg.Definitions))  # Dagster loads no file with two
+    run = materialise(defs, work, "orphaned_by_ldz")
     published = read(work.out / "components.csv").filter(source="orphaned")
     expected = {
         (ldz, year): own["permanent_kwh"].sum() / 1e6 for (ldz, year), own in published.group_by("ldz", "formula_year")
