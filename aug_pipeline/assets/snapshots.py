@@ -72,6 +72,7 @@ def shipperless_decay(context: StepContext) -> None:
     context.save(visit_model(rows_in_scope(context, feeds.gsr_visits), model, coefficients, parameters), "visits")
     evidence = {"rates": rates, "churn": observed, "lines": lines, "new_cohort": new_cohort, "choices": choices}
     evidence["weights"] = context.read(month_weights)
+    evidence["counts"] = site_rates.site_counts(sites, parameters.modifications)
     for name, frame in evidence.items():
         context.save(frame, name)
     context.figures(

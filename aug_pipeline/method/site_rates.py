@@ -9,6 +9,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.statement import Modifications
 from aug_pipeline.problems import InputError, Problem, notice
 from aug_pipeline.terms import (
+    NATIONAL,
     NO_ACTIVITY,
     ORPHANED,
     SECTORS,
@@ -146,4 +147,21 @@ def snapshot_rates(sites: pl.DataFrame, coefficients: Coefficients, parameters: 
         .join(rates, on=["snapshot", *CELL], how="left")
         .with_columns(pl.col("sites", "rate", "legacy_rate").fill_null(0))  # a snapshot lists every site there is
         .sort("snapshot", *CELL)
+    )
+
+
+def site_counts(sites: pl.DataFrame, modifications: Modifications) -> pl.DataFrame:
+    """The numbers of `legacy_sites` and `new_sites` in all LDZs, for every category, size and snapshot."""
+    legacy, keys = is_legacy(modifications), ["source", "size", "snapshot"]
+    counts = (
+        sites.with_columns(size_of_sector()).group_by(keys).agg(legacy_sites=legacy.sum(), new_sites=(~legacy).sum())
+    )
+    return (
+        every_cell((NATIONAL,), SNAPSHOT_SOURCES)
+        .select("source", "size")
+        .unique()
+        .join(sites.select("snapshot").unique(), how="cross")
+        .join(counts, on=keys, how="left")
+        .fill_null(0)  # a snapshot lists every site there is
+        .sort(keys)
     )

@@ -40,12 +40,12 @@ PARAMETERS = {
 }
 
 
-def _as_written(value: object) -> str:
+def as_written(value: object) -> str:
     match value:
         case None:
             return "not set"
         case tuple():
-            return "; ".join(map(_as_written, value)) or "none"
+            return "; ".join(map(as_written, value)) or "none"
         case bool():
             return str(value).lower()
         case float():
@@ -59,9 +59,9 @@ def _row(setting: Setting) -> dict[str, object]:
     differs = setting.departs_from_published
     return setting._asdict() | {
         "standing": DIFFERS if differs else STANDINGS[setting.origin],
-        "value": _as_written(setting.value),
+        "value": as_written(setting.value),
         "default": None,
-        "published": _as_written(setting.default) if differs else None,
+        "published": as_written(setting.default) if differs else None,
         "meaning": setting.meaning.replace("`", ""),
     }
 

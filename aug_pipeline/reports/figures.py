@@ -1,6 +1,7 @@
 """Shared Matplotlib styling for plots that are saved as images, for a file or the web UI."""
 
 import io
+import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH_INCHES, DOTS_PER_INCH, FONT_POINTS = 10, 110, 9
+STAMP_WIDTH = 140  # characters
 MARGIN_INCHES = {"left": 0.8, "right": 0.15, "top": 0.35, "bottom": 0.75}
 
 
@@ -49,7 +51,24 @@ def legend(figure: "Figure", of: Iterable[Any]) -> None:
     )
 
 
-def as_png(figure: "Figure") -> bytes:
+def stamp(figure: "Figure", title: str, remarks: Iterable[str | None]) -> None:
+    """Put a title above a figure and remarks below it. Save it with `bbox_inches="tight"`, which makes room."""
+    words = "\n".join(textwrap.fill(remark, STAMP_WIDTH) for remark in remarks if remark)
+    figure.text(0.02, 1, title, va="bottom", size=FONT_POINTS + 2, weight="bold", parse_math=False)
+    figure.text(0.02, 0, words, va="top", size=FONT_POINTS, color=GREY, parse_math=False)
+
+
+def as_svg(figure: "Figure", **options: Any) -> bytes:
+    """The same bytes every time, with text kept as text."""
+    from matplotlib import rc_context
+
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=DOTS_PER_INCH)
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "aug"}):
+        figure.savefig(stream, format="svg", metadata={"Date": None}, **options)
+    return stream.getvalue()
+
+
+def as_png(figure: "Figure", **options: Any) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=DOTS_PER_INCH, **options)
     return stream.getvalue()

@@ -73,7 +73,8 @@ def _movements(context: StepContext, table: str) -> pl.DataFrame:
 
 def _reconciled(context: StepContext) -> Reconciliation:
     estimate = context.result(reconciled_estimate)
-    return Reconciliation(estimate.read(), estimate.read("bridge"), estimate.read("unread"), context.read(fill_ratios))
+    bridge, unread, by_ldz = map(estimate.read, ("bridge", "unread", "unread_by_ldz"))
+    return Reconciliation(estimate.read(), bridge, unread, context.read(fill_ratios), by_ldz)
 
 
 def _change(context: StepContext, audit: AuditRecord) -> Change | None:
@@ -117,6 +118,7 @@ def contents_of(context: StepContext) -> Statement:
         choices=context.read(shipperless_decay, "choices"),
         new_cohort=context.read(shipperless_decay, "new_cohort"),
         rates=context.read(shipperless_decay, "rates"),
+        site_counts=context.read(shipperless_decay, "counts"),
         charges=context.result(shipper_charges).read(),
         charged_months=context.result(shipper_charges).read("months"),
         queries=context.read(cleaned_sites, "queries"),

@@ -13,7 +13,8 @@ from aug_pipeline.reports.monthly.charts import monthly_figures
 from aug_pipeline.reports.sheets.style import NAVY, SERIES_COLOURS
 from aug_pipeline.reports.statement import series
 from aug_pipeline.reports.statement.contents import Reconciliation, Statement
-from aug_pipeline.reports.web.figures import ANY, Figure, Keyed, figure_of, points
+from aug_pipeline.reports.statement.evidence import COHORTS, SITE_CHARTS, YEAR_CHARTS, Evidence
+from aug_pipeline.reports.web.figures import ANY, MONTH_AXIS, Figure, Keyed, figure_of, points
 from aug_pipeline.terms import DM, KWH_PER_GWH, NATIONAL, NDM_LSP, SECTOR_NAMES, SNAPSHOT_SOURCES, SSP, year_name
 
 ORANGE, BLUE = SERIES_COLOURS[1:3]
@@ -25,6 +26,7 @@ COLOURS = dict(zip(SNAPSHOT_SOURCES, SERIES_COLOURS, strict=False)) | {
     DM: "#000000",
 }
 LABEL_WIDTH, LABEL_ROOM = 11, 0.1
+LEAST_SITES_SHOWN = 5  # so that an axis has whole numbers
 
 
 def _waterfall(bars: dict[str, float]) -> Figure:
@@ -148,6 +150,42 @@ def _models(statement: Statement) -> Keyed:
     both = ("months", "percent")
     for size, traces in _seen_and_modelled((observed, lines), "source", both, both, SOURCE_NAMES):
         yield f"churn-{size}", ANY, ANY, figure_of("% of AQ still listed", *traces, xaxis={"ticksuffix": " months"})
+
+
+def _columns(rows: pl.DataFrame, along: str, parts: dict[str, tuple[str, str]], **more: object) -> list[Figure]:
+    return [points(words, rows[along, name], colour, type="bar", **more) for name, (words, colour) in parts.items()]
+
+
+def _site_counts(evidence: Evidence, size: str) -> Figure:
+    """A panel for each category, with a dotted line at its modification."""
+    traces: list[Figure] = []
+    layout: Figure = {"annotations": [], "shapes": [], "grid": {"rows": 1, "columns": len(SNAPSHOT_SOURCES)}}
+    layout["grid"] |= {"pattern": "independent", "xgap": 0.25}
+    for place, source in enumerate(SNAPSHOT_SOURCES, 1):
+        rows, number = evidence.sites.filter(source=source, size=size), str(place) if place > 1 else ""
+        x, y = f"x{number}", f"y{number}"
+        traces += _columns(rows, "snapshot", COHORTS, xaxis=x, yaxis=y, showlegend=place == 1)
+        axis = {"fixedrange": True, "automargin": True}
+        most = rows.select(pl.sum_horizontal(*COHORTS).max()).item()
+        layout[f"xaxis{number}"] = axis | MONTH_AXIS | {"nticks": 4}
+        layout[f"yaxis{number}"] = axis | {"hoverformat": ",d", "range": [0, max(LEAST_SITES_SHOWN, most) * 1.05]}
+        name = "<br>".join(textwrap.wrap(SOURCE_NAMES[source], LABEL_WIDTH + 2)).replace("<1", "&lt;1")
+        above = {"xref": f"{x} domain", "x": 0.5, "yref": "paper", "y": 1, "yanchor": "bottom"}
+        layout["annotations"].append({"text": name, "showarrow": False, **above})
+        if rows["snapshot"][0] <= (start := evidence.modifications[source]) <= rows["snapshot"][-1]:
+            line = {"type": "line", "xref": x, "x0": str(start), "x1": str(start), "yref": "paper", "y0": 0, "y1": 1}
+            layout["shapes"].append(line | {"line": {"dash": "dot", "width": 1}})
+    layout["yaxis"]["title"] = {"text": "Sites"}
+    return figure_of("Sites", *traces, barmode="stack", legend={"y": 1.18, "itemclick": False}, **layout)
+
+
+def evidence_figures(evidence: Evidence) -> Keyed:
+    for (ldz,), rows in evidence.years.group_by("ldz", maintain_order=True):
+        for chart, (_, parts) in YEAR_CHARTS.items():
+            traces = _columns(rows, "year", parts)
+            yield chart, ldz, ANY, figure_of("GWh a year", *traces, barmode="relative", xaxis={"type": "category"})
+    for size in SITE_CHARTS:
+        yield f"sites-{size}", ANY, ANY, _site_counts(evidence, size)
 
 
 def figures_of(statement: Statement) -> Keyed:

@@ -56,6 +56,7 @@ class Reconciliation(NamedTuple):
     bridge: pl.DataFrame
     unread: pl.DataFrame
     ratios: pl.DataFrame
+    unread_by_ldz: pl.DataFrame  # as many for each LDZ as `unread` has for all
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ class Statement(AuditRecord):
     choices: pl.DataFrame
     new_cohort: pl.DataFrame
     rates: pl.DataFrame
+    site_counts: pl.DataFrame
     charges: pl.DataFrame
     charged_months: pl.DataFrame
     queries: pl.DataFrame

@@ -1,8 +1,9 @@
-"""The statement's plots for the web UI, which can show only pictures."""
+"""The statement's plots as pictures, for the web UI and the public pack."""
 
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from aug_pipeline.method.table_rows import SOURCE_NAMES
@@ -10,13 +11,14 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.reports.figures import FONT_POINTS, label, legend, panels
 from aug_pipeline.reports.sheets.style import GREY, NAVY, PALE, SERIES_COLOURS
 from aug_pipeline.reports.statement import series
+from aug_pipeline.reports.statement.evidence import COHORTS, YEAR_CHARTS, Evidence
 from aug_pipeline.terms import LARGER, NATIONAL, NDM_LSP, SECTOR_NAMES, SNAPSHOT_SOURCES, SSP, first_day, last_day
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ORANGE, BLUE = SERIES_COLOURS[1:3]
-GWH_A_YEAR = "GWh a year"
+GWH_A_YEAR, SNAPSHOT_BAR_DAYS = "GWh a year", 28
 
 
 def _waterfall(panel: Any, bars: dict[str, float]) -> None:
@@ -100,5 +102,43 @@ def csep_trends(observed: pl.DataFrame, trends: pl.DataFrame, parameters: Parame
         panel.plot(*fitted["month", "gwh"], color=ORANGE, label="Fitted trend")
         _mark_forecast_year(panel, parameters.forecast_year)
         label(panel, f"Unknown Projects: {SECTOR_NAMES[sector]}", "AQ, GWh" if panel is row[0] else "")
+    legend(figure, row)
+    return figure
+
+
+def _stack(panel: Any, places: pl.Series, rows: pl.DataFrame, parts: dict[str, tuple[str, str]], width: float) -> None:
+    """Stacked columns, with negative parts below the axis."""
+    above = below = np.zeros(rows.height)
+    for name, (words, colour) in parts.items():
+        values = rows[name].fill_null(0).to_numpy()
+        panel.bar(places.to_list(), values, width, np.where(values < 0, below, above), color=colour, label=words)
+        above, below = above + values.clip(min=0), below + values.clip(max=0)
+    panel.use_sticky_edges = False
+    panel.set_ylim(bottom=1.05 * below.min())
+
+
+def years(evidence: Evidence) -> "Figure":
+    (figure, row), rows = panels(len(YEAR_CHARTS), 3.6, wspace=0.14), evidence.years.filter(ldz=NATIONAL)
+    for panel, (title, parts) in zip(row, YEAR_CHARTS.values(), strict=True):
+        _stack(panel, rows["year"].str.replace(" ", "\n"), rows, parts, 0.7)
+        label(panel, title, GWH_A_YEAR if panel is row[0] else "")
+    legend(figure, row)
+    return figure
+
+
+def site_counts(evidence: Evidence, size: str) -> "Figure":
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    figure, row = panels(len(SNAPSHOT_SOURCES), 2.8, wspace=0.3)
+    for panel, source in zip(row, SNAPSHOT_SOURCES, strict=True):
+        rows = evidence.sites.filter(source=source, size=size)
+        _stack(panel, rows["snapshot"], rows, COHORTS, SNAPSHOT_BAR_DAYS)
+        if rows["snapshot"][0] <= (start := evidence.modifications[source]) <= rows["snapshot"][-1]:
+            panel.axvline(start, color=GREY, linestyle=":", label="The modification")
+        dates = AutoDateLocator(minticks=2, maxticks=4)
+        panel.xaxis.set(major_locator=dates, major_formatter=ConciseDateFormatter(dates, show_offset=False))
+        panel.locator_params(axis="y", integer=True)
+        panel.set_ylim(0, max(1, panel.get_ylim()[1]))
+        label(panel, SOURCE_NAMES[source], "Sites" if panel is row[0] else "")
     legend(figure, row)
     return figure

@@ -7,7 +7,7 @@ from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reports.sheets.book import Sheet
 from aug_pipeline.reports.sheets.style import GWH, Heading
 from aug_pipeline.reports.sheets.table import Table
-from aug_pipeline.reports.statement.answer import CROSS_CHECK, WHY_TOTALS_DIFFER
+from aug_pipeline.reports.statement.answer import CROSS_CHECK, WHY_TOTALS_DIFFER, Answer
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.workbook.tables import cell_of
 from aug_pipeline.terms import LDZS, TOTAL, year_name
@@ -21,6 +21,16 @@ HOW_TO_USE = (
     "Factors sheet, or the price on the AUG table sheet, and they follow. "
     "Figures are stored unrounded, so those shown may not add up."
 )
+FIGURE = Heading("GWh", GWH, 52, is_left=True)
+
+
+def write_cross_check(sheet: Sheet, answer: Answer) -> None:
+    steps = answer.cross_check
+    frame = pl.DataFrame({"line": [line.words for line in steps], "gwh": [line.gwh for line in steps]})
+    between = [row for row, line in enumerate(steps) if not line.is_total]
+    bold = [row for row, line in enumerate(steps) if line.is_answer]
+    sheet.table(CROSS_CHECK, frame, {"line": Heading("Step", width=60), "gwh": FIGURE}, bold=bold, indented=between)
+    sheet.note(WHY_TOTALS_DIFFER)
 
 
 def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
@@ -31,10 +41,7 @@ def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     sheet.give_verdict(verdict)
     lines = {answer.name: answer.gwh, "With your changes to this workbook": answer.gwh, "Effect of any changes": 0.0}
     frame = pl.DataFrame({"line": list(lines), "gwh": list(lines.values())})
-    headings = {
-        "line": Heading("Gas that will never be billed", width=52),
-        "gwh": Heading("GWh", GWH, 60, is_left=True),
-    }
+    headings = {"line": Heading("Gas that will never be billed"), "gwh": FIGURE}
     headline = sheet.table("The answer" if verdict.is_fit else "The figure in doubt", frame, headings, bold=[0])
     made, now, change = headline.rows
     headline.formula(now, "gwh", cell_of(national, TOTAL, "total_gwh"))
@@ -42,12 +49,7 @@ def fill(sheet: Sheet, statement: Statement, national: Table) -> None:
     sheet.note(f"It costs {answer.cost}. {answer.who_pays}" if answer.cost else answer.who_pays)
     sheet.note(HOW_TO_USE)
 
-    steps = answer.cross_check
-    frame = pl.DataFrame({"line": [line.words for line in steps], "gwh": [line.gwh for line in steps]})
-    headings["line"], between = Heading("Step", width=52), [row for row, line in enumerate(steps) if not line.is_total]
-    bold = [row for row, line in enumerate(steps) if line.is_answer]
-    sheet.table(CROSS_CHECK, frame, headings, bold=bold, indented=between)
-    sheet.note(WHY_TOTALS_DIFFER)
+    write_cross_check(sheet, answer)
     sheet.note(f"How close is it? {answer.how_close} {parameters.caveat}", bold=True)
     if verdict.caveat:
         sheet.note(verdict.caveat)

@@ -56,7 +56,7 @@ def fill(sheets: Results, statement: Statement, balance: Balance) -> tuple[Table
     by_ldz = _ldzs(sheets.ldzs, statement, balance)
     frame = statement.table.filter(ldz=NATIONAL)
     year = year_name(statement.parameters.forecast_year)
-    national = _by_source(sheets.table, f"Quantity for {year}, GWh", frame, COLUMNS, GWH)
+    national = by_source(sheets.table, f"Quantity for {year}, GWh", frame, COLUMNS, GWH)
     _add_up(
         national, frame["source"], lambda source, column: "+".join(cell_of(table, source, column) for table in by_ldz)
     )
@@ -76,7 +76,7 @@ def fill(sheets: Results, statement: Statement, balance: Balance) -> tuple[Table
     return national, _unc_form(sheets.unc, frame, national, year)
 
 
-def _by_source(sheet: Sheet, caption: str, frame: pl.DataFrame, columns: dict[str, str], number_format: str) -> Table:
+def by_source(sheet: Sheet, caption: str, frame: pl.DataFrame, columns: dict[str, str], number_format: str) -> Table:
     headings = {name: Heading(label, number_format, 17) for name, label in columns.items()}
     return sheet.table(
         caption,
@@ -109,7 +109,7 @@ def _ldz(sheet: Sheet, statement: Statement, balance: Balance, ldz: str) -> Tabl
         return factors.cell(factors.index("ldz")[ldz], column) if column in factors.headings else None
 
     frame = statement.table.filter(ldz=ldz)
-    table = _by_source(sheet, f"{ldz}, GWh", frame, COLUMNS, GWH)
+    table = by_source(sheet, f"{ldz}, GWh", frame, COLUMNS, GWH)
     _add_up(table, frame["source"], given)
     return table
 
@@ -130,7 +130,7 @@ def _cost(sheet: Sheet, frame: pl.DataFrame, national: Table, sap: float | None)
     sheet.entry(SAP, Heading("System Average Price (SAP), p/kWh", FACTOR), sap)
     sheet.note("Type a price in the box. No cost is shown while it is empty.")
     pounds = frame.with_columns(cost_in_pounds(pl.col(list(COLUMNS)), pl.lit(sap, pl.Float64)))
-    cost = _by_source(sheet, "Cost at that price, £", pounds, COLUMNS, POUNDS)
+    cost = by_source(sheet, "Cost at that price, £", pounds, COLUMNS, POUNDS)
     for row in cost.rows:
         for column in COLUMNS:
             priced = f"{national.cell(row, column)}*{PER_GWH}*{SAP}/{PENCE_PER_POUND}"
@@ -139,9 +139,7 @@ def _cost(sheet: Sheet, frame: pl.DataFrame, national: Table, sap: float | None)
 
 def _unc_form(sheet: Sheet, frame: pl.DataFrame, national: Table, year: str) -> Table:
     letters = {column: f"{SECTOR_NAMES[sector]} SPCs ({column[0].upper()})" for sector, column in ADJUSTMENTS.items()}
-    table = _by_source(
-        sheet, f"Adjustments for {year}, GWh", unc_form(frame), {"total_gwh": "Aggregate"} | letters, GWH
-    )
+    table = by_source(sheet, f"Adjustments for {year}, GWh", unc_form(frame), {"total_gwh": "Aggregate"} | letters, GWH)
     for row in table.rows:
         for column, same in {"total_gwh": "total_gwh", "a_gwh": "dm_gwh", "b_gwh": "ndm_lsp_gwh"}.items():
             table.formula(row, column, national.cell(row, same))
