@@ -127,7 +127,7 @@ def years(evidence: Evidence) -> "Figure":
 
 
 def site_counts(evidence: Evidence, size: str) -> "Figure":
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.dates import DateFormatter
 
     figure, row = panels(len(SNAPSHOT_SOURCES), 2.8, wspace=0.3)
     for panel, source in zip(row, SNAPSHOT_SOURCES, strict=True):
@@ -135,8 +135,8 @@ def site_counts(evidence: Evidence, size: str) -> "Figure":
         _stack(panel, rows["snapshot"], rows, COHORTS, SNAPSHOT_BAR_DAYS)
         if rows["snapshot"][0] <= (start := evidence.modifications[source]) <= rows["snapshot"][-1]:
             panel.axvline(start, color=GREY, linestyle=":", label="The modification")
-        dates = AutoDateLocator(minticks=2, maxticks=4)
-        panel.xaxis.set(major_locator=dates, major_formatter=ConciseDateFormatter(dates, show_offset=False))
+        panel.set_xticks(rows["snapshot"].gather(sorted({0, rows.height // 2, rows.height - 1})).to_list())
+        panel.xaxis.set_major_formatter(DateFormatter("%b\n%Y"))
         panel.locator_params(axis="y", integer=True)
         panel.set_ylim(0, max(1, panel.get_ylim()[1]))
         label(panel, SOURCE_NAMES[source], "Sites" if panel is row[0] else "")
