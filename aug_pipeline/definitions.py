@@ -10,12 +10,13 @@ from aug_pipeline.orchestration.automation.sync_sensor import keep_pages_true
 from aug_pipeline.orchestration.materialising.definitions import assets_of
 from aug_pipeline.orchestration.materialising.due_checks import DUE_CHECKS, check_snapshots_due
 from aug_pipeline.orchestration.materialising.folders import Folders
+from aug_pipeline.orchestration.runs.editions import editions, save_edition
 from aug_pipeline.orchestration.runs.jobs import COMPANION_JOBS, refresh_monthly, refresh_statement
 
 defs = dg.Definitions(
-    assets=assets_of(*every_method()),
+    assets=[*assets_of(*every_method()), editions],
     asset_checks=DUE_CHECKS,
-    jobs=[refresh_statement, refresh_monthly, check_snapshots_due, *COMPANION_JOBS.values()],
+    jobs=[refresh_statement, refresh_monthly, save_edition, check_snapshots_due, *COMPANION_JOBS.values()],
     sensors=[*SENSORS, monthly_feeds, keep_pages_true, companion_feeds, failure_webhook],
     schedules=SCHEDULES,
     resources={"workspace": Folders.from_environment()},

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline.assurance.findings import as_frame, settled
+from aug_pipeline.editions.stored import statement_of
 from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT, reproduction_folder
@@ -100,6 +101,6 @@ def run(
     return Statement(PublishedStatement(store, result.provenance))
 
 
-def load(home: Folder = None) -> Statement:
-    """The home's current statement, as it was published. Nothing is calculated."""
-    return Statement(PublishedStatement(_folder(home, "AUG_HOME", DEFAULT_HOME)))
+def load(home: Folder = None, edition: str | None = None) -> Statement:
+    """The home's current statement as it was published, or the named edition. Nothing is calculated."""
+    return Statement(statement_of(_folder(home, "AUG_HOME", DEFAULT_HOME), edition))

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from aug_pipeline import __version__
-from aug_pipeline.cli import companions, inputs, results, running, serving, studies
+from aug_pipeline.cli import companions, editions, inputs, results, running, serving, studies
 from aug_pipeline.cli.progress import Progress, end_progress
 from aug_pipeline.engine.budget import collect_garbage_seldom
 from aug_pipeline.problems import InputError, RunFailed
@@ -23,7 +23,7 @@ ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 TASKS: dict[str, tuple[click.Command, ...]] = {
     "Try it": (running.demo, inputs.generate),
     "Prepare your input": (inputs.init, inputs.check),
-    "Make the results": (running.run, running.monthly),
+    "Make the results": (running.run, running.monthly, editions.edition),
     "Question a statement": (
         results.explain,
         results.meters,

@@ -38,6 +38,7 @@ def _folder(flag: str, name: str, default: Path, purpose: str) -> Any:
 home = _folder("--home", "home", DEFAULT_HOME, "Holds the store and the run history.")
 input_folder = _folder("--input", "input_folder", DEFAULT_INPUT, "The folder of feeds.")
 out = _folder("--out", "out", DEFAULT_OUT, "Receives the results.")
+edition = click.option("--edition", metavar="NAME", help="Ask this edition, in place of the current statement.")
 
 
 def scenario(default: str) -> Any:

@@ -14,11 +14,12 @@ MOST_PARTITIONS_NAMED = 4
 @options.home
 @click.option("--ldz", help="Only this LDZ.")
 @click.option("--year", type=int, help="Only this training year.")
-def meters(home: Path, ldz: str | None, year: int | None) -> None:
-    """Write the current statement's per-meter results as CSV."""
-    from aug_pipeline.queries.statements import PublishedStatement
+@options.edition
+def meters(home: Path, ldz: str | None, year: int | None, edition: str | None = None) -> None:
+    """Write a statement's per-meter results as CSV."""
+    from aug_pipeline.editions.stored import statement_of
 
-    statement = PublishedStatement(home)
+    statement = statement_of(home, edition)
     parts = statement.partitions(ldz and ldz.upper(), year)
     for number, rows in enumerate(rows for part in parts for rows in statement.meters(*part).collect().iter_slices()):
         sys.stdout.buffer.write(rows.write_csv(include_header=number == 0).encode())
@@ -70,27 +71,34 @@ def status(input_folder: Path, home: Path) -> None:
 
 @click.command(epilog="Example: aug explain 1018915583 --year 2012 (`aug meters` lists the ids)")
 @click.argument("mpr_id", type=click.IntRange(0, 2**63 - 1))
-@click.option("--year", type=int, required=True, help="A training year of the current statement.")
+@click.option("--year", type=int, required=True, help="A training year of the statement.")
 @click.option("--all", "in_full", is_flag=True, help="Also show the reads and AQs that do not bear on the year.")
 @options.home
-def explain(mpr_id: int, year: int, in_full: bool, home: Path) -> None:
+@options.edition
+def explain(mpr_id: int, year: int, in_full: bool, home: Path, edition: str | None = None) -> None:
     """Show one meter point's result, and how it was reached."""
+    from aug_pipeline.editions.stored import statement_of
     from aug_pipeline.queries.explanation import explain_meter
-    from aug_pipeline.queries.statements import PublishedStatement
     from aug_pipeline.reports.statement.explanation import in_words
 
-    click.echo(in_words(explain_meter(PublishedStatement(home), mpr_id, year), in_full))
+    click.echo(in_words(explain_meter(statement_of(home, edition), mpr_id, year), in_full))
 
 
 @click.command(epilog="Example: aug statements")
 @options.home
 def statements(home: Path) -> None:
-    """List every statement that the home has made, newest first. `aug diff` takes their folders."""
+    """List every statement that the home has made, newest first. `aug diff` takes their folders.
+
+    It marks the current statement, the editions, and each what-if: a run with --set, --forecast-year or --as-at.
+    """
+    from aug_pipeline.editions.stored import list_editions
     from aug_pipeline.queries.statements import kept_statements
     from aug_pipeline.reports.terminal import in_columns
 
-    rows = [
-        [f"{kept.made_at:%Y-%m-%d %H:%M:%S}", kept.year, kept.as_at or "", f"{kept.total_gwh:,.3f}", str(kept.folder)]
-        for kept in kept_statements(home)
-    ]
-    click.echo("\n".join(in_columns([["Made (UTC)", "Year", "As at", "GWh", "Folder"], *rows])))
+    rows, (editions, _) = [["Made (UTC)", "Year", "As at", "GWh", "Is", "Folder"]], list_editions(home)
+    for kept in kept_statements(home):
+        names = [f"edition {each.name}" for each in editions if each.key == kept.key]
+        marks = ["current", *names] if kept.is_current else names or (["what-if"] if kept.is_what_if else [])
+        made, gwh = f"{kept.made_at:%Y-%m-%d %H:%M:%S}", f"{kept.total_gwh:,.3f}"
+        rows.append([made, kept.year, kept.as_at or "", gwh, ", ".join(marks), str(kept.folder)])
+    click.echo("\n".join(in_columns(rows)))

@@ -22,6 +22,7 @@ from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, InputFolder
 from aug_pipeline.problems import InputError, Problem, RunFailed, collected_notices, some
 from aug_pipeline.queries.status import Judge
 from aug_pipeline.reports.audit_record import verdict_in
+from aug_pipeline.reports.statement.contents import Signature
 from aug_pipeline.reports.statement.files import write_files
 from aug_pipeline.store.atomic import flush_to_disk, make_folder, partial_beside
 from aug_pipeline.store.digests import sha256
@@ -77,8 +78,10 @@ def _write_signed_files(pipeline: Pipeline, statement: Result, edition: Edition)
     (partition,) = aug_statement.partitions(pipeline.parameters)
     inputs, record = pipeline.inputs_of(aug_statement, partition), deepcopy(statement.provenance)
     context = StepContext(pipeline, pipeline.parameters, aug_statement, partition, inputs, edition.folder, record)
+    made_on, saved_on = (at.astimezone().date() for at in (datetime.fromisoformat(record.made_at), edition.saved_at))
+    signature = Signature(edition.name, edition.by, saved_on, edition.note, edition.even_if_unfit)
     with collected_notices():  # the run has already given them
-        signed = replace(contents_of(context), made_on=datetime.fromisoformat(record.made_at).astimezone().date())
+        signed = replace(contents_of(context), made_on=made_on, signature=signature)
         write_files(signed, edition.folder / FILES)
 
 
@@ -131,7 +134,7 @@ def save(
     draft = Edition(
         folder=partial_beside(folder),
         name=name,
-        by=by.strip(),
+        by=" ".join(by.split()),
         note=note,
         saved_at=datetime.now(UTC),
         even_if_unfit=not verdict.is_fit,

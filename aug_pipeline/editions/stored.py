@@ -23,6 +23,7 @@ from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, replacing, write_json
 from aug_pipeline.store.digests import digest_of, sha256
 from aug_pipeline.store.results import Result, Store
+from aug_pipeline.terms import year_name
 
 FORMAT_VERSION = 1
 RECORD, PUBLIC = "edition.json", "public"
@@ -62,6 +63,19 @@ class Edition:
     def published(self) -> PublishedStatement:
         """The statement and the results behind it, for `explain` and `meters`."""
         return PublishedStatement(self.folder, self.statement.provenance)
+
+    @property
+    def listed(self) -> dict[str, str]:
+        """Its row in a list of editions."""
+        note = f"NOT FIT TO PUBLISH. {self.note}" if self.even_if_unfit else self.note
+        return {
+            "Name": self.name,
+            "Year": year_name(self.forecast_year),
+            "GWh": f"{self.total_gwh:,.3f}",
+            "By": self.by,
+            "Saved (UTC)": f"{self.saved_at:%Y-%m-%d %H:%M}",
+            "Note": " ".join(note.split()),
+        }
 
     def write_record(self) -> None:
         fields = {name: value for name, value in vars(self).items() if name != "folder"}
@@ -168,16 +182,16 @@ def restore_inputs(home: Path, edition: Edition, folder: Path) -> None:
         restore_file(home, sha, folder / name)
 
 
-def damaged_files(edition: Edition, under: str = "") -> list[Problem]:
-    """Each of the edition's own files, or of those `under` one of its folders, that no longer has its checksum."""
-    held = {edition.folder / name: sha for name, sha in edition.files.items() if name.startswith(under)}
+def damaged_files(edition: Edition) -> list[Problem]:
+    """Each of the edition's own files that no longer has its checksum."""
+    held = {edition.folder / name: sha for name, sha in edition.files.items()}
     return [Problem(DAMAGED, str(path)) for path, sha in held.items() if not path.is_file() or sha256(path) != sha]
 
 
-def bytes_in(folder: Path, shared: bool | None = None) -> int:
-    """The size of a folder's files, or of only those that have, or have not, a hard link elsewhere."""
+def bytes_in(folder: Path, unshared: bool = False) -> int:
+    """The size of a folder's files, or of only those that have no hard link elsewhere."""
     sizes = (path.stat() for path in folder.rglob("*") if path.is_file())
-    return sum(each.st_size for each in sizes if shared in (None, each.st_nlink > 1))
+    return sum(each.st_size for each in sizes if not unshared or each.st_nlink == 1)
 
 
 def _clear_unused(home: Path) -> None:
@@ -208,7 +222,7 @@ def delete(home: Path, name: str) -> int:
     with changing_editions(home):
         check_known(home, name)
         folder, inputs = edition_folder(home, name), kept_input(home, "").parent
-        before = bytes_in(folder, shared=False) + bytes_in(inputs)
+        before = bytes_in(folder, unshared=True) + bytes_in(inputs)
         folder.rename(partial_beside(folder))  # so that half an edition is never found
         flush_to_disk(folder.parent)
     return before - bytes_in(inputs)

@@ -11,6 +11,7 @@ from aug_pipeline.assets.consumption.totals import ndm_consumption
 from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_reads
 from aug_pipeline.assets.reconciliation.totals import reconciled_meters
 from aug_pipeline.assets.statement.files import LINEAGE, aug_statement
+from aug_pipeline.engine.pipeline import REPRODUCED_MARK
 from aug_pipeline.engine.publishing import FILES, REPRODUCED, Pointer, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.method.scale_up import estimate_failures
@@ -35,6 +36,9 @@ class KeptStatement(NamedTuple):
     as_at: str | None
     total_gwh: float
     folder: Path
+    key: str = ""
+    is_current: bool = False
+    is_what_if: bool = False
 
 
 def _permanent_ug_gwh(figures: dict[str, float]) -> float:
@@ -45,6 +49,7 @@ def _permanent_ug_gwh(figures: dict[str, float]) -> float:
 def kept_statements(home: Path) -> list[KeptStatement]:
     """Every statement in the store, newest first. Statements are never discarded."""
     _latest_pointer(home)
+    current = read_pointer(home)
     return [
         KeptStatement(
             datetime.fromisoformat(result.provenance.made_at),
@@ -52,6 +57,9 @@ def kept_statements(home: Path) -> list[KeptStatement]:
             read_json(result.folder / FILES / MANIFEST)["as_at"],
             _permanent_ug_gwh(result.provenance.figures),
             result.folder / FILES,
+            result.provenance.key,
+            current is not None and current.key == result.provenance.key,
+            (result.folder / REPRODUCED_MARK).exists(),
         )
         for result in Store(home).versions(aug_statement.name)
     ]

@@ -39,7 +39,8 @@ def figures_in(explanation):
 
 def assert_opens_whole(root):
     """It gives every figure that the release gave."""
-    listed = [line.split() for line in said("statements", "--home", "home").splitlines()]
+    unmarked = re.sub(r" (Is|current|what-if) ", " ", said("statements", "--home", "home"))
+    listed = [line.split() for line in unmarked.splitlines()]
     assert listed == [line.split() for line in (root / "statements.txt").read_text().splitlines()]
     meters = pl.read_csv(io.StringIO(said("meters", "--home", "home")), infer_schema_length=None)
     assert_holds(meters, read(root / "meters.csv"))
@@ -56,9 +57,14 @@ def test_a_released_home_opens_and_runs_again_with_the_same_figures_and_its_hist
     assert_opens_whole(root)
     with open_instance(root / "home") as instance:
         history = {run.run_id for run in instance.get_runs()}
+    save = ("edition", "save", "kept", "--by", "A. Patel", "--even-if-unfit", "--input", "input", "--home", "home")
+    assert "is stale" in aug(*save).stderr
     said("run", "--input", "input", "--home", "home", "--out", "again")
+    said(*save)
+    said("edition", "export", "kept", "--out", "signed", "--home", "home")
     for name in RESULTS:
         assert_holds(read(root / "again" / name), read(root / "out" / name))
+        assert_holds(read(root / "signed" / name), read(root / "out" / name))
     assert "No figure in the table moved" in said("diff", "out", "again")
     kept = {line.split()[-1] for line in (root / "statements.txt").read_text().splitlines()}
     assert kept <= set(said("statements", "--home", "home").split())

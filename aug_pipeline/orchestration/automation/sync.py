@@ -20,6 +20,7 @@ from aug_pipeline.orchestration.materialising.idle import NOTE, why_method_is_id
 from aug_pipeline.orchestration.materialising.materialisation import NOT_METERED_YET
 from aug_pipeline.orchestration.materialising.metadata import STORED_AT, WORKBOOK_LINK, links_of, metadata_of
 from aug_pipeline.orchestration.materialising.partitions import known_keys, on_axes, to_key
+from aug_pipeline.orchestration.runs.editions import show_editions
 from aug_pipeline.orchestration.runs.refreshing import last_refusal
 from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import MISSING, Judge, main_method, open_to_judge, own_steps, was_run
@@ -124,6 +125,7 @@ def sync_ui_with_store(workspace: Folders, instance: dg.DagsterInstance, refill:
     """Update every asset's checks and, with `refill`, its figures. Returns whether it finished in time."""
     home, main = Path(workspace.home), main_method(Path(workspace.input))
     deadline = time.monotonic() + SECONDS_TO_REFILL
+    show_editions(home, instance)
     for method in every_method():
         steps = own_steps(method, main)[::-1]  # the final result first
         has_results = was_run(home, method, main)
