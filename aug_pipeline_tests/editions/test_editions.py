@@ -16,7 +16,7 @@ import aug_pipeline
 from aug_pipeline.assurance.findings import Verdict
 from aug_pipeline.definitions import defs
 from aug_pipeline.editions import saving, stored, verifying
-from aug_pipeline.engine.pipeline import REPRODUCED_MARK, Pipeline
+from aug_pipeline.engine.pipeline import REPRODUCED_MARK
 from aug_pipeline.orchestration.runs.editions import show_editions
 from aug_pipeline.store.results import Store
 from aug_pipeline_tests.conftest import folders
@@ -81,11 +81,7 @@ def test_an_edition_outlives_its_input_folder_and_ten_later_versions_of_every_re
     assert_same_results(saved.root / "after", finished.out)
     assert "Edition interim, saved by A. Patel" in (saved.root / "after/report.html").read_text("utf-8")
     said(saved, "edition", "export", "interim", "--inputs", "--out", saved.input)
-    restored = contents(saved.input)
-    assert restored == {name: data for name, data in contents(finished.input).items() if name in restored}
-    assert (
-        Pipeline(saved.input, saved.home).state.files.keys() == Pipeline(finished.input, saved.home).state.files.keys()
-    )
+    assert contents(saved.input) == {n: data for n, data in contents(finished.input).items() if "truth/" not in n}
 
 
 def test_verify_names_the_figures_that_now_differ(saved, monkeypatch):
@@ -225,9 +221,8 @@ def test_the_web_ui_saves_and_lists_editions(saved, no_reports):
     config = {"resources": {"workspace": {"config": where}}}
     signing = {"ops": {"freeze_statement": {"config": {"name": "final", "by": "A. Patel", "even_if_unfit": True}}}}
     with dg.DagsterInstance.ephemeral() as instance:
-        dg.materialize(
-            [defs.resolve_assets_def("editions")], config, instance, {"workspace": defs.resources["workspace"]}
-        )
+        listing = defs.resolve_implicit_global_asset_job_def()
+        listing.execute_in_process(config, instance, asset_selection=[dg.AssetKey("editions")])
         assert names() == ["interim"]
         job = defs.resolve_job_def("save_edition")
         runs = [job.execute_in_process(config | signing, instance, raise_on_error=False) for _ in range(2)]

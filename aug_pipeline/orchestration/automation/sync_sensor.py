@@ -11,6 +11,7 @@ from pathlib import Path
 import dagster as dg
 
 from aug_pipeline.assets.methods import every_method
+from aug_pipeline.editions.stored import edition_folder
 from aug_pipeline.engine.code import CODE_VERSION, code_on_disk
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.feeds.reading.folder import InputFolder
@@ -27,10 +28,10 @@ SECONDS_BETWEEN_TICKS, SECONDS_BETWEEN_FULL_LOOKS = 10, 600
 
 
 def _activity_digest(workspace: Folders, instance: dg.DagsterInstance) -> str:
-    """A hash that changes when a result is made or published, the latest run changes status, or a partition is added or
-    deleted. It also changes every SECONDS_BETWEEN_FULL_LOOKS."""
+    """A hash that changes when a result is made or published, the latest run changes status, or a partition or an
+    edition is added or deleted. It also changes every SECONDS_BETWEEN_FULL_LOOKS."""
     store, found = Path(workspace.home, "store"), list[object]()
-    for path in (store / "drafts", *store.glob("*.json"), *Path(workspace.out).glob("*")):
+    for path in (store / "drafts", edition_folder(store.parent), *store.glob("*.json"), *Path(workspace.out).glob("*")):
         with suppress(FileNotFoundError):
             found.append(signature(path))
     found += [(run.run_id, run.status.value) for run in instance.get_runs(limit=1)]
