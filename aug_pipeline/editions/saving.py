@@ -24,6 +24,7 @@ from aug_pipeline.queries.status import Judge
 from aug_pipeline.reports.audit_record import verdict_in
 from aug_pipeline.reports.statement.contents import Signature
 from aug_pipeline.reports.statement.files import write_files
+from aug_pipeline.reports.statement.public import write_public_pack
 from aug_pipeline.store.atomic import flush_to_disk, make_folder, partial_beside
 from aug_pipeline.store.digests import sha256
 from aug_pipeline.store.results import Result, Store
@@ -83,6 +84,7 @@ def _write_signed_files(pipeline: Pipeline, statement: Result, edition: Edition)
     with collected_notices():  # the run has already given them
         signed = replace(contents_of(context), made_on=made_on, signature=signature)
         write_files(signed, edition.folder / FILES)
+        write_public_pack(signed, edition.folder / stored.PUBLIC)
 
 
 def _write(pipeline: Pipeline, statement: Result, edition: Edition, report: Callable[[str], None]) -> None:

@@ -100,7 +100,7 @@ def verify(home: Path, edition: Edition, report: Callable[[str], None] = lambda 
             again = pipeline.ensure(aug_statement, *aug_statement.partitions(pipeline.parameters))
         except InputError as error:  # the code that saved it accepted these very inputs
             return Verification([f"This release refuses its input: {problem}" for problem in error.problems], True)
-        faults, figures = [], 0
+        faults, figures = list[str](), 0
         for name, saved, now in _tables(edition, PublishedStatement(pipeline.home, again.provenance)):
             faults += differences(name, saved, now)
             figures += saved.height * saved.select(cs.numeric()).width

@@ -80,6 +80,11 @@ def test_an_edition_outlives_its_input_folder_and_ten_later_versions_of_every_re
     assert contents(saved.root / "after") == contents(saved.root / "before")
     assert_same_results(saved.root / "after", finished.out)
     assert "Edition interim, saved by A. Patel" in (saved.root / "after/report.html").read_text("utf-8")
+    (public := saved.root / "public").mkdir()
+    said(saved, "edition", "export", "interim", "--public", "--out", public)
+    assert contents(public) == contents(saved.home / "editions/named/interim/public") and "report.html" in contents(
+        public
+    )
     said(saved, "edition", "export", "interim", "--inputs", "--out", saved.input)
     assert contents(saved.input) == {n: data for n, data in contents(finished.input).items() if "truth/" not in n}
 
