@@ -67,6 +67,7 @@ class Finding:
 
     `seen` says what was seen, and `fix` what to do. `effect_kwh` is what it has probably added to UG, so a negative one
     means that UG is too low; it is None if that cannot be sized. `makes_unfit` is None if the code alone decides.
+    `accepted` says who accepted it and why, in their own words.
     """
 
     code: str
@@ -78,10 +79,11 @@ class Finding:
     last_day: date | None = None
     effect_kwh: float | None = None
     makes_unfit: bool | None = None
+    accepted: str = ""
 
     @property
     def message(self) -> str:
-        return f"{self.seen} {self.fix}".strip()
+        return f"{self.seen} {self.accepted or self.fix}".strip()
 
     def stored(self) -> list[Any]:
         """As the store keeps it: the code, what was seen, and then any other fields that are set."""

@@ -25,6 +25,7 @@ def cleaned_sites(context: StepContext) -> None:
     months = context.read(feeds.sites)["snapshot"].unique().sort().to_list()
     snapshots.check_snapshot_history(months, context.parameters.sites)
     amendments = context.read(feeds.reconciled_sites), context.read(feeds.aq_corrections)
+    snapshots.warn_of_unmatched_corrections(context.read(feeds.aq_corrections), context.read(feeds.sites))
     cleaned = snapshots.clean_sites(rows_in_scope(context, feeds.sites), *amendments, context.parameters)
     if empty := sorted(set(months) - set(cleaned["snapshot"].unique())):
         cause = "lists no site in this run's LDZs. Supply the whole snapshot, or remove it."

@@ -6,21 +6,31 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from aug_pipeline.feeds.models.judgements import ACCEPT_FINDING, ACCOUNT_CHECKS
 from aug_pipeline.problems import Finding
-from aug_pipeline.terms import KWH_PER_GWH, first_day, last_day, year_name
+from aug_pipeline.terms import KWH_PER_GWH, counted_in, first_day, last_day, year_name
 
 FIT_TO_PUBLISH, NO_SHIFT = "fit_to_publish", "no_shift_in_ug"  # the names of two checks
 UG_SHARE, NOT_VOUCHED_FOR = "ug_share_of_allocation", "meters_not_vouched_for"
-WORST, SHIFTED, USUAL, MILDEST = TIERS = (
+WORST, SHIFTED, USUAL, ACCEPTED, MILDEST = TIERS = (
     "Why the results are not fit to publish",
     "UG has shifted",
     "Something was assumed or left out",
+    "Accepted by a judgement",
     "For information",
 )
+# The checks whose failure a finding puts in fuller words, and that finding's code.
+FINDING_OF_CHECK = {
+    "balancing_factor_is_not_negative": "negative_balancing_factor",
+    "no_missing_snapshots": "missing_snapshots",
+    NO_SHIFT: NO_SHIFT,
+    UG_SHARE: UG_SHARE,
+}
+GROWTH_THAT_RETURNS = 1.5  # times the effect that was accepted
 MOST_PLACES_NAMED, MOST_UNPLACED_SHOWN = 12, 3
 LEAST_SHARE_OF_A_SHIFT = 0.1  # anything smaller is not offered as its cause
 COLUMNS = pl.Schema(
@@ -37,7 +47,7 @@ UNFIT = {
     "allocation_holes": "Supply those rows, with 0 for an EUC that had no sites.",
     "mixed_dafs": "",
     "too_few_months": "",
-    **dict.fromkeys(("account_closes", "table_adds_up", "rows_are_accounted_for", "bridge_adds_up"), OUR_FAULT),
+    **dict.fromkeys(ACCOUNT_CHECKS, OUR_FAULT),
     UG_SHARE: f"{WHOLE_DELIVERY} the meter-level feeds and CSEPS hold every site once, and that ALLOCATIONS and UIG "
     "are whole. If the figure is true, enter any known error in METER_ERRORS, or raise checks.maximum_ug_share.",
     "negative_balancing_factor": f"{WHOLE_DELIVERY} no meter point or CSEP is repeated, and look for an offtake meter "
@@ -79,17 +89,61 @@ def of_failed_check(name: str, words: str, ldz: str | None, year: int | None) ->
     return Finding(name, words, "", feed, ldz, first, last, makes_unfit=None if is_known else True)
 
 
-def settled(findings: Iterable[Finding]) -> list[Finding]:
-    """The findings, each once and worst first, with `makes_unfit` decided and a next step for each that does."""
+class Acceptance(NamedTuple):
+    """An ACCEPT_FINDING judgement. `kwh` is the effect that was accepted, and `words` say who did so and why."""
+
+    code: str
+    ldz: str | None
+    day: date | None
+    kwh: float | None
+    words: str
+
+    @classmethod
+    def of(cls, row: dict[str, Any]) -> "Acceptance":
+        subject = row["subject"].lower()
+        words = f"Accepted by {row['decided_by']} on {row['decided_on']:%d/%m/%Y}: {row['reason']}"
+        return cls(FINDING_OF_CHECK.get(subject, subject), row["ldz"], row["date"], row["value"], words)
+
+    def names(self, finding: Finding) -> bool:
+        """Whether it is about this finding. One with no days covers no day, and one with no last day is going on."""
+        first, last = finding.first_day or date.max, finding.last_day or date.max
+        is_placed = self.ldz in (None, finding.ldz) and (self.day is None or first <= self.day <= last)
+        return is_placed and self.code == finding.code.lower() and finding.code not in ACCOUNT_CHECKS
+
+    def is_outgrown_by(self, finding: Finding) -> bool:
+        size = abs(finding.effect_kwh or 0)
+        return self.kwh is not None and size > 0 and size >= GROWTH_THAT_RETURNS * abs(self.kwh)
+
+
+def acceptances_in(judgements: pl.DataFrame) -> list[Acceptance]:
+    rows = judgements.filter(action=ACCEPT_FINDING).with_columns(counted_in(pl.col("ldz")))
+    return [Acceptance.of(row) for row in rows.iter_rows(named=True)]
+
+
+def _judged(finding: Finding, acceptances: Sequence[Acceptance]) -> Finding:
+    naming = [each for each in acceptances if each.names(finding)]
+    if holding := sorted({each.words for each in naming if not each.is_outgrown_by(finding)}):
+        return replace(finding, makes_unfit=False, accepted=" ".join(holding))
+    if naming:
+        gwh = max(abs(each.kwh or 0) for each in naming) / KWH_PER_GWH
+        back = f"It was accepted at {gwh:,.3f} GWh, and has since grown by half or more."
+        return replace(finding, fix=f"{back} {finding.fix}".strip())
+    return finding
+
+
+def settled(findings: Iterable[Finding], acceptances: Sequence[Acceptance] = ()) -> list[Finding]:
+    """The findings, each once and worst first, with `makes_unfit` decided and a next step for each that does. One that
+    is accepted does not, and stays accepted if it is settled again."""
     found = list(findings)
     without_cseps = {f.ldz for f in found if f.feed == "CSEPS" and f.code in ("feed_not_supplied", "no_cseps")}
 
     def settle(finding: Finding) -> Finding:
-        if finding.code == UG_SHARE and (finding.effect_kwh or 0) > 0 and without_cseps & {None, finding.ldz}:
+        is_too_high = finding.code == UG_SHARE and (finding.effect_kwh or 0) > 0
+        if is_too_high and not finding.feed and without_cseps & {None, finding.ldz}:
             finding = replace(finding, feed="CSEPS", fix=CSEPS_AS_CAUSE)
         is_unfit = finding.code in UNFIT if finding.makes_unfit is None else bool(finding.makes_unfit)
         next_step = UNFIT.get(finding.code, ANY_OTHER_NEXT_STEP) if is_unfit else ""
-        return replace(finding, makes_unfit=is_unfit, fix=finding.fix or next_step)
+        return _judged(replace(finding, makes_unfit=is_unfit, fix=finding.fix or next_step), acceptances)
 
     return sorted(set(map(settle, found)), key=_rank)
 
@@ -97,6 +151,8 @@ def settled(findings: Iterable[Finding]) -> list[Finding]:
 def _tier(finding: Finding) -> str:
     if finding.makes_unfit:
         return WORST
+    if finding.accepted:
+        return ACCEPTED
     return SHIFTED if finding.code == NO_SHIFT else MILDEST if finding.code in FOR_INFORMATION else USUAL
 
 
@@ -137,7 +193,7 @@ def in_brief(findings: Sequence[Finding]) -> list[Line]:
             kind: tuple[object, ...] = "by LDZ", each.feed
         else:
             kind = ("by feed", each.fix) if each.feed and not each.makes_unfit else ("in full",)
-        kinds.setdefault((_tier(each), each.code, *kind), []).append(each)
+        kinds.setdefault((_tier(each), each.code, *kind, each.accepted), []).append(each)
     lines = []
     for (_, _, how, *_), own in kinds.items():
         is_told_apart = how == "by LDZ" or (how == "by feed" and len({each.feed for each in own}) == len(own))
@@ -208,7 +264,7 @@ class Verdict:
     @classmethod
     def of(cls, findings: Sequence[Finding]) -> "Verdict":
         """The verdict on settled findings."""
-        unvouched = in_brief([each for each in findings if each.code == NOT_VOUCHED_FOR])
+        unvouched = in_brief([replace(each, accepted="") for each in findings if each.code == NOT_VOUCHED_FOR])
         reasons = in_brief([each for each in findings if each.makes_unfit])
         return cls(tuple(line.text for line in reasons), " ".join(line.text for line in unvouched))
 

@@ -112,6 +112,7 @@ def demo(home: Path, out: Path, scenario: str) -> None:
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generating:
         from aug_pipeline.orchestration.runs.running import make_ready  # imported while the market is generated
         from aug_pipeline.reports.statement.summary import beside_the_truth
+        from aug_pipeline.synthetic.judgements import write_demo_judgements
 
         make_ready(home)
         stderr = generating.communicate()[1]
@@ -119,6 +120,7 @@ def demo(home: Path, out: Path, scenario: str) -> None:
         raise RunFailed(f"The simulation stopped with status {generating.returncode}. It may have run out of memory.")
     if generating.returncode:
         raise InputError(stderr.strip().splitlines()[-1].removeprefix("Error: "))
+    write_demo_judgements(input_folder)
     bring_up_to_date(STATEMENT, input_folder, home, out, list_files=False)
     steps = {
         str(out / "report.html"): "the report: open it in a browser",

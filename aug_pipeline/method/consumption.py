@@ -34,9 +34,18 @@ RESULT_COLUMNS = (
 
 
 class ConsumptionCalculator:
-    """An LDZ's prepared meter points, indexed once for any number of years."""
+    """An LDZ's prepared meter points, indexed once for any number of years. `accepted` has each `mpr_id` and
+    `formula_year` that the expert has passed through the AQ check."""
 
-    def __init__(self, meters: PreparedMeters, subs: pl.DataFrame, profiles: Profiles, parameters: Parameters) -> None:
+    def __init__(
+        self,
+        meters: PreparedMeters,
+        subs: pl.DataFrame,
+        profiles: Profiles,
+        parameters: Parameters,
+        accepted: pl.DataFrame | None = None,
+    ) -> None:
+        self.accepted = accepted
         self.spells, self.subs, self.profiles, self.parameters = meters.spells, subs, profiles, parameters
         self.aq_records = Timeline(meters.aq_records, "aq_effective_date")
         self.assets = Timeline(meters.assets, "meter_fitted_date")
@@ -54,7 +63,7 @@ class ConsumptionCalculator:
             .pipe(choose_reads, self.history, year, self.parameters.consumption)
             .pipe(self.metered_volume)
             .pipe(self.apportion_to_year, year)
-            .pipe(self.validate)
+            .pipe(self.validate, year)
             .pipe(deduct_subs, self.subs, self.aq_records.records, spells.filter(~pl.col("ndm")))
             .with_columns(
                 consumption_kwh=pl.when(is_calculated()).then("consumption_kwh"),
@@ -112,7 +121,7 @@ class ConsumptionCalculator:
             .with_columns(consumption_kwh=pl.col("year_volume_m3") * pl.col("weighted_cv") / MJ_PER_KWH)
         )
 
-    def validate(self, meters: pl.DataFrame) -> pl.DataFrame:
+    def validate(self, meters: pl.DataFrame, year: int | None = None) -> pl.DataFrame:
         """Steps 7 to 9, 12 and 16: the first reason for rejecting each meter point, and appendix B's flags."""
         rules = self.parameters.consumption
         unusable_reads = first_reason(
@@ -131,6 +140,7 @@ class ConsumptionCalculator:
         believable = pl.col("new_aq") <= pl.max_horizontal(
             self.parameters.bands.ssp_limit, rules.aq_check_multiple * pl.coalesce("largest_aq", "old_aq")
         )
+        accepted = [] if self.accepted is None else self.accepted.filter(formula_year=year)["mpr_id"].to_list()
         return (
             meters.join(largest_aqs, on="mpr_id", how="left", maintain_order="left")
             .with_columns(status=pl.coalesce(unusable_reads, no_volume), meter_reads=unusable_reads.is_null())
@@ -138,10 +148,9 @@ class ConsumptionCalculator:
                 new_aq=pl.when(pl.col("status").is_null()).then(implied_aq()),
                 positive_volume=pl.when("meter_reads").then(~pl.col("negative_volume")),
             )
-            .with_columns(
-                aq_check=believable,
-                status=pl.coalesce("status", first_reason(aq_check=~believable), status(CALCULATED)),
-            )
+            .with_columns(is_accepted=(~believable & pl.col("mpr_id").is_in(accepted)).fill_null(False))
+            .with_columns(aq_check=believable | pl.col("is_accepted"))
+            .with_columns(status=pl.coalesce("status", first_reason(aq_check=~pl.col("aq_check")), status(CALCULATED)))
         )
 
 

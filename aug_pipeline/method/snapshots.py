@@ -8,7 +8,7 @@ import polars as pl
 from aug_pipeline.method.bands import sector_of_site, size_of_sector
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.statement import Bands, Sites
-from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.problems import InputError, Problem, notice, some
 from aug_pipeline.terms import CATEGORIES, MONTHS_PER_YEAR, month_number, month_start
 
 AQ = pl.col("aq")
@@ -36,6 +36,13 @@ def check_snapshot_history(snapshots: list[date], rules: Sites) -> None:
             first_day=min(missing),
             last_day=max(missing),
         )
+
+
+def warn_of_unmatched_corrections(corrections: pl.DataFrame, sites: pl.DataFrame) -> None:
+    if ids := corrections.join(sites, on="mpr_id", how="anti")["mpr_id"].sort().cast(pl.String).to_list():
+        seen = f"AQ_CORRECTIONS has rows that match nothing, because no SITES snapshot lists them: MPR_ID {some(ids)}."
+        fix = "Check the ids. To change the AQ of a meter point in ANNUAL_QUANTITY, use SET_AQ in JUDGEMENTS."
+        notice("correction_unmatched", seen, fix=fix, feed="AQ_CORRECTIONS")
 
 
 def _mean_lsp_aq(bands: Bands) -> pl.Expr:

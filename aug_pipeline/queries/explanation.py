@@ -4,15 +4,18 @@ import math
 
 import polars as pl
 
+from aug_pipeline.assets.audit.judgements import GAS_TABLE, JUDGEMENTS_TABLE
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import ndm_consumption
 from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.feeds.meter_feeds import meter_register
+from aug_pipeline.assets.judgements import IGNORED_READS, as_judged, has_judgements, judged_meters
 from aug_pipeline.assets.preparation import prepared_meters, profiles
 from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_reads
 from aug_pipeline.assets.reconciliation.totals import reconciled_meters
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.consumption import ConsumptionCalculator
+from aug_pipeline.method.judgements import accepted_years
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.primes import families
 from aug_pipeline.method.profiles import Profiles
@@ -22,11 +25,12 @@ from aug_pipeline.problems import InputError
 from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.reconciliation import accounts
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.monthly.factor import stored_calendar
-from aug_pipeline.reconciliation.primes import Families, deductions
+from aug_pipeline.reconciliation.primes import Families
 from aug_pipeline.reconciliation.spans import spans_of
+from aug_pipeline.reports.judgements import JudgementRecord
 from aug_pipeline.reports.statement.explanation import Explanation, ReconciledMeter
+from aug_pipeline.store.results import Result
 from aug_pipeline.terms import counted_in, year_name
 
 RESULT_DIFFERS = "This release gives the meter a different result from the stored statement's. Run `aug run`."
@@ -50,6 +54,7 @@ def _reconciled(
     set_aside: pl.DataFrame,
     subs: pl.DataFrame,
     weather: Profiles,
+    accepted: pl.DataFrame | None,
 ) -> ReconciledMeter:
     parameters, plain = statement.parameters, Calendar(weather)
     stored = statement.result(reconciled_reads, Partition(weather.ldz))
@@ -57,20 +62,14 @@ def _reconciled(
     if mpr_id not in family.aq_records["mpr_id"]:
         found = statement.result(feeds.found_meters, Partition()).read().filter(mpr_id=mpr_id)
         family, subs = accounts.as_unread_meters(found, family, plain, parameters), subs.clear()
-    spans, advances = spans_of(family, set_aside, Families(subs, family), plain, parameters)
+    spans, advances = spans_of(family, set_aside, Families(subs, family), plain, parameters, accepted=accepted)
     calendar = stored_calendar(plain, stored.read("factor"))
-    linked = accounts.pieces_of(Rates(spans, calendar, parameters), spans.ids)
-    pieces = pl.concat([linked.with_columns(of_subs=False), deductions(linked, subs).with_columns(of_subs=True)])
-    cut = (
-        accounts.by_year(pieces.filter(mpr_id=mpr_id), calendar)
-        .filter(formula_year=year)
-        .join(ratios, on="kind", how="left")
-    )
+    cut = accounts.pieces_by_year(spans, subs, calendar, ratios, parameters).filter(mpr_id=mpr_id, formula_year=year)
     days = {
         name: calendar.dates(cut[end].to_numpy() + (end == "after"))
         for name, end in (("first", "after"), ("last", "through"))
     }
-    cut = cut.with_columns(pl.col("kwh") * pl.col("ratio").fill_null(1), **days).sort("of_subs", "after")
+    cut = cut.with_columns(**days).sort("of_subs", "after")
     kept = reconciled_meters(stored, ratios, year).filter(mpr_id=mpr_id).collect()
     if not math.isclose(
         cut["kwh"].sum(), kept["between_reads_kwh"][0] + kept["filled_kwh"][0], rel_tol=1e-7, abs_tol=1e-3
@@ -81,6 +80,12 @@ def _reconciled(
     own = advances.reads.filter(mpr_id=mpr_id)
     gauged = own.hstack(advances.runs.drop("meter")[own["run"]])
     return ReconciledMeter(gauged.join(unused.unique(key), on=key, how="left", maintain_order="left"), unused, cut)
+
+
+def _judged(statement: PublishedStatement, ldz: str) -> Result | None:
+    """The LDZ's judged meter points, if it has any. An earlier release's statement has no such step."""
+    judged = statement.result(judged_meters, Partition(ldz)) if statement.has(judged_meters, Partition(ldz)) else None
+    return judged if judged and has_judgements(judged) else None
 
 
 def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Explanation:
@@ -102,11 +107,18 @@ def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Expl
         ids = pl.col("mpr_id")
         return prepared.scan(table).filter(pl.any_horizontal(ids == member for member in family)).collect()
 
-    meters = PreparedMeters(*map(rows, PreparedMeters._fields))
+    judged, accepted, judgements = _judged(statement, ldz), None, []
+    meters, set_aside = as_judged(PreparedMeters(*map(rows, PreparedMeters._fields)), rows("reads_set_aside"), judged)
+    unused = set_aside
+    if judged:
+        accepted, unused = accepted_years(judged.read()), pl.concat([unused, judged.read(IGNORED_READS)])
+        files = Result(statement.folder, statement.provenance)
+        own = files.read(JUDGEMENTS_TABLE).filter(pl.col("mpr_id").is_in(family))
+        judgements = JudgementRecord(own, files.read(GAS_TABLE)).shown(year)
     own_subs = subs.filter(prime_mpr_id=mpr_id).select("mpr_id")
     workings, weather = None, Profiles(ldz, statement.result(profiles, Partition(ldz)).read())
     if result["status"] != FOUND_METER:
-        worked = ConsumptionCalculator(meters, subs, weather, parameters).workings(year)
+        worked = ConsumptionCalculator(meters, subs, weather, parameters, accepted).workings(year)
         workings = worked.filter(mpr_id=mpr_id).row(0, named=True)
         own_subs = own_subs.join(worked.select("mpr_id", "status", "gross_kwh"), on="mpr_id", how="left")
         if workings["status"] != result["status"] or (
@@ -121,9 +133,10 @@ def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Expl
         basis,
         workings,
         PreparedMeters(*(frame.filter(mpr_id=mpr_id) for frame in meters)),
-        rows("reads_set_aside").filter(mpr_id=mpr_id),
+        unused.filter(mpr_id=mpr_id),
         own_subs.sort("mpr_id"),
-        _reconciled(statement, mpr_id, year, meters, rows("reads_set_aside"), subs, weather)
+        _reconciled(statement, mpr_id, year, meters, set_aside, subs, weather, accepted)
         if statement.is_reconciled
         else None,
+        judgements=judgements,
     )

@@ -82,6 +82,9 @@ class PublishedStatement:
         self._keys |= {(asset, partition): key for asset, partition, key in lineage["results"]}
         self.is_reconciled = (fill_ratios.name, str(Partition())) in self._keys
 
+    def has(self, step: Step, partition: Partition) -> bool:
+        return (step.name, str(partition)) in self._keys
+
     def result(self, step: Step, partition: Partition) -> Result:
         result = self.store.find(step.name, str(partition), self._keys[step.name, str(partition)])
         if result is None:

@@ -173,6 +173,16 @@ def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Ac
     return Account(between, fills_of(cut))
 
 
+def pieces_by_year(
+    spans: Spans, subs: pl.DataFrame, calendar: Calendar, ratios: pl.DataFrame, parameters: Parameters
+) -> pl.DataFrame:
+    """A few meter points' spans, fills and deductions (`of_subs`), cut by year, with the fill ratios applied."""
+    linked = pieces_of(Rates(spans, calendar, parameters), spans.ids)
+    pieces = pl.concat([linked.with_columns(of_subs=False), deductions(linked, subs).with_columns(of_subs=True)])
+    cut = by_year(pieces, calendar).join(ratios, on="kind", how="left")
+    return cut.with_columns(pl.col("kwh") * pl.col("ratio").fill_null(1))
+
+
 def meters_in_year(
     between: pl.LazyFrame, taken: pl.LazyFrame, fills: pl.LazyFrame, ratios: pl.DataFrame
 ) -> pl.LazyFrame:

@@ -18,7 +18,7 @@ from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.register import Register, starts
 from aug_pipeline.reconciliation.runs import runs_of
 from aug_pipeline.reconciliation.units import gauge_runs
-from aug_pipeline.terms import DAYS_PER_YEAR
+from aug_pipeline.terms import DAYS_PER_YEAR, formula_year
 
 # Penalties: the caps for unusual use, that of an unbelievable advance, and the cost of each other explanation.
 MOST_FOR_LOW_USE, MOST_FOR_HIGH_USE, ABSURD = 2.0, 8.0, 10.0
@@ -262,8 +262,33 @@ class Advances(NamedTuple):
     runs: pl.DataFrame
 
 
+def _believe_accepted(reads: pl.DataFrame, found: _Found, accepted: pl.DataFrame) -> None:
+    """Restore to `found` each absurd rise that has a day in a formula year whose consumption the expert accepted."""
+    closing, sound = np.flatnonzero(found.absurd), np.flatnonzero(~found.misread)
+    opening = sound[np.searchsorted(sound, closing) - 1]
+    values, days = reads["meter_read_val"], reads["meter_read_date"]
+    pairs = pl.DataFrame(
+        {
+            "row": closing,
+            "mpr_id": reads["mpr_id"].gather(closing),
+            "rise": values.gather(closing) - values.gather(opening),
+            "first": days.gather(opening).dt.offset_by("1d"),
+            "last": days.gather(closing),
+        }
+    )
+    in_the_year = pl.col("formula_year").is_between(formula_year(pl.col("first")), formula_year(pl.col("last")))
+    believed = pairs.join(accepted, on="mpr_id").filter(in_the_year, pl.col("rise") > 0)
+    rows = believed["row"].to_numpy()
+    found.absurd[rows], found.advance[rows] = False, believed["rise"].to_numpy()
+
+
 def advances_of(
-    meters: PreparedMeters, set_aside: pl.DataFrame, register: Register, calendar: Calendar, parameters: Parameters
+    meters: PreparedMeters,
+    set_aside: pl.DataFrame,
+    register: Register,
+    calendar: Calendar,
+    parameters: Parameters,
+    accepted: pl.DataFrame | None = None,
 ) -> Advances:
     """Steps 1 to 3: group the actual reads into runs, settle each run's units, drop misreads, and find each advance."""
     assets, settings = Timeline(meters.assets, "meter_fitted_date"), parameters.reconciled
@@ -280,6 +305,8 @@ def advances_of(
     found = _Found(np.zeros(count, bool), np.zeros(count, bool), np.full(count, np.nan), np.zeros(count, np.int64))
     rates = _believable_rates(runs, register, settings)
     _find_advances(np.append(first_read, count), columns, rates, rules, np.empty(count, np.int64), found)
+    if accepted is not None and accepted.height:
+        _believe_accepted(reads, found, accepted)
     volume = pl.Series(found.advance * runs["step"].to_numpy()[run], nan_to_null=True)
     kept = "mpr_id", "meter_read_date", "meter_read_val", "meter", "run", "day"
     judged = reads.select(*kept, since=found.since, volume_m3=volume, misread=found.misread, absurd=found.absurd)

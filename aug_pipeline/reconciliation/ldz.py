@@ -35,6 +35,7 @@ def cut_into_spans(
     plain: Calendar,
     parameters: Parameters,
     hide_one_in: int = 1,
+    accepted: pl.DataFrame | None = None,
 ) -> Iterator[Part]:
     """Steps 1 to 3: turn reads into spans and gaps, a batch at a time. A prime and its subs must be among the same
     `meters`."""
@@ -42,7 +43,7 @@ def cut_into_spans(
     for some in accounts.in_parts(meters, READS_AT_ONCE):
         ids = some.aq_records["mpr_id"]
         aside = set_aside.filter(pl.col("mpr_id").is_between(ids[0], ids[-1]))
-        spans, advances = spans_of(some, aside, families, plain, parameters, hide_one_in)
+        spans, advances = spans_of(some, aside, families, plain, parameters, hide_one_in, accepted)
         regauged = np.unique(spans.ids[advances.runs.filter("regauged")["meter"].to_numpy()])
         yield Part(spans, accounts.unused_reads(some.reads, advances), pl.DataFrame({"mpr_id": regauged}))
 

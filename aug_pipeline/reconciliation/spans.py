@@ -257,11 +257,12 @@ def spans_of(
     calendar: Calendar,
     parameters: Parameters,
     hide_one_in: int = 1,
+    accepted: pl.DataFrame | None = None,
 ) -> tuple[Spans, Advances]:
     """Steps 1 to 3, and then each meter point's covered spans and gaps. To test the fills, every large meter has its
-    reads hidden, and about one in `hide_one_in` of the others."""
+    reads hidden, and about one in `hide_one_in` of the others. `accepted` is from `accepted_years`."""
     register = Register(meters.aq_records, calendar, families.behind)
-    advances = advances_of(meters, set_aside, register, calendar, parameters)
+    advances = advances_of(meters, set_aside, register, calendar, parameters, accepted)
     pairs = Covered(*(advances.reads[name].to_numpy() for name in ("meter", "since", "day", "volume_m3")))
     usable = np.flatnonzero(~np.isnan(pairs.volume) & ~families.is_blind(register.ids, *pairs[:3], calendar))
     pairs, spells = Covered(*(each[usable] for each in pairs)), _spells(meters.spells, register, calendar)

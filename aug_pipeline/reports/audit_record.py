@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from aug_pipeline.assurance.findings import Verdict, as_frame, settled
 from aug_pipeline.formulas import as_text
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import Finding
+from aug_pipeline.reports.judgements import JudgementRecord
 from aug_pipeline.store.digests import sha256
 
 SYNTHETIC = "SYNTHETIC DATA: made from a simulated market. No figure here describes the real one."
@@ -33,6 +34,7 @@ class AuditRecord:
     findings: list[Finding]
     rows: pl.DataFrame
     reasons: pl.DataFrame
+    judgements: JudgementRecord = field(default_factory=JudgementRecord, kw_only=True)
 
     @property
     def verdict(self) -> Verdict:

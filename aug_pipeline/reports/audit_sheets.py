@@ -7,6 +7,7 @@ import polars as pl
 from aug_pipeline.assurance.findings import as_frame
 from aug_pipeline.parameters.declaring import CHOICE, PUBLISHED, UNPUBLISHED, Setting, settings
 from aug_pipeline.reports.audit_record import AuditRecord
+from aug_pipeline.reports.judgements import write_judgements
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import DATE, GWH, WHOLE, Heading
 from aug_pipeline.terms import KWH_PER_GWH
@@ -67,6 +68,7 @@ def _row(setting: Setting) -> dict[str, object]:
 
 
 def write_audit(book: Book, audit: AuditRecord) -> None:
+    write_judgements(book, audit.judgements)
     sheet = book.sheet("Data quality", "What became of every input row", "Rows read = rows used + rows set aside.")
     sheet.table("Rows of each feed", audit.rows, ROWS, sums=audit.rows.drop("feed").columns)
     reasons = audit.reasons.select(feed=pl.format("{}: {}", "feed", "reason"), rows="rows")

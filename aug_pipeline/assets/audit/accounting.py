@@ -4,12 +4,14 @@ import polars as pl
 
 from aug_pipeline.assets.feeds.ledger import LEDGER, QUARANTINE, SET_ASIDE
 from aug_pipeline.assets.feeds.meter_feeds import annual_quantity, meter_info, meter_reads
+from aug_pipeline.assets.judgements import IGNORED_READS, has_judgements, judged_meters
 from aug_pipeline.assets.preparation import prepared_meters
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import Step
 from aug_pipeline.feeds.reading.checks.quarantine import MOST_PROBLEMS_SHOWN, too_many
 from aug_pipeline.method.duplicates import CONFLICTING
 from aug_pipeline.problems import InputError, Problem, notice
+from aug_pipeline.store.results import Result
 
 OUTSIDE_THE_RUN = "in an LDZ outside the run"
 ROWS_CHECK = {"rows_are_accounted_for": "In every feed, rows read equal rows used plus rows set aside."}
@@ -36,17 +38,22 @@ def account_for_rows(context: StepContext) -> tuple[pl.DataFrame, pl.DataFrame]:
     return account, entries.drop_nulls("reason")
 
 
+def _with_judgements(context: StepContext) -> list[Result]:
+    return [each for each in context.inputs.get(judged_meters, {}).values() if has_judgements(each)]
+
+
 def _final_ledger(context: StepContext, feed_steps: list[Step]) -> pl.DataFrame:
     """Row counts by feed and reason. For the reads and assets of a prepared LDZ, preparation's counts replace the
-    feed's own."""
+    feed's own, and judgements then move some."""
     entries = pl.concat(context.read(each, LEDGER) for each in feed_steps)
     if prepared_meters in context.inputs:
         prepared = context.read(prepared_meters, LEDGER)
         entries = pl.concat([entries.join(prepared, on=["feed", "ldz"], how="anti"), prepared])
+    entries = pl.concat([entries, *(each.read(LEDGER) for each in _with_judgements(context))])
     if "ldzs" in context.step.parameters:
         outside = pl.col("reason").is_null() & ~pl.col("ldz").is_in(context.parameters.ldzs)
         entries = entries.with_columns(reason=pl.when(outside).then(pl.lit(OUTSIDE_THE_RUN)).otherwise("reason"))
-    return entries.group_by("feed", "reason").agg(pl.sum("rows")).sort("feed", "reason")
+    return entries.group_by("feed", "reason").agg(pl.sum("rows")).filter(pl.col("rows") != 0).sort("feed", "reason")
 
 
 def gather_quarantine(context: StepContext, account: pl.DataFrame, listed_in: str) -> pl.DataFrame:
@@ -63,6 +70,8 @@ def gather_quarantine(context: StepContext, account: pl.DataFrame, listed_in: st
         feed, faults = each.name.upper(), context.read(each, QUARANTINE)
         scans = [result.scan(table).filter(reason=CONFLICTING) for result in context.inputs[holder].values()]
         rivals = pl.concat(scans).drop("reason").collect()
+        for judged in _with_judgements(context) if each is meter_reads else ():
+            rivals = rivals.join(judged.read(IGNORED_READS), on=["mpr_id", day], how="anti")
         cells = (
             pl.format(f"{name.upper()}={{}}", pl.col(name).cast(pl.String).fill_null("")) for name in rivals.columns
         )

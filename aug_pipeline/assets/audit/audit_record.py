@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from aug_pipeline.assurance.findings import FIT_TO_PUBLISH, NO_SHIFT, UG_SHARE, of_failed_check, settled
+from aug_pipeline.assets.audit.judgements import acceptances_of, record_judgements
+from aug_pipeline.assurance.findings import FINDING_OF_CHECK, FIT_TO_PUBLISH, of_failed_check, settled
 from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.problems import Finding, report
@@ -13,8 +14,6 @@ from aug_pipeline.reports.audit_record import AuditRecord
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance
 
-# Checks whose failure a finding already puts in fuller words.
-COVERED_BY_A_FINDING = ("balancing_factor_is_not_negative", "no_missing_snapshots", NO_SHIFT, UG_SHARE)
 FITNESS_CHECK = {FIT_TO_PUBLISH: 'Nothing puts the figures in doubt. It fails whenever the report says "Do not rely".'}
 MOST_REASONS = 12
 
@@ -34,7 +33,7 @@ def findings_behind(context: StepContext) -> Iterator[Finding]:
             place = "" if is_whole else f"{record.partition.replace('-', ' ')}: "
             ldz = partition.zone if "ldz" in step.by.axes else None
             for name, check in record.checks.items():
-                if not check["passed"] and name not in COVERED_BY_A_FINDING:
+                if not check["passed"] and name not in FINDING_OF_CHECK:
                     yield of_failed_check(name, f"{place}{check['finding']}.", ldz, partition.year if ldz else None)
 
 
@@ -44,7 +43,9 @@ def audit_record_of(
     """Build the run's audit record. Its findings are the step's `own`, the folder's and those upstream. Each is also
     kept with the step's result."""
     of_folder = (Finding(*each) for each in context.run.folder.warnings())
-    findings = settled([*own, *of_folder, *findings_behind(context)])
+    findings = settled([*own, *of_folder, *findings_behind(context)], acceptances_of(context))
+    judgements, unmatched = record_judgements(context, findings)
+    findings = settled([*findings, *settled(unmatched, acceptances_of(context))])
     for finding in findings:
         report(finding)
     inputs = {
@@ -55,7 +56,14 @@ def audit_record_of(
     }
     code = digest_of(code_behind(context.step.compute.__module__))
     return AuditRecord(
-        context.parameters, context.run.as_at, code, dict(sorted(inputs.items())), findings, rows, reasons
+        context.parameters,
+        context.run.as_at,
+        code,
+        dict(sorted(inputs.items())),
+        findings,
+        rows,
+        reasons,
+        judgements=judgements,
     )
 
 

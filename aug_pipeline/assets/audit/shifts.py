@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 from aug_pipeline.assets.audit.audit_record import findings_behind
+from aug_pipeline.assets.audit.judgements import acceptances_of
 from aug_pipeline.assets.feeds.tables import known_meter_errors
 from aug_pipeline.assets.ldzs import rows_in_scope
 from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_months
+from aug_pipeline.assurance.findings import settled
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.problems import Finding
 from aug_pipeline.reports.monthly.contents import METER_ERRORS, Monthly
@@ -28,4 +30,6 @@ def explained_months(context: StepContext) -> Monthly:
         )
         for ldz, first, last, kwh in rows.iter_rows()
     )
-    return replace(monthly_of(context.result(reconciled_months)), suspects=(*findings_behind(context), *errors))
+    monthly = replace(monthly_of(context.result(reconciled_months)), suspects=(*findings_behind(context), *errors))
+    shifts = settled(monthly.findings(), acceptances_of(context))
+    return replace(monthly, accepted=frozenset((each.ldz, each.first_day) for each in shifts if each.accepted))

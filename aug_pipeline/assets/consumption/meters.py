@@ -6,8 +6,9 @@ from functools import partial
 import polars as pl
 
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.judgements import judged_meters, load_judged_batch
 from aug_pipeline.assets.ldzs import BY_LDZ_AND_YEAR, rows_in_scope
-from aug_pipeline.assets.preparation import load_batch, load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.preparation import load_profiles, prepared_meters, profiles
 from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import step
@@ -15,6 +16,7 @@ from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.method import scale_up
 from aug_pipeline.method.consumption import ConsumptionCalculator, found_meter_results
 from aug_pipeline.method.hints import small_meters_with_large_eucs
+from aug_pipeline.method.judgements import accepted_years
 from aug_pipeline.method.preparation import FOR_RECONCILING
 from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED
 from aug_pipeline.problems import InputError, Problem
@@ -26,7 +28,7 @@ LARGEST_KEPT = 5
 @step(
     "consumption",
     BY_LDZ_AND_YEAR,
-    needs=(prepared_meters, profiles, feeds.subs, feeds.found_meters),
+    needs=(prepared_meters, judged_meters, profiles, feeds.subs, feeds.found_meters),
     parameters=("bands", "metering", "consumption"),
     historic=True,
 )
@@ -34,14 +36,15 @@ def meter_consumption(context: StepContext) -> None:
     """Each meter point's consumption in the year, calculated from the two reads that best bound it, or the reason
     why it could not be. A prime's is net of its subs."""
     prepared, weather = context.result(prepared_meters), load_profiles(context)
-    batches = range(prepared.provenance.figures["batches"])
+    batches, judged = range(prepared.provenance.figures["batches"]), context.result(judged_meters)
+    subs, accepted = context.read(feeds.subs), accepted_years(judged.read())
 
     def calculate(years: Iterable[int]) -> dict[int, Spool[pl.DataFrame]]:
         """Calculate the results of several years, loading and indexing each batch of meters only once."""
         held = {year: Spool[pl.DataFrame](context.run.store.root, len(batches) > 1) for year in years}
         for batch in batches:
-            meters = load_batch(prepared, batch, FOR_RECONCILING)
-            calculator = ConsumptionCalculator(meters, context.read(feeds.subs), weather, context.parameters)
+            meters, _ = load_judged_batch(prepared, judged, batch, FOR_RECONCILING)
+            calculator = ConsumptionCalculator(meters, subs, weather, context.parameters, accepted)
             for year in list(held):
                 try:
                     held[year].add(calculator.results(year))

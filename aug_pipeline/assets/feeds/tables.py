@@ -11,6 +11,7 @@ from aug_pipeline.engine.step import Step
 from aug_pipeline.feeds.factor_weather import complete_factors, lacks_weather
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.models.judgements import JUDGEMENTS
 from aug_pipeline.feeds.reading.checks.portal_items import NOT_THE_LATEST
 from aug_pipeline.feeds.reading.folder import check_files
 from aug_pipeline.feeds.reading.reader import read_table
@@ -94,3 +95,4 @@ uig = feed_table(models.UIG)
 control_totals = feed_table(models.CONTROL_TOTALS)
 uig_weights = feed_table(models.UIG_WEIGHTS)
 shipper_throughput = feed_table(models.SHIPPER_THROUGHPUT)
+judgements = feed_table(JUDGEMENTS)

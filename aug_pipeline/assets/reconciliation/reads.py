@@ -7,11 +7,13 @@ import polars as pl
 
 from aug_pipeline.assets.consumption.uig import UIG_FEEDS, DailyUig, uig_on
 from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.judgements import judged_meters, load_judged_batch
 from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope, rows_of_zone
-from aug_pipeline.assets.preparation import load_batch, load_profiles, prepared_meters, profiles
+from aug_pipeline.assets.preparation import load_profiles, prepared_meters, profiles
 from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import step
+from aug_pipeline.method.judgements import accepted_years
 from aug_pipeline.method.timeline import in_date_order, same_meter
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import collected_notices
@@ -41,10 +43,10 @@ def _batches(context: StepContext, plain: Calendar) -> Iterator[ldz.Part]:
     prepared, parameters, subs = context.result(prepared_meters), context.parameters, context.read(feeds.subs)
     count = prepared.scan("aq_records").select((~same_meter()).sum()).collect().item()
     one_in = math.ceil(count / parameters.reconciled.sample_meters)
+    judged = context.result(judged_meters)
     for batch in range(prepared.provenance.figures["batches"]):
-        meters = load_batch(prepared, batch, ("advance", "bad_read"))
-        set_aside = prepared.read(f"reads_set_aside/{batch}")
-        yield from ldz.cut_into_spans(meters, set_aside, subs, plain, parameters, one_in)
+        meters, set_aside = load_judged_batch(prepared, judged, batch, ("advance", "bad_read"))
+        yield from ldz.cut_into_spans(meters, set_aside, subs, plain, parameters, one_in, accepted_years(judged.read()))
     found = accounts.as_unread_meters(rows_in_scope(context, feeds.found_meters), meters, plain, parameters)
     yield from ldz.cut_into_spans(found, set_aside.clear(), subs.clear(), plain, parameters)
 
@@ -52,7 +54,7 @@ def _batches(context: StepContext, plain: Calendar) -> Iterator[ldz.Part]:
 @step(
     GROUP,
     BY_LDZ,
-    needs=(prepared_meters, profiles, feeds.subs, feeds.cseps, *ALLOCATION_FEEDS),
+    needs=(prepared_meters, judged_meters, profiles, feeds.subs, feeds.cseps, *ALLOCATION_FEEDS),
     parameters=RULES,
     shows="between",
     when=is_enabled,

@@ -7,6 +7,7 @@ from aug_pipeline.feeds.models import demand as demand_models
 from aug_pipeline.feeds.models import losses as losses_models
 from aug_pipeline.feeds.models import statement as models
 from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.models.judgements import JUDGEMENTS
 
 STATEMENT, MONTHLY, AQ, DEMAND, LOSSES = "statement", "monthly", "aq", "demand", "losses"
 
@@ -18,11 +19,11 @@ def _declared_in(module: ModuleType) -> tuple[Feed, ...]:
 _METERS = (models.ANNUAL_QUANTITY, models.FACTORS, models.METER_READS, models.METER_INFO)
 _REGISTERS = (models.NEW_LOST_SITES, models.PRIMES, models.SUBS)
 FEEDS_OF = {
-    STATEMENT: _declared_in(models),
+    STATEMENT: (*_declared_in(models), JUDGEMENTS),
     MONTHLY: (
         *(*_METERS, models.ALLOCATIONS, models.UIG, models.UIG_WEIGHTS, models.SHIPPER_THROUGHPUT),
         *(models.NEW_LOST_SITES, models.SUBS, models.METER_ERRORS, models.FOUND_METERS),
-        *(models.CSEPS, models.SNCWV_FACTORS, models.CONTROL_TOTALS),
+        *(models.CSEPS, models.SNCWV_FACTORS, models.CONTROL_TOTALS, JUDGEMENTS),
     ),
     AQ: (*_METERS, *_REGISTERS, *_declared_in(aq_models)),
     DEMAND: _declared_in(demand_models),

@@ -66,8 +66,8 @@ def _column(meaning: str, reading: Reading, blank: bool, **checks: Any) -> Any:
     return pa.Field(description=meaning, nullable=blank, metadata={"reading": reading}, **checks)
 
 
-def identifier(meaning: str = "Meter point reference") -> Any:
-    return _column(meaning, Reading("id", "a whole number of up to 12 digits"), False, ge=0, le=LARGEST_ID)
+def identifier(meaning: str = "Meter point reference", blank: bool = False) -> Any:
+    return _column(meaning, Reading("id", "a whole number of up to 12 digits"), blank, ge=0, le=LARGEST_ID)
 
 
 def count(meaning: str, blank: bool = False, lowest: int = 0, headers: tuple[str, ...] = ()) -> Any:
@@ -112,9 +112,9 @@ def numbered(meaning: str, name: str, lowest: int, highest: int) -> Any:
     return _column(meaning, reading, False, ge=lowest, le=highest)
 
 
-def year(meaning: str, headers: tuple[str, ...] = ()) -> Any:
+def year(meaning: str, headers: tuple[str, ...] = (), blank: bool = False) -> Any:
     reading = Reading("year", "a year such as 2009 or 2009/10, or its 1 April", headers=headers)
-    return _column(meaning, reading, False, ge=EARLIEST_YEAR, le=LATEST_YEAR)
+    return _column(meaning, reading, blank, ge=EARLIEST_YEAR, le=LATEST_YEAR)
 
 
 def gas_year(meaning: str) -> Any:
@@ -136,8 +136,8 @@ def text(meaning: str, blank: bool = False) -> Any:
     return _column(meaning, Reading("text", "some text"), blank)
 
 
-def reference(meaning: str) -> Any:
-    return _column(meaning, Reading("reference", "some text"), False)
+def reference(meaning: str, blank: bool = False) -> Any:
+    return _column(meaning, Reading("reference", "some text"), blank)
 
 
 def zone(meaning: str = "Local distribution zone", blank: bool = False) -> Any:

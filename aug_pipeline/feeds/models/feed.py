@@ -1,6 +1,7 @@
 """What the reader needs to know about a feed beyond its columns."""
 
 import inspect
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import pandera.polars as pa
 import polars as pl
 
 from aug_pipeline.feeds.models.columns import Reading
+from aug_pipeline.problems import Problem
 
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
 
@@ -55,10 +57,10 @@ class Feed:
     """One input table: its model, and the rules for reading it.
 
     `key`: rows that share it must agree. A `large` feed is never held whole, and the method resolves its duplicates.
-    An `extra` feed adds a result and changes no other, so its absence is not worth a warning.
+    Nothing is assumed without an `extra` feed, so its absence is not worth a warning.
     `identity`: parts of a large feed that share it overlap. `size`: a column, what to divide it by, and the least
     that its median can be in kWh. `left_out`: a column, a value whose rows no method uses, and why. `portal`: how the
-    feed is read from an export of National Gas's data portal."""
+    feed is read from an export of National Gas's data portal. `conflicts` finds the rows that contradict others."""
 
     name: str
     model: type[pa.DataFrameModel]
@@ -73,6 +75,7 @@ class Feed:
     left_out: tuple[str, str, str] | None = None
     portal: PortalItems | None = None
     told: Guidance = field(default_factory=Guidance)
+    conflicts: Callable[[pl.DataFrame], Iterable[Problem]] | None = None
 
     @cached_property
     def schema(self) -> pa.DataFrameSchema:

@@ -238,6 +238,8 @@ def read_table(feed: Feed, files: list[FeedFile]) -> Table:
         rows = rows.unique(values, keep="first", maintain_order=True)
         if feed.key:
             _refuse_disagreements(feed, rows.drop("euc", strict=False), key)
+    if feed.conflicts and (problems := list(feed.conflicts(rows))):
+        raise InputError(*problems[:MOST_PROBLEMS_SHOWN])
     return Table(rows.select(values).sort(values), sum(b.rows_read for b in batches), sum(b.left_out for b in batches))
 
 

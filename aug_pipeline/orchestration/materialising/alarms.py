@@ -40,7 +40,7 @@ def _post_new_shifts(published: Result, record: Path, log: logging.Logger) -> No
         extent = _extent(shift, latest)
         is_known = any(_is_same(extent, each) for each in posted)
         found = explained.get((shift["ldz"], shift["first_month"])) or shift_as_finding(shift)
-        if extent not in posted and (is_known or send(found.seen, None, log)):
+        if extent not in posted and not found.accepted and (is_known or send(found.seen, None, log)):
             posted.append(extent)
             write_json(record, posted)
 

@@ -6,11 +6,22 @@ from typing import NamedTuple
 
 import dagster as dg
 
-from aug_pipeline.assurance.findings import is_serious_check
+from aug_pipeline.assets.feeds import tables as feeds
+from aug_pipeline.assets.reconciliation.months import monthly_of
+from aug_pipeline.assurance.findings import (
+    FINDING_OF_CHECK,
+    FIT_TO_PUBLISH,
+    NO_SHIFT,
+    acceptances_in,
+    is_serious_check,
+    of_failed_check,
+    settled,
+)
 from aug_pipeline.engine.publishing import FILES, is_published, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.orchestration.materialising.partitions import known_keys, to_key
 from aug_pipeline.queries.status import FRESH, Judge, Status
+from aug_pipeline.store.results import Result
 
 UP_TO_DATE = "up_to_date"
 MOST_SHOWN = 12
@@ -74,6 +85,22 @@ def statuses_shown(step: Step, judge: Judge, instance: dg.DagsterInstance) -> li
     return [each for each in statuses if each.needed or each.partition in offered]
 
 
+def _why_accepted(step: Step, result: Result, check: str, judge: Judge) -> str:
+    """Who accepted a failed check and why, if judgements accept all that it found. Otherwise nothing."""
+    judgements, record = judge.pipeline.find(feeds.judgements, Partition()), result.provenance
+    if not judgements:
+        return ""
+    if check == NO_SHIFT:
+        found = monthly_of(result).findings()
+    elif check in FINDING_OF_CHECK:
+        found = [each for each in record.findings if each.code == FINDING_OF_CHECK[check]]
+    else:
+        ldz, year = step.partition_named(record.partition) if "ldz" in step.by.axes else Partition()
+        found = [of_failed_check(check, "", ldz, year)]
+    words = [each.accepted for each in settled(found, acceptances_in(judgements.read()))]
+    return " ".join(dict.fromkeys(words)) if all(words) and check != FIT_TO_PUBLISH else ""
+
+
 def verdicts_of(
     step: Step, judge: Judge, instance: dg.DagsterInstance, pointer_name: str, blocked: str | None = None
 ) -> Iterator[Verdict]:
@@ -87,14 +114,14 @@ def verdicts_of(
         why = f"The output folder does not hold these files. {blocked or ''}"
         yield Verdict(step.name, UP_TO_DATE, False, why.strip())
     fresh = (judge.pipeline.find(step, each.partition) for each in statuses if each.state == FRESH and step.checks)
-    records = [result.provenance for result in fresh if result]
+    results = [result for result in fresh if result]
     for name in step.checks:
-        found = {record.partition: record.checks[name] for record in records if name in record.checks}
-        failures = [
-            f"{place}: {verdict['finding']}".removeprefix(f"{Partition()}: ")
-            for place, verdict in found.items()
-            if not verdict["passed"]
-        ]
+        found = [result for result in results if name in result.provenance.checks]
+        failures, accepted = list[str](), list[str]()
+        for result in (each for each in found if not each.provenance.checks[name]["passed"]):
+            record, why = result.provenance, _why_accepted(step, result, name, judge)
+            words = f"{record.partition}: {record.checks[name]['finding']}".removeprefix(f"{Partition()}: ")
+            (accepted if why else failures).append(f"{words}. {why}" if why else words)
         unjudged = "Not judged: no partition that it covers is up to date."
         holds = f"Holds in all {len(found)} partitions judged." if found else unjudged
-        yield Verdict(step.name, name, bool(found) and not failures, _short_list(failures, "; ") or holds)
+        yield Verdict(step.name, name, bool(found) and not failures, _short_list(failures + accepted, "; ") or holds)

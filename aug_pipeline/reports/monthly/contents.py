@@ -52,13 +52,15 @@ def shift_as_finding(shift: dict[str, Any], suspects: Iterable[Finding] = ()) ->
 class Monthly:
     """The monthly results. `months` and `shifts` have the result files' columns, with months as dates. `sensitivity`
     has each LDZ's smallest detectable shift (`smallest_visible`), and whether it has enough data to test for shifts
-    (`is_watched`). `days` has each LDZ's daily `uig_kwh` and `allocation_kwh`. `suspects` may explain shifts."""
+    (`is_watched`). `days` has each LDZ's daily `uig_kwh` and `allocation_kwh`. `suspects` may explain shifts.
+    `accepted` has the LDZ and first month of each shift that a judgement accepts."""
 
     months: pl.DataFrame
     shifts: pl.DataFrame
     sensitivity: pl.DataFrame
     days: pl.DataFrame
     suspects: tuple[Finding, ...] = field(default=(), kw_only=True)
+    accepted: frozenset[tuple[str | None, date | None]] = field(default=frozenset(), kw_only=True)
 
     WHAT_TO_DO: ClassVar = WHAT_TO_DO
 
@@ -74,14 +76,19 @@ class Monthly:
         return [shift_as_finding(shift, self.suspects) for shift in ordered.iter_rows(named=True)]
 
     def alarms(self) -> list[str]:
-        return [each.seen for each in self.findings()]
+        return [each.seen for each in self.findings() if (each.ldz, each.first_day) not in self.accepted]
+
+    def shifts_in_words(self) -> list[str]:
+        """The alarms, and then the shifts that raise none."""
+        accepted = (each for each in self.findings() if (each.ldz, each.first_day) in self.accepted)
+        return [*self.alarms(), *(f"Accepted by a judgement: {each.seen}" for each in accepted)]
 
     def verdict(self) -> str:
         watched = self.sensitivity.filter("is_watched").height
         if not watched:
             return "No LDZ has enough meters and months to show a shift in UG."
         quiet = f"No shift in UG was found in the {counted(watched, 'LDZ')} with enough meters to show one."
-        return " ".join([*self.alarms(), self.WHAT_TO_DO]) if self.shifts.height else quiet
+        return " ".join([*self.shifts_in_words(), self.WHAT_TO_DO]) if self.shifts.height else quiet
 
     def unwatched(self) -> str | None:
         """A warning that names the LDZs with too little data to test for shifts, or None."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from aug_pipeline.method.judgements import IGNORED
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.profiles import ONE_DAY
 from aug_pipeline.method.read_choice import BOUNDS
@@ -46,6 +47,7 @@ class Explanation:
     subs: pl.DataFrame
     reconciled: ReconciledMeter | None
     in_full: bool = False
+    judgements: Sequence[Row] = ()  # on it, or on its primes and subs
 
 
 def _show(value: object) -> str:
@@ -117,7 +119,7 @@ def _reads(case: Explanation, w: Row) -> Iterator[str]:
         day, value, notes = read["meter_read_date"], read["meter_read_val"], _published_notes(read, w)
         cubic_metres, our_note = ours.pop((day, value), (None, ""))
         notes += [f"reconciled: {our_note}"] if our_note else []
-        if case.in_full or (notes and first <= day <= last):
+        if case.in_full or (notes and first <= day <= last) or read.get("reason") == IGNORED:
             figures = [read.get("advance"), read["metered_vol"], *([cubic_metres] if case.reconciled else [])]
             rows.append((day, value, *figures, "; ".join(notes)))
     headings = "Date", "Read", "Advance", "Metered volume", *(["Reconciled m3"] if case.reconciled else []), ""
@@ -197,7 +199,7 @@ def _energy(case: Explanation, w: Row) -> Iterator[str]:
     energy = w["consumption_kwh"] if w["status"] == CALCULATED else w["gross_kwh"]
     yield f"New AQ = {energy:,.2f} x {DAYS_PER_YEAR} / {_show(w['active_waalp'])} = {w['new_aq']:,.0f} kWh"
     rule = f"both {_show(case.parameters.bands.ssp_limit)} and {_show(case.parameters.consumption.aq_check_multiple)} x"
-    verdict = "passes" if w["aq_check"] else "fails"
+    verdict = "would fail, but a judgement accepts it" if w["is_accepted"] else "passes" if w["aq_check"] else "fails"
     previous = _show(w["largest_aq"] or w["old_aq"])
     yield f"The AQ check {verdict}: before any subs, the AQ may not exceed {rule} {previous}"
 
@@ -206,12 +208,26 @@ def _result(case: Explanation) -> Iterator[str]:
     result = case.result
     yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}, by the published method"
     meaning = " from its reads" if result["status"] == CALCULATED else f". {MEANINGS[result['status']]}"
+    if result["status"] == "no_reads" and IGNORED in case.reads_set_aside["reason"]:
+        meaning += ", once judgements have set some aside"
     yield f"Result: {result['status']}{meaning}."
     if case.reconciled:
         pieces = case.reconciled.pieces
         filled = pieces.drop_nulls("kind")["kwh"].sum()
         whole = pieces["kwh"].sum()
         yield f"By the reconciled estimate: {whole:,.2f} kWh, of which {filled:z,.2f} is filled where it has no reads"
+
+
+def _judgements(case: Explanation) -> Iterator[str]:
+    yield "Judgements. Before and after are that meter point's gas in this year, without any judgement and with all"
+    for row in case.judgements:
+        yield f"{row['judgement']}. {row['outcome']}."
+        said = f"{row['decided_by']}, {_show(row['decided_on'])}: {row['reason']}"
+        yield "  " + "".join(letter if letter.isprintable() else " " for letter in said)
+        for method, name in (("published", "the published method"), ("reconciled", "the reconciled estimate")):
+            before, after = row[f"{method}_before_kwh"], row[f"{method}_after_kwh"]
+            if before is not None and after is not None:
+                yield f"  By {name}: {before:z,.2f} kWh before, and {after:z,.2f} kWh after"
 
 
 def _estimate(case: Explanation) -> Iterator[str]:
@@ -265,6 +281,7 @@ def in_words(case: Explanation, in_full: bool = False) -> str:
         steps += [_volume] if w["meter_reads"] else []
         steps += [_energy] if w["new_aq"] is not None else []
         sections = [list(step(case, w)) for step in steps]
+    sections = [list(_judgements(case)), *sections] if case.judgements else sections
     sections += [list(_estimate(case))] if case.result["status"] != CALCULATED else []
     sections += [list(_reconciled_year(case.reconciled, in_full))] if case.reconciled else []
     lines = [f"MPR_ID {case.result['mpr_id']}, LDZ {case.ldz}, formula year {year_name(case.year)}"]

@@ -30,6 +30,7 @@ WORDS = {"sector": SECTOR_NAMES, "size": SECTOR_NAMES | {LARGER: "Larger"}, "sta
 
 
 HEADINGS = {
+    "reviewed": Heading("Reviewed", width=11),
     **alike(TEXT, 9, ldz="LDZ", band="Band", profile="Profile"),
     **alike(TEXT, 11, year="Formula year"),
     **alike(TEXT, 26, source="Source", category="Category", feed="Feed", file="File", column="Column"),

@@ -12,12 +12,14 @@ LISTS = {
     files.QUERIES: (
         "Queries",
         "Snapshot sites whose AQ should be queried with Xoserve",
-        "Newest snapshot first (6.4 step 1). Being listed changes no figure. Give confirmed AQs in AQ_CORRECTIONS.",
+        "Each site once, newest snapshot first (6.4 step 1). Being listed changes no figure. It is reviewed once "
+        "AQ_CORRECTIONS has its confirmed AQ.",
     ),
     files.REVIEWS: (
         "Reviews",
         "Meter points that failed the AQ check",
-        "Their reads imply an AQ far above the old one, so they were estimated instead (6.3.2 step 16). Largest first.",
+        "Their reads imply an AQ far above the old one, so they were estimated instead (6.3.2 step 16). Largest first. "
+        "A reviewed one has a judgement. If that accepts its consumption, its reads are used.",
     ),
     files.LARGE_EUCS: (
         "Large EUCs",
