@@ -90,6 +90,10 @@ APRIL, OCTOBER = 4, 10
 UIG_FROM = date(2017, 6, 1)  # since when UG has been a daily quantity of its own, and no part of the NDM allocation
 WINTER_MONTHS = (12, 1, 2, 3)
 
+# The actions of JUDGEMENTS.
+IGNORE_READS, SET_AQ, ACCEPT_CONSUMPTION = "IGNORE_READS", "SET_AQ", "ACCEPT_CONSUMPTION"
+ACCEPT_FINDING, NOTE = "ACCEPT_FINDING", "NOTE"
+
 
 def first_day(year: int) -> date:
     """The 1 April on which a formula year starts."""

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from aug_pipeline.feeds.models.judgements import ACCEPT_FINDING, ACCOUNT_CHECKS
+from aug_pipeline.feeds.models.judgements import ACCOUNT_CHECKS
 from aug_pipeline.problems import Finding
-from aug_pipeline.terms import KWH_PER_GWH, counted_in, first_day, last_day, year_name
+from aug_pipeline.terms import ACCEPT_FINDING, KWH_PER_GWH, counted_in, first_day, last_day, year_name
 
 FIT_TO_PUBLISH, NO_SHIFT = "fit_to_publish", "no_shift_in_ug"  # the names of two checks
 UG_SHARE, NOT_VOUCHED_FOR = "ug_share_of_allocation", "meters_not_vouched_for"

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from aug_pipeline.feeds.models.judgements import ACCEPT_CONSUMPTION, IGNORE_READS, SET_AQ
 from aug_pipeline.method.duplicates import Sifted
 from aug_pipeline.method.timeline import BEGINNING
+from aug_pipeline.terms import ACCEPT_CONSUMPTION, IGNORE_READS, SET_AQ
 
 IGNORED = "ignored by a judgement"
 EDITS = "action", "mpr_id", "date", "value", "formula_year"  # all of a judgement that can change a figure

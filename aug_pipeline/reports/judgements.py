@@ -5,10 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from aug_pipeline.feeds.models.judgements import ACCEPT_CONSUMPTION, ACCEPT_FINDING, IGNORE_READS, JUDGEMENTS, SET_AQ
+from aug_pipeline.feeds.models.judgements import JUDGEMENTS
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import DATE, WHOLE, Heading
-from aug_pipeline.terms import year_name
+from aug_pipeline.terms import ACCEPT_CONSUMPTION, ACCEPT_FINDING, IGNORE_READS, SET_AQ, year_name
 
 KWH = {
     f"{method}_{when}_kwh": f"{name} {when}, kWh"

@@ -7,9 +7,13 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 from aug_pipeline.assets.consumption.totals import total_ug
+from aug_pipeline.assets.monthly import monthly_report
 from aug_pipeline.assets.reconciliation.months import reconciled_months
+from aug_pipeline.assurance.findings import UG_SHARE
 from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.engine.step import Partition
+from aug_pipeline.orchestration.materialising.checks import why_accepted
 from aug_pipeline_tests.markets import append, aug, build, edit, read
 
 REASON = "=1+1 <b>Disputed</b>"
@@ -71,3 +75,20 @@ def test_judgements_stand_for_edits_and_redo_only_their_own_meters(work, tmp_pat
     now = words.partition("Consumption: ")[2].partition(" ")[0]
     assert f"{sound['consumption_kwh'][1]:,.2f} kWh before, and {now} kWh after" in words
     assert "a judgement accepts it" in aug("explain", resized, "--year", 2012, "--home", work.home).stdout
+
+
+def test_the_monthly_results_apply_judgements_and_accepted_checks_are_green(work):
+    meter = pl.read_csv(work.input / "METER_READS_EA.csv")["MPR_ID"].mode().min()
+    judge(work.input, f"IGNORE_READS,{meter},,,,,", f"ACCEPT_FINDING,,,,,{UG_SHARE},EA")
+    pipeline = Pipeline(work.input, work.home, {"checks.maximum_ug_share": 1e-9}, method="monthly")
+    report = pipeline.ensure(monthly_report, Partition())
+    assert report.provenance.checks["rows_are_accounted_for"]["passed"]
+    assert {each.ldz: each.makes_unfit for each in report.provenance.findings if each.code == UG_SHARE} == {
+        "EA": False,
+        "SC": True,
+    }
+    assert "By the reconciled estimate, " in (report.folder / FILES / "report.html").read_text()
+    for ldz in ("EA", "SC"):
+        result = pipeline.ensure(total_ug, Partition(ldz, 2012))
+        why = why_accepted(total_ug, result, UG_SHARE, pipeline)
+        assert why.endswith(REASON) == (ldz == "EA")

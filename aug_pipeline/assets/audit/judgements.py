@@ -21,7 +21,7 @@ from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_rea
 from aug_pipeline.assurance.findings import Acceptance, acceptances_in
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import Partition
-from aug_pipeline.feeds.models.judgements import ACCEPT_CONSUMPTION, ACCEPT_FINDING, IGNORE_READS, JUDGEMENTS, NOTE
+from aug_pipeline.feeds.models.judgements import JUDGEMENTS
 from aug_pipeline.method.consumption import RESULT_COLUMNS, ConsumptionCalculator
 from aug_pipeline.method.judgements import accepted_years, aqs_set
 from aug_pipeline.method.profiles import Profiles
@@ -36,7 +36,7 @@ from aug_pipeline.reconciliation.primes import Families
 from aug_pipeline.reconciliation.spans import spans_of
 from aug_pipeline.reports.judgements import GAS, REVIEW_COLUMNS, JudgementRecord, described
 from aug_pipeline.store.results import Result
-from aug_pipeline.terms import counted_in
+from aug_pipeline.terms import ACCEPT_CONSUMPTION, ACCEPT_FINDING, IGNORE_READS, NOTE, counted_in
 
 JUDGEMENTS_TABLE, GAS_TABLE = "judgements", "judged_gas"
 UNMATCHED, OUTSIDE = "Matches nothing", "In an LDZ outside this run"

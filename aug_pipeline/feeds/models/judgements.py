@@ -8,9 +8,9 @@ import polars as pl
 from aug_pipeline.feeds.models import columns as c
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.problems import Problem
+from aug_pipeline.terms import ACCEPT_CONSUMPTION, ACCEPT_FINDING, IGNORE_READS, NOTE, SET_AQ
 
-IGNORE_READS, SET_AQ, ACCEPT_CONSUMPTION = ON_A_METER = "IGNORE_READS", "SET_AQ", "ACCEPT_CONSUMPTION"
-ACCEPT_FINDING, NOTE = "ACCEPT_FINDING", "NOTE"
+ON_A_METER = IGNORE_READS, SET_AQ, ACCEPT_CONSUMPTION
 # The checks that an account closes. Their failure is a fault in the calculation, so nobody can accept it.
 ACCOUNT_CHECKS = "account_closes", "table_adds_up", "rows_are_accounted_for", "bridge_adds_up"
 ACTION = pl.col("action")

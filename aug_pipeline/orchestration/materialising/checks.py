@@ -17,6 +17,7 @@ from aug_pipeline.assurance.findings import (
     of_failed_check,
     settled,
 )
+from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES, is_published, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.orchestration.materialising.partitions import known_keys, to_key
@@ -85,9 +86,9 @@ def statuses_shown(step: Step, judge: Judge, instance: dg.DagsterInstance) -> li
     return [each for each in statuses if each.needed or each.partition in offered]
 
 
-def _why_accepted(step: Step, result: Result, check: str, judge: Judge) -> str:
+def why_accepted(step: Step, result: Result, check: str, pipeline: Pipeline) -> str:
     """Who accepted a failed check and why, if judgements accept all that it found. Otherwise nothing."""
-    judgements, record = judge.pipeline.find(feeds.judgements, Partition()), result.provenance
+    judgements, record = pipeline.find(feeds.judgements, Partition()), result.provenance
     if not judgements:
         return ""
     if check == NO_SHIFT:
@@ -119,7 +120,7 @@ def verdicts_of(
         found = [result for result in results if name in result.provenance.checks]
         failures, accepted = list[str](), list[str]()
         for result in (each for each in found if not each.provenance.checks[name]["passed"]):
-            record, why = result.provenance, _why_accepted(step, result, name, judge)
+            record, why = result.provenance, why_accepted(step, result, name, judge.pipeline)
             words = f"{record.partition}: {record.checks[name]['finding']}".removeprefix(f"{Partition()}: ")
             (accepted if why else failures).append(f"{words}. {why}" if why else words)
         unjudged = "Not judged: no partition that it covers is up to date."
