@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from aug_pipeline import __version__
-from aug_pipeline.cli import companions, editions, inputs, results, running, serving, studies
+from aug_pipeline.cli import companions, comparing, editions, inputs, results, running, serving, studies
 from aug_pipeline.cli.progress import Progress, end_progress
 from aug_pipeline.engine.budget import collect_garbage_seldom
 from aug_pipeline.problems import InputError, RunFailed
@@ -28,7 +28,7 @@ TASKS: dict[str, tuple[click.Command, ...]] = {
         results.explain,
         results.meters,
         results.statements,
-        studies.diff,
+        comparing.diff,
         studies.sensitivity,
         studies.backtest,
     ),

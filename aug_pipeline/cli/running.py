@@ -1,5 +1,6 @@
 """The commands that run the pipeline."""
 
+import json
 import logging
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from typing import Any
 import click
 
 from aug_pipeline.cli import options
+from aug_pipeline.cli.comparing import account_for_what_if
 from aug_pipeline.cli.progress import end_progress
 from aug_pipeline.locations import reproduction_folder
 from aug_pipeline.problems import InputError, RunFailed
@@ -22,9 +24,17 @@ STRICT = click.option("--strict", is_flag=True, help="Exit with status 1 if the 
 
 
 def bring_up_to_date(
-    method: str, input_folder: Path, home: Path, out: Path, list_files: bool = True, strict: bool = False, **fields: Any
+    method: str,
+    input_folder: Path,
+    home: Path,
+    out: Path,
+    list_files: bool = True,
+    strict: bool = False,
+    changes: dict[str, Any] | None = None,
+    **fields: Any,
 ) -> None:
-    """Run a method through Dagster, publish its files, and print its warnings and summary."""
+    """Run a method through Dagster, publish its files, and print its warnings and summary. With `changes` to the
+    parameters it is a what-if, and also prints what they moved."""
     from aug_pipeline.assurance.findings import MILDEST, in_brief, settled
     from aug_pipeline.engine.publishing import FILES, SUMMARY
     from aug_pipeline.orchestration.runs.running import run_method
@@ -32,14 +42,15 @@ def bring_up_to_date(
     from aug_pipeline.reports.statement.summary import summary
     from aug_pipeline.reports.terminal import file_list
 
-    result = run_method(method, input_folder, home, out, **fields)
+    result = run_method(method, input_folder, home, out, changes=json.dumps(changes or {}, default=str), **fields)
     end_progress()
     files = result.folder / FILES
     for tier, message in in_brief(settled(result.provenance.findings)):
         click.echo(f"{'note' if tier == MILDEST else 'warning'}: {message}", err=True)
     click.echo(summary(files) if method == STATEMENT else (result.folder / SUMMARY).read_text(encoding="utf-8"))
+    more = account_for_what_if(result, input_folder, home, out, **fields) if changes else []
     if list_files:
-        click.echo(file_list(out / path.name for path in sorted(files.iterdir())))
+        click.echo(file_list([*(out / path.name for path in sorted(files.iterdir())), *more]))
     if strict and not (verdict := verdict_in(files)).is_fit:
         raise RunFailed(f"The results were written, but are not fit to publish. {' '.join(verdict.first_reasons(1))}")
 
@@ -50,27 +61,44 @@ def bring_up_to_date(
 @options.out
 @click.option("--forecast-year", type=int, metavar="Y", help="Reproduce the statement of this forecast year.")
 @click.option("--as-at", type=click.DateTime(["%Y-%m"]), metavar="YYYY-MM", help="Ignore later snapshots.")
+@click.option("--set", "pairs", multiple=True, metavar="KEY=VALUE", help="A what-if: use this value of a parameter.")
 @STRICT
 def run(
-    input_folder: Path, home: Path, out: Path, forecast_year: int | None, as_at: datetime | None, strict: bool
+    input_folder: Path,
+    home: Path,
+    out: Path,
+    forecast_year: int | None,
+    as_at: datetime | None,
+    pairs: tuple[str, ...],
+    strict: bool,
 ) -> None:
     """Bring the statement up to date, and print its table.
 
-    With --forecast-year or --as-at and no --out, the files go to a folder of their own beside the usual one.
+    With --forecast-year, --as-at or --set, the current statement is left alone. Without --out, the files then go to a
+    folder of their own beside the usual one. --set may be repeated, and prints why the total and each shipper's charge moved.
     """
+    from aug_pipeline.cli.settings import changes_from
+    from aug_pipeline.engine.publishing import read_pointer
     from aug_pipeline.feeds.checking import is_monthly_only
     from aug_pipeline.feeds.reading.folder import InputFolder
 
-    if not (forecast_year or as_at) and is_monthly_only(InputFolder(input_folder)):
+    if not (forecast_year or as_at or pairs) and is_monthly_only(InputFolder(input_folder)):
         click.echo(
             "note: There is no forecast year and no snapshot, so this makes the monthly results alone.", err=True
         )
         _make_monthly(input_folder, home, out, strict)
         return
     month = f"{as_at:%Y-%m}" if as_at else None
+    changes = changes_from(pairs, input_folder, forecast_year) if pairs else {}
+    current = read_pointer(home) if changes else None
     if not options.was_given("out"):
-        out = reproduction_folder(out, forecast_year, month)
-    bring_up_to_date(STATEMENT, input_folder, home, out, strict=strict, forecast_year=forecast_year, as_at=month)
+        out = reproduction_folder(out, forecast_year, month, bool(changes))
+    elif current and Path(current.out) == out.resolve():
+        out = reproduction_folder(out.resolve(), forecast_year, month, changed=True)
+        click.echo(f"note: --out holds the current statement, so the what-if goes to {out}.", err=True)
+    bring_up_to_date(
+        STATEMENT, input_folder, home, out, strict=strict, changes=changes, forecast_year=forecast_year, as_at=month
+    )
 
 
 def _make_monthly(input_folder: Path, home: Path, out: Path, strict: bool) -> None:

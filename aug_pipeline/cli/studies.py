@@ -1,4 +1,4 @@
-"""The commands that test or compare finished statements: `backtest`, `sensitivity` and `diff`."""
+"""The commands that test a finished statement: `backtest` and `sensitivity`."""
 
 import logging
 from pathlib import Path
@@ -47,18 +47,3 @@ def sensitivity(home: Path, out: Path) -> None:
     write_results(changes, parameters, table)
     draw_sensitivity(changes, parameters, chart)
     click.echo(f"{sensitivity_text(changes, parameters)}\n\nFiles:\n  {table}\n  {chart}")
-
-
-@click.command(epilog="Example: aug diff out-as-at-2014-07 out")
-@click.argument("old_out", type=options.FOLDER)
-@click.argument("new_out", type=options.FOLDER)
-@click.option("--csv", type=click.Path(dir_okay=False, path_type=Path), help="Also write every figure's change here.")
-def diff(old_out: Path, new_out: Path, csv: Path | None) -> None:
-    """Show what moved between two statements, and which inputs, parameters and code differ."""
-    from aug_pipeline.reports.statement.differences import compare, open_published
-    from aug_pipeline.store.atomic import write_text
-
-    moved, words = compare(open_published(old_out), open_published(new_out))
-    if csv:
-        write_text(csv, moved.write_csv())
-    click.echo(words)

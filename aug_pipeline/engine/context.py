@@ -22,6 +22,7 @@ from aug_pipeline.terms import KWH_PER_GWH
 
 T = TypeVar("T")
 WHOLE, SMALL_ROWS = "all", 100
+FOLDER_ORDERS = "date orders in the folder"
 Lineage = dict[Step, dict[Partition, Result]]
 
 
@@ -45,7 +46,7 @@ def guidance_of(feed: Feed) -> dict[str, str]:
     told = {
         f"parameter reading.{name}": str(value) for name, value in vars(feed.told).items() if name != "folder_orders"
     }
-    return told | {"date orders in the folder": str(feed.told.folder_orders), "feed names": digest_of(sorted(FEEDS))}
+    return told | {FOLDER_ORDERS: str(feed.told.folder_orders), "feed names": digest_of(sorted(FEEDS))}
 
 
 class RunContext:

@@ -17,7 +17,7 @@ from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.feeds.models.catalogue import COMPLETED_BY, STATEMENT
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
-from aug_pipeline.parameters import Parameters
+from aug_pipeline.parameters import DERIVED_UNLESS_GIVEN, Parameters
 from aug_pipeline.parameters.declaring import Section, settings
 from aug_pipeline.problems import InputError, collected_notices
 from aug_pipeline.store.digests import digest_of
@@ -25,6 +25,7 @@ from aug_pipeline.store.results import Provenance, Result
 
 Node = tuple[Step, Partition]
 PENDING = "not yet made"
+GIVEN = " (given)"  # follows a parameter's value in a key, where it matters that it was set
 REPRODUCED_MARK = "reproduced"  # an empty file in a result that was made for another statement than the current one
 
 
@@ -95,7 +96,7 @@ class Pipeline(RunContext):
         found = code_behind(*code_of(step)) | self.hashes_of(self.files(step))
         for setting in self._settings:
             if setting.key.partition(".")[0] in step.parameters:
-                mark = " (given)" if step.audit and setting.given else ""
+                mark = GIVEN if setting.given and (step.audit or setting.key in DERIVED_UNLESS_GIVEN) else ""
                 found[f"parameter {setting.key}"] = str(setting.value) + mark
         return found | (guidance_of(self.feed(step)) if self.files(step) else {})
 

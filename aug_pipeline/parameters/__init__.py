@@ -35,6 +35,8 @@ from aug_pipeline.terms import LDZS
 FIRST_TRAINING_YEAR = 2009
 TRAINING_YEARS = 4
 YEARS_FROM_TRAINING_TO_FORECAST = 3
+# Left out, these may be worked out from the data. So setting one, even to its default, can change a result.
+DERIVED_UNLESS_GIVEN = ("csep.gained_meter_share", "csep.sncwv_year")
 
 
 class Parameters(Section):

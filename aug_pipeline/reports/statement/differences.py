@@ -14,15 +14,16 @@ from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.parameters.statement import Checks
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.reports.audit_record import MANIFEST
-from aug_pipeline.reports.statement.files import BALANCE, TABLE
+from aug_pipeline.reports.statement.files import BALANCE, COMPONENTS, TABLE
 from aug_pipeline.reports.statement.workbook.balance import BRIDGE
-from aug_pipeline.reports.terminal import in_columns
+from aug_pipeline.reports.terminal import in_columns, wrapped
 from aug_pipeline.store.digests import sha256
 from aug_pipeline.terms import NATIONAL, SECTOR_NAMES, TOTAL, year_name
 
 HEADINGS = {TOTAL: "Aggregate", **SECTOR_NAMES}
 LINES = BRIDGE | {"correction": "Plus known corrections"}
 MOST_MATERIAL_LINES = 40
+SECOND_TEST = "Section 3.4's second test, that the change's range excludes zero, is the expert's to judge."
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Published:
     manifest: dict[str, Any]
     table: pl.DataFrame
     balance: pl.DataFrame
+    title: str = ""
+
+    def components(self) -> pl.DataFrame:
+        return _unaltered(self.folder, COMPONENTS, self.manifest["outputs"].get(COMPONENTS))
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -38,7 +43,14 @@ class Published:
 
     def __str__(self) -> str:
         data = ", synthetic data" if self.manifest["synthetic"] else ""
-        return f"{self.folder} ({year_name(self.parameters['forecast_year'])}{data})"
+        return f"{self.title or self.folder} ({year_name(self.parameters['forecast_year'])}{data})"
+
+
+def _unaltered(folder: Path, name: str, digest: str | None) -> pl.DataFrame:
+    if not (folder / name).is_file() or sha256(folder / name) != digest:
+        cause = f"is not the file that {MANIFEST} describes. `aug statements` lists the originals."
+        raise InputError(Problem(cause, str(folder / name)))
+    return pl.read_csv(folder / name, infer_schema_length=None, glob=False)
 
 
 def open_published(folder: Path) -> Published:
@@ -52,11 +64,9 @@ def open_published(folder: Path) -> Published:
     except (OSError, ValueError, LookupError, TypeError):
         cause = "is missing, or is not a statement's. Give a folder that `aug run` wrote or `aug statements` lists."
         raise InputError(Problem(cause, str(folder / MANIFEST))) from None
-    for name, digest in hashes.items():
-        if not (folder / name).is_file() or sha256(folder / name) != digest:
-            cause = f"is not the file that {MANIFEST} describes. `aug statements` lists the originals."
-            raise InputError(Problem(cause, str(folder / name)))
-    return Published(folder, manifest, *(pl.read_csv(folder / n, infer_schema_length=None, glob=False) for n in hashes))
+    return Published(
+        folder, manifest, _unaltered(folder, TABLE, hashes[TABLE]), _unaltered(folder, BALANCE, hashes[BALANCE])
+    )
 
 
 def materiality(new: Published) -> float:
@@ -119,4 +129,5 @@ def compare(old: Published, new: Published) -> tuple[pl.DataFrame, str]:
         for ldz, source, sector, gwh in material["ldz", "source", "sector", "change_gwh"].rows()[:MOST_MATERIAL_LINES]
     ]
     lines += ["  --csv gives the rest."] if material.height > MOST_MATERIAL_LINES else []
+    lines += wrapped(SECOND_TEST) if material.height else []
     return moved, "\n".join(lines)

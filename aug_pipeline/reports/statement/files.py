@@ -11,12 +11,12 @@ from aug_pipeline.reports.statement.workbook import write_workbook
 from aug_pipeline.reports.web.page import REPORT
 
 WORKBOOK = "aug_statement.xlsx"
-TABLE, BALANCE, RECONCILED = "aug_table.csv", "balance.csv", "reconciled.csv"
+TABLE, COMPONENTS, BALANCE, RECONCILED = "aug_table.csv", "components.csv", "balance.csv", "reconciled.csv"
 
 
 def write_files(statement: Statement, folder: Path) -> None:
     folder.mkdir()
-    results = {TABLE: statement.table, "components.csv": statement.components, BALANCE: statement.balance}
+    results = {TABLE: statement.table, COMPONENTS: statement.components, BALANCE: statement.balance}
     results["volume_conversion.csv"] = statement.conversion
     if ours := statement.reconciled:
         results |= {RECONCILED: ours.estimate, "reconciled_bridge.csv": ours.bridge, "unread_meters.csv": ours.unread}

@@ -10,6 +10,7 @@ from aug_pipeline.method.sensitivity import QUANTITIES
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reports.audit_record import marked, status_of
 from aug_pipeline.reports.sheets.style import NAVY, PALE, RED
+from aug_pipeline.reports.statement.differences import SECOND_TEST
 from aug_pipeline.store.atomic import replacing
 from aug_pipeline.terms import SECTOR_NAMES, TOTAL, year_name
 
@@ -66,7 +67,8 @@ def sensitivity_text(changes: pl.DataFrame, parameters: Parameters) -> str:
         mark = " *" if row["material"] else ""
         lines.append(f"{row['rank']:>2}  {row['scenario']:<{width}}{_cells(row, CHANGES, '+')}{mark}")
     count = f"{changes['material'].sum()} of {changes.height}"
-    return "\n".join([*lines, "", f"* Material ({count}): {_materiality(parameters)}. The changes do not add up."])
+    lines += ["", f"* Material ({count}): {_materiality(parameters)}. The changes do not add up."]
+    return "\n".join([*lines, SECOND_TEST])
 
 
 def draw_sensitivity(changes: pl.DataFrame, parameters: Parameters, path: Path) -> None:
@@ -75,7 +77,10 @@ def draw_sensitivity(changes: pl.DataFrame, parameters: Parameters, path: Path) 
 
     figure = Figure(figsize=(CHART_WIDTH, CHART_MARGIN + BAR_HEIGHT * changes.height), layout="constrained")
     figure.suptitle("\n".join(_sensitivity_heading(parameters)))
-    figure.supxlabel(f"Red bars, outside the shaded band, are material: {_materiality(parameters)}.", fontsize="medium")
+    figure.supxlabel(
+        f"Red bars, outside the shaded band, are material: {_materiality(parameters)}.\n{SECOND_TEST}",
+        fontsize="medium",
+    )
     panels, limit = figure.subplots(1, len(CHANGES), sharex=True, sharey=True), parameters.checks.materiality_gwh
     for panel, (name, label) in zip(panels, CHANGES.items(), strict=True):
         gwh = changes[name].to_list()
