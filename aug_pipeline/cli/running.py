@@ -75,7 +75,8 @@ def run(
     """Bring the statement up to date, and print its table.
 
     With --forecast-year, --as-at or --set, the current statement is left alone. Without --out, the files then go to a
-    folder of their own beside the usual one. --set may be repeated, and prints why the total and each shipper's charge moved.
+    folder of their own beside the usual one. --set may be repeated, and prints why the total moved, and each
+    shipper's pounds.
     """
     from aug_pipeline.cli.settings import changes_from
     from aug_pipeline.engine.publishing import read_pointer

@@ -1,9 +1,10 @@
 """Why a statement moved: from the old inputs to the new, one cause at a time, so that the steps add up exactly."""
 
+import shutil
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import polars as pl
@@ -23,6 +24,7 @@ from aug_pipeline.problems import InputError
 from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.reports.statement.account import Account
 from aug_pipeline.reports.statement.differences import open_published
+from aug_pipeline.store.results import TURN, Store
 
 METER_DATA = "meter data"
 METER_FEEDS = (
@@ -96,19 +98,32 @@ def _charges(statement: PublishedStatement) -> pl.DataFrame | None:
     return charges if charges.height else None
 
 
+@contextmanager
+def _scratch(home: Path, report: Callable[[str], None]) -> Iterator[Path]:
+    """A folder for restored files. No refresh runs meanwhile, since it could discard the results of a step."""
+    folder = home / ".diff-inputs"
+    report("Comparing, once any other run on this home has finished")
+    with Store(home).lock(TURN):
+        shutil.rmtree(folder, ignore_errors=True)  # what a killed comparison left
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
 def account_for(
     old: PublishedStatement, new: PublishedStatement, home: Path, report: Callable[[str], None] = lambda message: None
 ) -> Account:
-    """Share the movement from `old` to `new` between its causes. The steps between them are kept in the home's store."""
+    """Share the movement from `old` to `new` between its causes. The steps between are kept in the home's store."""
     first, last, before, after = _as_published(old), _as_published(new), inputs_of(old), inputs_of(new)
     here, waiting, meters = first, list[str](), None
     moves: list[tuple[str, Position, Position]] = []
-    with TemporaryDirectory(prefix=".diff-", dir=home) as scratch:
+    with _scratch(home, report) as scratch:
 
         def calculated(cause: str, inputs: Inputs) -> Stop | None:
             report(f"Working out the change due to {cause}")
             try:
-                results = Recalculation(inputs, home, Path(scratch), [old.store, new.store])
+                results = Recalculation(inputs, home, scratch, [old.store, new.store])
                 results.report = report
                 return Stop(Position(results.table().read(), results.parameters.sap_pence_per_kwh), results)
             except FileUnavailable:

@@ -26,7 +26,7 @@ class Position(NamedTuple):
 def changes_by_cause(moves: Sequence[tuple[str, Position, Position]]) -> pl.DataFrame:
     """The change in the table's total that each (cause, before, after) makes, by LDZ and sector, in GWh and pounds.
 
-    Each table is costed at its own price, so a new price is a cause of pounds and of no gas. One that has no price takes
+    Each table is costed at its own price, so a new price is a cause of pounds and of no gas. One with no price takes
     the latest that there is, and with none at all `pounds` is null. The code is left out if it moved nothing."""
     prices = [each.sap_pence_per_kwh for _, *ends in moves for each in ends if each.sap_pence_per_kwh]
 
@@ -50,7 +50,7 @@ def changes_by_cause(moves: Sequence[tuple[str, Position, Position]]) -> pl.Data
 
 
 def meter_movements(old: pl.LazyFrame, new: pl.LazyFrame, ldz: str, years: int) -> pl.DataFrame:
-    """The largest changes in one LDZ's meter points' mean kWh a year. `count` says how many there are of each `kind`."""
+    """The largest changes in one LDZ's meter points' mean kWh a year. `count` is the number of each `kind`."""
 
     def means(rows: pl.LazyFrame, name: str) -> pl.LazyFrame:
         return rows.group_by("mpr_id").agg((pl.sum("consumption_kwh") / years).alias(name))

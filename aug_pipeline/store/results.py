@@ -18,6 +18,7 @@ from aug_pipeline.store.digests import FileHashes
 
 FORMAT_VERSION = 1
 PROVENANCE = "provenance.json"
+TURN = "refresh"  # the lock that one run of a home holds while it calculates
 MAIN, PREVIEW_ROWS = "result", 5
 
 

@@ -21,7 +21,7 @@ from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.reports.statement.account import outturn_text
 from aug_pipeline.reports.statement.differences import Published, open_published
 from aug_pipeline_tests.conftest import folders
-from aug_pipeline_tests.markets import aug, build_figures, edit, new_snapshot, read, replace
+from aug_pipeline_tests.markets import append, aug, build_figures, edit, new_snapshot, read, replace
 
 SECTORS = ("dm", "ndm_lsp", "ssp")
 
@@ -49,7 +49,9 @@ def moved(finished, tmp_path_factory):
         "JUDGEMENTS": lambda: (place.input / "JUDGEMENTS.csv").write_text(
             f"ACTION,MPR_ID,REASON,DECIDED_BY,DECIDED_ON\nIGNORE_READS,{place.disputed},Disputed,AE,01/12/2014\n"
         ),
-        "METER_ERRORS": lambda: edit(place.input / "METER_ERRORS.csv", lambda rows: rows.clear()),
+        "METER_ERRORS": lambda: append(
+            place.input / "METER_ERRORS.csv", "EA,LDZ,UNDER,01/06/2012,01/07/2012,50000,RECONCILIATION"
+        ),
         "SITES": lambda: new_snapshot(place.input),
         "UNKNOWN_PROJECTS": lambda: new_snapshot(place.input, "UNKNOWN_PROJECTS"),
         "training_years": lambda: replace(place.input / "parameters.toml", "[2011, 2012]", "[2012]"),
@@ -152,11 +154,10 @@ def test_a_bad_setting_is_refused_before_anything_is_made(finished, tmp_path, pa
 def test_a_step_that_cannot_be_calculated_alone_joins_the_next(work):
     old = PublishedStatement(work.home)
     replace(work.input / "parameters.toml", "[2011, 2012]", "[2012]")
-    edit(work.input / "ALLOCATIONS.csv", lambda rows: rows.filter(~pl.col("GAS_DAY").str.contains("0?6.2011|2011-06")))
+    edit(work.input / "ALLOCATIONS.csv", lambda rows: rows.filter(~pl.col("GAS_DAY").str.contains("/06/2011")))
     made = build_figures(work.input, work.home).parent
     new = PublishedStatement(work.home, old.store.find("aug_statement", "2015", made.name).provenance)
-    with patch.object(recalculating, "read_pointer", return_value=read_pointer(work.home)._replace(input=work.input)):
-        account = account_for(old, new, work.home)
+    account = account_for(old, new, work.home)
     before, after = account.totals_gwh
     assert account.national[:-1] == [
         ("meter data + training_years", approx(after - before), approx((after - before) * 20_000))

@@ -14,7 +14,6 @@ from aug_pipeline.store.results import Store
 
 LAUNCHED_BY, HOME, MAIN_JOB = "aug/launched_by", "aug/home", "refresh_statement"
 UNDER_WAY = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
-TURN = "refresh"  # the lock that one run of a home holds while it calculates
 STARTING_SECONDS = 120  # a run that has not marked itself as alive by then never will
 DIED = "The run's process died. The next run carries on from its results."
 

@@ -16,7 +16,7 @@ from aug_pipeline.engine.publishing import publish
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.orchestration.instance.history import prune_history
-from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, TURN, fail_dead_runs, stop_if_cancelled
+from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, fail_dead_runs, stop_if_cancelled
 from aug_pipeline.orchestration.materialising.alarms import post_alarms
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.materialising.materialisation import PROGRESS, settle
@@ -26,7 +26,7 @@ from aug_pipeline.orchestration.runs.stages import Tags, run_partitions, run_sta
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge
 from aug_pipeline.store.atomic import read_json, write_json
-from aug_pipeline.store.results import Result, Store
+from aug_pipeline.store.results import TURN, Result, Store
 
 
 def _last_error_file(workspace: Folders) -> Path:

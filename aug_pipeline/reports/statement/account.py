@@ -2,7 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import polars as pl
 
@@ -51,7 +51,7 @@ class Account:
     def spans(self) -> list[tuple[float, float]]:
         """Where each bar of the waterfall starts and ends, measured from the old total."""
         levels = [0.0, *accumulate(gwh for _, gwh, _ in self.national[:-1])]
-        return [*zip(levels, levels[1:], strict=False), (0.0, levels[-1])]
+        return [*pairwise(levels), (0.0, levels[-1])]
 
 
 def _bars(spans: list[tuple[float, float]]) -> list[str]:
