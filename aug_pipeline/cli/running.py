@@ -30,11 +30,11 @@ def bring_up_to_date(
     out: Path,
     list_files: bool = True,
     strict: bool = False,
-    changes: dict[str, Any] | None = None,
+    what_if: dict[str, Any] | None = None,
     **fields: Any,
 ) -> None:
-    """Run a method through Dagster, publish its files, and print its warnings and summary. With `changes` to the
-    parameters it is a what-if, and also prints what they moved."""
+    """Run a method through Dagster, publish its files, and print its warnings and summary. `what_if` gives other
+    values of parameters, and adds an account of what they moved."""
     from aug_pipeline.assurance.findings import MILDEST, in_brief, settled
     from aug_pipeline.engine.publishing import FILES, SUMMARY
     from aug_pipeline.orchestration.runs.running import run_method
@@ -42,13 +42,14 @@ def bring_up_to_date(
     from aug_pipeline.reports.statement.summary import summary
     from aug_pipeline.reports.terminal import file_list
 
-    result = run_method(method, input_folder, home, out, changes=json.dumps(changes or {}, default=str), **fields)
+    changed = {"changes": json.dumps(what_if, default=str)} if what_if else {}
+    result = run_method(method, input_folder, home, out, **fields, **changed)
     end_progress()
     files = result.folder / FILES
     for tier, message in in_brief(settled(result.provenance.findings)):
         click.echo(f"{'note' if tier == MILDEST else 'warning'}: {message}", err=True)
     click.echo(summary(files) if method == STATEMENT else (result.folder / SUMMARY).read_text(encoding="utf-8"))
-    more = account_for_what_if(result, input_folder, home, out, **fields) if changes else []
+    more = account_for_what_if(result, input_folder, home, out, **fields) if what_if else []
     if list_files:
         click.echo(file_list([*(out / path.name for path in sorted(files.iterdir())), *more]))
     if strict and not (verdict := verdict_in(files)).is_fit:
@@ -98,7 +99,7 @@ def run(
         out = reproduction_folder(out.resolve(), forecast_year, month, changed=True)
         click.echo(f"note: --out holds the current statement, so the what-if goes to {out}.", err=True)
     bring_up_to_date(
-        STATEMENT, input_folder, home, out, strict=strict, changes=changes, forecast_year=forecast_year, as_at=month
+        STATEMENT, input_folder, home, out, strict=strict, what_if=changes, forecast_year=forecast_year, as_at=month
     )
 
 

@@ -98,7 +98,7 @@ def shipper_movements(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
 def against_outturn(forecast: pl.DataFrame, components: pl.DataFrame, balance: pl.DataFrame) -> pl.DataFrame:
     """An AUG table beside the same rows made from one training year's `components` and `balance`, summed over the LDZs
     that both have. A source that one of them lacks has no gas there."""
-    outturn = balancing.aug_table(components, balance, share=0)  # the split between sectors is not compared
+    outturn = balancing.aug_table(components, balance, share=0.0)  # the split between sectors is not compared
     shared = (set(forecast["ldz"]) & set(outturn["ldz"])) - {NATIONAL}
     both = movements(forecast, outturn, 0).filter(pl.col("ldz").is_in(shared), sector=TOTAL)
     return (

@@ -53,7 +53,6 @@ def moved(finished, tmp_path_factory):
             place.input / "METER_ERRORS.csv", "EA,LDZ,UNDER,01/06/2012,01/07/2012,50000,RECONCILIATION"
         ),
         "SITES": lambda: new_snapshot(place.input),
-        "UNKNOWN_PROJECTS": lambda: new_snapshot(place.input, "UNKNOWN_PROJECTS"),
         "training_years": lambda: replace(place.input / "parameters.toml", "[2011, 2012]", "[2012]"),
     }
     place.alone = {"": totals(place.input, other)}
@@ -98,7 +97,7 @@ def test_a_second_diff_restores_no_file_even_if_the_home_has_lost_the_editions_r
     home = shutil.copytree(moved.home, tmp_path / "home")
     shutil.rmtree(home / "store/results/meter_reads")
     with patch.object(recalculating, "restore_file") as restore:
-        aug("diff", "interim", "current", "--home", home, "--causes", tmp_path / "again.csv")
+        aug("diff", "interim", "final", "--home", home, "--causes", tmp_path / "again.csv")
     restore.assert_not_called()
     assert_frame_equal(read(tmp_path / "again.csv"), read(moved.root / "causes.csv"), abs_tol=1e-6)
 
@@ -164,6 +163,19 @@ def test_a_step_that_cannot_be_calculated_alone_joins_the_next(work):
     ]
 
 
+def test_a_file_that_is_gone_is_an_error_and_not_a_joined_step(moved, tmp_path):
+    home = shutil.copytree(moved.home, tmp_path / "home")
+    for folder in (
+        "editions/inputs",
+        "store/results/known_meter_errors",
+        "editions/named/interim/store/results/known_meter_errors",
+    ):
+        shutil.rmtree(home / folder)
+    result = aug("diff", "interim", "final", "--home", home, "--causes", tmp_path / "causes.csv")
+    assert result.exit_code == 2 and "METER_ERRORS.csv: is needed" in result.stderr
+    assert not (tmp_path / "causes.csv").exists() and not list(home.glob(".diff-*"))
+
+
 def test_setting_a_derived_parameter_to_its_default_is_another_result(finished):
     def key(**changes):
         return Pipeline(finished.input, finished.home, changes).key(aug_table, Partition(year=2015))
@@ -204,3 +216,8 @@ def test_a_forecast_is_set_against_the_year_once_that_is_a_training_year(finishe
     outturn = (direct + new.balance.filter(ldz="EA", formula_year=2012)["balancing_factor_kwh"].item()) / 1e6
     forecast = new.table.filter(ldz="EA", source="total")["total_gwh"].item()
     assert f"Total {forecast:.3f} {outturn:.3f} {outturn - forecast:+.3f}" in " ".join(said.split())
+
+
+def test_current_names_the_current_statement(moved):
+    said = aug("diff", "final", "current", "--home", moved.home).stdout
+    assert "Old: edition final" in said and "New: the current statement" in said and "No cause moved" in said

@@ -17,7 +17,6 @@ from aug_pipeline.engine.publishing import pointer_of
 from aug_pipeline.engine.step import Step
 from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
-from aug_pipeline.orchestration.instance.liveness import TURN
 from aug_pipeline.orchestration.materialising.checks import UP_TO_DATE, Verdict, check_specs, verdicts_of
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.materialising.idle import NOTE, why_method_is_idle, why_step_is_idle
@@ -27,7 +26,7 @@ from aug_pipeline.orchestration.materialising.partitions import definition, mapp
 from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import Judge, main_method, open_to_judge
 from aug_pipeline.store.digests import digest_of
-from aug_pipeline.store.results import Store
+from aug_pipeline.store.results import TURN, Store
 
 PROBLEMS = "problems"
 UPDATED_BY = {

@@ -94,7 +94,12 @@ def _meter_lines(meters: pl.DataFrame) -> list[str]:
     for kind in (MOVED, CAME, VANISHED):
         own = meters.filter(kind=kind)
         count = own["count"][0] if own.height else 0
-        rows.append([f"{counted(count, 'meter point')} {kind}{', most:' if count > own.height else ''}", *[""] * 4])
+        rows.append(
+            [
+                f"{counted(count, 'meter point') if count else 'None'} {kind}{', most:' if count > own.height else ''}",
+                *[""] * 4,
+            ]
+        )
         for mpr_id, ldz, old, new, change in own["mpr_id", "ldz", "old_kwh", "new_kwh", "change_kwh"].rows():
             rows.append([f"  {mpr_id}", ldz, kwh(old), kwh(new), f"{change:+z,.0f}"])
     note = "These are means over the training years, estimates included. More consumption means less UG."
@@ -155,6 +160,7 @@ def waterfall_png(account: Account, new: Published) -> bytes:
     panel.invert_yaxis()
     panel.axvline(0, color=RULE, zorder=0)
     panel.use_sticky_edges = False
+    panel.margins(x=0.04)
     panel.spines[["top", "right", "left"]].set_visible(False)
     panel.tick_params(labelsize=FONT_POINTS, left=False)
     panel.set_xlabel("Change from the old total, GWh", size=FONT_POINTS, color=GREY)
