@@ -39,7 +39,6 @@ def moved(finished, tmp_path_factory):
     place = folders(tmp_path_factory.mktemp("moved") / "work")
     shutil.copytree(finished.root, place.root)
     other = shutil.copytree(place.home, place.root / "other")
-    aug("run", *place.flags)
     save(place.home, "interim", "A. Expert", even_if_unfit=True)
     meters = PublishedStatement(place.home).meters("EA", 2012).filter(status="calculated").collect()
     place.misread, place.disputed = meters.sort("consumption_kwh")["mpr_id"].tail(2)
