@@ -46,9 +46,8 @@ def label(panel: Any, title: str, unit: str = "") -> None:
 def legend(figure: "Figure", of: Iterable[Any]) -> None:
     """Add one legend below the panels in `of`, without duplicate labels."""
     entries = {name: mark for panel in of for mark, name in zip(*panel.get_legend_handles_labels(), strict=True)}
-    figure.legend(
-        entries.values(), entries, loc="lower center", ncols=len(entries), frameon=False, fontsize=FONT_POINTS
-    )
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 0), "bbox_transform": figure.transFigure}
+    figure.legend(entries.values(), entries, ncols=len(entries), frameon=False, fontsize=FONT_POINTS, **place)
 
 
 def stamp(figure: "Figure", title: str, remarks: Iterable[str | None]) -> None:

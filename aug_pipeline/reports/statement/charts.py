@@ -167,7 +167,7 @@ def _site_counts(evidence: Evidence, size: str) -> Figure:
         traces += _columns(rows, "snapshot", COHORTS, xaxis=x, yaxis=y, showlegend=place == 1)
         axis = {"fixedrange": True, "automargin": True}
         most = rows.select(pl.sum_horizontal(*COHORTS).max()).item()
-        layout[f"xaxis{number}"] = axis | MONTH_AXIS | {"nticks": 4}
+        layout[f"xaxis{number}"] = axis | MONTH_AXIS | {"nticks": 4, "tickformat": "%b<br>%Y", "tickangle": 0}
         layout[f"yaxis{number}"] = axis | {"hoverformat": ",d", "range": [0, max(LEAST_SITES_SHOWN, most) * 1.05]}
         name = "<br>".join(textwrap.wrap(SOURCE_NAMES[source], LABEL_WIDTH + 2)).replace("<1", "&lt;1")
         above = {"xref": f"{x} domain", "x": 0.5, "yref": "paper", "y": 1, "yanchor": "bottom"}

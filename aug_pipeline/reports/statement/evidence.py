@@ -95,7 +95,7 @@ class Evidence:
     @property
     def choices_in_words(self) -> str:
         return " ".join(
-            f"{name_of(source)}: {f'Method {method}, ' if method else ''}{extrapolation} extrapolation."
+            f"{name_of(source)} takes {f'Method {method} and ' if method else ''}{extrapolation} extrapolation."
             for source, method, extrapolation in self.choices.iter_rows()
         )
 

@@ -139,6 +139,6 @@ def site_counts(evidence: Evidence, size: str) -> "Figure":
         panel.xaxis.set_major_formatter(DateFormatter("%b\n%Y"))
         panel.locator_params(axis="y", integer=True)
         panel.set_ylim(0, max(1, panel.get_ylim()[1]))
-        label(panel, SOURCE_NAMES[source], "Sites" if panel is row[0] else "")
+        label(panel, SOURCE_NAMES[source].replace("Months", "mths"), "Sites" if panel is row[0] else "")
     legend(figure, row)
     return figure

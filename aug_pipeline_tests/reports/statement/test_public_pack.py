@@ -37,7 +37,9 @@ def texts_in(folder):
             found[path.name] = path.read_bytes().partition(b"IDAT")[0].decode("latin-1")
         else:
             text = path.read_text(encoding="utf-8")
-            found[path.name] = re.sub(r'base64,([^"]+)"', lambda image: base64.b64decode(image[1]).decode(), text)
+            found[path.name] = re.sub(
+                r'svg\+xml;base64,([\w+/=]{99,})"', lambda image: base64.b64decode(image[1]).decode(), text
+            )
     return found
 
 
@@ -53,6 +55,11 @@ def plant(folder):
             )
             for column in pl.read_csv(path, infer_schema=False).select("^.*_ID$"):
                 ids |= set(column.drop_nulls())
+    meter, signed = read(folder / "METER_CAPACITY.csv")["MPR_ID"][0], f"{SECRET} reason,{SECRET} expert,14/10/2014"
+    (folder / "JUDGEMENTS.csv").write_text("ACTION,MPR_ID,VALUE,FORMULA_YEAR,SUBJECT,REASON,DECIDED_BY,DECIDED_ON\n")
+    decisions = f"IGNORE_READS,{meter},,,", f"SET_AQ,{meter},90000,,", f"ACCEPT_CONSUMPTION,{meter},,2012,"
+    decisions += "ACCEPT_FINDING,,,,column_ignored", "NOTE,,,,unregistered.extrapolation"
+    append(folder / "JUDGEMENTS.csv", *(f"{decision},{signed}" for decision in decisions))
     (folder / f"{SECRET} letter.csv").write_text("A,B\n1,2\n")
     parameters = folder / "parameters.toml"
     parameters.write_text(f'caveat = "{SECRET} caveat"\n{parameters.read_text()}')
@@ -82,7 +89,11 @@ def test_no_planted_id_shipper_or_reason_is_in_the_pack(planted):
 def test_the_same_search_finds_them_in_the_full_statement(planted):
     full = texts_in(planted.files)
     for name in ("aug_statement.xlsx", "report.html"):
-        assert f"{SECRET} caveat" in full[name] and planted.ids & set(AN_ID.findall(full[name]))
+        assert (
+            f"{SECRET} caveat" in full[name]
+            and f"{SECRET} reason" in full[name]
+            and planted.ids & set(AN_ID.findall(full[name]))
+        )
     assert f"Alder Gas{SECRET}" in full["aug_statement.xlsx"]
 
 
@@ -100,10 +111,10 @@ def test_every_page_and_chart_gives_the_verdict_the_status_and_the_edition(plant
     for name in ("report.html", "committee.xlsx", *charts):
         for words in ("Not fit to publish", "SYNTHETIC", "Edition final-$1$, saved by &lt;b&gt;A &amp; B", "although"):
             assert words in planted.texts[name], name
-    assert "does not cover missing meters" in planted.texts["report.html"]
+    for words in ("does not cover missing meters", "has added a caveat", "follow 5 judgements"):
+        assert words in planted.texts["report.html"]
     assert read(planted.pack / "aug_table.csv").equals(read(planted.files / "aug_table.csv"))
 
 
-def test_a_fit_statement_is_fit_in_the_pack_too(charged):
-    assert Aggregates.of(charged.statement).verdict.headline == charged.statement.verdict.headline
-    assert charged.statement.verdict.is_fit
+def test_a_fit_statement_is_fit_in_the_pack_too(planted):
+    assert Aggregates.of(replace(planted.statement, findings=[Finding("not_input", SECRET)])).verdict.is_fit

@@ -8,6 +8,7 @@ import polars as pl
 
 from aug_pipeline.assurance.findings import Verdict
 from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
+from aug_pipeline.problems import counted
 from aug_pipeline.reports.audit_sheets import as_written
 from aug_pipeline.reports.statement.answer import Answer
 from aug_pipeline.reports.statement.contents import Statement
@@ -51,7 +52,12 @@ class Aggregates:
             signed=statement.signed,
             verdict=verdict,
             answer=answer,
-            limits=[*filter(None, [verdict.caveat]), *answer.limits, statement.unpublished_values],
+            limits=[
+                *_left_out(statement),
+                *filter(None, [verdict.caveat]),
+                *answer.limits,
+                statement.unpublished_values,
+            ],
             evidence=Evidence.of(statement),
             assumptions=_assumptions(statement),
         )
@@ -61,6 +67,22 @@ def _verdict(statement: Statement) -> Verdict:
     count = sum(bool(each.makes_unfit) for each in statement.findings)
     reason = f"Findings that put them in doubt: {count}. The full statement gives each one."
     return Verdict((reason,) if count else (), NOT_VOUCHED_FOR if statement.verdict.caveat else "")
+
+
+def _left_out(statement: Statement) -> list[str]:
+    """That there is a caveat and that there are judgements, without their words."""
+    said = (
+        ["The expert has added a caveat to this, which is in the full statement."]
+        if statement.parameters.caveat
+        else []
+    )
+    if judgements := statement.judgements.rows.height:
+        accepted = sum(bool(each.accepted) for each in statement.findings)
+        said += [
+            f"The figures follow {counted(judgements, 'judgement')} by the expert, with {counted(accepted, 'finding')} "
+            "accepted. The full statement gives the reasons."
+        ]
+    return said
 
 
 def _assumptions(statement: Statement) -> pl.DataFrame:

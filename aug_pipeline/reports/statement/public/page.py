@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aug_pipeline.reports.figures import as_png, as_svg, stamp
 from aug_pipeline.reports.statement import plots
-from aug_pipeline.reports.statement.evidence import SITE_CHARTS, YEAR_CHARTS
+from aug_pipeline.reports.statement.evidence import SITE_CHARTS
 from aug_pipeline.reports.statement.page import WORDS, table_rows
 from aug_pipeline.reports.statement.public.aggregates import WITHHELD, Aggregates
 from aug_pipeline.reports.web.page import render
@@ -18,7 +18,7 @@ def write_charts(public: Aggregates, folder: Path) -> dict[str, bytes]:
     answer, evidence = public.answer, public.evidence
     charts = {
         "allocation-to-table": ("From the allocation to the table", plots.waterfall(answer.balance, answer.table)),
-        "years": (YEAR_CHARTS["years-all"][0], plots.years(evidence)),
+        "years": ("From the training years to the forecast", plots.years(evidence)),
         **{f"sites-{size}": (title, plots.site_counts(evidence, size)) for size, title in SITE_CHARTS.items()},
     }
     plain = {}

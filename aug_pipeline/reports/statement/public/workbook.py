@@ -31,7 +31,7 @@ def write_workbook(public: Aggregates, path: Path) -> None:
         _table(book.sheet("AUG table", "The AUG table", "Permanent Unidentified Gas by source."), public.answer)
         _years(book.sheet("Years", "From the training years to the forecast", ABOUT_YEARS), public.evidence)
         sheet = book.sheet("Sites", "Unregistered and Shipperless sites, in all LDZs", ABOUT_SITES)
-        sheet.note(f"This statement uses: {public.evidence.choices_in_words}")
+        sheet.note(public.evidence.choices_in_words)
         headings = headed(["source", "size"]) | {"snapshot": Heading("Snapshot", MONTH)}
         headings |= {name: Heading(words, WHOLE) for name, (words, _) in COHORTS.items()}
         sheet.listing(in_words(public.evidence.sites), headings)
