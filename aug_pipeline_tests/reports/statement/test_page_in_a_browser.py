@@ -88,9 +88,9 @@ def test_it_fits_a_phone(page):
 
 def test_it_prints_on_a4_without_its_controls(page):
     boxes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", page.pdf(prefer_css_page_size=True))
-    expect(page.locator("#decay svg").first).to_be_attached()  # it is drawn only once unfolded
+    expect(page.locator("#decay svg").first).to_have_attribute("width", "660")  # unfolded, and drawn for paper
     expect(page.locator("#decay")).to_be_hidden()
-    assert 7 <= len(boxes) <= 14 and {tuple(round(float(side)) for side in box) for box in boxes} == {A4_POINTS}
+    assert 7 <= len(boxes) <= 16 and {tuple(round(float(side)) for side in box) for box in boxes} == {A4_POINTS}
     page.emulate_media(media="print")
     expect(page.locator("nav")).to_be_hidden()
     expect(page.locator(".page-header")).to_contain_text(re.compile("Fit to publish.*SYNTHETIC"), use_inner_text=True)
