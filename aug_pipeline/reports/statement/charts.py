@@ -167,7 +167,8 @@ def _site_counts(evidence: Evidence, size: str) -> Figure:
         traces += _columns(rows, "snapshot", COHORTS, xaxis=x, yaxis=y, showlegend=place == 1)
         axis = {"fixedrange": True, "automargin": True}
         most = rows.select(pl.sum_horizontal(*COHORTS).max()).item()
-        layout[f"xaxis{number}"] = axis | MONTH_AXIS | {"nticks": 4, "tickformat": "%b<br>%Y", "tickangle": 0}
+        ends = [str(rows["snapshot"][end]) for end in (0, -1)]
+        layout[f"xaxis{number}"] = axis | MONTH_AXIS | {"tickvals": ends, "tickformat": "%b<br>%Y", "tickangle": 0}
         layout[f"yaxis{number}"] = axis | {"hoverformat": ",d", "range": [0, max(LEAST_SITES_SHOWN, most) * 1.05]}
         name = "<br>".join(textwrap.wrap(SOURCE_NAMES[source], LABEL_WIDTH + 2)).replace("<1", "&lt;1")
         above = {"xref": f"{x} domain", "x": 0.5, "yref": "paper", "y": 1, "yanchor": "bottom"}

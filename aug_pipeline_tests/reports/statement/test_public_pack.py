@@ -55,9 +55,10 @@ def plant(folder):
             )
             for column in pl.read_csv(path, infer_schema=False).select("^.*_ID$"):
                 ids |= set(column.drop_nulls())
-    meter, signed = read(folder / "METER_CAPACITY.csv")["MPR_ID"][0], f"{SECRET} reason,{SECRET} expert,14/10/2014"
+    meter, other = read(folder / "METER_CAPACITY.csv")["MPR_ID"].unique().sort()[:2]
+    signed = f"{SECRET} reason,{SECRET} expert,14/10/2014"
     (folder / "JUDGEMENTS.csv").write_text("ACTION,MPR_ID,VALUE,FORMULA_YEAR,SUBJECT,REASON,DECIDED_BY,DECIDED_ON\n")
-    decisions = f"IGNORE_READS,{meter},,,", f"SET_AQ,{meter},90000,,", f"ACCEPT_CONSUMPTION,{meter},,2012,"
+    decisions = f"IGNORE_READS,{other},,,", f"SET_AQ,{meter},90000,,", f"ACCEPT_CONSUMPTION,{meter},,2012,"
     decisions += "ACCEPT_FINDING,,,,column_ignored", "NOTE,,,,unregistered.extrapolation"
     append(folder / "JUDGEMENTS.csv", *(f"{decision},{signed}" for decision in decisions))
     (folder / f"{SECRET} letter.csv").write_text("A,B\n1,2\n")
