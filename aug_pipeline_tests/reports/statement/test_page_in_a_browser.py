@@ -30,7 +30,8 @@ def page(charged, tmp_path):
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", errors.append)
         page.on("dialog", errors.append)
-        page.goto(path.as_uri(), wait_until="networkidle")
+        page.goto(path.as_uri())
+        page.wait_for_load_state("networkidle")  # alone, this can come before the scripts have run
         yield page
     assert (requests, errors) == ([path.as_uri()], [])
 
