@@ -23,5 +23,5 @@ def write_demo_judgements(folder: Path) -> None:
         {"ACTION": "NOTE", "SUBJECT": "unregistered.extrapolation"}
         | {"REASON": "Example: the snapshots give no cause to depart from the published choice."},
     ]
-    signed = {"DECIDED_BY": pl.lit("A. N. Example"), "DECIDED_ON": pl.lit("2014-10-01")}
+    signed = {"DECIDED_BY": pl.lit("A. N. Example"), "DECIDED_ON": pl.lit("20/10/2014")}
     pl.DataFrame(rows).with_columns(**signed).write_csv(folder / "JUDGEMENTS.csv")

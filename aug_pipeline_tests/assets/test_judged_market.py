@@ -57,7 +57,6 @@ def test_judgements_stand_for_edits_and_redo_only_their_own_meters(work, tmp_pat
         assert_frame_equal(ours.ensure(*node).read(), theirs.ensure(*node).read(), rel_tol=1e-12)
 
     judge(work.input, f"ACCEPT_CONSUMPTION,{resized},,,2012,,")
-    build(work.input, work.home)
     unfit = read(build(work.input, work.home) / "findings.csv").filter("makes_unfit")["code"].unique()
     judge(work.input, *(f"ACCEPT_FINDING,,,,,{code}," for code in {*unfit, "correction_unmatched"}))
     meters_made = sorted(path for name in slow for path in work.home.glob(f"store/results/{name}/*/*"))

@@ -1,5 +1,6 @@
 """Judgements on frames: the feed, the edits that they stand for, and accepted findings."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import polars as pl
@@ -8,14 +9,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from aug_pipeline.assurance.findings import ACCEPTED, UG_SHARE, Acceptance, Verdict, in_brief, settled
+from aug_pipeline.assurance.findings import ACCEPTED, NO_SHIFT, UG_SHARE, Acceptance, Verdict, in_brief, settled
+from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.feeds.models.judgements import ACCOUNT_CHECKS
 from aug_pipeline.method.consumption import ConsumptionCalculator
 from aug_pipeline.method.judgements import ignore_reads, set_aqs
+from aug_pipeline.orchestration.materialising import alarms
 from aug_pipeline.problems import Finding, InputError
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.primes import Families
 from aug_pipeline.reconciliation.spans import spans_of
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.store.results import Provenance, Result
 from aug_pipeline_tests.feeds.examples import rows_of
 from aug_pipeline_tests.method.frames import DEFAULTS, flat_profiles, frame
 from aug_pipeline_tests.method.meters import Aq, Meter, feeds, prepare, prepare_feeds, sub_links, using
@@ -128,3 +133,22 @@ def test_an_accepted_finding_is_fit_and_shown_until_it_grows_by_half(limits, hol
 @pytest.mark.parametrize("code", ACCOUNT_CHECKS)
 def test_an_account_that_does_not_close_is_never_accepted(code):
     assert settled([Finding(code, "Open.")], [Acceptance(code, None, None, None, "Known.")])[0].makes_unfit
+
+
+@pytest.mark.parametrize(("kwh", "is_accepted"), [(7e6, True), (6e6, False)])
+def test_an_accepted_shift_is_shown_and_raises_no_alarm_until_it_grows(tmp_path, monkeypatch, kwh, is_accepted):
+    shift = {"ldz": "EA", "first_month": date(2012, 5, 1), "last_month": None, "share_of_allocation": 0.02}
+    shifts = pl.DataFrame([shift | dict.fromkeys(("energy_kwh", "low_kwh", "high_kwh"), 9e6)])
+    months, watched = pl.DataFrame({"month": [date(2012, 9, 1)]}), pl.DataFrame({"is_watched": [True]})
+    monthly = Monthly(months, shifts.cast({"last_month": pl.Date}), watched, pl.DataFrame())
+    found = settled(monthly.findings(), [Acceptance(NO_SHIFT, "EA", date(2012, 8, 1), kwh, "Known.")])
+    monthly = replace(monthly, accepted=frozenset((each.ldz, each.first_day) for each in found if each.accepted))
+    assert "UG in EA has been above" in monthly.verdict()
+    (tmp_path / FILES).mkdir()
+    for name, rows in monthly.files().items():
+        rows.write_csv(tmp_path / FILES / name)
+    posted, record = [], Provenance("monthly_report", "all", "key", {}, notices=[each.stored() for each in found])
+    monkeypatch.setenv("AUG_WEBHOOK_URL", "unused")
+    monkeypatch.setattr(alarms, "send", lambda words, *_: posted.append(words))
+    alarms.post_alarms(Result(tmp_path, record), tmp_path, None)
+    assert len(posted) == len(monthly.alarms()) == (0 if is_accepted else 1)
