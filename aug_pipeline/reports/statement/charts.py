@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Any
 
 import polars as pl
 
@@ -152,7 +153,7 @@ def _models(statement: Statement) -> Keyed:
         yield f"churn-{size}", ANY, ANY, figure_of("% of AQ still listed", *traces, xaxis={"ticksuffix": " months"})
 
 
-def _columns(rows: pl.DataFrame, along: str, parts: dict[str, tuple[str, str]], **more: object) -> list[Figure]:
+def _columns(rows: pl.DataFrame, along: str, parts: dict[str, tuple[str, str]], **more: Any) -> list[Figure]:
     return [points(words, rows[along, name], colour, type="bar", **more) for name, (words, colour) in parts.items()]
 
 
