@@ -92,11 +92,15 @@ METERS = Cause(
 
 
 def with_likeliest_cseps(days: Days, candidates: list[np.ndarray]) -> Days:
-    """CSEPs are known only each April, so take the course between them that leaves the homes' gap steadiest."""
+    """CSEPs are known only each April, so take the course between them with which the homes' gap usually jumps least on
+    1 April. Medians keep a fault elsewhere from deciding it."""
+    opens_a_year = (days.dates.dt.strftime("%d%m") == "0104").to_numpy()
 
     def unevenness(each: Days) -> float:
-        gap = divided(*(_by_band(kwh)[0] for kwh in (each.allocated, each.deemed)))[each.is_exact]
-        return float(np.nansum(np.abs(np.diff(gap)))) if len(gap) > 1 else 0.0
+        gap = np.where(each.is_exact, divided(*(_by_band(kwh)[0] for kwh in (each.allocated, each.deemed))), np.nan)
+        jumps = np.diff(gap, prepend=np.nan)[opens_a_year]
+        sizes = np.abs(jumps if np.isfinite(jumps).any() else gap - 1)
+        return float(np.nanmedian(sizes)) if np.isfinite(sizes).any() else 0.0
 
     return min((replace(days, csep_aq=aq) for aq in candidates), key=unevenness)
 
@@ -206,7 +210,8 @@ class Gap:
         days = self.days
         if (days.supplied[self.on] == days.supplied[self.on - 1]).mean() > 1 / 2:
             return MISDATED
-        if len(self.on) <= SLIP_DAYS:
+        by_size = np.sort(np.abs(self.kwh).sum(axis=0))
+        if by_size[:-SLIP_DAYS].sum() <= ALIKE * by_size.sum():
             return FACTORS if self.has_odd_factors() else SLIP
         if days.csep_aq.any() and self.is_one_proportion_of_the_aqs():
             return AQS_SCALED

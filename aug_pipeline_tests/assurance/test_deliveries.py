@@ -14,6 +14,7 @@ from aug_pipeline.assurance.sampled import findings_in_sample
 from aug_pipeline.feeds import read_feed
 from aug_pipeline.feeds.models.catalogue import FEEDS_OF, MONTHLY
 from aug_pipeline.method.population import live_spells, sift_aq_records
+from aug_pipeline.method.profiles import Profiles, daily_profiles
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline.terms import PROFILES
@@ -117,6 +118,27 @@ def test_one_wrong_cell_is_sized_and_dated(today):
     (found,) = findings(today, ALLOCATIONS=times(ENERGY, 100, cell))
     assert (found.first_day, found.last_day, found.ldz) == (date(2024, 1, 15), date(2024, 1, 15), "EA")
     assert found.effect_kwh == approx(99 * today["ALLOCATIONS"].filter(cell)["allocated_energy"].item(), rel=1e-4)
+
+
+@pytest.mark.parametrize("day", [date(2024, 4, 1), date(2025, 3, 31), date(2026, 1, 30)])
+def test_a_wrong_cell_does_not_mislead_the_choice_of_how_cseps_grow(today, day):
+    (found,) = findings(today, ALLOCATIONS=times(ENERGY, 100, (day == DAY) & (pl.col("profile") == "01BND")))
+    assert (found.code, found.first_day, found.last_day) == ("allocation_slip", day, day)
+
+
+def test_cseps_that_grow_steadily_between_aprils_are_no_fault(today):
+    factors = today["FACTORS"].filter(pl.col("profile").is_in(["01B", "01BND"]))
+    profiles = Profiles("EA", daily_profiles(today["FACTORS"], DEFAULTS.metering))
+    held, moving = (each.sum(axis=0) for each in register.csep_aqs(today["CSEPS"], profiles))
+    waalp = pl.col("alp") * (1 + pl.col("daf") * pl.col("ewcf"))
+    more = factors.sort("gas_day").select("gas_day", "profile", more=waalp * pl.Series(moving - held) / 365)
+
+    def grown(rows):
+        return rows.join(more, on=["gas_day", "profile"], how="left").with_columns(ENERGY + pl.col("more").fill_null(0))
+
+    assert (
+        more["more"].sum() > 0 and findings(today, {"delivery.allocation_tolerance": 0.0005}, ALLOCATIONS=grown) == []
+    )
 
 
 def test_a_small_slip_is_listed_and_leaves_the_results_fit(today):
