@@ -31,9 +31,15 @@ x-aug: &aug
     AUG_WORKER_TIMEOUT_SECONDS: ${AUG_WORKER_TIMEOUT_SECONDS:-120}
     AUG_SETTLE_SECONDS: ${AUG_SETTLE_SECONDS:-20}
     AUG_WEBHOOK_URL: ${AUG_WEBHOOK_URL:-}
+    AUG_WEBHOOK_FORMAT: ${AUG_WEBHOOK_FORMAT:-}
     AUG_MEMORY_BUDGET_MIB: ${AUG_MEMORY_BUDGET_MIB:-}
     AUG_HISTORY_DAYS: ${AUG_HISTORY_DAYS:-}
     AUG_FILES_URL: http://127.0.0.1:${AUG_FILES_PORT:-3001}
+    # What the `aug` command sets for itself, and engine/budget.py explains. Dagster and Celery start without it.
+    _RJEM_MALLOC_CONF: dirty_decay_ms:10000,narenas:1
+    POLARS_THP: ${POLARS_THP:-1}
+    MALLOC_ARENA_MAX: "1"
+    OPENBLAS_NUM_THREADS: "1"
   volumes:
     # Docker would create a missing folder as root, and the services could not write to it.
     - type: bind

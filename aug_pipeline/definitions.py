@@ -3,7 +3,7 @@
 import dagster as dg
 
 from aug_pipeline.assets.methods import every_method
-from aug_pipeline.orchestration.automation.failure_alerts import failure_webhook
+from aug_pipeline.orchestration.automation.failure_alerts import failure_webhook, recovery_webhook
 from aug_pipeline.orchestration.automation.schedules import SCHEDULES
 from aug_pipeline.orchestration.automation.sensors import SENSORS, companion_feeds, monthly_feeds
 from aug_pipeline.orchestration.automation.sync_sensor import keep_pages_true
@@ -17,7 +17,7 @@ defs = dg.Definitions(
     assets=[*assets_of(*every_method()), editions],
     asset_checks=DUE_CHECKS,
     jobs=[refresh_statement, refresh_monthly, save_edition, check_snapshots_due, *COMPANION_JOBS.values()],
-    sensors=[*SENSORS, monthly_feeds, keep_pages_true, companion_feeds, failure_webhook],
+    sensors=[*SENSORS, monthly_feeds, keep_pages_true, companion_feeds, failure_webhook, recovery_webhook],
     schedules=SCHEDULES,
     resources={"workspace": Folders.from_environment()},
     executor=dg.in_process_executor,

@@ -10,16 +10,10 @@ import click
 from aug_pipeline import __version__
 from aug_pipeline.cli import companions, comparing, editions, inputs, results, running, serving, studies
 from aug_pipeline.cli.progress import Progress, end_progress
-from aug_pipeline.engine.budget import collect_garbage_seldom
+from aug_pipeline.engine.budget import collect_garbage_seldom, library_settings
 from aug_pipeline.problems import InputError, RunFailed
 
 BAD_INPUT, FAILED = 2, 1
-# Read by Polars when it loads. Huge pages, and keeping freed memory for a few seconds, spare a large run many faults.
-# With an arena for each thread, what the reader's threads freed was never reused: about 0.6 GiB a process. The last
-# setting is the C library's, and reaches only the processes that this one starts.
-ALLOCATOR = {"POLARS_THP": "1", "_RJEM_MALLOC_CONF": "dirty_decay_ms:10000,narenas:1", "MALLOC_ARENA_MAX": "1"}
-# Read by NumPy. Our matrices are months by months, too small for its threads, which would only wait on each other.
-ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 TASKS: dict[str, tuple[click.Command, ...]] = {
     "Try it": (running.demo, inputs.generate),
     "Prepare your input": (inputs.init, inputs.check),
@@ -69,7 +63,7 @@ def main(verbose: bool) -> None:
     Exit status: 0 done, 2 bad input or usage, 1 anything else.
     """
     collect_garbage_seldom()
-    for name, value in (ALLOCATOR | ONE_BLAS_THREAD).items():
+    for name, value in library_settings(sys.platform).items():
         os.environ.setdefault(name, value)
     progress = logging.getLogger("aug_pipeline.progress")
     progress.handlers, progress.propagate = [Progress(verbose)], False

@@ -13,6 +13,7 @@ import click
 
 from aug_pipeline.cli import options
 from aug_pipeline.cli.supervisor import supervised
+from aug_pipeline.engine.lifetime import exit_when_stdin_closes
 from aug_pipeline.problems import InputError, RunFailed
 
 LOOPBACK, PORT = "127.0.0.1", click.IntRange(1, 65535)
@@ -42,13 +43,8 @@ def serve(out: Path, port: int, host: str, until_end_of_input: bool) -> None:
 
     The web UI's links lead there. `aug ui` does this itself.
     """
-
-    def exit_when_stdin_closes() -> None:
-        sys.stdin.read()
-        os._exit(0)
-
     if until_end_of_input:
-        threading.Thread(target=exit_when_stdin_closes, daemon=True).start()
+        exit_when_stdin_closes()
     _serve_files(out, host, port)
 
 

@@ -14,6 +14,18 @@ SHARE_OF_A_LIMIT = 0.75  # a container also holds Dagster's own processes
 SHARE_FOR_ROWS = 0.55  # of a worker's memory. The rest is libraries, results, and what the allocator keeps
 BYTES_PER_ROW = 160  # at the peak of preparation
 MOST_ROWS_IN_A_BATCH = 3_000_000  # more are slower, because their columns no longer fit the processor's cache
+# Read by Polars when it loads. Keeping freed memory for a few seconds spares a large run many page faults. With an
+# arena for each thread, what the reader's threads freed was never reused: about 0.6 GiB a process.
+POLARS_ALLOCATOR = {"_RJEM_MALLOC_CONF": "dirty_decay_ms:10000,narenas:1"}
+# Huge pages for Polars, and one arena for the C library. The second reaches only the processes that this one starts.
+LINUX_ALLOCATOR = {"POLARS_THP": "1", "MALLOC_ARENA_MAX": "1"}
+# Read by NumPy. Our matrices are months by months, too small for its threads, which would only wait on each other.
+ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+
+
+def library_settings(platform: str) -> dict[str, str]:
+    """Environment variables to set before Polars and NumPy load. docker-compose.yml repeats those for Linux."""
+    return POLARS_ALLOCATOR | ONE_BLAS_THREAD | (LINUX_ALLOCATOR if platform == "linux" else {})
 
 
 def collect_garbage_seldom() -> None:

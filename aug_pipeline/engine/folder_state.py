@@ -47,7 +47,9 @@ def unfinished_files(folder: InputFolder, since: float) -> list[str]:
     for file in (file for feed in FEEDS.values() for file in folder.files(feed)):
         if file.path.suffix.lower() in TEXT_ENDINGS:
             with suppress(FileNotFoundError), file.path.open("rb") as stream:
-                stream.seek(max(file.path.stat().st_size - 2, 0))
-                if file.path.stat().st_ctime > since and not stream.read().rstrip(b"\0").endswith((b"\n", b"\r")):
+                stat = file.path.stat()
+                changed = max(stat.st_ctime, stat.st_mtime)  # on Windows, the first is when the file was created
+                stream.seek(max(stat.st_size - 2, 0))
+                if changed > since and not stream.read().rstrip(b"\0").endswith((b"\n", b"\r")):
                     found.append(file.name)
     return found

@@ -1,5 +1,6 @@
 """Copying a method's files to its output folder, and noting which statement is the latest."""
 
+import errno
 import shutil
 import time
 from contextlib import suppress
@@ -59,14 +60,18 @@ def _swap(staged: dict[Path, Path | None]) -> None:
         for target, new in staged.items():
             old = partial_beside(target) if target.exists() else None
             if old:
-                shutil.copy2(target, old)
+                shutil.copyfile(target, old)
+                with suppress(OSError):  # many SMB mounts refuse to set a file's times or permissions
+                    shutil.copystat(target, old)
             new.replace(target) if new else target.unlink()
             done[target] = old
     except OSError as error:
         for placed, old in done.items():
             old.replace(placed) if old else placed.unlink()
         cause = f"{target} cannot be replaced ({error.strerror}), so nothing in its folder was changed."
-        raise RunFailed(f"{cause} If it is open in Excel or another program, close it and run again.") from None
+        if error.errno in (errno.EACCES, errno.EBUSY):  # how Windows and SMB report a file that is in use
+            raise RunFailed(f"{cause} If it is open in Excel or another program, close it and run again.") from None
+        raise RunFailed(f"{cause} Check that the folder can be written to and has room, and run again.") from None
 
 
 def copy_files(result: Result, out: Path) -> None:

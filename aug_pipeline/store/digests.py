@@ -13,6 +13,8 @@ import polars as pl
 from aug_pipeline.store.atomic import read_json, write_json
 
 KEY_LENGTH = 20
+CTIME_IS_CREATION = os.name == "nt"
+_HASHED_BY_THIS_PROCESS: set[Path] = set()
 
 
 def digest_of(content: Any) -> str:
@@ -39,7 +41,10 @@ def signature(path: Path) -> list[int]:
 
 
 class FileHashes:
-    """SHA-256 of input files, remembered by signature so that an unchanged file is not read again."""
+    """SHA-256 of input files, remembered by signature so that an unchanged file is not read again.
+
+    On Windows the ctime is the time of creation, so a file can be overwritten and keep its signature. There, each
+    process reads a file once for itself, unless it is too large for the caller."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.largest_to_read = folder, math.inf
@@ -47,12 +52,16 @@ class FileHashes:
     def of(self, path: Path) -> str:
         note = self.folder / f"{digest_of(str(path.resolve()))}.json"
         before, known = signature(path), read_json(note)
-        if known and known["signature"] == before:
+        is_too_large = before[0] > self.largest_to_read
+        is_in_doubt = CTIME_IS_CREATION and note not in _HASHED_BY_THIS_PROCESS and not is_too_large
+        if known and known["signature"] == before and not is_in_doubt:
             return str(known["sha256"])
-        if before[0] > self.largest_to_read:  # too slow to hash for this caller, so treat it as changed
+        if is_too_large:  # too slow to hash for this caller, so treat it as changed
             return digest_of(before)
         found = sha256(path)
-        write_json(note, {"signature": before, "sha256": found})
+        if known != (learnt := {"signature": before, "sha256": found}):
+            write_json(note, learnt)
+        _HASHED_BY_THIS_PROCESS.add(note)
         return found
 
     def of_all(self, paths: list[Path]) -> list[str]:

@@ -73,7 +73,7 @@ def shifted(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("AUG_WEBHOOK_URL", "unused")
         # The first post is not taken.
-        patch.setattr(alarms, "send", lambda message, *_: place.posts.append(message) or len(place.posts) > 1)
+        patch.setattr(alarms, "post", lambda message, *_: place.posts.append(message) or len(place.posts) > 1)
         place.runs = [aug("run", *place.flags) for _ in range(2)]
     return place
 

@@ -149,6 +149,6 @@ def test_an_accepted_shift_is_shown_and_raises_no_alarm_until_it_grows(tmp_path,
         rows.write_csv(tmp_path / FILES / name)
     posted, record = [], Provenance("monthly_report", "all", "key", {}, notices=[each.stored() for each in found])
     monkeypatch.setenv("AUG_WEBHOOK_URL", "unused")
-    monkeypatch.setattr(alarms, "send", lambda words, *_: posted.append(words))
+    monkeypatch.setattr(alarms, "post", lambda words, *_: posted.append(words))
     alarms.post_alarms(Result(tmp_path, record), tmp_path, None)
     assert len(posted) == len(monthly.alarms()) == (0 if is_accepted else 1)

@@ -64,7 +64,8 @@ def daemon(work, monkeypatch):
 
 
 @pytest.fixture
-def webhook(monkeypatch):
+def webhook(monkeypatch, tmp_path):
+    monkeypatch.setenv("AUG_HOME", str(tmp_path / "home"))  # where alerts that name no run are remembered
     received = []
 
     class Handler(BaseHTTPRequestHandler):

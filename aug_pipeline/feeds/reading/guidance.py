@@ -40,7 +40,7 @@ def _ends(path: Path, size: int) -> bytes:
 
 
 @lru_cache(maxsize=4096)
-def _order_shown(path: Path, size: int, changed: int) -> str | None:
+def _order_shown(path: Path, size: int, changed: tuple[int, int]) -> str | None:
     """The date order (day or month first) that a sample of the file proves, or None. Two dates must agree, so that one
     in a title is not enough. `changed` only keys the cache."""
     proofs = _PROOF.finditer(_ends(path, size).replace(b"\0", b""))
@@ -54,7 +54,7 @@ def orders_in(folder: InputFolder) -> tuple[str, ...]:
     for file in (file for feed in FEEDS.values() for file in folder.files(feed)):
         with suppress(OSError):
             stat = file.path.stat()
-            found.add(_order_shown(file.path, stat.st_size, stat.st_ctime_ns))
+            found.add(_order_shown(file.path, stat.st_size, (stat.st_mtime_ns, stat.st_ctime_ns)))
     return tuple(sorted(filter(None, found)))
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from aug_pipeline.assurance.findings import FIT_TO_PUBLISH, NO_SHIFT
 from aug_pipeline.engine.publishing import FILES
-from aug_pipeline.orchestration.instance.webhook import send
+from aug_pipeline.orchestration.instance.webhook import post
 from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file, shift_as_finding
 from aug_pipeline.store.atomic import read_json, write_json
 from aug_pipeline.store.results import Provenance, Result, Store
@@ -40,7 +40,7 @@ def _post_new_shifts(published: Result, record: Path, log: logging.Logger) -> No
         extent = _extent(shift, latest)
         is_known = any(_is_same(extent, each) for each in posted)
         found = explained.get((shift["ldz"], shift["first_month"])) or shift_as_finding(shift)
-        if extent not in posted and not found.accepted and (is_known or send(found.seen, None, log)):
+        if extent not in posted and not found.accepted and (is_known or post(found.seen, None, log)):
             posted.append(extent)
             write_json(record, posted)
 
@@ -48,7 +48,7 @@ def _post_new_shifts(published: Result, record: Path, log: logging.Logger) -> No
 def _post_if_unfit(published: Provenance, record: Path, log: logging.Logger) -> None:
     verdict = published.checks.get(FIT_TO_PUBLISH, {"passed": True})
     words = f"{published.asset} is not fit to publish. {verdict.get('finding')}"
-    if not verdict["passed"] and read_json(record) != published.key and send(words, None, log):
+    if not verdict["passed"] and read_json(record) != published.key and post(words, None, log):
         write_json(record, published.key)
 
 

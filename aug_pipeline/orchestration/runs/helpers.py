@@ -24,6 +24,7 @@ from aug_pipeline.assets.reconciliation.reads import reconciled_reads
 from aug_pipeline.assets.statement import METHOD
 from aug_pipeline.engine.budget import BUDGET_VARIABLE, budget_mib, collect_garbage_seldom, workers
 from aug_pipeline.engine.cgroups import out_of_memory_kills
+from aug_pipeline.engine.lifetime import exit_when_stdin_closes
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Step
 
@@ -101,7 +102,7 @@ def work_through(pipeline: Pipeline) -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()  # exit when the run does
+    exit_when_stdin_closes()
     warnings.simplefilter("ignore")
     collect_garbage_seldom()
     folder, home, changes, as_at, is_reproduction, state = json.loads(sys.argv[1])
