@@ -108,7 +108,7 @@ def test_a_password_in_the_url_is_sent_as_a_login(server, monkeypatch):
 @pytest.mark.parametrize(
     ("url", "reply"),
     [
-        ("http://me:secret@{}/secret", b"secret, and not HTTP\r\n"),
+        ("http://{}/secret", b"secret, and not HTTP\r\n"),
         ("http://me:secret@{}/secret", b""),
         ("http://me:secret@{}/secret", b"HTTP/1.0 404 No /secret\r\n\r\n"),
         ("http://{}/secret", b"HTTP/1.0 302 Found\r\nLocation: /secret/login\r\n\r\n"),

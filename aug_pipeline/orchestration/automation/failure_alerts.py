@@ -94,7 +94,8 @@ def recovery_webhook(context: dg.SensorEvaluationContext, workspace: Folders) ->
         if posted := alert.posted():
             failed = context.instance.get_run_record_by_id(posted.run_id) if posted.run_id else None
             words = f"{job} is mended. What is published is up to date with the input folder."
-            if _is_mended(method, failed, workspace) and post(words, failed and failed.dagster_run, context.log):
+            run = failed.dagster_run if failed else None
+            if _is_mended(method, failed, workspace) and post(words, run, context.log):
                 alert.clear()
             else:
                 failing.append(job)

@@ -106,7 +106,7 @@ class Alert:
 def send(message: str, run: dg.DagsterRun | None, log: logging.Logger) -> bool:
     """Post a message once, however often it is repeated, and return whether the webhook has it. One that has not been
     repeated for FORGOTTEN_AFTER_SECONDS is new again."""
-    home = (run.tags.get(HOME) if run else None) or os.environ.get("AUG_HOME", DEFAULT_HOME)
+    home = (run.tags.get(HOME) if run else None) or os.environ.get("AUG_HOME") or DEFAULT_HOME
     alert = Alert(Path(home), message)
     if (before := alert.posted()) and time.time() - before.last_met > FORGOTTEN_AFTER_SECONDS:
         alert.clear()
