@@ -28,12 +28,25 @@ def meters(home: Path, ldz: str | None, year: int | None, edition: str | None = 
 @click.command(epilog="Example: aug status")
 @options.input_folder
 @options.home
-def status(input_folder: Path, home: Path) -> None:
+@click.option("--verify", is_flag=True, help="First read every stored file, and exit with status 1 if any is damaged.")
+def status(input_folder: Path, home: Path, verify: bool = False) -> None:
     """Say which assets are fresh, stale or missing, and why. It computes nothing.
 
     It covers the statement, backfilled years, and each companion method that has been run. Without --input it uses
     the folder from which each was last published.
     """
+    faults = []
+    if verify:
+        from aug_pipeline.editions.damage import verify_home
+
+        faults, summary = verify_home(home)
+        click.echo("\n".join([*faults, summary, ""]))
+    _show_status(input_folder, home)
+    if faults:
+        sys.exit(1)
+
+
+def _show_status(input_folder: Path, home: Path) -> None:
     from aug_pipeline.assets.methods import every_method
     from aug_pipeline.engine.publishing import pointer_of, read_pointer
     from aug_pipeline.queries.status import FRESH, main_method, open_to_judge, own_steps, was_run

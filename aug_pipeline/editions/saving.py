@@ -15,7 +15,7 @@ from aug_pipeline.editions import stored
 from aug_pipeline.editions.stored import Edition
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.folder_state import folder_state
-from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.pipeline import NotMade, Pipeline
 from aug_pipeline.engine.publishing import FILES, read_pointer
 from aug_pipeline.feeds.models.catalogue import FEEDS
 from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, InputFolder
@@ -26,6 +26,7 @@ from aug_pipeline.reports.statement.contents import Signature
 from aug_pipeline.reports.statement.files import write_files
 from aug_pipeline.reports.statement.public import write_public_pack
 from aug_pipeline.store.atomic import flush_to_disk, make_folder, partial_beside
+from aug_pipeline.store.checksums import names_in
 from aug_pipeline.store.digests import sha256
 from aug_pipeline.store.results import Result, Store
 
@@ -58,6 +59,10 @@ def _current(home: Path, input_folder: Path | None) -> tuple[Pipeline, Result]:
         causes = some(list(Judge(pipeline).status(aug_statement, partition).causes), separator="; ")
         why = causes or f"it was not made from what {pipeline.folder.path} now holds"
         raise InputError(f"The current statement is stale: {why}. Run `aug run`, check the result, and save again.")
+    try:
+        pipeline.inputs_of(aug_statement, partition)
+    except NotMade as lost:
+        raise InputError(f"The result {lost} is missing or damaged. Run `aug run`, and save again.") from None
     return pipeline, found
 
 
@@ -107,8 +112,8 @@ def _write(pipeline: Pipeline, statement: Result, edition: Edition, report: Call
     _write_signed_files(pipeline, statement, edition)
     with ThreadPoolExecutor(os.cpu_count()) as threads:  # compressing and hashing release the GIL
         list(threads.map(lambda sha: stored.keep_file(home, sha, new[sha]), new))
-        files = sorted(path for path in edition.folder.rglob("*") if path.is_file())
-        names = (path.relative_to(edition.folder).as_posix() for path in files)
+        names = names_in(edition.folder)
+        files = [edition.folder / name for name in names]
         replace(edition, files=dict(zip(names, threads.map(sha256, files), strict=True))).write_record()
     if folder_state(InputFolder(pipeline.folder.path)) != pipeline.state:
         raise InputError(f"{pipeline.folder.path} changed during saving. Run `aug run`, then save again.")

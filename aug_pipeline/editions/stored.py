@@ -21,16 +21,17 @@ from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.problems import InputError, Problem, some
 from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, replacing, write_json
-from aug_pipeline.store.digests import digest_of, sha256
+from aug_pipeline.store.checksums import EDITION_RECORD, EDITION_REMEDY, is_intact
+from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Result, Store
 from aug_pipeline.terms import year_name
 
 FORMAT_VERSION = 1
-RECORD, PUBLIC = "edition.json", "public"
+RECORD, PUBLIC = EDITION_RECORD, "public"
 CURRENT_NAME = "current"  # what `aug diff` calls the current statement
 NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9 ._-]{0,62}[A-Za-z0-9])?")
 BLOCK_BYTES, QUICKEST = 1 << 20, 1
-DAMAGED = "is missing or has changed since it was saved. Restore the home's `editions` folder from a backup."
+DAMAGED = f"is missing or has changed since it was saved. {EDITION_REMEDY}"
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,7 @@ def restore_inputs(home: Path, edition: Edition, folder: Path) -> None:
 def damaged_files(edition: Edition) -> list[Problem]:
     """Each of the edition's own files that no longer has its checksum."""
     held = {edition.folder / name: sha for name, sha in edition.files.items()}
-    return [Problem(DAMAGED, str(path)) for path, sha in held.items() if not path.is_file() or sha256(path) != sha]
+    return [Problem(DAMAGED, str(path)) for path, sha in held.items() if not is_intact(path, sha)]
 
 
 def bytes_in(folder: Path, unshared: bool = False) -> int:

@@ -19,7 +19,8 @@ from aug_pipeline.feeds.models.catalogue import COMPLETED_BY, STATEMENT
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
 from aug_pipeline.parameters import DERIVED_UNLESS_GIVEN, Parameters
 from aug_pipeline.parameters.declaring import Section, settings
-from aug_pipeline.problems import InputError, collected_notices
+from aug_pipeline.problems import InputError, RunFailed, collected_notices
+from aug_pipeline.store.checksums import Damaged
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance, Result
 
@@ -102,7 +103,7 @@ class Pipeline(RunContext):
 
     def _completing_inputs(self, step: Step, partition: Partition, own: dict[str, str]) -> dict[str, str]:
         """The key entries of the feed that completes the step's, unless the store shows that it is not needed."""
-        if self.store.find(step.name, str(partition), _key_of(step, partition, own)):
+        if self.store.reusable(step.name, str(partition), _key_of(step, partition, own)):
             return {}
         self._may_be_completed.add((step, partition))
         feed = self.completing_feed(step)
@@ -137,7 +138,7 @@ class Pipeline(RunContext):
         """The up-to-date result, if the store has it."""
         if (step, partition) not in self._results:
             key = self.key(step, partition)
-            result = self.store.find(step.name, str(partition), key) if key else None
+            result = self.store.reusable(step.name, str(partition), key) if key else None
             if result is None:
                 return None
             self._results[step, partition] = result
@@ -171,7 +172,18 @@ class Pipeline(RunContext):
         return inputs
 
     def ensure(self, step: Step, partition: Partition) -> Result:
-        """The up-to-date result, made now if need be, after any upstream result that is missing or out of date."""
+        """The up-to-date result, made now if need be, after any upstream result that is missing, stale or damaged."""
+        met: set[Path | None] = set()
+        while True:
+            try:
+                return self._find_or_make(step, partition)
+            except Damaged as error:
+                if error.folder in met:  # even when made again, so the disk is failing
+                    raise
+                met.add(error.folder)
+                self._results = {node: each for node, each in self._results.items() if each.folder != error.folder}
+
+    def _find_or_make(self, step: Step, partition: Partition) -> Result:
         if result := self.find(step, partition):
             return result
         if self.is_read_only:
@@ -207,6 +219,9 @@ class Pipeline(RunContext):
             record.seconds = time.perf_counter() - started
         self.look_again()
         result = self.find(step, partition)
-        assert result is not None
+        if result is None:
+            raise RunFailed(
+                f"{step.name} {partition} was damaged as soon as it was stored. Check the disk of {self.home}."
+            )
         self.on_made(step, partition, result)
         return result

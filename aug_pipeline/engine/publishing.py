@@ -1,6 +1,7 @@
 """Copying a method's files to its output folder, and noting which statement is the latest."""
 
 import errno
+import logging
 import shutil
 import time
 from contextlib import suppress
@@ -9,9 +10,9 @@ from typing import NamedTuple
 
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.feeds.models.catalogue import STATEMENT
-from aug_pipeline.problems import RunFailed
-from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, write_json, write_text
-from aug_pipeline.store.digests import sha256
+from aug_pipeline.problems import RunFailed, some
+from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, write_text
+from aug_pipeline.store.digests import read_note, sha256, write_note
 from aug_pipeline.store.results import Result
 
 FILES, SUMMARY = "files", "summary.txt"  # where the last step of a method puts them
@@ -35,7 +36,7 @@ class Pointer(NamedTuple):
 
 def _files(statement: Result) -> list[Path]:
     """The result's output files in publishing order: the workbook first, as likeliest to be locked; manifest last."""
-    files = (statement.folder / FILES).iterdir()
+    files = statement.checked(lambda name: name.startswith(f"{FILES}/"))
     return sorted(files, key=lambda path: (path.name.endswith("manifest.json"), path.suffix != ".xlsx"))
 
 
@@ -110,7 +111,10 @@ def publish(pipeline: Pipeline, result: Result, out: Path, pointer_name: str) ->
         previous = old and (old.previous if old.key == record.key else (old.partition, old.key))
         source, target, state = str(pipeline.folder.path.resolve()), str(out.resolve()), pipeline.state
         pointer = Pointer(record.partition, record.key, source, target, state.sections, time.time(), state.files)
-        write_json(pipeline.store.root / pointer_name, pointer._replace(previous=previous)._asdict())
+        write_note(pipeline.store.root / pointer_name, pointer._replace(previous=previous)._asdict())
+        if remade := pipeline.store.take_remade():  # perhaps by a helper process, whose own warnings are not shown
+            message = f"Damaged results were made again: {some(remade)}. `aug status --verify` checks all the others."
+            logging.getLogger("aug_pipeline.progress").warning(message)
 
 
 def pointer_of(method: str) -> str:
@@ -118,5 +122,7 @@ def pointer_of(method: str) -> str:
 
 
 def read_pointer(home: Path, which: str = CURRENT) -> Pointer | None:
-    found = read_json(home / "store" / which)
+    found = read_note(
+        home / "store" / which, *(name for name in Pointer._fields if name not in Pointer._field_defaults)
+    )
     return Pointer(**{name: found[name] for name in Pointer._fields if name in found}) if found else None

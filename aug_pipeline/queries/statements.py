@@ -12,7 +12,7 @@ from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_rea
 from aug_pipeline.assets.reconciliation.totals import reconciled_meters
 from aug_pipeline.assets.statement.files import LINEAGE, aug_statement
 from aug_pipeline.engine.pipeline import REPRODUCED_MARK
-from aug_pipeline.engine.publishing import FILES, REPRODUCED, Pointer, read_pointer
+from aug_pipeline.engine.publishing import CURRENT, FILES, REPRODUCED, Pointer, read_pointer
 from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.parameters import Parameters
@@ -24,7 +24,17 @@ from aug_pipeline.terms import year_name
 
 
 def _latest_pointer(home: Path) -> Pointer:
-    pointer = read_pointer(home) or read_pointer(home, REPRODUCED)
+    """The current statement's or, if the home has only ever reproduced statements, the last of those."""
+    if pointer := read_pointer(home):
+        return pointer
+    pointer, current = read_pointer(home, REPRODUCED), home / "store" / CURRENT
+    reproduced = (pointer.key, *(pointer.previous or ())) if pointer else ()
+    stored = (home / "store" / "results" / aug_statement.name).glob("*/*")
+    if current.exists() or any(
+        each.name not in reproduced and not (each / REPRODUCED_MARK).exists() for each in stored
+    ):
+        cause = "is missing or damaged, so the current statement is not known. Run `aug run` with this --home."
+        raise InputError(Problem(cause, str(current)))
     if pointer is None:
         raise InputError(Problem("holds no statement yet. Run `aug run` or `aug demo` with this --home.", str(home)))
     return pointer
@@ -86,7 +96,7 @@ class PublishedStatement:
         return (step.name, str(partition)) in self._keys
 
     def result(self, step: Step, partition: Partition) -> Result:
-        result = self.store.find(step.name, str(partition), self._keys[step.name, str(partition)])
+        result = self.store.open(step.name, str(partition), self._keys[step.name, str(partition)])
         if result is None:
             raise InputError(f"{step.name} {partition} is no longer in the store. Run `aug run` to make it again.")
         return result

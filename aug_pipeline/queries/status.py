@@ -12,7 +12,7 @@ from aug_pipeline.feeds.checking import is_monthly_only
 from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.problems import InputError
-from aug_pipeline.store.atomic import read_json, write_json
+from aug_pipeline.store.digests import read_note, write_note
 
 FRESH, STALE, MISSING = "fresh", "stale", "missing"
 
@@ -64,6 +64,10 @@ class Judge:
             return Status(step.name, partition, FRESH)
         upstream = (self.status(*node) for node in step.upstream(partition, pipeline.parameters))
         inherited = [cause for each in upstream if each.state != FRESH for cause in each.causes]
+        if (key := pipeline.key(step, partition)) and pipeline.store.holds(step.name, str(partition), key):
+            return Status(
+                step.name, partition, MISSING, ("its stored files are damaged",), (f"{step.name} is damaged",)
+            )
         versions = pipeline.store.versions(step.name, str(partition))
         if not versions:
             causes = tuple(dict.fromkeys(inherited)) or (f"{step.name} was never made",)
@@ -117,11 +121,11 @@ def _settings(home: Path, method: Method) -> Path:
 
 def remember_settings(pipeline: Pipeline, method: Method, scope: dict[str, Any]) -> None:
     """Save the parameter overrides, zones and years that a method ran with, so later status checks use the same."""
-    write_json(_settings(pipeline.home, method), {"changes": pipeline.changes, "scope": scope})
+    write_note(_settings(pipeline.home, method), {"changes": pipeline.changes, "scope": scope})
 
 
 def last_changes(home: Path, method: Method) -> dict[str, Any]:
-    return dict((read_json(_settings(home, method)) or {}).get("changes", {}))
+    return dict((read_note(_settings(home, method), "changes") or {}).get("changes", {}))
 
 
 def was_run(home: Path, method: Method, main: Method | None = None) -> bool:
@@ -135,7 +139,7 @@ def open_to_judge(input_folder: Path, home: Path, method: Method, largest_to_rea
     pipeline = Pipeline(input_folder, home, last_changes(home, method), method=method.name)
     pipeline.is_read_only = True
     pipeline.store.hashes.largest_to_read = largest_to_read or pipeline.store.hashes.largest_to_read
-    scope = (read_json(_settings(home, method)) or {}).get("scope", {})
+    scope = (read_note(_settings(home, method), "changes") or {}).get("scope", {})
     with suppress(NotMade, InputError):  # then its feeds are stale, and so is all that follows
         scope = method.scope(pipeline)
     pipeline.use(pipeline.parameters.changed(scope))

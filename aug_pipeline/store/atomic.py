@@ -9,7 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from aug_pipeline.problems import InputError, Problem
+
 PARTIAL = ".partial"
+
+
+class Unreadable(InputError, ValueError):
+    """A file that we wrote as JSON is no longer JSON."""
 
 
 def flush_to_disk(path: Path) -> None:
@@ -73,3 +79,7 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_text(encoding="utf-8"))
     except FileNotFoundError:
         return None
+    except ValueError:
+        raise Unreadable(
+            Problem("is damaged. Restore it from a backup, or delete it and run again.", str(path))
+        ) from None

@@ -2,23 +2,53 @@
 
 import hashlib
 import json
+import logging
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from aug_pipeline.store.atomic import read_json, write_json
+from aug_pipeline.store.atomic import Unreadable, read_json, write_json
 
-KEY_LENGTH = 20
+KEY_LENGTH, SEAL = 20, "checksum"
 CTIME_IS_CREATION = os.name == "nt"
 _HASHED_BY_THIS_PROCESS: set[Path] = set()
+_warned: set[Path] = set()
 
 
 def digest_of(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:KEY_LENGTH]
+
+
+def warn_of_damage(place: Path, message: str | None) -> None:
+    """Warn once, however often the damage is met. A message of None says that the place is sound again."""
+    if message is None:
+        _warned.discard(place)
+    elif place not in _warned:
+        _warned.add(place)
+        logging.getLogger("aug_pipeline.progress").warning(message)
+
+
+def write_note(path: Path, content: dict[str, Any]) -> None:
+    """Write one of the store's small records, which the next run can write again, with a checksum of its own."""
+    write_json(path, content | {SEAL: digest_of(json.loads(json.dumps(content, default=str)))})
+
+
+def read_note(path: Path, *required: str) -> dict[str, Any] | None:
+    """What `write_note` or an earlier release wrote. None if it is missing or, with a warning, damaged."""
+    with suppress(Unreadable):
+        if (found := read_json(path)) is None:
+            return None
+        is_whole = isinstance(found, dict) and found.keys() >= set(required)
+        if is_whole and found.pop(SEAL, None) in (None, digest_of(found)):
+            warn_of_damage(path, None)
+            return dict(found)
+    warn_of_damage(path, f"{path} is damaged, so it is ignored. The next run that needs it writes it again.")
+    return None
 
 
 def digest_of_rows(rows: pl.DataFrame) -> int:
@@ -51,7 +81,7 @@ class FileHashes:
 
     def of(self, path: Path) -> str:
         note = self.folder / f"{digest_of(str(path.resolve()))}.json"
-        before, known = signature(path), read_json(note)
+        before, known = signature(path), read_note(note, "signature", "sha256")
         is_too_large = before[0] > self.largest_to_read
         is_in_doubt = CTIME_IS_CREATION and note not in _HASHED_BY_THIS_PROCESS and not is_too_large
         if known and known["signature"] == before and not is_in_doubt:
@@ -60,7 +90,7 @@ class FileHashes:
             return digest_of(before)
         found = sha256(path)
         if known != (learnt := {"signature": before, "sha256": found}):
-            write_json(note, learnt)
+            write_note(note, learnt)
         _HASHED_BY_THIS_PROCESS.add(note)
         return found
 

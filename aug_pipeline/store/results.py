@@ -1,9 +1,10 @@
-"""The store: `results/<asset>/<partition>/<key>/` holds a result's tables and its `provenance.json`."""
+"""The store: `results/<asset>/<partition>/<key>/` holds a result's tables and its `provenance.json`, and the
+`checksums.json` of them all."""
 
 import json
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,12 +14,33 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from aug_pipeline.problems import Finding, InputError, Problem
-from aug_pipeline.store.atomic import flush_to_disk, link_or_copy, make_folder, read_json, replacing, write_json
-from aug_pipeline.store.digests import FileHashes
+from aug_pipeline.store.atomic import (
+    flush_to_disk,
+    link_or_copy,
+    make_folder,
+    read_json,
+    replacing,
+    write_json,
+    write_text,
+)
+from aug_pipeline.store.checksums import (
+    CHECKSUMS,
+    Damaged,
+    check_files,
+    check_on_opening,
+    checksum,
+    damage,
+    is_intact,
+    names_in,
+    record_checksums,
+    recorded_checksums,
+)
+from aug_pipeline.store.digests import FileHashes, read_note, warn_of_damage
 
 FORMAT_VERSION = 1
 PROVENANCE = "provenance.json"
 TURN = "refresh"  # the lock that one run of a home holds while it calculates
+REMADE = "remade"  # a folder of empty files, named for the damaged results that have been replaced
 MAIN, PREVIEW_ROWS = "result", 5
 
 
@@ -48,10 +70,20 @@ class Result:
     folder: Path
     provenance: Provenance
 
+    def checked(self, wanted: Callable[[str], bool] = lambda name: True) -> list[Path]:
+        """The files with the `wanted` names, such as "files/aug_table.csv". Raises Damaged if one has changed."""
+        recorded = recorded_checksums(self.folder)
+        if not recorded and not self.folder.exists():
+            raise damage(self.folder, PROVENANCE)
+        names = sorted(filter(wanted, recorded or names_in(self.folder)))
+        check_files(self.folder, {name: recorded[name] for name in names if recorded})
+        return [self.folder / name for name in names]
+
     def files(self, table: str = MAIN) -> list[Path]:
         """The table's Parquet files: it is stored as one file, or as a folder of them."""
-        single = self.folder / f"{table}.parquet"
-        return [single] if single.exists() else sorted((self.folder / table).glob("*.parquet"))
+        return self.checked(
+            lambda name: name.endswith(".parquet") and table in (name.removesuffix(".parquet"), name.rpartition("/")[0])
+        )
 
     def scan(self, table: str = MAIN) -> pl.LazyFrame:
         files = self.files(table)
@@ -76,19 +108,21 @@ def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> N
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     frame.write_parquet(path, compression="lz4", statistics=for_look_ups)
+    checksum(path)  # remembered now, while the file is still in memory
 
 
 class Store:
     def __init__(self, home: Path) -> None:
         self.root = home / "store"
         marker = self.root / "format.json"
-        found = read_json(marker)
-        if found is None:
+        found = read_note(marker, "format_version")
+        if found is None or not isinstance(found["format_version"], int):
             write_json(marker, {"format_version": FORMAT_VERSION})
         elif found["format_version"] > FORMAT_VERSION:
             cause = (
                 f"this store has format version {found['format_version']}, which is newer than the {FORMAT_VERSION} "
-                "that this release reads. Upgrade aug-pipeline, or use another --home."
+                "that this release reads. Upgrade aug-pipeline, or use another --home. If no newer release has used "
+                "this home, the file is damaged: delete it."
             )
             raise InputError(Problem(cause, str(marker)))
         self.hashes = FileHashes(self.root / "hashes")
@@ -96,13 +130,46 @@ class Store:
     def _partition_folder(self, asset: str, partition: str) -> Path:
         return self.root / "results" / asset / partition
 
-    def find(self, asset: str, partition: str, key: str) -> Result | None:
+    def open(self, asset: str, partition: str, key: str) -> Result | None:
+        """The result, or None if it is not stored. Raises Damaged if it fails `check_on_opening`."""
         folder = self._partition_folder(asset, partition) / key
-        provenance = read_json(folder / PROVENANCE)
-        return Result(folder, Provenance(**provenance)) if provenance else None
+        if not folder.is_dir():
+            return None
+        try:
+            check_on_opening(folder)
+            with suppress(ValueError, TypeError):
+                return Result(folder, Provenance(**read_json(folder / PROVENANCE)))
+            raise damage(folder, PROVENANCE)
+        except Damaged:
+            if folder.is_dir():
+                raise
+            return None  # another process has just discarded it
+
+    def find(self, asset: str, partition: str, key: str) -> Result | None:
+        """Like `open`, but a damaged result counts as not stored, with a warning."""
+        folder = self._partition_folder(asset, partition) / key
+        try:
+            found = self.open(asset, partition, key)
+        except Damaged as error:
+            warn_of_damage(folder, str(error))
+            return None
+        warn_of_damage(folder, None)
+        return found
+
+    def reusable(self, asset: str, partition: str, key: str) -> Result | None:
+        """`find`, for a key of today's code. Such a result was stored with checksums, and is not trusted without."""
+        found = self.find(asset, partition, key)
+        if found and not (found.folder / CHECKSUMS).exists():
+            warn_of_damage(found.folder / CHECKSUMS, str(damage(found.folder, CHECKSUMS)))
+            return None
+        return found
+
+    def holds(self, asset: str, partition: str, key: str) -> bool:
+        """Whether the result is stored, be it sound or damaged."""
+        return (self._partition_folder(asset, partition) / key).is_dir()
 
     def versions(self, asset: str, partition: str = "*") -> list[Result]:
-        """Every stored version of a partition, or of all of them, newest first."""
+        """Every sound version of a partition, or of all of them, newest first."""
         folders = (self.root / "results" / asset).glob(f"{partition}/*")
         found = (self.find(asset, folder.parent.name, folder.name) for folder in folders)
         return sorted(filter(None, found), key=lambda result: result.provenance.made_at, reverse=True)
@@ -115,23 +182,34 @@ class Store:
         record = current.provenance
         if len(list(current.folder.parent.iterdir())) <= 2:
             return
-        others = [other for other in self.versions(record.asset, record.partition) if other.folder != current.folder]
-        for old in others[1:]:
-            self.discard(old)
+        stored = set(filter(Path.is_dir, current.folder.parent.iterdir())) - {current.folder}
+        sound = [each.folder for each in self.versions(record.asset, record.partition) if each.folder in stored]
+        for old in stored - set(sound[:1]):
+            self._delete(old, record)
 
     def discard(self, result: Result) -> None:
-        doomed = self._draft(result.provenance)
-        result.folder.rename(doomed)  # so that half a result is never found
+        self._delete(result.folder, result.provenance)
+
+    def _delete(self, folder: Path, record: Provenance) -> None:
+        doomed = self._draft(record)
+        folder.rename(doomed)  # so that half a result is never found
         shutil.rmtree(doomed, ignore_errors=True)
 
     def adopt(self, result: Result) -> None:
         """Hold another store's result too. Neither store is affected when the other discards it."""
         record = result.provenance
         own = self._partition_folder(record.asset, record.partition) / record.key
-        for file in filter(Path.is_file, result.folder.rglob("*")):
+        for file in {*result.checked(), *result.folder.glob(CHECKSUMS)}:
             link_or_copy(file, own / file.relative_to(result.folder))
         if not (own / PROVENANCE).exists() or not result.folder.exists():
             raise FileNotFoundError(f"{result.folder} was discarded while it was being read")
+
+    def take_remade(self) -> list[str]:
+        """The damaged results that any process has replaced since this was last asked."""
+        notes = sorted((self.root / REMADE).glob("[!.]*"))
+        for note in notes:
+            note.unlink(missing_ok=True)
+        return [note.name for note in notes]
 
     def clear_drafts(self) -> None:
         """Delete what dead runs left half written."""
@@ -146,7 +224,7 @@ class Store:
     def keep_snapshot(self, path: Path, label: str) -> None:
         """Keep this version of a snapshot's file for good, as it was supplied."""
         kept = self.root / "snapshots" / label / self.hashes.of(path) / path.name
-        if not kept.exists():
+        if not is_intact(kept, kept.parent.name):
             with replacing(kept) as partial:
                 shutil.copyfile(path, partial)
 
@@ -157,16 +235,21 @@ class Store:
 
     @contextmanager
     def writing(self, provenance: Provenance) -> Iterator[Path]:
-        """Yield a draft folder, which becomes the result in one rename. The caller holds the partition's lock."""
+        """Yield a draft folder, which becomes the result in one rename, in place of any damaged one. The caller holds
+        the partition's lock."""
         draft = self._draft(provenance)
         draft.mkdir()
         try:
             yield draft
             (draft / PROVENANCE).write_text(json.dumps(vars(provenance), default=str), encoding="utf-8")
+            record_checksums(draft)
             for path in (*draft.rglob("*"), draft):
                 flush_to_disk(path)
             parent = self._partition_folder(provenance.asset, provenance.partition)
             make_folder(parent)
+            if (parent / provenance.key).exists():
+                self._delete(parent / provenance.key, provenance)
+                write_text(self.root / REMADE / f"{provenance.asset} {provenance.partition}", "")
             draft.rename(parent / provenance.key)
             flush_to_disk(parent)
         finally:

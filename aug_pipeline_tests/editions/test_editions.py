@@ -170,6 +170,7 @@ def test_editions_share_inputs_and_the_lists_mark_them(saved, no_reports, monkey
     other = shutil.copytree(other, other.with_name("other"))
     (other / REPRODUCED_MARK).touch()
     (other / "provenance.json").write_text((other / "provenance.json").read_text().replace('"key": "', '"key": "x', 1))
+    (other / "checksums.json").unlink()  # as in an earlier release
     listed = said(saved, "statements")
     assert " current, edition interim, edition final " in listed and listed.count("what-if") == 1
     assert "cannot be undone" in said(saved, "edition", "delete", "interim", status=1)  # nobody answers

@@ -89,7 +89,7 @@ class MeterFiles:
 
     def unread(self) -> list[FeedFile]:
         """The files that have no up-to-date result, largest first so that parallel processes finish together."""
-        find = self.run.store.find
+        find = self.run.store.reusable
         keys = {file: digest_of(self._made_from(file, self.feed)) for file in self.files}
         files = (file for file, key in keys.items() if not find(self.asset, digest_of(file.name), key))
         return sorted(files, key=lambda file: -file.path.stat().st_size)
@@ -138,9 +138,9 @@ class MeterFiles:
         store, made_from = self.run.store, self._made_from(file, feed)
         record = Provenance(self.asset, digest_of(file.name), digest_of(made_from), made_from)
         with store.lock(f"{self.asset}.{record.partition}").acquire(blocking=wait):
-            if not store.find(self.asset, record.partition, record.key):
+            if not store.reusable(self.asset, record.partition, record.key):
                 self._make(file, feed, record)
-        parsed = store.find(self.asset, record.partition, record.key)
+        parsed = store.reusable(self.asset, record.partition, record.key)
         assert parsed is not None
         self._used.add(parsed.folder)
         return parsed
@@ -151,6 +151,7 @@ class MeterFiles:
             parsed
             for parsed in store.versions(self.asset, record.partition)
             if parsed.provenance.made_from | {REGISTER: ""} == record.made_from | {REGISTER: ""}
+            and store.reusable(self.asset, record.partition, parsed.provenance.key)
         )
         with store.writing(record) as folder:
             if earlier := next(alike, None):
@@ -202,7 +203,7 @@ class MeterFiles:
         shelves, homes = self._shelves(file, folder), self._homes()
         assert homes is not None
         record.notices, record.figures = earlier.provenance.notices, dict(earlier.provenance.figures)
-        for table in earlier.folder.glob("*.parquet"):
+        for table in earlier.checked(lambda name: name.endswith(".parquet") and "/" not in name):
             (folder / table.name).write_bytes(table.read_bytes())
         for name, files, rows, digest in shelves_in(earlier):
             ids = (pl.read_parquet(each, columns=["mpr_id"], glob=False, hive_partitioning=False) for each in files)
