@@ -35,7 +35,7 @@ def status(input_folder: Path, home: Path, verify: bool = False) -> None:
     It covers the statement, backfilled years, and each companion method that has been run. Without --input it uses
     the folder from which each was last published.
     """
-    faults = []
+    faults: list[str] = []
     if verify:
         from aug_pipeline.editions.damage import verify_home
 
