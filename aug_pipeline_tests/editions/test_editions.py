@@ -91,6 +91,7 @@ def test_an_edition_outlives_its_input_folder_and_ten_later_versions_of_every_re
 
 def test_verify_names_the_figures_that_now_differ(saved, monkeypatch):
     again = Store(saved.home).versions("aug_statement")[0]
+    (again.folder / "checksums.json").unlink()  # so that the edits pass for what other code calculated
     edit(again.folder / "files/aug_table.csv", lambda rows: rows.with_columns(ssp_gwh=pl.lit("1.5")))
     manifest = again.folder / "files/manifest.json"
     manifest.write_text(manifest.read_text().replace('"code": "', '"code": "new', 1))
