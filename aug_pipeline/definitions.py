@@ -1,5 +1,7 @@
 """The Dagster code location. AUG_INPUT, AUG_HOME and AUG_OUT say where it works."""
 
+import warnings
+
 import dagster as dg
 
 from aug_pipeline.assets.methods import every_method
@@ -12,6 +14,9 @@ from aug_pipeline.orchestration.materialising.due_checks import DUE_CHECKS, chec
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.runs.editions import editions, save_edition
 from aug_pipeline.orchestration.runs.jobs import COMPANION_JOBS, refresh_monthly, refresh_statement
+
+# Dagster copies each sensor and schedule as it loads them, and warns about an argument that it passes itself.
+warnings.filterwarnings("ignore", "Parameter `owners`", dg.BetaWarning)
 
 defs = dg.Definitions(
     assets=[*assets_of(*every_method()), editions],

@@ -22,12 +22,23 @@ SECONDS_TO_CLEAR_UP, SECONDS_BETWEEN_POLLS, LOG_LINES_SHOWN = 10, 0.25, 8
 
 def _serve_files(out: Path, host: str, port: int) -> None:
     import uvicorn
+    from starlette.applications import Starlette
     from starlette.middleware.trustedhost import TrustedHostMiddleware
+    from starlette.responses import PlainTextResponse, RedirectResponse, Response
+    from starlette.routing import Mount, Route
     from starlette.staticfiles import StaticFiles
 
+    from aug_pipeline.reports.web.page import REPORT
+
+    def front_page(_: object) -> Response:
+        if (out / REPORT).is_file():
+            return RedirectResponse(REPORT)
+        return PlainTextResponse("No report has been published yet.", 404)
+
     out.mkdir(parents=True, exist_ok=True)
+    site = Starlette(routes=[Route("/", front_page), Mount("/", StaticFiles(directory=out))])
     # Check the Host header, so that a web page cannot read the files by DNS rebinding.
-    files = TrustedHostMiddleware(StaticFiles(directory=out), [LOOPBACK, "localhost"])
+    files = TrustedHostMiddleware(site, [LOOPBACK, "localhost"])
     uvicorn.run(
         files, host=host, port=port, log_level="warning", lifespan="off", headers=[("Cache-Control", "no-cache")]
     )

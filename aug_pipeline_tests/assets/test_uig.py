@@ -156,7 +156,8 @@ def test_a_high_ug_without_cseps_is_unfit_everywhere_and_names_that_feed(smaller
     with open_instance(smaller.home) as instance:
         made = instance.get_latest_materialization_event(dg.AssetKey("monthly_report")).asset_materialization
     files = ((smaller.out / name).read_text("utf-8") for name in ("report.html", "manifest.json"))
-    for said in (run.stdout, str(list(cover.values)), made.metadata["Verdict"].value, *files):
+    page = " ".join(made.metadata[label].value for label in ("Verdict", "Why it is not fit"))
+    for said in (run.stdout, str(list(cover.values)), page, *files):
         assert "Not fit to publish" in said and "Supply CSEPS" in " ".join(said.split())
 
 

@@ -1,11 +1,18 @@
 """`aug ui` as a process: what it refuses, and what is left when it is killed."""
 
 import socket
+import subprocess
+import sys
+import time
+from contextlib import closing
+from http.client import HTTPConnection
 
 import psutil
 import pytest
 
+from aug_pipeline.cli.serving import _is_listening
 from aug_pipeline_tests.markets import aug, small_market
+from aug_pipeline_tests.orchestration.stack import free_ports
 from benchmarks.browser import aug_ui
 
 
@@ -35,3 +42,27 @@ def test_a_served_home_is_refused_and_after_a_kill_in_mid_run_a_restart_needs_no
         assert len(children) > 3 and all(map(is_gone, children))
     with aug_ui(*places, AUG_SETTLE_SECONDS="0") as server:
         server.wait_for((places[2] / "aug_table.csv").exists, "the statement")
+
+
+def test_the_file_server_leads_to_the_report_and_says_404_of_what_is_missing(tmp_path):
+    def get(path):
+        with closing(HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+            connection.request("GET", path)
+            answer = connection.getresponse()
+            return answer.status, answer.getheader("Location") or answer.read().decode()
+
+    (port,) = free_ports(1)
+    command = [sys.executable, "-m", "aug_pipeline", "serve", "--out", tmp_path, "--port", str(port)]
+    with subprocess.Popen([*command, "--until-end-of-input"], stdin=subprocess.PIPE, stderr=subprocess.PIPE) as server:
+        while server.poll() is None and not _is_listening(port):
+            time.sleep(0.1)
+        (tmp_path / "aq").mkdir()
+        assert [get(path)[0] for path in ("/", "/report.html", "/aq/", "/aq/missing.csv")] == [404] * 4
+        (tmp_path / "report.html").write_text("The report")
+        assert (get("/"), get("/report.html")) == ((307, "report.html"), (200, "The report"))
+        assert b"Traceback" not in server.communicate()[1]
+
+
+def test_the_definitions_load_without_a_warning():
+    load = "from aug_pipeline.definitions import defs; defs.get_repository_def().load_all_definitions()"
+    assert subprocess.run([sys.executable, "-c", load], capture_output=True, text=True, check=True).stderr == ""

@@ -20,6 +20,7 @@ from aug_pipeline.feeds.models.catalogue import MONTHLY
 from aug_pipeline.feeds.models.statement import SITES, UNKNOWN_PROJECTS
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.feeds.reading.parameter_file import read_parameters
+from aug_pipeline.orchestration.automation.declaring import described
 from aug_pipeline.orchestration.instance.liveness import UNDER_WAY, fail_dead_runs, was_cancelled
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.materialising.partitions import register_partitions
@@ -91,7 +92,7 @@ def _watch(section: str, context: dg.SensorEvaluationContext, workspace: Folders
     return _request(refresh_statement.name, context, folder, state, published)
 
 
-@dg.sensor(jobs=list(COMPANION_JOBS.values()), minimum_interval_seconds=3 * SECONDS_BETWEEN_TICKS)
+@described(dg.sensor, jobs=list(COMPANION_JOBS.values()), minimum_interval_seconds=3 * SECONDS_BETWEEN_TICKS)
 def companion_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
     """Reruns the AQ review, the demand models or the electricity method when the input folder changes, if it holds
     that method's feeds. The AQ review also needs a date."""
@@ -112,7 +113,7 @@ def companion_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> 
     return outcome
 
 
-@dg.sensor(job=refresh_monthly, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+@described(dg.sensor, job=refresh_monthly, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
 def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
     """Refreshes the monthly results when the input folder changes, if it holds only their feeds."""
     home = Path(workspace.home)
@@ -129,19 +130,19 @@ def monthly_feeds(context: dg.SensorEvaluationContext, workspace: Folders) -> Ti
     return _request(refresh_monthly.name, context, folder, state, published)
 
 
-@dg.sensor(job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+@described(dg.sensor, job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
 def sites_snapshots(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
     """A new or corrected SITES snapshot redoes shipperless_decay and what follows."""
     return _watch(SITES.name, context, workspace)
 
 
-@dg.sensor(job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+@described(dg.sensor, job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
 def unknown_projects_snapshots(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
     """A new or corrected UNKNOWN_PROJECTS snapshot redoes csep_trend and what follows."""
     return _watch(UNKNOWN_PROJECTS.name, context, workspace)
 
 
-@dg.sensor(job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
+@described(dg.sensor, job=refresh_statement, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=RUNNING)
 def feeds_and_parameters(context: dg.SensorEvaluationContext, workspace: Folders) -> Tick:
     """A change to any other feed, a parameter or the code redoes what depends on it."""
     return _watch(EVERYTHING_ELSE, context, workspace)

@@ -16,10 +16,12 @@ from aug_pipeline.engine.code import CODE_VERSION, code_on_disk
 from aug_pipeline.engine.folder_state import folder_state
 from aug_pipeline.feeds.reading.folder import InputFolder
 from aug_pipeline.orchestration.automation import sync
+from aug_pipeline.orchestration.automation.declaring import described
 from aug_pipeline.orchestration.instance.liveness import UNDER_WAY, fail_dead_runs
+from aug_pipeline.orchestration.instance.webhook import send
 from aug_pipeline.orchestration.materialising.checks import UP_TO_DATE, Verdict
 from aug_pipeline.orchestration.materialising.folders import Folders
-from aug_pipeline.problems import InputError
+from aug_pipeline.problems import InputError, RunFailed
 from aug_pipeline.queries.status import own_steps
 from aug_pipeline.store.digests import digest_of, signature
 from aug_pipeline.store.results import Store
@@ -45,16 +47,17 @@ def _in_a_new_process(workspace: Folders, instance: dg.DagsterInstance, refill: 
     environment = {"DAGSTER_HOME": instance.root_directory, **os.environ}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode:
-        why = f"The code changed, and now fails: {done.stderr.strip().splitlines()[-1:]}"
+        why = f"The code changed, and now fails: {''.join(done.stderr.strip().splitlines()[-1:])}"
         for step in (step for method in every_method() for step in own_steps(method)):
             sync.report(Verdict(step.name, UP_TO_DATE, False, why), instance)
-    return not done.stdout.strip().endswith("False")
+        raise RunFailed(why)
+    finished, failure = json.loads(done.stdout.splitlines()[-1])
+    if failure:
+        raise RunFailed(failure)
+    return bool(finished)
 
 
-@dg.sensor(minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=dg.DefaultSensorStatus.RUNNING)
-def keep_pages_true(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.SkipReason:
-    """Turns each asset's up_to_date check red or green, shows results that the store holds and the web UI lacks, and
-    fails runs whose process died. Leave it running."""
+def _look(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.SkipReason:
     instance, code = context.instance, code_on_disk()
     fail_dead_runs(Store(Path(workspace.home)), instance)
     state = code
@@ -69,3 +72,14 @@ def keep_pages_true(context: dg.SensorEvaluationContext, workspace: Folders) -> 
     finished = update(workspace, instance, not is_busy)
     context.update_cursor(json.dumps([state, activity if finished and not is_busy else None]))
     return dg.SkipReason("Every asset's checks are current." if finished else "Still filling the pages from the store.")
+
+
+@described(dg.sensor, minimum_interval_seconds=SECONDS_BETWEEN_TICKS, default_status=dg.DefaultSensorStatus.RUNNING)
+def keep_pages_true(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.SkipReason:
+    """Turns each asset's up_to_date check red or green, shows results that the store holds and the web UI lacks, and
+    fails runs whose process died. Leave it running."""
+    try:
+        return _look(context, workspace)
+    except Exception as error:
+        send(f"keep_pages_true failed, so the web UI may be out of date. {error}", None, context.log)
+        raise  # the tick shows as failed, and the next one tries again

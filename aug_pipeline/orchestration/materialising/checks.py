@@ -24,7 +24,7 @@ from aug_pipeline.orchestration.materialising.partitions import known_keys, to_k
 from aug_pipeline.queries.status import FRESH, Judge, Status
 from aug_pipeline.store.results import Result
 
-UP_TO_DATE = "up_to_date"
+UP_TO_DATE, NOT_OVERDUE = "up_to_date", "no_snapshot_is_overdue"
 MOST_SHOWN = 12
 
 
@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
 
     @property
     def severity(self) -> dg.AssetCheckSeverity:
-        is_serious = self.name == UP_TO_DATE or is_serious_check(self.name)
+        is_serious = self.name in (UP_TO_DATE, NOT_OVERDUE) or is_serious_check(self.name)
         return dg.AssetCheckSeverity.ERROR if is_serious else dg.AssetCheckSeverity.WARN
 
     def as_result(self) -> dg.AssetCheckResult:
@@ -53,7 +53,7 @@ def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
     return [dg.AssetCheckSpec(name, asset=step.name, description=text) for name, text in checks.items()]
 
 
-def _short_list(names: list[str], separator: str = ", ") -> str:
+def short_list(names: list[str], separator: str = ", ") -> str:
     more = [f"and {len(names) - MOST_SHOWN} more"] if len(names) > MOST_SHOWN else []
     return separator.join([*names[:MOST_SHOWN], *more])
 
@@ -64,8 +64,8 @@ def _up_to_date(step: Step, statuses: list[Status], blocked: str | None) -> Verd
         finding = f"All {len(statuses)} partitions are up to date." if len(statuses) > 1 else "It is up to date."
         return Verdict(step.name, UP_TO_DATE, bool(statuses), finding if statuses else "Nothing has been made.")
     keys = [key for each in behind if (key := to_key(step.by, each.partition))]
-    causes = _short_list(list(dict.fromkeys(cause for each in behind for cause in each.causes)), "; ")
-    lines = [f"Out of date{f' in {_short_list(keys)}' if keys else ''}, because {causes}."]
+    causes = short_list(list(dict.fromkeys(cause for each in behind for cause in each.causes)), "; ")
+    lines = [f"Out of date{f' in {short_list(keys)}' if keys else ''}, because {causes}."]
     if not all(each.needed for each in behind):
         lines.append("Materialise a partition that the statement does not use, or delete it.")
     return Verdict(step.name, UP_TO_DATE, False, " ".join([*lines, *filter(None, [blocked])]))
@@ -125,4 +125,4 @@ def verdicts_of(
             (accepted if why else failures).append(f"{words}. {why}" if why else words)
         unjudged = "Not judged: no partition that it covers is up to date."
         holds = f"Holds in all {len(found)} partitions judged." if found else unjudged
-        yield Verdict(step.name, name, bool(found) and not failures, _short_list(failures + accepted, "; ") or holds)
+        yield Verdict(step.name, name, bool(found) and not failures, short_list(failures + accepted, "; ") or holds)

@@ -21,7 +21,7 @@ from aug_pipeline.orchestration.materialising import idle
 from aug_pipeline.orchestration.materialising.alarms import post_alarms
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.orchestration.materialising.idle import NOTE
-from aug_pipeline.orchestration.materialising.metadata import links_of, metadata_of
+from aug_pipeline.orchestration.materialising.metadata import PUBLISHED_TO, links_of, metadata_of
 from aug_pipeline.orchestration.materialising.partitions import from_key, keys_of, register_partitions
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.queries.status import remember_settings
@@ -130,11 +130,16 @@ class Materialisation:
         if step is self.method.last:
             self._stop_if_cancelled()
             publish(pipeline, result, Path(folders.out), folders.pointer)
-            if not folders.is_reproduction:
+            out = Path(folders.out)
+            self.context.log.info(f"Published to {out.resolve()}.")
+            if folders.is_reproduction:
+                links = {PUBLISHED_TO: dg.MetadataValue.path(out.resolve())}
+            else:
                 post_alarms(result, pipeline.home, self.context.log)
-            served = Path(folders.out) if self.method.name == STATEMENT else Path(folders.out).parent
-            links = links_of(result, self.method.name, pipeline, served)
-        return links | metadata_of(step, result, pipeline, reused=partition not in self.made)
+                links = links_of(
+                    result, self.method.name, pipeline, out if self.method.name == STATEMENT else out.parent
+                )
+        return metadata_of(step, result, pipeline, reused=partition not in self.made, links=links)
 
     def _stop_if_cancelled(self) -> None:
         self._cancellation_checked_at = time.monotonic()

@@ -3,7 +3,7 @@
 import base64
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,19 +31,20 @@ from aug_pipeline.reports.statement.differences import change_since, open_publis
 from aug_pipeline.reports.statement.summary import answer_in
 from aug_pipeline.reports.web.page import REPORT
 from aug_pipeline.store.results import PREVIEW_ROWS, Result, preview_of
-from aug_pipeline.terms import NATIONAL, SITE_SOURCES
+from aug_pipeline.terms import NATIONAL, SITE_SOURCES, year_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-STORED_AT, WORKBOOK_LINK = "Stored at", "Download the workbook"
+STORED_AT, RESULT_KEY, PUBLISHED_TO, WORKBOOK_LINK = "Stored at", "Result key", "Published to", "Download the workbook"
 UNITS = {"_gwh": "GWh", "_mwh": "MWh", "_percent": "%"}
 CAPITALS = {
     word.lower(): word
     for word in ("UG", "UIG", "AQ", "CSEP", "NDM", "LSP", "SSP", "DM", "CWV", "EUCs", "APL", "AV", "SFI", "TAA")
 }
 SHARES = re.compile(r"share|_flow$|_unbilled$|^reconfirmed$|^undated$")
-MOST_LISTED = 12
+MOST_LISTED, MOST_REASONS = 12, 3
+SHORTEST_IN_A_DIALOG = 1000  # characters of Markdown
 # The web UI neither wraps nor indents a cell.
 SHORT_ROWS = {key: f"· {name}" if key in SITE_SOURCES else name.split(" (")[0] for key, name in TABLE_ROWS.items()}
 
@@ -99,15 +100,31 @@ def link_to(path: Path, out: Path) -> str:
     return f"{os.environ.get('AUG_FILES_URL') or DEFAULT_FILES_URL}/{path.relative_to(out).as_posix()}"
 
 
+def _headlines(step: Step, files: Path, pipeline: Pipeline) -> dict[str, str]:
+    """The verdict on published results, the statement's answer, and any reasons for doubt. They are plain text, because
+    the web UI hides long Markdown behind a link."""
+    verdict, shown = verdict_in(files), dict[str, str]()
+    if pipeline.is_reproduction:
+        shown["Not the current statement"] = f"It is for {year_name(pipeline.parameters.forecast_year)}."
+    shown["Verdict"] = verdict.headline
+    if step is aug_statement:
+        answer = answer_in(files)
+        cost = f", or {answer.cost}" if answer.cost else ""
+        label = "Its figure" if pipeline.is_reproduction else "The answer" if answer.is_fit else "The figure in doubt"
+        shown[label] = f"{answer.name}: {answer.gwh:z,.1f} GWh{cost}. {answer.who_pays} {answer.how_close}"
+    shown |= {"Why it is not fit": " ".join(verdict.first_reasons(MOST_REASONS)), "Caveat": verdict.caveat}
+    return {label: words for label, words in shown.items() if words}
+
+
 def _statement(result: Result, pipeline: Pipeline) -> dict[str, Any]:
     files, shown = result.folder / FILES, dict[str, Any]()
     now, pointer, answer = open_published(files), read_pointer(pipeline.home), answer_in(files)
-    cost = f", or {answer.cost}" if answer.cost else ""
-    lines = [f"{answer.name}: {answer.gwh:z,.1f} GWh{cost}.", answer.who_pays, answer.how_close]
-    shown["The answer" if answer.is_fit else "The figure in doubt"] = _listed(lines)
     national = now.table.filter(ldz=NATIONAL).select(pl.col("source").replace(SHORT_ROWS), "^.*_gwh$")
-    rows = ([name, *(f"{gwh:z,.3f}" for gwh in figures)] for name, *figures in national.rows())
-    shown["AUG table, GWh"] = _table(["Permanent UG", "All", "DM", "LSP", "SSP"], rows)
+    rows = [[name, *(f"{gwh:z,.3f}" for gwh in figures)] for name, *figures in national.rows()]
+    headings = ["Permanent UG", "All", "DM", "LSP", "SSP"]
+    # One wide entry widens every other, and a laptop's window then cuts them off. So the sectors open in a dialog.
+    shown["AUG table, GWh"] = _table(headings[:2], (row[:2] for row in rows))
+    shown["By sector, GWh"] = dg.MetadataValue.md(str(_table(headings, rows).value).ljust(SHORTEST_IN_A_DIALOG))
     # The figure comes first, because a narrow window hides the ends of long lines.
     shown["Cross-check"] = _listed([f"{line.figure} GWh: {line.words}" for line in answer.cross_check])
     previous = pointer and pointer.key == result.provenance.key and pointer.previous
@@ -157,26 +174,25 @@ def links_of(result: Result, method: str, pipeline: Pipeline, out: Path) -> dict
         label: folder / file.name for label, file in files.items() if file and folder.is_relative_to(out.resolve())
     }
     urls = {label: dg.MetadataValue.url(link_to(path, out.resolve())) for label, path in served.items()}
-    return urls | {"Published to": dg.MetadataValue.path(folder)}
+    return urls | {PUBLISHED_TO: dg.MetadataValue.path(folder)}
 
 
-def metadata_of(step: Step, result: Result, pipeline: Pipeline, reused: bool) -> dict[str, Any]:
+def metadata_of(
+    step: Step, result: Result, pipeline: Pipeline, reused: bool, links: Mapping[str, Any] = {}
+) -> dict[str, Any]:
+    """All that is shown with a result. `links` say where its files were published."""
     record = result.provenance
     rows = None if record.preview else scan_table(result, step.shows)
     preview = record.preview or preview_of(pl.DataFrame() if rows is None else rows.head(PREVIEW_ROWS).collect())
-    shown = _particular(step, result, pipeline)
-    if FIT_TO_PUBLISH in step.checks:
-        verdict = verdict_in(result.folder / FILES)
-        shown = {"Verdict": _listed([verdict.headline, *verdict.reasons, *filter(None, [verdict.caveat])]), **shown}
+    headlines = _headlines(step, result.folder / FILES, pipeline) if FIT_TO_PUBLISH in step.checks else {}
+    shown = {**headlines, **links, **_particular(step, result, pipeline)}
     if record.notices:
         shown["Warnings, worst first"] = _listed([line.text for line in in_brief(settled(record.findings))])
     figures = {name: value for name, value in record.figures.items() if value is not None}
     columns = [dg.TableColumn(name, dtype, meaning_of(name, step.feed)) for name, dtype in preview["columns"].items()]
-    return {
-        **shown,
-        **{label_of(name): _figure(name, value) for name, value in figures.items()},
-        "Preview": _table(preview["columns"], preview["rows"]),
-        "dagster/column_schema": dg.TableSchema(columns),
-        "Reused": reused,
-        STORED_AT: dg.MetadataValue.path(result.folder),
-    }
+    shown |= {label_of(name): _figure(name, value) for name, value in figures.items()}
+    if step is not aug_statement:  # its columns would come above the answer, and its long path would widen the page
+        shown["Preview"] = _table(preview["columns"], preview["rows"])
+        shown["dagster/column_schema"] = dg.TableSchema(columns)
+        shown[STORED_AT] = dg.MetadataValue.path(result.folder)
+    return shown | {"Reused": reused, RESULT_KEY: record.key}

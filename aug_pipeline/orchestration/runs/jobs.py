@@ -25,6 +25,7 @@ from aug_pipeline.problems import InputError
 from aug_pipeline.queries.status import last_changes
 
 FOLDER_STATE, SET_OFF_BY = "aug/folder_state", "aug/set_off_by"
+LAUNCHER_TAGS = "dagster/sensor_name", "dagster/schedule_name"  # a run with neither is shown as "Manually launched"
 MOST_FILES_NAMED = 4
 
 
@@ -41,7 +42,8 @@ def set_off_by(state: FolderState, published: Pointer | None) -> str:
 
 def _child_run_tags(context: dg.OpExecutionContext) -> dict[str, str]:
     run = context.instance.get_run_by_id(context.run_id) or context.run
-    return {LAUNCHED_BY: run.run_id, SET_OFF_BY: run.tags.get(SET_OFF_BY, ""), "aug/part_of": run.job_name}
+    launcher = {name: run.tags[name] for name in LAUNCHER_TAGS if name in run.tags}
+    return launcher | {LAUNCHED_BY: run.run_id, SET_OFF_BY: run.tags.get(SET_OFF_BY, ""), "aug/part_of": run.job_name}
 
 
 def _wait_for_stable_folder(context: dg.OpExecutionContext, workspace: Folders) -> str:
