@@ -12,6 +12,7 @@ from aug_pipeline.engine.folder_state import FolderState, folder_state
 from aug_pipeline.engine.publishing import pointer_of, read_pointer
 from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
 from aug_pipeline.feeds.reading.folder import InputFolder
+from aug_pipeline.orchestration.automation.declaring import described
 from aug_pipeline.orchestration.instance.liveness import was_cancelled
 from aug_pipeline.orchestration.instance.webhook import Alert, post, send
 from aug_pipeline.orchestration.materialising.folders import Folders
@@ -61,7 +62,7 @@ def _cause(event: dg.DagsterEvent) -> str:
     return words.partition(": ")[2] if words.startswith("dagster.") else words
 
 
-@dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING)
+@described(dg.run_failure_sensor, default_status=dg.DefaultSensorStatus.RUNNING)
 def failure_webhook(context: dg.RunFailureSensorContext) -> None:
     """Sends a failed run's causes to AUG_WEBHOOK_URL, once however often it is retried. It says nothing of a run that
     was cancelled, or whose files have since been changed."""
@@ -84,7 +85,7 @@ def _is_mended(method: str, failed: dg.RunRecord | None, workspace: Folders) -> 
     return published.published_at > failed_at or _has_changed_since(failed.dagster_run)
 
 
-@dg.sensor(default_status=dg.DefaultSensorStatus.RUNNING)
+@described(dg.sensor, default_status=dg.DefaultSensorStatus.RUNNING)
 def recovery_webhook(context: dg.SensorEvaluationContext, workspace: Folders) -> dg.SkipReason:
     """Tells AUG_WEBHOOK_URL when a refresh whose failure was posted is mended. Leave it running: until then, the same
     failure is not posted again."""

@@ -104,8 +104,8 @@ def _headlines(step: Step, files: Path, pipeline: Pipeline) -> dict[str, str]:
     """The verdict on published results, the statement's answer, and any reasons for doubt. They are plain text, because
     the web UI hides long Markdown behind a link."""
     verdict, shown = verdict_in(files), dict[str, str]()
-    if pipeline.is_reproduction:
-        shown["Not the current statement"] = f"It is for {year_name(pipeline.parameters.forecast_year)}."
+    if step is aug_statement and pipeline.is_reproduction:
+        shown["Not the current statement"] = f"A what-if for {year_name(pipeline.parameters.forecast_year)}."
     shown["Verdict"] = verdict.headline
     if step is aug_statement:
         answer = answer_in(files)
