@@ -171,8 +171,25 @@ def a_cancelled_run(operator, chance):
     assert not operator.refresh(cancel_at=chance.choice(["balancing_factor", "aug_table", "aug_statement"])).success
 
 
+def a_damaged_result(operator, chance):
+    """One flipped bit, or a deleted file, in a result that the current statement was made from."""
+    work = operator.work
+    pipeline = open_to_judge(work.input, work.home, METHOD).pipeline
+    step = chance.choice([step for step in METHOD.steps if step.when(pipeline.parameters)])
+    folder = pipeline.find(step, chance.choice(step.partitions(pipeline.parameters))).folder
+    path = chance.choice(sorted(p for p in folder.rglob("*") if p.is_file() and p.name != "checksums.json"))
+    content = bytearray(path.read_bytes())
+    path.unlink()  # its other hard links stay sound
+    if chance.random() < 0.7:
+        content[chance.randrange(len(content))] ^= 1 << chance.randrange(8)
+        path.write_bytes(content)
+    print(path)
+    assert aug("status", "--verify", "--input", work.input, "--home", work.home).exit_code == 1
+    operator.cursors.clear()  # as at the sensor's next full look
+
+
 FAULTS = [a_bad_file, a_bad_parameter, a_cancelled_run]
-CHANGES = [a_good_file, a_changed_parameter]
+CHANGES = [a_good_file, a_changed_parameter, a_damaged_result]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
