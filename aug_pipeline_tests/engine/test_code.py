@@ -98,7 +98,7 @@ def test_code_that_looks_up_any_feed_is_keyed_by_them_all():
 
 def test_each_feed_is_declared_beside_its_model_where_a_key_looks_for_it():
     feeds = [step.feed for method in every_method() for step in method.steps if step.feed]
-    assert [feed.name for feed in feeds if feed not in vars(inspect.getmodule(feed.model)).values()] == []
+    assert [feed.name for feed in feeds if id(feed) not in map(id, vars(inspect.getmodule(feed.model)).values())] == []
 
 
 @pytest.mark.parametrize("module", ["reports.statement.charts", "reports.sheets.style", "statement/page.html.jinja"])
