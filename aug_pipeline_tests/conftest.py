@@ -1,5 +1,6 @@
 import os
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -8,6 +9,9 @@ from hypothesis import HealthCheck, settings
 from aug_pipeline_tests.markets import aug, small_market
 
 os.environ["NUMBA_BOUNDSCHECK"] = "1"  # so that a wrong index in a compiled loop fails a test
+# Dagster commits to SQLite thousands of times in a run, which is many times quicker in memory.
+if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 4 << 30:
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
