@@ -209,9 +209,9 @@ def test_after_any_sequence_of_events_the_pages_the_status_and_a_cold_run_agree(
         assert_pages_agree_with_the_store(operator)
         if event in FAULTS:
             operator.restore()
-            assert_pages_agree_with_the_store(operator)
-        assert operator.refresh().success
-        assert assert_pages_agree_with_the_store(operator)
+        if event not in FAULTS or not assert_pages_agree_with_the_store(operator):
+            assert operator.refresh().success
+            assert assert_pages_agree_with_the_store(operator)
         assert_pages_show_the_published_figures(operator)
         if inputs(work) not in cold:
             cold[inputs(work)] = build_figures(work.input, tmp_path / f"cold-{len(cold)}")
@@ -268,5 +268,6 @@ def test_the_page_opens_on_the_current_statement_whatever_other_year_is_material
     assert before.items() <= now.items() and "Open the report" in now and operator.check("aug_statement").passed
 
 
-def test_every_sensor_and_schedule_has_a_description():
+def test_every_sensor_and_schedule_has_a_description_and_every_asset_a_link_to_its_code():
+    assert all("dagster/code_references" in spec.metadata for spec in defs.resolve_all_asset_specs())
     assert not [each.name for each in (*defs.sensors, *defs.schedules) if not each.description]

@@ -1,7 +1,7 @@
 """Wraps each pipeline step as a Dagster asset that can materialise a range of partitions in one run."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
@@ -46,6 +46,13 @@ def as_failure() -> Iterator[None]:
         raise dg.Failure(str(error), {PROBLEMS: problems}, allow_retries=False) from None
     except RunFailed as error:
         raise dg.Failure(str(error), allow_retries=False) from None
+
+
+def link_to_code(function: Callable[..., Any]) -> dict[str, Any]:
+    """The metadata with which an asset's page links to its function."""
+    code = function.__code__
+    link = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
+    return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[link])}
 
 
 def _kinds(step: Step, method: Method) -> set[str]:
@@ -94,8 +101,6 @@ def _updated_by(step: Step, method: Method) -> str:
 def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
     """The step as a Dagster asset, with its checks and the IO manager that loads it."""
     LOADABLE[step.name] = step, method
-    code = step.compute.__code__
-    link = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
     spec = dg.AssetSpec(
         step.name,
         description=f"{step.description}{_updated_by(step, method)}",
@@ -105,7 +110,7 @@ def asset_of(step: Step, method: Method) -> dg.AssetsDefinition:
         kinds=_kinds(step, method),
         skippable=True,
         code_version=code_behind(*code_of(step))["code"],
-        metadata={"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[link])},
+        metadata=link_to_code(step.compute),
     ).with_io_manager_key(STORE)
 
     @dg.multi_asset(

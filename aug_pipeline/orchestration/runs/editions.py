@@ -8,7 +8,7 @@ from pydantic import Field
 
 from aug_pipeline.editions.saving import save
 from aug_pipeline.editions.stored import list_editions
-from aug_pipeline.orchestration.materialising.definitions import as_failure
+from aug_pipeline.orchestration.materialising.definitions import as_failure, link_to_code
 from aug_pipeline.orchestration.materialising.folders import Folders
 from aug_pipeline.store.digests import digest_of
 
@@ -26,7 +26,7 @@ def _listing(home: Path) -> dict[str, Any]:
     return shown | ({"Damaged": faults} if faults else {}) | {VERSION: digest_of([rows, faults])}
 
 
-@dg.asset(group_name="editions", kinds={"excel", "csv"})
+@dg.asset(group_name="editions", kinds={"excel", "csv"}, metadata=link_to_code(_listing))
 def editions(workspace: Folders) -> dg.MaterializeResult:
     """The statements that were frozen under a name, newest first. To save one, launch the job `save_edition`.
     Materialising this asset only lists them.
