@@ -51,8 +51,9 @@ def as_failure() -> Iterator[None]:
 def link_to_code(function: Callable[..., Any]) -> dict[str, Any]:
     """The metadata with which an asset's page links to its function."""
     code = function.__code__
-    link = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
-    return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[link])}
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        link = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
+        return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[link])}
 
 
 def _kinds(step: Step, method: Method) -> set[str]:
