@@ -67,7 +67,7 @@ WEIGHTY = (
 FOR_INFORMATION = (
     *("meter_hint", "small_meters_with_large_eucs_are_explained", "prime_not_listed", "several_parts"),
     *("month_first", "months_outside_the_year", "column_ignored", "sheet_ignored", "rows_not_data", "not_input"),
-    *("too_few_meters", "weather_from_cwv"),
+    *("notes_skipped", "zero_byte_cells", "too_few_meters", "weather_from_cwv"),
 )
 ORDER = {code: place for place, code in enumerate((*UNFIT, *WEIGHTY, *FOR_INFORMATION))}
 CSEPS_AS_CAUSE = (

@@ -8,7 +8,11 @@ from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.problems import notice, some
 
 MOST_PLACES = 4
-SENTENCES = {"column_ignored": "Ignored {words} in {places}.", "rows_not_data": "Skipped {words} in {places}."}
+SENTENCES = {
+    "column_ignored": "Ignored {words} in {places}.",
+    "rows_not_data": "Skipped {words} in {places}.",
+    "notes_skipped": "Skipped notes in {places}: {words}.",
+}
 
 
 def to_paste(table: str, feed: Feed, headers: str | list[str], value: str) -> str:

@@ -4,6 +4,7 @@ import polars as pl
 
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.reading.layout.block import Block
+from aug_pipeline.feeds.reading.layout.client_messages import ERROR_CODE, failed_export
 from aug_pipeline.problems import Problem
 
 BAD_VALUE = "quarantined for a bad value"
@@ -36,6 +37,8 @@ class Quarantine:
         self.rows_read += rows_read
         if faults.is_empty():
             return
+        for row, text in faults.filter(pl.col("value").str.contains(ERROR_CODE)).select("row", "value").iter_rows():
+            raise failed_export(block.source, row, [text])  # it costs one row here, but the rest were never written
         bad = block.cells.filter(pl.col("row").is_in(faults["row"].implode()))
         joined = pl.concat_str(pl.exclude("row").fill_null(""), separator=block.header.separator)
         typed = bad.select(

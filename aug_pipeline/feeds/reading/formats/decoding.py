@@ -72,9 +72,7 @@ def _chunks(source: str, stream: Stream, most_bytes: int | None) -> Iterator[byt
         decoder.decode(b"", final=True)
 
 
-def _tidy(source: str, lines: bytes) -> bytes:
-    if b"\0" in lines:
-        raise InputError(Problem("holds zero bytes, so it is damaged or is not text. Export it again.", source))
+def _tidy(lines: bytes) -> bytes:
     if not lines.isascii():
         lines = lines.replace(codecs.BOM_UTF8, b"")  # also where files were joined
         try:
@@ -93,10 +91,10 @@ def line_blocks(source: str, stream: Stream, most_bytes: int | None) -> Iterator
         # A carriage return at the very end may be half of a pair.
         end = chunk.rfind(b"\n") + 1 or chunk.rstrip(b"\r").rfind(b"\r") + 1
         if end:
-            yield _tidy(source, b"".join((rest, memoryview(chunk)[:end])))
+            yield _tidy(b"".join((rest, memoryview(chunk)[:end])))
             rest = b""
         rest += chunk[end:]
         if len(rest) > limits.LONGEST_LINE_BYTES:
             break  # the caller refuses it, and knows its row
-    if last := _tidy(source, rest.rstrip(END_OF_FILE_MARK)):
+    if last := _tidy(rest.rstrip(END_OF_FILE_MARK)):
         yield last

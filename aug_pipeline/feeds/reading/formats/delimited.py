@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,14 +13,17 @@ import polars as pl
 
 from aug_pipeline.feeds.reading import limits
 from aug_pipeline.feeds.reading.formats.decoding import Stream, line_blocks
+from aug_pipeline.feeds.reading.formats.fixed_width import FixedWidths
 from aug_pipeline.feeds.reading.formats.grid import Cells, Grid, Shape, frame_of
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.problems import InputError, Problem, notice
 
 SEPARATORS, GAPS = tuple(",;\t|"), (" {2,}", " +")
+BY_WIDTH = "  "  # stands for the separator where a rule of dashes gives the columns' widths
 MOST_LINES_IN_A_HEADER = 100
 COUNTED_AT_ONCE = 1 << 18
 SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?[,;]*$', re.IGNORECASE)
+STRAY_ZERO_BYTE = re.compile(rb"\0(?:(?<=[^,;\t|\n]\0)|[^,;\t|\n])")
 OPEN_QUOTE = "has a quotation mark that is not closed. Close or remove it."
 
 
@@ -56,26 +59,46 @@ class TextGrid(Grid):
             first += second  # merged, because each block has a fixed cost
         else:
             pieces = read_ahead(chain([second], pieces))
+        self._has_zero_cells = False
+        first = self._without_zero_bytes(first, 1)
         _refuse_long_lines(source, first, 1)
         self._first, self._pieces, self._is_all = first, pieces, not second
         self._top = first.split(b"\n", limits.HEADER_WITHIN_ROWS)[: limits.HEADER_WITHIN_ROWS]
         declared = SEPARATOR_LINE.match(self._top[0].decode())
         self.separators = (declared[1],) if declared and declared[1] not in ' "' else SEPARATORS
-        self.gaps = GAPS
+        self.gaps = (BY_WIDTH, *GAPS) if FixedWidths.of(self._top) else GAPS
+
+    def _without_zero_bytes(self, data: bytes, first_row: int) -> bytes:
+        """Blank each cell that is one zero byte, which is how SQL Server's bcp writes empty text. Refuse any other."""
+        if b"\0" not in data:
+            return data
+        damage = STRAY_ZERO_BYTE.search(data)
+        row = first_row + data.count(b"\n", 0, damage.start() if damage else data.index(b"\0"))
+        if damage:
+            cause = "holds zero bytes, so the file is damaged or is not text. Export it again."
+            raise InputError(Problem(cause, self.source, row))
+        if not self._has_zero_cells:
+            notice("zero_byte_cells", f"{self.source}: cells that hold only a zero byte, as in row {row}, are blank.")
+        self._has_zero_cells = True
+        return data.replace(b"\0", b"")
+
+    def _to_tabs(self, gap: str) -> Callable[[bytes], bytes]:
+        widths = FixedWidths.of(self._top) if gap == BY_WIDTH else None
+        return widths.tabbed if widths else partial(_tabbed, gap=gap)
 
     def top(self, separator: str) -> list[list[str]]:
-        if separator in GAPS:
-            return _records([_tabbed(line, separator).decode() for line in self._top], "\t")
+        if separator in self.gaps:
+            return _records(self._to_tabs(separator)(b"\n".join(self._top)).decode().split("\n"), "\t")
         return _records([line.decode() for line in self._top], separator)
 
     def below(self, shape: Shape) -> Iterator[Cells]:
         pieces = chain([b"".join(self._first.split(b"\n", shape.header_row)[shape.header_row :])], self._pieces)
-        if shape.separator in GAPS:
-            pieces, shape = chain(map(partial(_tabbed, gap=shape.separator), pieces)), shape._replace(separator="\t")
+        if shape.separator in self.gaps:
+            pieces, shape = chain(map(self._to_tabs(shape.separator), pieces)), shape._replace(separator="\t")
         row, carried, is_long = shape.header_row + 1, b"", False
         may_be_long = shape.may_be_long and shape.separator in SEPARATORS
         for number, piece in enumerate(pieces):
-            data = carried + piece
+            data = self._without_zero_bytes(carried + piece, row)
             _refuse_long_lines(self.source, data, row)
             cut_short = bool(data[data.rfind(b"\n") + 1 :].strip())
             data += b"\n" if data and not data.endswith(b"\n") else b""

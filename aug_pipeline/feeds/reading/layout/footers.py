@@ -1,4 +1,5 @@
-"""Rows under the header that are not data: footnotes, totals, row counts, rules, units, repeated headers and titles.
+"""Rows under the header that are not data: footnotes, totals, counts, rules, units, repeated headers and titles, and
+what a database's client printed.
 
 Only a row that cannot be data, by the look of its cells, is examined. So a clean file pays almost nothing for this.
 """
@@ -11,6 +12,7 @@ import polars as pl
 from aug_pipeline.feeds.models.feed import Feed
 from aug_pipeline.feeds.models.units import wording_of
 from aug_pipeline.feeds.reading.formats.grid import Cells
+from aug_pipeline.feeds.reading.layout import client_messages
 from aug_pipeline.feeds.reading.layout.block import Block, DateOrder, Total, Units
 from aug_pipeline.feeds.reading.layout.header import DATE_FORMAT, Header, columns_named, is_header
 from aug_pipeline.feeds.reading.layout.titles import date_orders_in, refuse_doubtful_words
@@ -18,9 +20,9 @@ from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.problems import InputError, Problem, some
 
 NOTHING = re.compile(r"[\s=+_-]*|sep=.?|spool off", re.IGNORECASE)
-ROW_COUNT = re.compile(
-    r"\(?(no|\d[\d,. ]*) (?:rows?|row\(s\)|records?)(?: (?:selected|affected|exported|returned))?\.?\)?", re.IGNORECASE
-)
+STARS = re.compile(r"\*{1,6}")  # SAP's label for a total: one star more for each level
+FIGURE = re.compile(r"[(+-]?\d[\d,.' ]*[)-]?")
+NUMBER_OR_DATE = re.compile(r"-?\d[\d/.:,TZ+ -]*|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d[\d.: ]*")
 GRAND_TOTAL = re.compile(r"(?:grand )?totals?:?", re.IGNORECASE)
 TOTAL = re.compile(r"(?:\S+ ){0,3}(?:sub-? ?)?totals?(?: for| of|:| -)?(?: [^\s:]+){0,2}:?", re.IGNORECASE)
 NOTE = re.compile(
@@ -32,6 +34,8 @@ PAGE = re.compile(r"\bpage (\d+) of (\d+)", re.IGNORECASE)
 PROSE = re.compile(r"[^\W\d][^;|\t]* [^;|\t]*")
 DESCRIBES_A_COLUMN = re.compile(r"\(.*\)|\[.*\]|[DMY]{2,4}(?:[/.-]?[DMY]{2,4}){1,2}|Y/N|-|UNITS?:?|DATE|TEXT", re.I)
 FEWEST_WORDS_UNLIKE_A_NAME = 5
+MOST_ERROR_LINES_QUOTED, NOTES_QUOTED_FROM_EACH_END = 3, 4
+LONGEST_SIGN_OFF = 10  # lines. So many are examined even if they have the shape of data, as a message can by chance
 # The first and last records of Xoserve's files. That the last counts the rows of data is an assumption.
 OPENING, CLOSING = "A00", "Z99"
 Row = Sequence[str | None]
@@ -39,6 +43,23 @@ Row = Sequence[str | None]
 
 def filled_cells(cells: Row) -> list[str]:
     return [cell.strip() for cell in cells if cell and cell.strip()]
+
+
+def _joined(cells: Row, separator: str) -> str:
+    return (", " if separator == "," else " ").join(filled_cells(cells))
+
+
+def _as_written(cells: Cells, rows: dict[int, Row], separator: str) -> list[str]:
+    """Some rows' text, for quoting: a text file's own lines, or else their cells joined."""
+    if rows and cells.as_typed:
+        return [" ".join(line.strip(f"{separator} ").split()) for line in cells.as_typed(list(rows))]
+    return [_joined(its, separator) for its in rows.values()]
+
+
+def refuse_error_above_header(source: str, rows: Sequence[Row], separator: str) -> None:
+    for row, cells in enumerate(rows, 1):
+        if client_messages.is_error_above_header(" ".join(filled_cells(cells))):
+            raise client_messages.failed_export(source, row, [_joined(cells, separator)])
 
 
 def _is_nothing(filled: list[str]) -> bool:
@@ -111,6 +132,8 @@ class Footers:
         self._required = max(sum(not column.may_be_blank for column in feed.columns.values()), 2)
         self._rows_of_data, self._section_starts = 0, {"count": 0, "header": 0}
         self._last_page: tuple[int, re.Match[str]] | None = None
+        self._notes: dict[str, None] = {}
+        self._error: dict[int, str] = {}
 
     def block_of(self, cells: Cells) -> Block:
         """The cells without the rows that are not data. Stops if a count disagrees with the rows above it."""
@@ -119,20 +142,72 @@ class Footers:
             cells, as_text = Cells(as_text(), as_typed=cells.as_typed), None
         frame = frame if as_text else _without_blank_rows(cells, self.header)
         odd = [] if as_text else _cannot_be_data(self.feed, self.header, frame).rows()
+        odd += [] if as_text else [its for its in frame.tail(LONGEST_SIGN_OFF).rows() if self._is_a_message(its[1:])]
         not_data, totals, orders = list[int](), list[Total](), list[DateOrder]()
-        for row, its in sorted(({row: list(its) for row, *its in odd} | cells.uncut).items()):
+        suspects = sorted(({row: list(its) for row, *its in odd} | cells.uncut).items())
+        self._refuse_error_in_a_cell(frame, [row for row, _ in suspects])
+        self._refuse_error_lines(cells, suspects)
+        notes: dict[int, Row] = {}
+        for row, its in suspects:
+            if row in self._error:
+                not_data.append(row)
+                continue
             above = self._rows_of_data + frame["row"].search_sorted(row) - len(not_data)
             kind = self._kind_of(row, its, above, cells.misshapen.get(row), totals)
             if kind is not None:
                 not_data.append(row)
+                notes |= {row: its} if kind == "notes" else {}
                 self._passed_over.setdefault(kind, []).append(row)
                 orders += date_orders_in(" ".join(filled_cells(its)), row) if kind in ("notes", "units") else ()
+        self._notes |= dict.fromkeys(_as_written(cells, notes, self.header.separator))
         cut_short = cells.cut_short and not frame.is_empty() and frame["row"][-1] not in not_data
         frame, gone = frame.filter(~pl.col("row").is_in(not_data)) if not_data else frame, set(not_data)
         self._rows_of_data += frame.height
         misshapen = {row: cause for row, cause in cells.misshapen.items() if row not in gone}
         table = self.source, self.header, self.units
         return Block(*table, frame, misshapen, totals, orders, cells.as_typed, cut_short, cells.is_all, as_text)
+
+    def _refuse_error_in_a_cell(self, frame: pl.DataFrame, suspects: list[int]) -> None:
+        """An error can start in the middle of a row, and a column of labels would take it for one. Such a row is the
+        last, or comes before a suspect one. In other columns the error is a bad value, which the quarantine sees."""
+        labels = [str(p) for name, p in self.header.places.items() if self.feed.columns[name].reading.form == "text"]
+        if not labels or frame.is_empty():
+            return
+        rows = frame.select("row", *labels)
+        before = rows.filter(pl.col("row").shift(-1).is_in(suspects)).rows() if suspects else []
+        for row, *texts in [*before, rows.row(-1)]:
+            if (errors := list(filter(client_messages.has_error_code, filled_cells(texts)))) and row not in suspects:
+                raise client_messages.failed_export(self.source, row, errors)
+
+    def _refuse_error_lines(self, cells: Cells, suspects: Sequence[tuple[int, Row]]) -> None:
+        """Quote the first error, with the lines that follow it. A heading such as "ERROR:" that ends a block waits for
+        the next one."""
+        lines: dict[int, Row] = {}
+        for row, its in suspects:
+            so_far = [*self._error, *lines]
+            if so_far and (len(so_far) == MOST_ERROR_LINES_QUOTED or row > so_far[-1] + 2):
+                break
+            if filled_cells(its) and (so_far or self._is_an_error(its, row in cells.misshapen)):
+                lines[row] = its
+        self._error |= dict(zip(lines, _as_written(cells, lines, self.header.separator), strict=True))
+        waits = list(lines) == cells.frame["row"].tail(1).to_list() and len(self._error) == 1
+        if self._error and not (waits and self._error[min(self._error)].endswith(":")):
+            raise self._failed_export()
+
+    def _is_a_message(self, cells: Row) -> bool:
+        line = " ".join(filled_cells(cells))
+        is_count = client_messages.stated_row_count(line) is not None
+        return is_count or client_messages.is_sign_off(line) or self._is_an_error(cells, is_misshapen=False)
+
+    def _failed_export(self) -> InputError:
+        return client_messages.failed_export(self.source, min(self._error), list(self._error.values()))
+
+    def _is_an_error(self, cells: Row, is_misshapen: bool) -> bool:
+        """A row of data may say anything in its free text, unless it breaks off with an error's code."""
+        filled, places = filled_cells(cells), self.header.places.values()
+        if any(NUMBER_OR_DATE.fullmatch((cells[place] or "").strip()) for place in places if place < len(cells)):
+            return is_misshapen and client_messages.has_error_code(" ".join(filled))
+        return tuple(filled) not in self._titles and client_messages.is_error(" ".join(filled))
 
     def _kind_of(self, row: int, cells: Row, above: int, fault: str | None, totals: list[Total]) -> str | None:
         """Classify a suspect row as units, titles, notes and so on, or "" if blank. None means a (bad) data row."""
@@ -147,10 +222,12 @@ class Footers:
             self._unclosed |= filled[0] == OPENING
             return "titles"
         is_closing = filled[0] == CLOSING and len(filled) == 2 and filled[1].isdecimal()
-        if count := filled[1] if is_closing else (found := ROW_COUNT.fullmatch(line)) and found[1]:
-            self._check_count(row, line, int(re.sub(r"\D", "", count) or 0), above)
+        if (count := int(filled[1]) if is_closing else client_messages.stated_row_count(line)) is not None:
+            self._check_count(row, line, count, above)
             self._unclosed &= not is_closing
             return "totals and counts"
+        if client_messages.is_sign_off(line):
+            return "the database client's messages"
         if not filled[0][0].isdigit() and is_header(self.feed, cells):
             self._refuse_another_header(row, padded)
             self._section_starts["header"] = above
@@ -162,13 +239,18 @@ class Footers:
             if fault and len(filled) > 1:
                 raise InputError(Problem(f"the Total row {fault}", self.source, row))
             figures = [None if cell and cell.strip() == label else cell for cell in padded]
-            totals.append(Total(row, figures, bool(GRAND_TOTAL.fullmatch(label))))
+            is_grand = GRAND_TOTAL.fullmatch(label) or (
+                STARS.fullmatch(label) and all(map(FIGURE.fullmatch, filled[1:]))
+            )
+            totals.append(Total(row, figures, bool(is_grand)))
             return "totals and counts"
         if wording_of(line, True).units and _is_of_units(self.feed, self.header, cells):
             raise InputError(Problem("is a second row of units. Supply the files separately.", self.source, row))
         return "notes" if self._is_a_note(padded, filled) else None
 
     def conclude(self, remarks: Remarks) -> None:
+        if self._error:
+            raise self._failed_export()
         again = "so it is probably truncated. Copy or export it again."
         if self._unclosed:
             raise InputError(Problem(f"has an {OPENING} record and no {CLOSING}, {again}", self.source))
@@ -179,7 +261,15 @@ class Footers:
         for kind, rows in self._passed_over.items():
             if kind and rows:
                 numbers = f"row {rows[0]}" if len(rows) == 1 else f"rows {some(list(map(str, rows)))}"
-                remarks.add("rows_not_data", kind, f"{self.source} ({numbers})")
+                code, words = ("notes_skipped", self._quoted_notes()) if kind == "notes" else ("rows_not_data", kind)
+                remarks.add(code, words, f"{self.source} ({numbers})")
+
+    def _quoted_notes(self) -> str:
+        notes, most = list(self._notes), NOTES_QUOTED_FROM_EACH_END
+        if len(notes) <= 2 * most:
+            return client_messages.quoted(notes)
+        first, last = client_messages.quoted(notes[:most]), client_messages.quoted(notes[-most:])
+        return f"{first}, {len(notes) - 2 * most:,} more, and then {last}"
 
     def _refuse_another_header(self, row: int, cells: Row) -> None:
         def said(each: Row) -> list[object]:
@@ -207,7 +297,9 @@ class Footers:
     def _label_of_total(self, cells: Row) -> str | None:
         """The label of a total or subtotal row, or None. A row with a date is data, even if a cell says "Total". A
         subtotal must have a figure and no id."""
-        label = next(filter(TOTAL.fullmatch, filled_cells(cells)), None)
+        first, *others = filled = filled_cells(cells)
+        is_starred = STARS.fullmatch(first) and any(map(FIGURE.fullmatch, others))
+        label = first if is_starred else next(filter(TOTAL.fullmatch, filled), None)
         with_digits = [
             self.feed.columns[name].reading
             for name, place in self.header.places.items()

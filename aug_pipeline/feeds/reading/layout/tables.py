@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, takewhile
 
 import polars as pl
 
@@ -17,7 +17,13 @@ from aug_pipeline.feeds.reading.formats.parquet import ParquetGrid
 from aug_pipeline.feeds.reading.formats.workbooks import Sheet
 from aug_pipeline.feeds.reading.layout import sheets, titles
 from aug_pipeline.feeds.reading.layout.block import Block
-from aug_pipeline.feeds.reading.layout.footers import OPENING, Footers, filled_cells, row_of_units
+from aug_pipeline.feeds.reading.layout.footers import (
+    OPENING,
+    Footers,
+    filled_cells,
+    refuse_error_above_header,
+    row_of_units,
+)
 from aug_pipeline.feeds.reading.layout.header import Header, columns_named, find_header, is_header, plain
 from aug_pipeline.feeds.reading.layout.stated_units import UNIT_COLUMN, units_of
 from aug_pipeline.feeds.reading.remarks import Remarks
@@ -64,6 +70,9 @@ def _header_of(feed: Feed, grid: Grid) -> Header:
     if not any(is_header(feed, row) for rows in tops.values() for row in rows):
         tops |= {gap: grid.top(gap) for gap in grid.gaps}
         separator = max(filter(rows_that_fit, grid.gaps), key=rows_that_fit, default=separator)
+    refuse_error_above_header(
+        grid.source, list(takewhile(lambda row: not is_header(feed, row), tops[separator])), separator
+    )
     return find_header(feed, grid.source, tops[separator], separator)
 
 
