@@ -147,7 +147,11 @@ def test_other_text_is_shown(read, note):
 
 
 def test_free_text_may_speak_of_errors(read, tmp_path):
-    reasons = ["ERROR: the export failed with ORA-01555", "See the log:\nMsg 8134, Level 16", "Error"]
+    reasons = [
+        "ERROR: the export failed with ORA-01555",
+        "See the log:\nMsg 8134, Level 16",
+        "Disconnected from Oracle then",
+    ]
     rows = [[reason, "IGNORE_READS", number, "Pat", "14/10/2014"] for number, reason in enumerate(reasons, 1)]
     found, _ = read("JUDGEMENTS", text_of([["REASON", "ACTION", "MPR_ID", "DECIDED_BY", "DECIDED_ON"], *rows]))
     assert found["reason"].to_list() == reasons

@@ -4,6 +4,7 @@ Each pattern is for a line's cells joined by spaces, so the commas of a message 
 """
 
 import re
+from functools import lru_cache
 
 from aug_pipeline.problems import InputError, Problem
 
@@ -19,8 +20,8 @@ ERROR_CODE = "|".join(
         r"(?:SQL\d{4,5}[NC]|DB2\d{4}E|CLI\d{4}E)\b",  # DB2
         r"\*\*\* +(?:Failure|Error|CLI error)|\(return code\) = (?:[5-9]|[1-9]\d)",  # Teradata: 4 is a warning
         r"\d{6} \(\w{5}\): ",  # Snowflake
-        r"[a-z]\.[A-Z]\w*(?:Exception|Error)\b|[A-Z]\w+(?:Exception|Error): |Exception in thread",  # Java and Python
-        r"Traceback \(most recent|\d:\d\d\S* +\[?(?:ERROR|FATAL|SEVERE)\b",  # and their logs
+        r"[a-z]\.[A-Z]\w*(?:Exception|Error)\b|[a-zA-Z](?:Exception|Error): |Exception in thread",  # Java and Python
+        r"Traceback \(most recent|\d:\d\d\S{0,20} +\[?(?:ERROR|FATAL|SEVERE)\b",  # and their logs
     )
 )
 _JOB = r"(?:query|statement|export|extract|job|task|stage|batch|command|transaction|session|process|execution|unload)"
@@ -33,13 +34,14 @@ _ERROR_WORDS = re.compile(
             r"(?: ?[:!\[(]|\W*$| -?\d+(?:[:\]]|$)| code\b| = | in (?:query|sql)| (?:while|when|during|occurred|to)\b"
             r"| (?:read|writ|fetch|execut|convert|retriev|connect)ing\b)",
             rf"^\W*(?:{_ENDED}|segmentation fault|bus error)(?:\W*$|: | by (?:the )?(?:user|signal)| \(core)|^\^C",
-            rf"\b{_JOB} (?:\S*\d\S* )?(?:was |has |has been |is )?{_ENDED}|\bcancel+ing (?:statement|query)",
+            rf"\b{_JOB} (?:\S{0, 40}\d\S{0, 40} )?(?:was |has |has been |is )?{_ENDED}|\bcancel+ing (?:statement|query)",
             r"\bconnection (?:to \S+ )?(?:was |has been |is )?"
             r"(?:lost|reset|closed by|refused|broken|timed out|forcibly)",
-            r"\b(?:lost|terminating|closed the) connection|\bserver has gone away|\blink failure|\bbroken pipe\W*$",
+            r"\b(?:lost|terminating|closed the) connection|\bserver has gone away|\blink failure",
+            r"^\^C|\bbroken pipe\W*$|\bSSL SYSCALL|\bunexpected EOF",
             r"\btimeout (?:expired|exceeded)|\bout of memory|\bno space left|\bdisk (?:is )?full|\bquota exceeded",
             r"\berror (?:has )?occurred (?:while|on the current)|\ban? (?:\w+ )?error (?:has )?occurred\W*$",
-            r"\btransport-level error|\berror encountered|\bdeadlock|\bpermission denied|\bSSL SYSCALL|\bunexpected EOF",
+            r"\btransport-level error|\berror encountered|\bdeadlock|\bpermission denied",
             rf"\b{_JOB} (?:completed|finished|ended) with errors|\bstopped processing this step",
             r"\bcancel request sent|\bRetLimit exceeded|\bexit(?:ed with)? (?:code|status):? [1-9]",
         )
@@ -106,6 +108,7 @@ def has_error_code(text: str) -> bool:
     return bool(_ERROR_CODE.search(text)) and not is_sign_off(text)
 
 
+@lru_cache(maxsize=64)  # a spool repeats its header on every page
 def is_error(line: str) -> bool:
     """Whether a line that is not data reports an error."""
     return has_error_code(line) or bool(_ERROR_WORDS.search(_single_spaced(line)))

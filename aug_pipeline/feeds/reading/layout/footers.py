@@ -195,17 +195,27 @@ class Footers:
             raise self._failed_export()
 
     def _is_a_message(self, cells: Row) -> bool:
-        line = " ".join(filled_cells(cells))
-        is_count = client_messages.stated_row_count(line) is not None
-        return is_count or client_messages.is_sign_off(line) or self._is_an_error(cells, is_misshapen=False)
+        return client_messages.stated_row_count(" ".join(filled_cells(cells))) is not None or self._is_a_sign_off(cells)
+
+    def _is_a_sign_off(self, cells: Row) -> bool:
+        """A row of data whose first cell is free text may start as a sign-off does."""
+        if not client_messages.is_sign_off(" ".join(filled_cells(cells))):
+            return False
+        first = next(place for place, cell in enumerate(cells) if cell and cell.strip())
+        forms = {place: self.feed.columns[name].reading.form for name, place in self.header.places.items()}
+        return forms.get(first, "text") not in ("text", "reference") or not self._has_a_value(cells)
+
+    def _has_a_value(self, cells: Row) -> bool:
+        own = [cells[place] for place in self.header.places.values() if place < len(cells)]
+        return any(map(NUMBER_OR_DATE.fullmatch, filled_cells(own)))
 
     def _failed_export(self) -> InputError:
         return client_messages.failed_export(self.source, min(self._error), list(self._error.values()))
 
     def _is_an_error(self, cells: Row, is_misshapen: bool) -> bool:
         """A row of data may say anything in its free text, unless it breaks off with an error's code."""
-        filled, places = filled_cells(cells), self.header.places.values()
-        if any(NUMBER_OR_DATE.fullmatch((cells[place] or "").strip()) for place in places if place < len(cells)):
+        filled = filled_cells(cells)
+        if self._has_a_value(cells):
             return is_misshapen and client_messages.has_error_code(" ".join(filled))
         return tuple(filled) not in self._titles and client_messages.is_error(" ".join(filled))
 
@@ -226,7 +236,7 @@ class Footers:
             self._check_count(row, line, count, above)
             self._unclosed &= not is_closing
             return "totals and counts"
-        if client_messages.is_sign_off(line):
+        if self._is_a_sign_off(cells):
             return "the database client's messages"
         if not filled[0][0].isdigit() and is_header(self.feed, cells):
             self._refuse_another_header(row, padded)
