@@ -39,6 +39,7 @@ ERRORS = [
     "ERROR: Insufficient space in file WORK.READS.DATA.",
     "NOTE: The SAS System stopped processing this step because of errors.",
     "Traceback (most recent call last):",
+    "Query 20240305_0042 failed: exceeded the memory allowed",
     "Killed",
 ]
 SIGN_OFFS = [

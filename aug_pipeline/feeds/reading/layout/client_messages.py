@@ -34,11 +34,11 @@ _ERROR_WORDS = re.compile(
             r"(?: ?[:!\[(]|\W*$| -?\d+(?:[:\]]|$)| code\b| = | in (?:query|sql)| (?:while|when|during|occurred|to)\b"
             r"| (?:read|writ|fetch|execut|convert|retriev|connect)ing\b)",
             rf"^\W*(?:{_ENDED}|segmentation fault|bus error)(?:\W*$|: | by (?:the )?(?:user|signal)| \(core)|^\^C",
-            rf"\b{_JOB} (?:\S{0, 40}\d\S{0, 40} )?(?:was |has |has been |is )?{_ENDED}|\bcancel+ing (?:statement|query)",
+            rf"\b{_JOB} (?:[\w.#-]{{0,40}}\d )?(?:was |has |has been |is )?{_ENDED}|\bcancel+ing (?:statement|query)",
             r"\bconnection (?:to \S+ )?(?:was |has been |is )?"
             r"(?:lost|reset|closed by|refused|broken|timed out|forcibly)",
             r"\b(?:lost|terminating|closed the) connection|\bserver has gone away|\blink failure",
-            r"^\^C|\bbroken pipe\W*$|\bSSL SYSCALL|\bunexpected EOF",
+            r"\bbroken pipe\W*$|\bSSL SYSCALL|\bunexpected EOF",
             r"\btimeout (?:expired|exceeded)|\bout of memory|\bno space left|\bdisk (?:is )?full|\bquota exceeded",
             r"\berror (?:has )?occurred (?:while|on the current)|\ban? (?:\w+ )?error (?:has )?occurred\W*$",
             r"\btransport-level error|\berror encountered|\bdeadlock|\bpermission denied",
