@@ -30,6 +30,11 @@ LARGER = "larger"
 NDM_FLAG = "N"
 SITE_TYPE_FLAGS = (NDM_FLAG, "D", "U")
 
+# The read types that the methods tell from an ordinary actual read.
+ESTIMATES = ("B", "D", "E", "M", "Q")
+FINAL_CODES, OPENING_CODES = ("F",), ("O", "0", "Y")  # appendix A prints the letter O as a zero
+REPLACEMENT_READ = r"^(?:R\d*|AR\d+|XR[O0]?\d+)$"
+
 IGT_CSEPS = "igt_cseps"
 SHIPPER_ACTIVITY = "shipper_activity"
 ORPHANED = "orphaned"

@@ -3,13 +3,14 @@
 import polars as pl
 
 from aug_pipeline.method.duplicates import SUPERSEDED
-from aug_pipeline.method.preparation import ESTIMATES, PreparedMeters
+from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.method.timeline import Days, Timeline
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.advances import advances_of
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.register import Register
+from aug_pipeline.terms import ESTIMATES
 
 DAY, VALUE = "meter_read_date", "meter_read_val"
 

@@ -62,7 +62,7 @@ ANY_OTHER_NEXT_STEP = "Find the cause, correct it, and run again."
 FOREMOST = ("uig_not_supplied", "feeds_disagree")
 WEIGHTY = (
     *("refinement_on", "old_training_years", "uig_days_missing", "unknown_meters", "no_cseps", "column_absent"),
-    *("unpublished_factor", "missing_snapshots"),
+    *("unpublished_factor", "missing_snapshots", "unknown_read_type"),
 )
 FOR_INFORMATION = (
     *("meter_hint", "small_meters_with_large_eucs_are_explained", "prime_not_listed", "several_parts"),

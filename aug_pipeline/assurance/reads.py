@@ -7,11 +7,11 @@ import polars as pl
 
 from aug_pipeline.assurance.days import BAND_OF_PROFILE, Days, day_numbers, divided, profile_numbers
 from aug_pipeline.feeds.agreement import KWH_PER_M3
-from aug_pipeline.method.preparation import ESTIMATES, PreparedMeters
+from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.timeline import Timeline, same_meter
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import Finding
-from aug_pipeline.terms import DAYS_PER_YEAR, KWH_PER_GWH
+from aug_pipeline.terms import DAYS_PER_YEAR, ESTIMATES, KWH_PER_GWH
 
 VOLUMES_WITHIN, FARTHEST_VOLUME = 0.002, 1.5  # further apart, it is the units that differ, which both methods infer
 LAGS = (0, *(way * days for days in (1, 3, 5, 7, 10, 14, 21, 31, 45, 61, 91, 182, 365) for way in (1, -1)))

@@ -10,10 +10,8 @@ from aug_pipeline.method.population import daily_metered_spells, live_spells
 from aug_pipeline.method.profiles import ONE_DAY, Profiles
 from aug_pipeline.method.timeline import BEGINNING, Timeline, in_date_order, same_meter
 from aug_pipeline.parameters.statement import Metering
-from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILE
+from aug_pipeline.terms import DAYS_PER_YEAR, DOMESTIC_PROFILE, ESTIMATES, REPLACEMENT_READ
 
-ESTIMATES = ("B", "D", "E", "M", "Q")
-REPLACEMENT_READ = r"^(?:R\d*|AR\d+|XR[O0]?\d+)$"
 OUTSIDE_FACTORS = "dated outside the LDZ's FACTORS"
 NOT_NDM = "taken while the meter point was not NDM"
 MOST_DIALS = 18

@@ -14,6 +14,9 @@ class Reading(Section):
     date_order: dict[str, Literal["day first", "month first"]] = setting(
         {}, "", "", "For each feed, how to read dates that could go either way", CHOICE
     )
+    read_types: dict[str, str] = setting(
+        {}, "", "", "For each of your own values of READ_TYPE_CODE, the read type that it stands for", CHOICE
+    )
     whole_snapshots: tuple[Month, ...] = setting(
         (), "YYYY-MM", "", "Snapshots that really shrank by over half, or really have no Total row", CHOICE
     )

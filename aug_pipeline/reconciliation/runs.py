@@ -10,11 +10,10 @@ import polars as pl
 
 from aug_pipeline.compiled import array_of, compiled
 from aug_pipeline.method.duplicates import SUPERSEDED
-from aug_pipeline.method.preparation import ESTIMATES, REPLACEMENT_READ
 from aug_pipeline.method.timeline import Timeline
 from aug_pipeline.parameters.reconciled import Reconciled
+from aug_pipeline.terms import ESTIMATES, FINAL_CODES, OPENING_CODES, REPLACEMENT_READ
 
-FINAL_CODES, OPENING_CODES = ("F",), ("O", "0", "Y")  # appendix A prints the letter O as a zero
 DAY, CODE = pl.col("meter_read_date"), pl.col("read_type_code")
 IS_ESTIMATE, IS_FINAL, IS_OPENING = (
     CODE.is_in(codes).fill_null(False) for codes in (ESTIMATES, FINAL_CODES, OPENING_CODES)

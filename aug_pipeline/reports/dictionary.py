@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from aug_pipeline.feeds.models.catalogue import FEEDS, FEEDS_OF, may_read
 from aug_pipeline.feeds.models.feed import Feed
+from aug_pipeline.feeds.models.read_types import READ_TYPES, treatment_of
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reports.columns import MEANINGS
@@ -15,6 +16,13 @@ INTRODUCTION = """# Data dictionary
 `make docs` generates this page from the models in `aug_pipeline/feeds/` and `aug_pipeline/parameters/`.
 [Input files](input-files.md) says how files are named and which forms are accepted, and `data/examples/` has a few
 rows of each feed. A column that may be blank may also be absent. Other columns are ignored."""
+
+READS = """## Read types
+
+These are the values of `READ_TYPE_CODE`, from appendix A of the 2014 statement. A replacement may carry any number,
+as in `R02`, and the highest is used. `0` is `O`. A meaning or a word below may stand for its code, in any case and with
+or without "read". The other words are our own choice. Any other value counts as an actual read, with a warning, until
+it is [mapped](input-files.md#read-types)."""
 
 PARAMETERS = """## Parameters
 
@@ -72,7 +80,11 @@ def data_dictionary() -> str:
         f"### {title}\n\n" + _table(["Column", "Meaning"], ((f"`{name}`", words) for name, words in meanings.items()))
         for title, meanings in MEANINGS.items()
     )
-    return "\n\n".join([INTRODUCTION, *feeds, PARAMETERS, parameters, COMPUTED, *computed]) + "\n"
+    read_types = _table(
+        ["Code", "Meaning", "Other words", "Taken as"],
+        ((f"`{code}`", kind.meaning, ", ".join(kind.words), treatment_of(code)) for code, kind in READ_TYPES.items()),
+    )
+    return "\n\n".join([INTRODUCTION, *feeds, READS, read_types, PARAMETERS, parameters, COMPUTED, *computed]) + "\n"
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ class SupplyPoints(pa.DataFrameModel):
     mpr_id: pl.Int64 = c.identifier()
     supply_point_id: pl.Int64 = c.identifier("Supply point")
     shipper: pl.String = c.text("Registered user")
-    confirmation_date: pl.Date = c.day("First day of this ownership")
+    confirmation_date: pl.Date = c.day("First day of this ownership", years=c.ASSET_YEARS)
 
 
 class _Challenge(pa.DataFrameModel):

@@ -14,10 +14,17 @@ ZONES = (*LDZS, *SCOTTISH_INDEPENDENTS)
 LARGEST_ID = 10**12 - 1
 LARGEST_NUMBER = 1e15
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2099
+# The years that a column of dates can hold. Day numbers that count from 1960 and are taken for Excel's, or the other
+# way about, are 60 years out, and so fall outside the usual ones.
+MARKET_YEARS = 1980, 2059
+ASSET_YEARS = EARLIEST_YEAR, MARKET_YEARS[1]
+ANY_YEARS = EARLIEST_YEAR, LATEST_YEAR
 OCTOBER = 10
 OPEN_ENDED = date(9999, 12, 31)
 
-Form = Literal["id", "reference", "whole", "number", "date", "moment", "month", "year", "flag", "code", "euc", "text"]
+Form = Literal[
+    "id", "reference", "whole", "number", "date", "moment", "month", "year", "flag", "code", "euc", "text", "read type"
+]
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Reading:
     vital: bool = False
     moves_a_figure: bool = True
     first_month: int = APRIL  # of a year
+    years: tuple[int, int] = ANY_YEARS  # the first and last that a date can be in
 
     def __post_init__(self) -> None:
         dimension_of(self.unit)  # a unit that has no dimension stops the import
@@ -90,11 +98,19 @@ def measure(meaning: str, unit: str, lowest: float, highest: float, blank: bool 
     return _column(meaning, reading, blank, ge=lowest, le=highest)
 
 
-def day(meaning: str, blank: bool = False, open_ended: bool = False, headers: tuple[str, ...] = ()) -> Any:
+def day(
+    meaning: str,
+    blank: bool = False,
+    open_ended: bool = False,
+    headers: tuple[str, ...] = (),
+    years: tuple[int, int] = MARKET_YEARS,
+) -> Any:
     """A date column. `open_ended` admits 31/12/9999, which databases write for "not ended"."""
-    latest = OPEN_ENDED if open_ended else date(LATEST_YEAR, 12, 31)
-    reading = Reading("date", f"a date such as 01/04/2009, from {EARLIEST_YEAR} to {latest.year}", headers=headers)
-    return _column(meaning, reading, blank, ge=date(EARLIEST_YEAR, 1, 1), le=latest)
+    first, last = years[0], OPEN_ENDED.year if open_ended else years[1]
+    reading = Reading(
+        "date", f"a date such as 01/04/2009, from {first} to {last}", headers=headers, years=(first, last)
+    )
+    return _column(meaning, reading, blank, ge=date(first, 1, 1), le=date(last, 12, 31))
 
 
 def moment(meaning: str, blank: bool = False) -> Any:
@@ -134,6 +150,10 @@ def code(meaning: str, codes: Iterable[str], blank: bool = False, spellings: dic
 
 def text(meaning: str, blank: bool = False) -> Any:
     return _column(meaning, Reading("text", "some text"), blank)
+
+
+def read_type(meaning: str) -> Any:
+    return _column(meaning, Reading("read type", "a read type such as U or E"), True)
 
 
 def reference(meaning: str, blank: bool = False) -> Any:

@@ -42,7 +42,7 @@ class Cwv(pa.DataFrameModel):
     needs a long history, for which CWV alone will do."""
 
     ldz: pl.String = c.zone()
-    gas_day: pl.Date = c.day("Gas day")
+    gas_day: pl.Date = c.day("Gas day", years=c.ANY_YEARS)
     cwv: pl.Float64 = c.without_it(
         c.measure("Actual CWV", "degrees", COLDEST, WARMEST, blank=True), "there is no weather", vital=True
     )
@@ -61,7 +61,7 @@ class PortalExport(pa.DataFrameModel):
     that its data items name and that CWV lacks."""
 
     applicable_at: pl.Datetime = c.moment("When this version came to apply")
-    applicable_for: pl.Date = c.day("Gas day")
+    applicable_for: pl.Date = c.day("Gas day", years=c.ANY_YEARS)
     data_item: pl.String = c.text("Name of the series")
     value: pl.Float64 = c.without_it(c.signed("The figure", "any", blank=True), "there are no figures", vital=True)
     generated_time: pl.Datetime = c.without_it(
@@ -93,7 +93,7 @@ class DailyDemand(pa.DataFrameModel):
 class DailyCwv(pa.DataFrameModel):
     """One area's weather, for `aug demand predict --cwv`."""
 
-    gas_day: pl.Date = c.day("Gas day", headers=("GAS_DAY", "DATE"))
+    gas_day: pl.Date = c.day("Gas day", headers=("GAS_DAY", "DATE"), years=c.ANY_YEARS)
     cwv: pl.Float64 = c.without_it(
         c.measure("Actual CWV", "degrees", COLDEST, WARMEST, blank=True), "there is no weather", vital=True
     )

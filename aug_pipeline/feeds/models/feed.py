@@ -41,6 +41,7 @@ class Guidance:
     date_order: str | None = None
     folder_orders: tuple[str, ...] = ()
     whole_snapshots: tuple[str, ...] = ()
+    read_types: dict[str, str] = field(default_factory=dict)
 
 
 class PortalItems(NamedTuple):

@@ -77,7 +77,7 @@ class MeterReads(pa.DataFrameModel):
     ssp_lsp: pl.String = c.supply_point_size(blank=True)
     euc: pl.String = c.end_user_category(blank=True)
     read_type_code: pl.String = c.without_it(
-        c.text("Kind of read: ranks reads of one date, and marks estimates", blank=True),
+        c.read_type("Kind of read: ranks reads of one date, and marks estimates"),
         "estimates count as actual reads",
     )
 
@@ -91,7 +91,7 @@ class MeterInfo(pa.DataFrameModel):
         c.count("Dials; changes no figure of the published method", blank=True), "the dials are judged from the reads"
     )
     imp_ind: pl.Boolean = c.flag("Imperial meter")
-    meter_fitted_date: pl.Date = c.day("Day on which the meter was fitted")
+    meter_fitted_date: pl.Date = c.day("Day on which the meter was fitted", years=c.ASSET_YEARS)
     units: pl.Float64 = c.without_it(
         c.signed("Volume of one unit of the index", "m³ or ft³", blank=True),
         "they are inferred from METERED_VOL, or else the usual ones",
@@ -99,7 +99,7 @@ class MeterInfo(pa.DataFrameModel):
     correction_factor: pl.Float64 = c.without_it(
         c.signed("For pressure and temperature", "factor", blank=True, fractional=True), "the standard one is used"
     )
-    status_update_date: pl.Date = c.day("Date of this record", blank=True)
+    status_update_date: pl.Date = c.day("Date of this record", blank=True, years=c.ASSET_YEARS)
     meter_status: pl.String = c.text("Such as Live; changes no figure", blank=True)
 
 
@@ -107,7 +107,7 @@ class NewLostSites(pa.DataFrameModel):
     """The days on which meter points entered and left allocation."""
 
     mpr_id: pl.Int64 = c.identifier()
-    start_date: pl.Date = c.without_it(c.day("First day live", blank=True), "no site is new")
+    start_date: pl.Date = c.without_it(c.day("First day live", blank=True, years=c.ASSET_YEARS), "no site is new")
     end_date: pl.Date = c.without_it(c.day("First day not live", blank=True, open_ended=True), "no site is lost")
 
 
@@ -135,7 +135,7 @@ class Mmsps(pa.DataFrameModel):
     mpr_id: pl.Int64 = c.identifier()
     supply_point_id: pl.Int64 = c.identifier("Supply point reference")
     ldz: pl.String = c.zone()
-    conf_effective_date: pl.Date = c.day("Start of the confirmation")
+    conf_effective_date: pl.Date = c.day("Start of the confirmation", years=c.ASSET_YEARS)
     conf_end_date: pl.Date = c.day("End of the confirmation", blank=True, open_ended=True)
 
 
@@ -152,13 +152,15 @@ class Sites(pa.DataFrameModel):
         vital=True,
     )
     mprn_creation_date: pl.Date = c.without_it(
-        c.day("Day on which the reference was created", blank=True), "no site can be dated against Mod 0410A"
+        c.day("Day on which the reference was created", blank=True, years=c.ASSET_YEARS),
+        "no site can be dated against Mod 0410A",
     )
     isolation_date: pl.Date = c.without_it(
-        c.day("Day on which the site was isolated", blank=True), "no site can be dated against Mods 0424 and 0425"
+        c.day("Day on which the site was isolated", blank=True, years=c.ASSET_YEARS),
+        "no site can be dated against Mods 0424 and 0425",
     )
     meter_install_date: pl.Date = c.without_it(
-        c.day("Day on which a new meter was installed", blank=True), "every new meter is undated"
+        c.day("Day on which a new meter was installed", blank=True, years=c.ASSET_YEARS), "every new meter is undated"
     )
     site_type_flag: pl.String = c.without_it(c.site_type(blank=True), "every site is NDM")
 
@@ -238,7 +240,8 @@ class FoundMeters(SizedSite):
 
     site_type_flag: pl.String = c.site_type()
     start_date: pl.Date = c.without_it(
-        c.day("First day that it took gas; blank is always", blank=True), "each has always taken gas"
+        c.day("First day that it took gas; blank is always", blank=True, years=c.ASSET_YEARS),
+        "each has always taken gas",
     )
 
 
@@ -265,7 +268,7 @@ class OrphanConnections(pa.DataFrameModel):
     """Orphaned sites that were later registered: whether they had flowed gas, and could be backbilled."""
 
     mpr_id: pl.Int64 = c.identifier()
-    mprn_creation_date: pl.Date = c.day("Day on which the reference was created")
+    mprn_creation_date: pl.Date = c.day("Day on which the reference was created", years=c.ASSET_YEARS)
     asset_read: pl.Float64 = c.quantity("The index when the meter was fitted", "read units")
     opening_read: pl.Float64 = c.quantity("The index at registration", "read units")
     same_shipper: pl.Boolean = c.flag("The confirming shipper is the one that fitted the meter")

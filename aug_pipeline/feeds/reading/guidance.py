@@ -13,6 +13,7 @@ from pathlib import Path
 
 from aug_pipeline.feeds.models.catalogue import FEEDS
 from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Feed, Guidance
+from aug_pipeline.feeds.models.read_types import READ_TYPES, read_type_of
 from aug_pipeline.feeds.models.units import known_units, told_conversion
 from aug_pipeline.feeds.reading.folder import PARAMETERS_FILE, InputFolder
 from aug_pipeline.parameters.reading import Reading
@@ -64,7 +65,9 @@ def guided(feed: Feed, reading: Reading, folder_orders: tuple[str, ...] = ()) ->
         return {name: own[column.header] for name, column in feed.columns.items() if column.header in own}
 
     shrank, order = reading.whole_snapshots if feed.snapshot else (), reading.date_order.get(feed.name)
-    return replace(feed, told=Guidance(by_name(reading.headers), by_name(reading.units), order, folder_orders, shrank))
+    read_types = reading.read_types if any(c.reading.form == "read type" for c in feed.columns.values()) else {}
+    told = Guidance(by_name(reading.headers), by_name(reading.units), order, folder_orders, shrank, read_types)
+    return replace(feed, told=told)
 
 
 def _unknown(name: str, known: Iterable[str], table: str) -> Problem:
@@ -74,6 +77,10 @@ def _unknown(name: str, known: Iterable[str], table: str) -> Problem:
 
 def problems_of(reading: Reading) -> Iterator[Problem]:
     yield from (_unknown(name, FEEDS, "date_order") for name in reading.date_order if name not in FEEDS)
+    for own_word, code in reading.read_types.items():
+        if not read_type_of(code):
+            cause = f"{own_word} under [reading.read_types] is set to {code!r}, which is not a read type."
+            yield Problem(f"{cause} Give one of {', '.join(READ_TYPES)}.", PARAMETERS_FILE)
     for table, told in {"headers": reading.headers, "units": reading.units}.items():
         for name, own in told.items():
             if name not in FEEDS:

@@ -25,6 +25,7 @@ from aug_pipeline.feeds.reading.layout.tables import blocks, has_header
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.feeds.reading.values.conventions import Conventions, Reread
+from aug_pipeline.feeds.reading.values.date_columns import refuse_parts_on_different_clocks
 from aug_pipeline.feeds.reading.values.parsing import SHIPPER
 from aug_pipeline.feeds.reading.values.rows import values_of
 from aug_pipeline.feeds.reading.values.units import remark_on_conversions
@@ -64,6 +65,7 @@ class Findings:
         """Once all of the feed's files are read: raise all of their problems together, or give their notices."""
         if problems := self.problems + self.quarantine.problems():
             raise InputError(*problems)
+        refuse_parts_on_different_clocks(self.quarantine.feed, self.remarks)
         self.overlaps.conclude()
         for spellings in _alike(set().union(*(each.shippers for each in self.sources))):
             words = f"{' and '.join(map(repr, spellings))} are taken as one shipper"

@@ -32,6 +32,9 @@ class Remarks:
     def add(self, code: str, words: str, place: str) -> None:
         self._places[code, words][place] = None
 
+    def places(self, code: str, words: str) -> list[str]:
+        return list(self._places.get((code, words), ()))
+
     def entries(self) -> list[tuple[str, str, str]]:
         """Every remark, as the (code, words, place) that `add` takes."""
         return [(code, words, place) for (code, words), places in self._places.items() for place in places]

@@ -61,7 +61,7 @@ def test_the_day_comes_first_unless_the_file_proves_otherwise_however_late(tmp_p
     [
         ("12-AUG-20", date(2020, 8, 12)),
         ("1/4/49", date(2049, 4, 1)),
-        ("1/4/50", date(1950, 4, 1)),
+        ("1/4/99", date(1999, 4, 1)),
         ("39904.25", date(2009, 4, 1)),
     ],
 )

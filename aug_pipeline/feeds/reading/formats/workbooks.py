@@ -24,7 +24,9 @@ def text_of(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(value)
     if isinstance(value, datetime) and value.year < datetime.max.year:
-        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        rounded = value + timedelta(seconds=0.5)
+        ends_its_day = rounded.date() > (value + timedelta(microseconds=500)).date()  # as 23:59:59.997 does
+        return (value if ends_its_day else rounded).isoformat(" ", "seconds")
     return str(value)
 
 

@@ -3,19 +3,25 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Feed, Guidance
+from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Column, Feed, Guidance
 from aug_pipeline.feeds.reading.layout.block import Block
 from aug_pipeline.feeds.reading.remarks import Remarks
+from aug_pipeline.feeds.reading.values.date_columns import NOT_MOVED, DateColumn, Form
+from aug_pipeline.feeds.reading.values.read_types import ReadTypes
 from aug_pipeline.problems import InputError, Problem, notice
 
 EITHER_ORDER = "either order"
 DECIMAL_POINT, DECIMAL_COMMA, EITHER_MARK = "a decimal point", "a decimal comma", "either mark"
-ROUNDED, PLACEHOLDER, LATE_EVENING = "exponent_form", "placeholder_date", "time_near_midnight"
+ROUNDED, PLACEHOLDER, LATE_EVENING = "exponent_form", "placeholder_date", NOT_MOVED
+CUT_OPEN_END, LIKE_AN_OPEN_END = "open_end_assumed", "date_like_an_open_end"
 WARNINGS = {
+    CUT_OPEN_END: "is taken for 9999, and so for no end, as are all like it. If it is 1999, write that in full.",
+    LIKE_AN_OPEN_END: "is taken as an end in 1999. If it was 9999 and lost its century, leave all like it blank.",
     ROUNDED: "is in exponent form without all its digits. It is taken as exact.",
     PLACEHOLDER: "stands for a date that is not known. It is taken as blank, as are all like it.",
     LATE_EVENING: "is 23:00 in Britain, and is taken as that day. If it is the next day's midnight, give dates alone.",
@@ -41,7 +47,7 @@ class Conventions:
 
     Only a semicolon-separated file can have decimal commas, and it is first read as having them. `doubtful` has each
     column's ambiguous dates, read day first. `guessed` is the reason for assuming month first without proof.
-    `converted` caches parsed texts, by column and date order.
+    `converted` caches parsed texts, and `date_columns` holds each column's evidence, by column and date order.
     """
 
     source: str
@@ -56,6 +62,7 @@ class Conventions:
     shippers: set[str] = field(default_factory=set)
     converted: dict[tuple[str, bool], pl.DataFrame] = field(default_factory=dict)
     point_may_group_thousands: bool = False
+    date_columns: dict[tuple[str, bool], tuple[Column, DateColumn]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, feed: Feed, block: Block) -> "Conventions":
@@ -63,6 +70,16 @@ class Conventions:
         why = "parameters.toml says so" if is_told else None
         semicolons, in_doubt = block.header.separator == ";", block.header.point_may_group_thousands
         return cls(block.source, semicolons, feed.told, is_told, why, point_may_group_thousands=in_doubt)
+
+    @cached_property
+    def read_types(self) -> ReadTypes:
+        return ReadTypes(self.told.read_types)
+
+    def date_column(self, column: Column) -> DateColumn:
+        return self.date_columns.setdefault((column.name, self.month_first), (column, DateColumn()))[1]
+
+    def _dates_as_read(self) -> list[tuple[Column, DateColumn]]:
+        return [each for (_, month_first), each in self.date_columns.items() if month_first == self.month_first]
 
     def note_stated_orders(self, block: Block) -> None:
         """A format such as MM/DD/YYYY in a header or a title counts as proof, unless parameters.toml says otherwise."""
@@ -94,6 +111,11 @@ class Conventions:
         if proved != (self.month_first, self.decimal_point_proved):
             self.month_first, self.decimal_point_proved = proved
             raise Reread
+        for _, dates in self._dates_as_read():
+            if dates.has_moved_days and not dates.is_british_midnights:
+                dates.has_moved_days = False
+                self.converted.clear()
+                raise Reread
 
     @property
     def proved_orders(self) -> set[str]:
@@ -134,6 +156,12 @@ class Conventions:
         if EITHER_MARK in self.seen and not self.seen.keys() & {DECIMAL_POINT, DECIMAL_COMMA}:
             cause = "is ambiguous: nothing in the file shows whether the mark separates thousands or decimals."
             raise self._refuse(EITHER_MARK, f"{cause} Write numbers without thousands separators.")
+        counts_as_excel_does = any(dates.count(Form.HIGH_DAY_NUMBER) for _, dates in self._dates_as_read())
+        for column, dates in self._dates_as_read():
+            if fault := dates.fault(column, counts_as_excel_does):
+                raise InputError(Problem(fault, self.source, column=column.header))
+            dates.remark(column, self.source, remarks)
+        self.read_types.remark(self.source, remarks)
         if self.guessed and not self.told.date_order:
             words = f"read with the month first, because {self.guessed}. If that is wrong, set [reading.date_order]"
             remarks.add("date_order_unproved", words, self.source)

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 import polars as pl
+from polars.expr.struct import ExprStructNameSpace
 
 from aug_pipeline.feeds.reading.folder import month_named
 
@@ -19,11 +20,20 @@ PLACEHOLDERS = [
     *(EXCEL_DAY_ZERO + timedelta(days) for days in range(3)),
     date(1904, 1, 1),
 ]
+# Day 0 in SAS and in Unix. Each is a stand-in too, in a column that cannot hold so early a date.
+EPOCHS = [date(1960, 1, 1), date(1970, 1, 1)]
+# Dates outside these stand for "not known" or "not ended", and show nothing of how the others are written.
+FIRST_REAL_DAY, LAST_REAL_DAY = date(1904, 1, 2), date(2078, 12, 31)
+# What is left of 31/12/9999 and 01/01/9999 when the year is cut to two digits.
+CUT_OPEN_ENDS = [date(1999, 12, 31), date(1999, 1, 1)]
+DAY_NUMBER = r"^[0-9]{5}(?:[.,][0-9]+)?$"
+MAY_HAVE_A_TIME = r"[0-9][:.,][0-9]|[0-9]{14}"
 
 TIME = (
-    r"(?:T|,?\s+)(?<hour>[0-9]{1,2})[:.](?<minute>[0-9]{2})(?:[:.](?<second>[0-9]{2})(?:[.,:][0-9]+)?)?\s*(?<half>[AP]M)?"
+    r"(?:[T:-]|,?\s+)(?<hour>[0-9]{1,2})[:.](?<minute>[0-9]{2})(?:[:.](?<second>[0-9]{2})(?:[.,:][0-9]+)?)?\s*(?<half>[AP]M)?"
     r"\s*(?<zone>Z|UTC|GMT|BST|CES?T|(?:UTC|GMT)?(?<ahead>[+-][0-9]{2})(?::?(?<part>[0-9]{2}))?)?$"
 )
+LAST_MINUTE = 23 * 60 + 59
 HOURS_AHEAD = {"BST": 1, "CET": 1, "CEST": 2}
 BRITAIN = "Europe/London"
 # A month with no day, and the same month as its first day.
@@ -44,19 +54,38 @@ _ONE_ORDER = [
 _SERIAL = re.compile(rf"([1-9]\d{{4}}|{EXCEL_OPEN_ENDED})(?:[.,]\d+)?", re.ASCII)
 
 
+def hour_of(clock: ExprStructNameSpace) -> pl.Expr:
+    """The hour on the 24-hour clock, from the groups of `TIME`."""
+    hour = clock["hour"].cast(pl.Int64)
+    return pl.when(clock["half"].is_null()).then(hour).otherwise(hour % 12 + 12 * (clock["half"] == "PM"))
+
+
 def in_britain(day: pl.Expr, text: pl.Expr) -> pl.Expr:
     """Combine `day` with the time and any zone in `text`, giving British local time. A bare date is its midnight."""
     clock = text.str.extract_groups(TIME).struct
-    hour, minute, second, ahead, part = (clock[n].cast(pl.Int64) for n in ("hour", "minute", "second", "ahead", "part"))
-    hour = pl.when(clock["half"].is_null()).then(hour).otherwise(hour % 12 + 12 * (clock["half"] == "PM"))
+    minute, second, ahead, part = (clock[name].cast(pl.Int64) for name in ("minute", "second", "ahead", "part"))
     of_serial = text.str.extract(r"^[0-9]{5}([.,][0-9]+)$").str.replace(",", ".").cast(pl.Float64) * 86_400
-    seconds = pl.coalesce(hour * 3600 + minute * 60 + second.fill_null(0), of_serial.round().clip(0, 86_399), 0)
+    digits = text.str.extract(r"^[0-9]{8}([0-9]{6})$").cast(pl.Int64)
+    of_digits = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+    of_clock = hour_of(clock) * 3600 + minute * 60 + second.fill_null(0)
+    seconds = pl.coalesce(of_clock, of_serial.round().clip(0, 86_399), of_digits, 0)
     stated = day.cast(pl.Datetime) + pl.duration(seconds=seconds.cast(pl.Int64))
     named = clock["zone"].replace_strict(HOURS_AHEAD, default=0, return_dtype=pl.Int64)
     offset = pl.duration(hours=pl.coalesce(ahead, named), minutes=part.fill_null(0) * ahead.sign().fill_null(0))
     british = (stated - offset).dt.replace_time_zone("UTC").dt.convert_time_zone(BRITAIN).dt.replace_time_zone(None)
     moment = pl.when(clock["zone"].is_null() | (day.dt.year() == date.max.year)).then(stated).otherwise(british)
     return pl.when((seconds <= 86_400) & (minute < 60).fill_null(True)).then(moment)
+
+
+def ends_in_summer_time(day: pl.Series) -> pl.Series:
+    """Whether 23:00 UTC on each day is already the next day in Britain."""
+    late = (day.cast(pl.Datetime) + timedelta(hours=23)).dt.replace_time_zone("UTC")
+    return late.dt.convert_time_zone(BRITAIN).dt.date() > day
+
+
+def placeholders(first_year: int) -> list[date]:
+    """The dates that stand for "not known" in a column that can hold none before `first_year`."""
+    return [*PLACEHOLDERS, *(day for day in EPOCHS if day.year < first_year)]
 
 
 def _date(year: str, month: int | None, day: str) -> date | None:
@@ -81,8 +110,8 @@ def readings(text: str) -> tuple[date | None, date | None]:
     return day, day
 
 
-def is_placeholder(text: pl.Series) -> pl.Series:
+def is_placeholder(text: pl.Series, first_year: int) -> pl.Series:
     """Whether each trimmed, upper-case text stands for an unknown date, as 00/00/0000 and 01/01/1900 do."""
-    days = text.str.replace(TIME, "")
-    found = [day for day in days.drop_nulls().unique() if not set(readings(day)).isdisjoint(PLACEHOLDERS)]
+    days, unknown = text.str.replace(TIME, ""), placeholders(first_year)
+    found = [day for day in days.drop_nulls().unique() if not set(readings(day)).isdisjoint(unknown)]
     return (text.str.contains(ZERO_DATE) | days.is_in(found)).fill_null(False)

@@ -7,23 +7,26 @@ from functools import cached_property
 
 import polars as pl
 
-from aug_pipeline.feeds.models.columns import ZONES
+from aug_pipeline.feeds.models.columns import OPEN_ENDED, ZONES
 from aug_pipeline.feeds.models.feed import DAY_FIRST, MONTH_FIRST, Column
 from aug_pipeline.feeds.reading.values import conventions as kinds
 from aug_pipeline.feeds.reading.values import dates, numbers
 from aug_pipeline.feeds.reading.values.conventions import Conventions, Sighting
+from aug_pipeline.feeds.reading.values.date_columns import DateColumn
 from aug_pipeline.terms import PROFILE, PROFILES
 
 TEXT = pl.col("text")
 EUC = rf"^(?:({'|'.join(ZONES)}):E\d\d)?({'|'.join(PROFILES)})$"
-BLANKS = ["", "NULL", "(NULL)", "\\N", "N/A", "#N/A", "NA", "NAN", "NONE", "-"]
-FLAGS = dict.fromkeys(("Y", "YES", "TRUE", "1"), True) | dict.fromkeys(("N", "NO", "FALSE", "0"), False)
+BLANKS = ["", "NULL", "(NULL)", "\\N", "N/A", "#N/A", "NA", "NAN", "NONE", "-", ".", "<NA>", "<NULL>", "[NULL]"]
+FLAGS = dict.fromkeys(("Y", "YES", "T", "TRUE", "1"), True) | dict.fromkeys(("N", "NO", "F", "FALSE", "0"), False)
+# A decimal column's 1.0000000000. Java writes its zero as 0E-10.
+DECIMAL_FLAG = r"^(?:([01])[.,]0+|(0)E-[0-9]+)$"
 # What a spreadsheet shows in place of a value. #N/A is among the blanks.
 ERROR = r"^(?:#[A-Z/0_]+[!?]|#{2,}|#(?:ERROR|GETTING_DATA)|ERR:[0-9]{3}|=\(A FORMULA .*)$"
 SHIPPER = "shipper"
 MOST_REMEMBERED = 50_000
 SPACING = r"[\s_-]"
-WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0)?$"
+WHOLE_WITH_A_POINT = r"^0*([0-9]+)(?:\.0|\.0{4,})?$"  # 1.000 might be a thousand
 
 
 def _numbered(text: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -63,8 +66,8 @@ def is_blank(text: pl.Series) -> pl.Series:
     return evaluate(text, TEXT.is_in(BLANKS).fill_null(True)).to_series()
 
 
-def is_placeholder_date(text: pl.Series) -> pl.Series:
-    return dates.is_placeholder(evaluate(text, TEXT).to_series())
+def is_placeholder_date(text: pl.Series, column: Column) -> pl.Series:
+    return dates.is_placeholder(evaluate(text, TEXT).to_series(), column.reading.years[0])
 
 
 class Parser:
@@ -77,9 +80,14 @@ class Parser:
     def values(self) -> pl.Series:
         if self.column.reading.form in ("id", "whole", "number"):
             return self._numbers()
-        if self.text.dtype == pl.Enum:
-            return by_distinct(self.text, self._remembered)
-        return by_distinct(self.text, self._converted)
+        values = by_distinct(self.text, self._remembered if self.text.dtype == pl.Enum else self._converted)
+        if self.column.reading.form == "read type":
+            self.conventions.read_types.count(values, self.rows)
+        return values
+
+    @property
+    def _whole_column(self) -> DateColumn:
+        return self.conventions.date_column(self.column)
 
     def _converted(self, text: pl.Series) -> pl.Series:
         if self.column.reading.form == "moment":
@@ -108,7 +116,9 @@ class Parser:
             self.conventions.shippers.update(trimmed(text))
         match reading.form:
             case "flag":
-                word = TEXT.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
+                word = TEXT.str.replace(DECIMAL_FLAG, "${1}${2}").replace_strict(
+                    FLAGS, default=None, return_dtype=pl.Boolean
+                )
             case "code":
                 codes = {re.sub(SPACING, "", spelling.upper()): code for spelling, code in reading.spellings.items()}
                 word = TEXT.str.replace_all(SPACING, "").replace_strict(codes, default=None, return_dtype=pl.String)
@@ -118,7 +128,8 @@ class Parser:
                 as_typed = pl.lit(trimmed(text)) if reading.form == "reference" else TEXT.str.replace_all(r"\s+", " ")
                 usable = ~TEXT.is_in(BLANKS) & ~TEXT.str.contains(ERROR) & ~numbers.stops_short_of_units(TEXT)
                 word = pl.when(usable).then(as_typed.str.replace(WHOLE_WITH_A_POINT, "${1}"))
-        return evaluate(text, word).to_series()
+        words = evaluate(text, word).to_series()
+        return self.conventions.read_types.codes(words) if reading.form == "read type" else words
 
     def _days(self, text: pl.Series) -> pl.Series:
         """Parse the date as written, ignoring any time and zone, and record what it proves of the date order."""
@@ -139,8 +150,15 @@ class Parser:
         self.conventions.month_first_proofs.update(days.filter(proves_month_first).unique().head(2))
         if DAY_FIRST not in self.conventions.seen:
             self.conventions.doubtful[self.column.name].update(day_first.filter(either).unique())
+        self._whole_column.see_spellings(days, day_first, month_first)
         day = month_first if self.conventions.month_first else day_first
-        unknown = day.is_in(dates.PLACEHOLDERS).fill_null(False)
+        first_year, last_year = self.column.reading.years
+        if last_year == OPEN_ENDED.year and (is_like := day.is_in(dates.CUT_OPEN_ENDS).fill_null(False)).any():
+            is_cut = is_like & ~days.str.contains(f"1999|{dates.DAY_NUMBER}").fill_null(False)
+            self._note(kinds.CUT_OPEN_END, text.filter(is_cut))
+            self._note(kinds.LIKE_AN_OPEN_END, text.filter(is_like & ~is_cut))
+            day = pl.select(pl.when(is_cut).then(OPEN_ENDED).otherwise(day)).to_series()
+        unknown = day.is_in(dates.placeholders(first_year)).fill_null(False)
         if self.column.may_be_blank:
             self._note(kinds.PLACEHOLDER, text.filter(unknown))
         return day.set(unknown, None) if unknown.any() else day
@@ -148,19 +166,28 @@ class Parser:
     def _moments(self, text: pl.Series) -> pl.Series:
         return evaluate(text, dates.in_britain(pl.lit(self._days(text)), TEXT)).to_series()
 
+    def _british_days(self, text: pl.Series, day: pl.Series) -> pl.Series:
+        """The day in Britain, given the `day` as written and any time and zone in `text`."""
+        clock = TEXT.str.extract_groups(dates.TIME).struct
+        # A date that has passed through a database comes out as its zone's midnight or, for an end, its last minute.
+        minutes = dates.hour_of(clock) * 60 + clock["minute"].cast(pl.Int64)
+        british, has_zone, is_a_date = evaluate(
+            text,
+            british=dates.in_britain(pl.lit(day), TEXT),
+            has_zone=clock["zone"].is_not_null(),
+            is_a_date=minutes.is_in([0, dates.LAST_MINUTE]),
+        )
+        is_moved = has_zone & ~is_a_date
+        self._note(kinds.LATE_EVENING, text.filter(is_moved & (british.dt.time() == time(23))))
+        unzoned = self._whole_column.days_of_times(pl.select(pl.when(~has_zone).then(british)).to_series())
+        return british.dt.date().zip_with(is_moved, unzoned.fill_null(day))
+
     def _dates(self, text: pl.Series) -> pl.Series:
-        has_times = text.str.contains(r"[0-9][:.][0-9]{2}").any()
         day = self._days(text)
-        if has_times:
-            clock, british = TEXT.str.extract_groups(dates.TIME).struct, dates.in_britain(pl.lit(day), TEXT)
-            # A bare date that has passed through a database abroad comes out as that zone's midnight.
-            is_midnight = (clock["hour"].cast(pl.Int8) == 0) & (clock["minute"] == "00")
-            is_moved = clock["zone"].is_not_null() & ~is_midnight
-            is_late = is_moved & (british.dt.time() == time(23))
-            day, late = evaluate(
-                text, day=pl.when(is_moved).then(british.dt.date()).otherwise(pl.lit(day)), late=is_late
-            )
-            self._note(kinds.LATE_EVENING, text.filter(late))
+        if text.str.contains(dates.MAY_HAVE_A_TIME).any():
+            day = self._british_days(text, day)
+        else:
+            self._whole_column.days_of_times(day.cast(pl.Datetime))
         if self.column.reading.form != "year":
             return day
         is_first_day = (day.dt.month() == self.column.reading.first_month) & (day.dt.day() == 1)

@@ -79,7 +79,7 @@ def _unreadable(feed: Feed, cells: pl.DataFrame, rows: pl.DataFrame) -> Iterator
             continue
         nulls = cells.select("row", name).filter(rows[name].is_null()).cast({name: pl.String})
         blank = is_blank(nulls[name])
-        if column.reading.is_date and (unknown := is_placeholder_date(nulls[name])).any():
+        if column.reading.is_date and (unknown := is_placeholder_date(nulls[name], column)).any():
             nulls, blank, placeholders = nulls.filter(~unknown), blank.filter(~unknown), nulls["row"].filter(unknown)
             if not column.may_be_blank:
                 yield Fault(placeholders, name, "stands for a date that is not known. Give the real one.")
