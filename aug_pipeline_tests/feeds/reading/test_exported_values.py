@@ -79,7 +79,7 @@ def saved(cells, container, folder):
     container=st.sampled_from(["csv", "parquet", "xlsx"]),
 )
 def test_any_days_in_any_container_are_the_same_or_refused(tmp_path_factory, form, days, container):
-    days = [*days, date(2013, 1, 5), date(2013, 7, 25)]
+    days = [*days, date(2013, 1, 5), date(2013, 10, 25)]
     path = saved(list(map((READ_RIGHTLY | REFUSED)[form], days)), container, tmp_path_factory.mktemp("days"))
     if form in REFUSED:
         with pytest.raises(InputError, match="CONFIRMATION_DATE"):

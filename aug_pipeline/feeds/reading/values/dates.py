@@ -30,7 +30,9 @@ DAY_NUMBER = r"^[0-9]{5}(?:[.,][0-9]+)?$"
 MAY_HAVE_A_TIME = r"[0-9][:.,][0-9]|[0-9]{14}"
 
 TIME = (
-    r"(?:[T:-]|,?\s+)(?<hour>[0-9]{1,2})[:.](?<minute>[0-9]{2})(?:[:.](?<second>[0-9]{2})(?:[.,:][0-9]+)?)?\s*(?<half>[AP]M)?"
+    r"(?:[T:-]|,?\s+)(?<hour>[0-9]{1,2})[:.](?<minute>[0-9]{2})"
+    # Only thousandths may follow a colon, or the T of SAS's 01OCT13:00:00:00 would start a time of 13:00.
+    r"(?:[:.](?<second>[0-9]{2})(?:[.,][0-9]+|:[0-9]{3,})?)?\s*(?<half>[AP]M)?"
     r"\s*(?<zone>Z|UTC|GMT|BST|CES?T|(?:UTC|GMT)?(?<ahead>[+-][0-9]{2})(?::?(?<part>[0-9]{2}))?)?$"
 )
 LAST_MINUTE = 23 * 60 + 59
