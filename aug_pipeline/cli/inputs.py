@@ -65,21 +65,23 @@ def init(folder: Path, monthly: bool) -> None:
 
 @click.command(epilog="Example: aug check data/examples/THEFT.csv --print")
 @click.argument("path", type=click.Path(exists=True, path_type=Path))
-@click.option("--feed", "feed_name", metavar="NAME", help="The file's feed, if its name does not say.")
-@click.option("--print", "print_rows", is_flag=True, help="Write the file's rows as clean CSV.")
+@click.option("--feed", "feed_name", metavar="NAME", help="The feed of the file or folder, if its name does not say.")
+@click.option("--print", "print_rows", is_flag=True, help="Write the feed's rows as clean CSV.")
 def check(path: Path, feed_name: str | None, print_rows: bool) -> None:
-    """Validate a file or a folder, without running anything."""
-    from aug_pipeline.feeds.checking import Coverage, check_file, check_folder, clean_csv
+    """Validate a file, a feed's folder or an input folder, without running anything."""
+    from aug_pipeline.feeds.checking import Coverage, check_file, check_folder, clean_csv, is_one_feed
     from aug_pipeline.feeds.models.catalogue import MONTHLY, STATEMENT
+    from aug_pipeline.feeds.reading.folder import InputFolder
     from aug_pipeline.problems import InputError, collected_notices, report
 
-    if path.is_dir() and (feed_name or print_rows):
-        raise click.UsageError("--feed and --print need a file, not a folder.")
+    is_input_folder = path.is_dir() and not is_one_feed(path) and (not feed_name or InputFolder(path).has_feeds)
+    if is_input_folder and (feed_name or print_rows):
+        raise click.UsageError("--feed and --print need a file or one feed's folder, not a whole input folder.")
     coverage = Coverage()
     with collected_notices() as notices:
         try:
-            findings = check_folder(path, coverage=coverage) if path.is_dir() else [check_file(path, feed_name)]
-            if path.is_dir() and coverage.method in (STATEMENT, MONTHLY):
+            findings = check_folder(path, coverage=coverage) if is_input_folder else [check_file(path, feed_name)]
+            if is_input_folder and coverage.method in (STATEMENT, MONTHLY):
                 from aug_pipeline.assurance.sampled import findings_in_sample
 
                 for finding in findings_in_sample(coverage.samples, coverage.one_in, coverage.parameters):

@@ -27,8 +27,8 @@ from aug_pipeline.feeds.reading.folder import (
     PARAMETERS_FILE,
     FeedFile,
     InputFolder,
+    feed_file,
     feed_named_by,
-    snapshot_month,
 )
 from aug_pipeline.feeds.reading.guidance import orders_in
 from aug_pipeline.parameters import OF_THE_STATEMENT
@@ -136,7 +136,7 @@ class Recalculation(Pipeline):
         with suppress(OSError):
             if self._drop_folder and self.store.hashes.of(self._drop_folder / name) == self._hashes[name]:
                 path = self._drop_folder / name
-        return FeedFile(path, name, snapshot_month(path.name) if feed.snapshot else None)
+        return feed_file(feed, path, name)
 
     @cached_property
     def store(self) -> Store:

@@ -1,11 +1,12 @@
 """Validating files without running the method."""
 
 import difflib
+import os
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -25,10 +26,12 @@ from aug_pipeline.feeds.reading.folder import (
     FeedFile,
     InputFolder,
     check_files,
+    feed_file,
     feed_named_by,
 )
 from aug_pipeline.feeds.reading.guidance import guided, orders_in
 from aug_pipeline.feeds.reading.parameter_file import has_forecast_year, read_parameters
+from aug_pipeline.feeds.reading.part_names import column_of, is_engines_part
 from aug_pipeline.feeds.reading.reader import Batch, read_batches, read_table
 from aug_pipeline.formulas import as_text
 from aug_pipeline.parameters import Parameters
@@ -48,8 +51,14 @@ def feed_called(name: str) -> Feed:
     return FEEDS[name.upper()]
 
 
+def _top_of(path: Path) -> Path:
+    """The folder that holds `path`, or the KEY=value folders that it is in."""
+    return next(folder for folder in (*path.parents, Path()) if not column_of(folder.name))
+
+
 def _feed_of(path: Path, name: str | None) -> Feed:
-    feed = feed_called(name) if name else feed_named_by(path.name) or feed_named_by(path.resolve().parent.name)
+    own = None if column_of(path.name) else feed_named_by(path.name)
+    feed = feed_called(name) if name else own or feed_named_by(_top_of(path.resolve()).name)
     if feed is None:
         raise InputError(Problem("the name is not that of a feed. Say which it is with --feed.", path.name))
     return feed
@@ -127,21 +136,51 @@ def check_feed(feed: Feed, files: list[FeedFile], parameters: Parameters, covera
     return f"{feed.name}: {quarantine.rows_read:,} rows read, {quarantine.bad_rows:,} to quarantine"
 
 
-def _as_a_run_would(path: Path, feed_name: str | None) -> tuple[Feed, Parameters]:
-    """The feed and parameters with which a run would read this file, taken from its input folder if it is in one."""
-    feed, home = _feed_of(path, feed_name), path.absolute().parent
+def is_one_feed(folder: Path) -> bool:
+    """Whether a folder is one feed's own, and not an input folder whose name happens to start like a feed's."""
+    named = feed_named_by(_top_of(folder.resolve() / "part").name)
+    if named is None or (folder / PARAMETERS_FILE).exists():
+        return False
+    listed = InputFolder(folder)
+    return not any(listed.files(feed) for feed in FEEDS.values() if feed is not named)
+
+
+def _files_at(path: Path, feed: Feed) -> list[FeedFile]:
+    """A file, or the files of a feed's folder, each named with the folders that a run would take into account."""
+    top, files = _top_of(path), [FeedFile(path, path.name)]
+    if path.is_dir():
+        folder = InputFolder(path, feed)
+        for warning in folder.warnings():
+            notice(*warning)
+        if not (files := folder.files(feed)):
+            raise InputError(Problem(f"holds no file of {feed.name}.", path.name))
+    if top != path.parent or column_of(path.name) or is_engines_part(f"{top.name}/{path.name}"):
+        names = (file.path.relative_to(top.parent).as_posix() for file in files)
+        files = [
+            replace(feed_file(feed, f.path, name), refusal=f.refusal) for f, name in zip(files, names, strict=True)
+        ]
+    if path.is_dir():
+        check_files(feed, files)
+    return files
+
+
+def _as_a_run_would(path: Path, feed_name: str | None) -> tuple[Feed, list[FeedFile], Parameters]:
+    """The feed, files and parameters with which a run would read a file or a feed's folder. The parameters are those of
+    its input folder, if it is in one."""
+    path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
+    feed, home = _feed_of(path, feed_name), _top_of(path)
     if home.name.lower() == SNAPSHOTS_FOLDER or feed_named_by(home.name):
         home = home if (home / PARAMETERS_FILE).exists() else home.parent
     parameters = read_parameters(home, for_statement=False)
     orders: tuple[str, ...] = ()
     with suppress(OSError):  # a folder that cannot be listed gives no evidence
         orders = orders_in(InputFolder(home)) if feed_named_by(path.name) else ()
-    return guided(feed, parameters.reading, orders), parameters
+    return guided(feed, parameters.reading, orders), _files_at(path, feed), parameters
 
 
 def check_file(path: Path, feed_name: str | None = None) -> str:
-    feed, parameters = _as_a_run_would(path, feed_name)
-    return check_feed(feed, [FeedFile(path, path.name)], parameters, Coverage())
+    feed, files, parameters = _as_a_run_would(path, feed_name)
+    return check_feed(feed, files, parameters, Coverage())
 
 
 def feeds_held(folder: InputFolder, method: str) -> list[Feed]:
@@ -258,8 +297,8 @@ def as_feed_csv(feed: Feed, rows: pl.DataFrame, header: bool = True) -> bytes:
 
 
 def clean_csv(path: Path, feed_name: str | None, stream: BinaryIO) -> None:
-    """Parse a file as a run would, and write its valid rows to `stream` as CSV. Quarantined rows are left out."""
-    feed, parameters = _as_a_run_would(path, feed_name)
+    """Parse a file or a feed's folder as a run would, and write its valid rows to `stream` as CSV."""
+    feed, files, parameters = _as_a_run_would(path, feed_name)
     with TemporaryFile() as held:  # nothing is written until the whole file has been read the right way
 
         def write(batches: Iterator[Batch]) -> None:
@@ -269,6 +308,6 @@ def clean_csv(path: Path, feed_name: str | None, stream: BinaryIO) -> None:
             for batch in batches:
                 held.write(as_feed_csv(feed, batch.rows, header=False))
 
-        read_batches(feed, [FeedFile(path, path.name)], write, parameters.quarantine.maximum_share)
+        read_batches(feed, files, write, parameters.quarantine.maximum_share)
         held.seek(0)
         shutil.copyfileobj(held, stream)

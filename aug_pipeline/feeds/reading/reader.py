@@ -20,8 +20,9 @@ from aug_pipeline.feeds.reading.checks.parts import Overlaps, joined
 from aug_pipeline.feeds.reading.checks.portal_items import export_for, rows_from_items
 from aug_pipeline.feeds.reading.checks.quarantine import MOST_PROBLEMS_SHOWN, Quarantine
 from aug_pipeline.feeds.reading.checks.totals import Totals
-from aug_pipeline.feeds.reading.folder import FeedFile
+from aug_pipeline.feeds.reading.folder import FeedFile, snapshot_of
 from aug_pipeline.feeds.reading.layout.tables import blocks, has_header
+from aug_pipeline.feeds.reading.part_names import dataset_of, is_engines_part
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.feeds.reading.values.conventions import Conventions, Reread
@@ -58,6 +59,7 @@ class Findings:
 
     def __init__(self, feed: Feed, files: list[FeedFile], quarantine: Quarantine) -> None:
         self.quarantine, self.remarks, self.overlaps = quarantine, Remarks(), Overlaps(feed, files)
+        self.files = files
         self.problems: list[Problem] = []
         self.sources: list[Conventions] = []
 
@@ -66,6 +68,8 @@ class Findings:
         if problems := self.problems + self.quarantine.problems():
             raise InputError(*problems)
         refuse_parts_on_different_clocks(self.quarantine.feed, self.remarks)
+        if not self.quarantine.rows_read and (parts := [file for file in self.files if is_engines_part(file.name)]):
+            _no_rows(self.quarantine.feed, dataset_of(parts[0].name), has_header=_has_content(parts))
         self.overlaps.conclude()
         for spellings in _alike(set().union(*(each.shippers for each in self.sources))):
             words = f"{' and '.join(map(repr, spellings))} are taken as one shipper"
@@ -147,7 +151,7 @@ def _portal_batch(feed: Feed, files: list[FeedFile], quarantine: Quarantine) -> 
 def _file_batches(
     feed: Feed, file: FeedFile, known: dict[str, Conventions], quarantine: Quarantine, remarks: Remarks
 ) -> Iterator[tuple[str, Batch]]:
-    rows_read = 0
+    rows_read, first = 0, None
     found = read_ahead(joined(feed, file, blocks(feed, file, remarks)))
     for source, its_blocks in groupby(found, key=attrgetter("source")):
         first = next(its_blocks)
@@ -180,10 +184,20 @@ def _file_batches(
         columns.conclude(remarks)
         if feed.left_out and left_out:
             remarks.add("rows_left_out", f"rows that are {feed.left_out[2]} are left out", f"{source} ({left_out:,})")
-    if not rows_read:
-        if not (feed.optional or feed.may_be_empty):
-            raise InputError(Problem("has a header and no rows, so it is empty. Fill it, or replace it.", file.name))
-        notice("no_rows", f"{file.name} has a header and no rows.")
+    if not rows_read and not is_engines_part(file.name):  # an engine's parts are judged together
+        _no_rows(feed, file.name, has_header=first is not None)
+
+
+def _has_content(files: list[FeedFile]) -> bool:
+    return any(file.path.stat().st_size for file in files)
+
+
+def _no_rows(feed: Feed, name: str, has_header: bool) -> None:
+    if not has_header:
+        raise InputError(Problem("is empty. Export it again.", name))
+    if not (feed.optional or feed.may_be_empty):
+        raise InputError(Problem("has a header and no rows, so it is empty. Fill it, or replace it.", name))
+    notice("no_rows", f"{name} has a header and no rows.")
 
 
 def _settle_date_orders(feed: Feed, sources: list[Conventions], remarks: Remarks) -> None:
@@ -217,14 +231,9 @@ def read_table(feed: Feed, files: list[FeedFile]) -> Table:
 
     batches, _ = read_batches(feed, files, hold)
     if feed.snapshot:
-        sizes = [
-            Size(file, sum(b.rows_read for b in its), its[-1].has_total)
-            for file in files
-            if (its := [b for b in batches if b.file is file])
-        ]
-        refuse_cut_snapshots(sizes, feed.told.whole_snapshots)
-    elif len(files) > 1:
-        notice("several_parts", f"{feed.name} is read from all of: {', '.join(file.name for file in files)}.")
+        refuse_cut_snapshots(list(_snapshot_sizes(feed, files, batches)), feed.told.whole_snapshots)
+    elif len(names := list(dict.fromkeys(dataset_of(file.name) for file in files))) > 1:
+        notice("several_parts", f"{feed.name} is read from all of: {', '.join(names)}.")
     dated = {"snapshot": pl.Date} if feed.snapshot else {}
     empty = pl.DataFrame(schema={**feed.empty().schema, **dated, "file": pl.String, "row": pl.UInt32})
     found = (
@@ -243,6 +252,17 @@ def read_table(feed: Feed, files: list[FeedFile]) -> Table:
     if feed.conflicts and (problems := list(feed.conflicts(rows))):
         raise InputError(*problems[:MOST_PROBLEMS_SHOWN])
     return Table(rows.select(values).sort(values), sum(b.rows_read for b in batches), sum(b.left_out for b in batches))
+
+
+def _snapshot_sizes(feed: Feed, files: list[FeedFile], batches: list[Batch]) -> Iterator[Size]:
+    """The size of each snapshot, which is a file or a folder of parts."""
+    snapshots = {file: snapshot_of(file.name)[0] for file in files}
+    for name, file in {name: file for file, name in snapshots.items()}.items():
+        its = [batch for batch in batches if snapshots[batch.file] == name]
+        rows = sum(batch.rows_read for batch in its)
+        if not rows and is_engines_part(file.name):
+            _no_rows(feed, name, has_header=bool(its) or _has_content([file]))
+        yield Size(replace(file, name=name), rows, bool(its) and its[-1].has_total)
 
 
 def _refuse_disagreements(feed: Feed, rows: pl.DataFrame, key: list[str]) -> None:

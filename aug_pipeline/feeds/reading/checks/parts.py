@@ -11,12 +11,18 @@ from aug_pipeline.feeds.models.feed import MONTH_FIRST, Feed
 from aug_pipeline.feeds.reading.checks.model import checked
 from aug_pipeline.feeds.reading.folder import FeedFile
 from aug_pipeline.feeds.reading.layout.block import Block
+from aug_pipeline.feeds.reading.part_names import column_of, without_ids
 from aug_pipeline.feeds.reading.values.conventions import Conventions
 from aug_pipeline.feeds.reading.values.rows import values_of
 from aug_pipeline.problems import InputError, Problem, notice, some
 
 LIKE_A_COPY = re.compile(r"\(\d+\)|(?<![A-Z])(?:COPY|OLD|BACKUP|BAK|V\d+|FINAL|CORRECTED|REVISED|FIXED)(?![A-Z])", re.I)
 BYTES_COMPARED, SMALL_BLOCK_ROWS, FEWEST_JOINED = 50 << 20, 500, 20
+
+
+def _given_name(source: str) -> str:
+    """What a person chose of a source's name: not an engine's ids, nor the values in KEY=value folders."""
+    return "/".join(name for name in without_ids(source).split("/") if not column_of(name))
 
 
 class Overlaps:
@@ -48,7 +54,7 @@ class Overlaps:
     def conclude(self) -> None:
         if len(self._sources) < 2 or self.feed.snapshot:
             return
-        copies = [source for source in self._sources if LIKE_A_COPY.search(source)]
+        copies = [source for source in self._sources if LIKE_A_COPY.search(_given_name(source))]
         if not (self.feed.identity and self._compare(copies)) and copies:
             words = "named like a copy, but read together with the feed's other parts. Remove any that is not a part"
             notice("parts_overlap", f"{some(copies)}: {words}.")

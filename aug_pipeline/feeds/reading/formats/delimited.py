@@ -49,10 +49,10 @@ def _records(lines: list[str], separator: str) -> list[list[str]]:
 
 
 class TextGrid(Grid):
-    """A delimited text file. `members` is the number of files in its archive, or 0 if it is not in one."""
+    """A delimited text file."""
 
-    def __init__(self, source: str, stream: Stream, most_bytes: int | None = None, members: int = 0) -> None:
-        self.source, self.names, self.members = source, (source.rpartition("/")[2],), members
+    def __init__(self, source: str, stream: Stream, most_bytes: int | None = None) -> None:
+        self.source, self.names = source, (source.rpartition("/")[2],)
         pieces = line_blocks(source, stream, most_bytes)
         first, second = next(pieces, b""), next(pieces, b"")
         if len(second) < limits.BYTES_WORTH_COMPILING or first.count(b"\n") < limits.HEADER_WITHIN_ROWS:

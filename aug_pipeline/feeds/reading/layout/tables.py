@@ -9,14 +9,14 @@ from itertools import chain, takewhile
 import polars as pl
 
 from aug_pipeline.feeds.models.feed import Feed
-from aug_pipeline.feeds.reading.folder import FeedFile, feed_named_by
-from aug_pipeline.feeds.reading.formats.containers import opened
-from aug_pipeline.feeds.reading.formats.delimited import TextGrid
+from aug_pipeline.feeds.reading.folder import FeedFile, feed_named_by, snapshot_of
+from aug_pipeline.feeds.reading.formats.containers import Contents, opened
 from aug_pipeline.feeds.reading.formats.grid import CODED, DECIMAL, PASSED_OVER, WHOLE, Grid, Shape
 from aug_pipeline.feeds.reading.formats.parquet import ParquetGrid
 from aug_pipeline.feeds.reading.formats.workbooks import Sheet
 from aug_pipeline.feeds.reading.layout import sheets, titles
 from aug_pipeline.feeds.reading.layout.block import Block
+from aug_pipeline.feeds.reading.layout.folder_columns import FolderColumns
 from aug_pipeline.feeds.reading.layout.footers import (
     OPENING,
     Footers,
@@ -26,6 +26,7 @@ from aug_pipeline.feeds.reading.layout.footers import (
 )
 from aug_pipeline.feeds.reading.layout.header import Header, columns_named, find_header, is_header, plain
 from aug_pipeline.feeds.reading.layout.stated_units import UNIT_COLUMN, units_of
+from aug_pipeline.feeds.reading.part_names import column_of, is_engines_part, without_ids
 from aug_pipeline.feeds.reading.remarks import Remarks
 from aug_pipeline.problems import InputError, Problem, collected_notices
 
@@ -37,24 +38,31 @@ def blocks(feed: Feed, file: FeedFile, remarks: Remarks) -> Iterator[Block]:
     """The file's rows of data, in bounded blocks. Each sheet or member of an archive is a source of its own."""
     with opened(file) as contents:
         for each in contents:
-            if isinstance(each, list):
-                parts, notes = sheets.sheets_of_feed(feed, file.name, each)
-                yield from chain.from_iterable(_blocks_of(feed, sheet, notes, remarks) for sheet in parts)
+            folders = tuple(each.name.split("/")[:-1])
+            if isinstance(each.held, list):
+                parts, notes = sheets.sheets_of_feed(feed, file.name, each.held)
+                yield from chain.from_iterable(_blocks_of(feed, sheet, folders, notes, remarks) for sheet in parts)
                 continue
-            if isinstance(each, TextGrid) and each.members:
+            if each.members:
                 _refuse_stray_member(feed, file, each)
-            yield from _blocks_of(feed, each, [], remarks)
+            yield from _blocks_of(feed, each.held, folders, [], remarks)
 
 
-def _refuse_stray_member(feed: Feed, file: FeedFile, member: TextGrid) -> None:
-    if feed.snapshot and member.members > 1:
+def _refuse_stray_member(feed: Feed, file: FeedFile, member: Contents) -> None:
+    inside, is_part = member.name.removeprefix(f"{file.name}/"), is_engines_part(member.name)
+    if feed.snapshot and member.members > 1 and not is_part:
         cause = f"holds {member.members} files, and one is expected. Pack it again, or unpack it."
         raise InputError(Problem(cause, file.name))
-    if (feed_named_by(member.names[0]) or feed).name != feed.name:
-        raise InputError(Problem(f"is named as another feed than {feed.name}. Unpack the archive.", member.source))
+    if is_part and file.month and snapshot_of(inside)[1] not in (None, file.month):
+        raise InputError(
+            Problem(f"is named as another month than {file.month:%Y-%m}. Unpack the archive.", member.name)
+        )
+    names = [name for name in inside.split("/")[0 if is_part else -1 :] if not column_of(name)]
+    if next(filter(None, map(feed_named_by, reversed(names))), feed).name != feed.name:
+        raise InputError(Problem(f"is named as another feed than {feed.name}. Unpack the archive.", member.name))
 
 
-def _header_of(feed: Feed, grid: Grid) -> Header:
+def _header_of(feed: Feed, grid: Grid, given: FolderColumns) -> Header:
     """Find the header, using the separator that reveals most of the feed's columns. Spaces are a last resort."""
 
     def names_most(separator: str) -> tuple[int, int]:
@@ -65,10 +73,10 @@ def _header_of(feed: Feed, grid: Grid) -> Header:
         header = next((row for row in tops[gap] if is_header(feed, row)), None)
         return sum(len(row) == len(header) for row in tops[gap]) if header else 0
 
-    tops = {separator: grid.top(separator) for separator in grid.separators}
+    tops = {separator: given.with_headers(grid.top(separator)) for separator in grid.separators}
     separator = max(grid.separators, key=names_most)
     if not any(is_header(feed, row) for rows in tops.values() for row in rows):
-        tops |= {gap: grid.top(gap) for gap in grid.gaps}
+        tops |= {gap: given.with_headers(grid.top(gap)) for gap in grid.gaps}
         separator = max(filter(rows_that_fit, grid.gaps), key=rows_that_fit, default=separator)
     refuse_error_above_header(
         grid.source, list(takewhile(lambda row: not is_header(feed, row), tops[separator])), separator
@@ -92,8 +100,10 @@ def _refuse_inexact_types(feed: Feed, grid: ParquetGrid, header: Header) -> None
             raise InputError(Problem(cause, grid.source, column=feed.columns[name].header))
 
 
-def _blocks_of(feed: Feed, grid: Grid, notes: list[str], remarks: Remarks) -> Iterator[Block]:
-    header, source, formats = _header_of(feed, grid), grid.source, {}
+def _blocks_of(feed: Feed, grid: Grid, folders: tuple[str, ...], notes: list[str], remarks: Remarks) -> Iterator[Block]:
+    given, source, formats = FolderColumns(feed, folders), grid.source, {}
+    whole = _header_of(feed, grid, given)
+    header = given.own_header(whole, grid)
     if isinstance(grid, Sheet):
         sheets.settle_cells(feed, grid, header)
         formats = sheets.formats_of(grid, header)
@@ -102,11 +112,13 @@ def _blocks_of(feed: Feed, grid: Grid, notes: list[str], remarks: Remarks) -> It
     below = grid.below(_shape_of(feed, header))
     first = next(below)
     of_units = row_of_units(feed, header, first)
-    units = units_of(feed, source, header, of_units, formats, first.frame)
+    units_row = of_units and (of_units[0], [*of_units[1][: header.width], *[None] * len(whole.cells)])
+    units = units_of(feed, source, whole, units_row, formats, given.added_to(header, first.frame))
 
     above = [(row, filled_cells(cells)) for row, cells in enumerate(header.above, 1)]
     words: list[tuple[str, int | None]] = [(" ".join(its), row) for row, its in above if its and its[0] != OPENING]
-    words += [(text, None) for text in (*(NUMBER_IN_A_NAME.sub(" ", name) for name in grid.names), *notes)]
+    names = map(without_ids, (*(folder for folder in folders if not column_of(folder)), *grid.names))
+    words += [(text, None) for text in (*(NUMBER_IN_A_NAME.sub(" ", name) for name in names), *notes)]
     for text, row in words:
         units = titles.with_titles_volumes(feed, header, units, text, row)
         titles.refuse_doubtful_words(feed, source, header, units, text, row)
@@ -119,13 +131,13 @@ def _blocks_of(feed: Feed, grid: Grid, notes: list[str], remarks: Remarks) -> It
 
     footers = Footers(feed, source, header, units, of_units)
     for cells in chain([first], below):
-        block = footers.block_of(cells)
+        block = given.completed(footers.block_of(cells), whole)
         yield replace(block, date_orders=orders + block.date_orders)
     footers.conclude(remarks)
 
 
 def has_header(feed: Feed, file: FeedFile) -> bool:
     with suppress(InputError), collected_notices(), opened(file) as contents:
-        grids = (grid for each in contents for grid in (each if isinstance(each, list) else [each]))
+        grids = (grid for each in contents for grid in (each.held if isinstance(each.held, list) else [each.held]))
         return any(is_header(feed, row) for grid in grids for each in grid.separators for row in grid.top(each))
     return False
