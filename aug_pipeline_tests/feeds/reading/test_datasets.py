@@ -36,7 +36,7 @@ FIRST = (1, "EA", 5000.0, date(2013, 4, 13))
 NAMES = {
     "spark": lambda n, id: f"part-{n:05}-{id}-c000",
     "databricks": lambda n, id: f"part-{n:05}-tid-4000-{id}-{n}-1-c000",
-    "athena": lambda n, id: f"20240305_101112_00037_therm_{id}",
+    "athena": lambda n, id: f"20240305_101112_00037_therm_{id.hex[:-1]}{n % 10}",
     "hive": lambda n, id: f"{n:06}_0_copy_1",
     "redshift": lambda n, id: f"{n:04}_part_00",
     "snowflake": lambda n, id: f"data_0_0_{n}",
@@ -226,7 +226,7 @@ def test_folders_columns_go_with_a_files_own_layout(tmp_path, files):
 def test_a_long_text_file_takes_its_folders_column_in_every_block(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "BLOCK_BYTES", 1 << 19)
     monkeypatch.setattr(limits, "BYTES_WORTH_COMPILING", 1 << 10)
-    lines = "".join(f"{n},01/04/2013,E1301B,5000,N\n" for n in range(1, 80_001))
+    lines = "".join(f"{n},01/04/2013,01B,5000,N\n" for n in range(1, 80_001))
     write(tmp_path, {f"ANNUAL_QUANTITY/LDZ=EA/{PART}": "MPR_ID,AQ_EFFECTIVE_DATE,EUC,AQ,SITE_TYPE_FLAG\n" + lines})
     assert read_feed(tmp_path, "ANNUAL_QUANTITY")["ldz"].to_list() == ["EA"] * 80_000
 
@@ -293,6 +293,7 @@ def as_spark_would(source, target):
                     rows = rows.cast({name: pl.Float64 if cells.str.contains(r"\.").any() else pl.Int64})
             if "EUC" in rows.columns and "LDZ" not in rows.columns and feed.has_profile:
                 rows = rows.with_columns(LDZ=pl.col("EUC").str.head(2))
+            rows = rows.remove(pl.col("LDZ") == "Total") if "LDZ" in rows.columns else rows
             keys = ["LDZ"] if "LDZ" in rows.columns and rows.height else []
             folder = target / (f"snapshots/{feed.name}_{file.month:%Y-%m}" if feed.snapshot else feed.name)
             write(folder, parts_of(rows, keys, id=uuid.UUID(int=10**30 + number)) | {"_SUCCESS": ""})
