@@ -13,10 +13,8 @@ from aug_pipeline.feeds.reading.formats.workbook_survey import Cell
 from aug_pipeline.feeds.reading.formats.workbooks import Rows, Sheet, text_of
 from aug_pipeline.feeds.reading.layout.header import Header, columns_named, find_header, is_header
 from aug_pipeline.problems import InputError, Problem, notice
-from aug_pipeline.terms import MONTHS_PER_YEAR
 
 DAYS_FROM_1900_TO_1904_SYSTEM = 1462
-DATE_AS_TEXT = re.compile(r"\s*(\d\d?)/(\d\d?)/\d")
 LIKE_A_DATE = re.compile(r"\d{1,4}([/. -])\w{1,9}\1\d")
 
 
@@ -62,7 +60,8 @@ def settle_cells(feed: Feed, sheet: Sheet, header: Header) -> None:
     if sheet.is_hidden:
         notice("hidden_sheet", f"{sheet.source} is hidden, but has the columns of {feed.name}, so it is read.")
     _fill_merged(feed, sheet.source, header, sheet.rows, sheet.merges)
-    _mend_dates(feed, sheet.source, header, sheet.rows, sheet.counts_days_from_1904)
+    if sheet.counts_days_from_1904:
+        _count_days_from_1900(feed, header, sheet.rows)
 
 
 def formats_of(sheet: Sheet, header: Header) -> dict[int, dict[Shown | None, int]]:
@@ -91,23 +90,9 @@ def _fill_merged(feed: Feed, source: str, header: Header, rows: Rows, merges: li
                 rows[row][left] = rows[top][left]
 
 
-def _mend_dates(feed: Feed, source: str, header: Header, rows: Rows, in_1904: bool) -> None:
-    """Convert 1904-based date serials to the 1900 system, and refuse a column whose days and months Excel swapped.
-
-    Such an Excel turns 01/04/2009 into a real date, 4 January, and leaves 13/04/2009 as text.
-    """
+def _count_days_from_1900(feed: Feed, header: Header, rows: Rows) -> None:
+    """Convert 1904-based date serials to the 1900 system."""
     for name, place in header.places.items():
-        if feed.columns[name].reading.form not in ("date", "moment"):
-            continue
-        values = {row[place] for row in rows.values()}
-        real = [value.day for value in values if isinstance(value, date)]
-        typed = [max(map(int, f.groups())) for v in values if isinstance(v, str) and (f := DATE_AS_TEXT.match(v))]
-        if real and max(real) <= MONTHS_PER_YEAR < min(typed, default=0):
-            cause = (
-                "holds real dates up to the 12th and text after it, so Excel has probably swapped their days and "
-                "months. Import the original again with day-first dates."
-            )
-            raise InputError(Problem(cause, source, column=feed.columns[name].header))
-        for row in rows.values() if in_1904 else ():
+        for row in rows.values() if feed.columns[name].reading.form in ("date", "moment") else ():
             if isinstance(row[place], int | float) and row[place] < limits.EXCEL_ROWS:
                 row[place] += DAYS_FROM_1900_TO_1904_SYSTEM
