@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 RUNNABLE := .venv/.runnable
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo ui quick test lint docs lock
+.PHONY: slow install demo ui quick test lint docs lock
 
 install: $(INSTALLED)
 
@@ -26,6 +26,9 @@ ui: $(RUNNABLE)
 
 # Each process has a core to itself.
 PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+slow: install
+	$(PYTEST) -m slow
 
 quick: install
 	$(PYTEST) -m quick

@@ -34,6 +34,13 @@ def no_waiting_for_the_disk():
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_instance_left_behind():
+    """Opening a home points DAGSTER_HOME at it, and a test's folder goes when the test has passed."""
+    if not Path(os.environ.get("DAGSTER_HOME", ".")).exists():
+        del os.environ["DAGSTER_HOME"]
+
+
 def folders(root):
     input_folder, home, out = root / "input", root / "home", root / "out"
     flags = ("--input", input_folder, "--home", home, "--out", out)

@@ -34,6 +34,7 @@ def test_a_market_moved_on_twelve_years_with_todays_codes_has_the_same_total_ug(
     assert totals[12] == approx(totals[0], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_present_day_runs_through_all_three_gas_methods_and_its_planted_conversion_comes_back(tmp_path):
     folder, out = tmp_path / "input", tmp_path / "out"
     generate(Market.of_scenario("present-day", 1_500, 2, ldzs=("EA",), companions=True), folder)

@@ -195,6 +195,7 @@ def test_two_workers_both_work_and_give_the_single_machine_result(stack, deploye
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_a_slow_worker_keeps_its_ldz_and_a_killed_one_loses_it(stack, deployed):
     refresh = deployed(workers=True)
     held, *others = LDZS
@@ -218,6 +219,7 @@ def test_a_slow_worker_keeps_its_ldz_and_a_killed_one_loses_it(stack, deployed):
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_a_refresh_that_is_cancelled_while_a_worker_has_it_publishes_nothing(stack, deployed):
     refresh = deployed(workers=True)
     with Store(stack.home).lock("refresh"):  # the last step waits for this

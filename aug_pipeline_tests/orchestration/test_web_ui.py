@@ -173,6 +173,7 @@ def test_a_year_that_the_feeds_do_not_cover_is_refused_by_name(server, page):
     assert "total_ug" not in {made.asset for made in server.materialisations(runs)}
 
 
+@pytest.mark.slow
 def test_dagster_accepts_a_backfill_of_everything(server, page):
     """It refuses one if any partition mapping is wrong. `benchmarks/operations.py` sees this one to its end."""
     before = server.backfills()

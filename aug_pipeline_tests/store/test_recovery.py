@@ -80,6 +80,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(work, finished, monkeypatch, 
     assert "METER_CAPACITY" in (work.out / "manifest.json").read_text()
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_on_a_new_home_both_give_the_clean_result(finished, tmp_path):
     command = [sys.executable, "-m", "aug_pipeline", "run", "--input", finished.input, "--home", tmp_path / "home"]
     rivals = [subprocess.Popen([*command, "--out", tmp_path / name], stdout=subprocess.DEVNULL) for name in "ab"]

@@ -102,6 +102,7 @@ print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+@pytest.mark.slow
 def test_each_limit_holds_under_a_cap_on_memory_and_time(tmp_path):
     many = pl.DataFrame({name: [value] for name, value in zip(HEADER.strip().split(","), ROW.split(","), strict=True)})
     cases = [

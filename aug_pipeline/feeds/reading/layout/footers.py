@@ -25,6 +25,7 @@ FIGURE = re.compile(r"[(+-]?\d[\d,.' ]*[)-]?")
 NUMBER_OR_DATE = re.compile(r"-?\d[\d/.:,TZ+ -]*|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d[\d.: ]*")
 GRAND_TOTAL = re.compile(r"(?:grand )?totals?:?", re.IGNORECASE)
 TOTAL = re.compile(r"(?:\S+ ){0,3}(?:sub-? ?)?totals?(?: for| of|:| -)?(?: [^\s:]+){0,2}:?", re.IGNORECASE)
+LABELS = ("text", "read type")  # the forms of column that accept any words
 NOTE = re.compile(
     r"[*©†]|#(?![A-Z/0]+[!?]|N/A|#+$)"
     r"|(?:notes?|source|generated|produced|printed|exported|extracted|report|page|end of|confidential)\b",
@@ -73,7 +74,7 @@ def _cannot_be_data(feed: Feed, header: Header, frame: pl.DataFrame) -> pl.DataF
     for name, place in required.items():
         reading, column, cell = feed.columns[name].reading, frame[str(place)], pl.col(str(place))
         signs += [cell.is_null()] if column.has_nulls() else []
-        if column.dtype.is_numeric() or reading.form in ("text", "reference", "flag"):
+        if column.dtype.is_numeric() or reading.form in (*LABELS, "reference", "flag"):
             continue
         if reading.form in ("code", "euc"):
             pattern = "(?i)total"
@@ -170,7 +171,7 @@ class Footers:
     def _refuse_error_in_a_cell(self, frame: pl.DataFrame, suspects: list[int]) -> None:
         """An error can start in the middle of a row, and a column of labels would take it for one. Such a row is the
         last, or comes before a suspect one. In other columns the error is a bad value, which the quarantine sees."""
-        labels = [str(p) for name, p in self.header.places.items() if self.feed.columns[name].reading.form == "text"]
+        labels = [str(p) for name, p in self.header.places.items() if self.feed.columns[name].reading.form in LABELS]
         if not labels or frame.is_empty():
             return
         rows = frame.select("row", *labels)
@@ -203,7 +204,7 @@ class Footers:
             return False
         first = next(place for place, cell in enumerate(cells) if cell and cell.strip())
         forms = {place: self.feed.columns[name].reading.form for name, place in self.header.places.items()}
-        return forms.get(first, "text") not in ("text", "reference") or not self._has_a_value(cells)
+        return forms.get(first, "text") not in (*LABELS, "reference") or not self._has_a_value(cells)
 
     def _has_a_value(self, cells: Row) -> bool:
         own = [cells[place] for place in self.header.places.values() if place < len(cells)]
@@ -299,7 +300,7 @@ class Footers:
         if NOTE.match(filled[0]):
             return len(filled) < self._required and (len(filled) == 1 or " " in filled[0] or ":" in filled[0])
         first = next((name for name, place in self.header.places.items() if (cells[place] or "").strip()), None)
-        may_be_a_value = first and self.feed.columns[first].reading.form in ("text", "reference", "code")
+        may_be_a_value = first and self.feed.columns[first].reading.form in (*LABELS, "reference", "code")
         is_long = len(" ".join(filled).split()) >= FEWEST_WORDS_UNLIKE_A_NAME
         is_prose = all(map(PROSE.fullmatch, filled)) and len(filled) < self._required
         return is_prose and (is_long or not may_be_a_value)
