@@ -58,7 +58,8 @@ def test_a_partitioned_asset_gets_its_own_partition_and_can_ask_for_another_tabl
     assert run.output_for_node("mine") == ([("EA", 2012)], read(work.out / "balance.csv").height)
 
 
-def test_every_asset_loads_and_a_stale_one_is_refused(work, ours):
+def test_every_asset_loads_and_a_stale_one_is_refused(work, ours, monkeypatch):
+    monkeypatch.setenv("DAGSTER_HOME", str(work.home / "dagster"))  # which knows the partitions
     with ours.get_asset_value_loader() as loader:
         load = loader.load_asset_value
         frames = {step.name: load(step.name) for step in METHOD.steps}
