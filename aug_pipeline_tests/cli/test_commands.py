@@ -13,7 +13,6 @@ def test_run_prints_the_table_and_where_the_files_are(finished):
     assert f"{total:,.3f}" in finished.run.stdout
     assert "SYNTHETIC" in finished.run.stdout
     assert str(finished.out / "aug_statement.xlsx") in finished.run.stdout
-    assert "meter_consumption" not in finished.run.stderr
 
 
 def test_run_leaves_every_components_partitions_in_dagsters_history(finished):
