@@ -10,7 +10,7 @@ from aug_pipeline.assets.statement.files import parameter_findings
 from aug_pipeline.assurance.findings import Verdict, as_frame, in_brief, of_failed_check, settled
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import Finding
-from aug_pipeline.reports.monthly.contents import shift_as_finding
+from aug_pipeline.reports.monthly.shifts import shift_as_finding
 
 DAY, LATER = date(2012, 5, 1), date(2012, 9, 9)
 SLIP = Finding("slip", "EA has a slip on 01/05/2012.", "Mend it.", "UIG", "EA", DAY, DAY, 5e6, True)

@@ -10,7 +10,8 @@ from aug_pipeline.assets.reconciliation.months import monthly_of, reconciled_mon
 from aug_pipeline.assurance.findings import settled
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.problems import Finding
-from aug_pipeline.reports.monthly.contents import METER_ERRORS, Monthly
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.monthly.shifts import METER_ERRORS
 from aug_pipeline.terms import KWH_PER_GWH
 
 

@@ -10,7 +10,8 @@ import polars as pl
 from aug_pipeline.assurance.findings import FIT_TO_PUBLISH, NO_SHIFT
 from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.orchestration.instance.webhook import post
-from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file, shift_as_finding
+from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file
+from aug_pipeline.reports.monthly.shifts import shift_as_finding
 from aug_pipeline.store.atomic import read_json, write_json
 from aug_pipeline.store.results import Provenance, Result, Store
 from aug_pipeline.terms import month_number
