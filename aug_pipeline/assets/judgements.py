@@ -113,3 +113,15 @@ def load_judged_batch(
 ) -> tuple[PreparedMeters, pl.DataFrame]:
     """`load_batch` with the judgements applied, and the batch's reads that preparation set aside."""
     return as_judged(load_batch(prepared, batch, without), prepared.read(f"{SET_ASIDE}/{batch}"), judged)
+
+
+def load_judged_meters(
+    prepared: Result, judged: Result | None, mpr_ids: Iterable[int]
+) -> tuple[PreparedMeters, pl.DataFrame]:
+    """A few of an LDZ's meter points with the judgements applied, and their reads that preparation set aside."""
+    is_wanted = pl.col("mpr_id").is_in(list(mpr_ids))
+    *tables, set_aside = (
+        prepared.scan(name).filter(is_wanted).collect().sort("mpr_id", maintain_order=True)
+        for name in (*PreparedMeters._fields, SET_ASIDE)
+    )
+    return as_judged(PreparedMeters(*tables), set_aside, judged)

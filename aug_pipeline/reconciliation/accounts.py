@@ -100,10 +100,7 @@ def by_year(pieces: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     parts = calendar.cut_at_years(pieces["after"].to_numpy(), pieces["through"].to_numpy())
     cut = pieces[parts.span].with_columns(after=parts.after, through=parts.through, year=parts.year)
     kwh = cut["level"] * calendar.energy(cut["profile"].to_numpy(), parts.after, parts.through)
-    inside = pl.col("year").is_between(0, len(calendar.years) - 1)
-    return (
-        cut.with_columns(kwh=kwh, formula_year=pl.col("year") + (calendar.years or [0])[0]).filter(inside).drop("year")
-    )
+    return cut.with_columns(kwh=kwh, formula_year=pl.col("year") + 1 + calendar.year_of_eve).drop("year")
 
 
 def fills_of(cut: pl.DataFrame) -> pl.DataFrame:
@@ -116,7 +113,7 @@ def account_of(rates: Rates) -> Account:
     pieces = Pieces.of(spans.profile_of_span, after, through, rates.covered)
     kwh = np.zeros((len(spans.ids), len(calendar.edges) + 1))
     add_by_period(pieces, whole_numbers(meter), calendar.running_totals()[0], _years_of(calendar), kwh)
-    between = {str(year): kwh[:, place] for place, year in enumerate(calendar.years, 1)}
+    between = {str(year): kwh[:, place] for place, year in calendar.every_year.items()}
     fills = fills_of(by_year(_gap_pieces(rates, slice(None)), calendar))
     return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills)
 
@@ -168,7 +165,7 @@ def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
 def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:
     """The subs' gas to deduct from their primes, as negative kWh. `linked` has the pieces of both."""
     cut = by_year(deductions(linked, subs), calendar)
-    years = {str(year): pl.col("kwh").filter(formula_year=year).sum() for year in calendar.years}
+    years = {str(year): pl.col("kwh").filter(formula_year=year).sum() for year in calendar.every_year.values()}
     between = cut.filter(pl.col("kind").is_null()).group_by("mpr_id", maintain_order=True).agg(**years)
     return Account(between, fills_of(cut))
 
@@ -183,6 +180,12 @@ def pieces_by_year(
     return cut.with_columns(pl.col("kwh") * pl.col("ratio").fill_null(1))
 
 
+def filled(fills: pl.LazyFrame, ratios: pl.DataFrame) -> pl.LazyFrame:
+    """Each fill with its ratio applied, and its standard deviation."""
+    ratio, scatter = (pl.lit(ratios[name]).gather(pl.col("kind")) for name in ("ratio", "scatter"))
+    return fills.select("mpr_id", filled_kwh=pl.col("kwh") * ratio, fill_error_kwh=pl.col("kwh").abs() * scatter)
+
+
 def meters_in_year(
     between: pl.LazyFrame, taken: pl.LazyFrame, fills: pl.LazyFrame, ratios: pl.DataFrame
 ) -> pl.LazyFrame:
@@ -190,9 +193,9 @@ def meters_in_year(
 
     `between` and `taken`, the primes' deductions, have `mpr_id` and `kwh`. `fills` are the same year's.
     """
-    ratio, scatter = (pl.lit(ratios[name]).gather(pl.col("kind")) for name in ("ratio", "scatter"))
-    filled = fills.select("mpr_id", filled_kwh=pl.col("kwh") * ratio, fill_error_kwh=pl.col("kwh").abs() * scatter)
-    added = pl.concat([filled, taken.select("mpr_id", taken="kwh")], how="diagonal").group_by("mpr_id").sum()
+    added = (
+        pl.concat([filled(fills, ratios), taken.select("mpr_id", taken="kwh")], how="diagonal").group_by("mpr_id").sum()
+    )
     return between.join(added, on="mpr_id", how="left", maintain_order="left").select(
         "mpr_id",
         (pl.col("kwh") + pl.col("taken").fill_null(0)).alias("between_reads_kwh"),

@@ -48,7 +48,13 @@ class Calendar:
         inside = {year: day for year, day in ends.items() if 0 <= day <= self.last}
         self.years, self.edges = list(inside)[1:], np.array(list(inside.values()), np.int64)
         self.year_bounds = np.concatenate([[0], self.edges, [self.last]])
+        self.year_of_eve = self.eve.year - (self.eve <= last_day(self.eve.year - 1))  # that of the first two bounds
         self.year_of_day = np.searchsorted(self.edges, np.arange(self.last + 2))
+
+    @property
+    def every_year(self) -> dict[int, int]:
+        """The formula years that FACTORS cover, whole or in part, by their place among `year_bounds`."""
+        return {place: self.year_of_eve + place for place in np.flatnonzero(np.diff(self.year_bounds)).tolist()}
 
     def with_factor(self, factor: np.ndarray) -> "Calendar":
         return Calendar(self.profiles, factor)

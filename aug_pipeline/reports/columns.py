@@ -108,6 +108,9 @@ MEANINGS = {
     "The reconciled estimate": {
         "between_reads_kwh": "Consumption between two sound reads",
         "filled_kwh": "Consumption that is estimated for days that no such pair covers",
+        "margin_kwh": "The 95% margin of a meter point's filled gas",
+        "last_read_date": "The date of its last read that is not an estimate. Blank if it has none",
+        "last_read_value": "The index on that read",
         "low_kwh": "The lower end of total UG's 95% range",
         "high_kwh": "The upper end of that range",
         "published_ug_kwh": "Total UG by the published method",

@@ -7,6 +7,7 @@ import polars as pl
 from pytest import approx
 
 import aug_pipeline
+from aug_pipeline.terms import ESTIMATES
 from aug_pipeline_tests.markets import append, aug, build, edit, read, replace
 
 CONSUMED = pl.sum_horizontal("between_reads_kwh", "filled_kwh", "csep_kwh")
@@ -55,7 +56,13 @@ def test_a_large_meter_that_goes_unread_heads_the_list_and_widens_the_range(work
     largest = meters.sort("reconciled_kwh")["mpr_id"][-1]
     edit(work.input / "METER_READS_EA.csv", lambda rows: rows.filter(pl.col("MPR_ID") != str(largest)))
     files = build(work.input, work.home)
-    assert read(files / "unread_meters.csv")["mpr_id"][0] == largest
+    unread = read(files / "unread_meters.csv")
+    assert unread.columns[:6] == ["mpr_id", "ldz", "filled_kwh", "margin_kwh", "last_read_date", "last_read_value"]
+    assert unread["mpr_id", "last_read_date"].row(0) == (largest, None)
+    day = pl.col("METER_READ_DATE").str.to_date("%d/%m/%Y")
+    reads = read(work.input / "METER_READS_EA.csv").filter(~pl.col("READ_TYPE_CODE").is_in(ESTIMATES).fill_null(False))
+    last = unread.filter(ldz="EA").join(reads.group_by(mpr_id="MPR_ID").agg(day.max().cast(str)), on="mpr_id")
+    assert last.height > 5 and last["last_read_date"].to_list() == last["METER_READ_DATE"].to_list()
     assert (
         read(files / "reconciled.csv")["margin_fills_kwh"][2]
         > read(finished.out / "reconciled.csv")["margin_fills_kwh"][2]

@@ -14,7 +14,7 @@ def test_a_log_gets_a_line_now_and_then_and_every_warning(verbose, shown, monkey
     now = SimpleNamespace(seconds=0)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now.seconds))
     handler, pause = progress.Progress(verbose), progress.SECONDS_BETWEEN_LINES
-    for now.seconds, message, level in [  # noqa: B020
+    for now.seconds, message, level in [
         (0, "first", logging.INFO),
         (pause - 1, "soon", logging.INFO),
         (pause, "late", logging.INFO),

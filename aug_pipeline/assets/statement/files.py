@@ -20,6 +20,7 @@ from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR, rows_in_scope
 from aug_pipeline.assets.reconciliation.months import reconciled_months
 from aug_pipeline.assets.reconciliation.reads import fill_ratios
 from aug_pipeline.assets.reconciliation.totals import reconciled_estimate
+from aug_pipeline.assets.reconciliation.unread import ranked, unread_meters
 from aug_pipeline.assets.snapshots import cleaned_sites, csep_trend, shipperless_decay, site_coefficients
 from aug_pipeline.assets.statement.data_quality import data_quality
 from aug_pipeline.assets.statement.shares import uig_shares
@@ -40,7 +41,7 @@ from aug_pipeline.store.atomic import write_json
 from aug_pipeline.terms import counted_in, first_day, last_day, year_name
 
 LINEAGE = "lineage.json"
-BESIDE_THE_TABLE = reconciled_estimate, reconciled_months, volume_conversion, uig_shares
+BESIDE_THE_TABLE = reconciled_estimate, reconciled_months, unread_meters, volume_conversion, uig_shares
 
 
 def parameter_findings(parameters: Parameters) -> Iterator[Finding]:
@@ -72,9 +73,9 @@ def _movements(context: StepContext, table: str) -> pl.DataFrame:
 
 
 def _reconciled(context: StepContext) -> Reconciliation:
-    estimate = context.result(reconciled_estimate)
-    bridge, unread, by_ldz = map(estimate.read, ("bridge", "unread", "unread_by_ldz"))
-    return Reconciliation(estimate.read(), bridge, unread, context.read(fill_ratios), by_ldz)
+    estimate, by_ldz = context.result(reconciled_estimate), ranked(context)
+    unread = by_ldz.head(context.parameters.reconciled.meters_listed)
+    return Reconciliation(estimate.read(), estimate.read("bridge"), unread, context.read(fill_ratios), by_ldz)
 
 
 def _change(context: StepContext, audit: AuditRecord) -> Change | None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from aug_pipeline.reports.audit_record import write_csv, write_findings_and_manifest
 from aug_pipeline.reports.monthly.uig_shares import write_shares
+from aug_pipeline.reports.monthly.unread import UNREAD_FILE
 from aug_pipeline.reports.statement.contents import Statement
 from aug_pipeline.reports.statement.lists import CHARGES, QUARANTINE, long_lists
 from aug_pipeline.reports.statement.page import write_page
@@ -19,7 +20,7 @@ def write_files(statement: Statement, folder: Path) -> None:
     results = {TABLE: statement.table, COMPONENTS: statement.components, BALANCE: statement.balance}
     results["volume_conversion.csv"] = statement.conversion
     if ours := statement.reconciled:
-        results |= {RECONCILED: ours.estimate, "reconciled_bridge.csv": ours.bridge, "unread_meters.csv": ours.unread}
+        results |= {RECONCILED: ours.estimate, "reconciled_bridge.csv": ours.bridge, UNREAD_FILE: ours.unread}
     results |= statement.monthly.files() if statement.monthly else {}
     for name, frame in (results | long_lists(statement)).items():
         write_csv(statement, [frame], folder / name, typed_by_users=name in (CHARGES, QUARANTINE))

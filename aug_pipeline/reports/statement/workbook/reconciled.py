@@ -5,6 +5,7 @@ import polars as pl
 from aug_pipeline.reconciliation import bridge, ranges
 from aug_pipeline.reconciliation.fills import SOURCE_NAMES
 from aug_pipeline.reports.monthly.sheets import BALANCE_HEADINGS, TOTAL_UG
+from aug_pipeline.reports.monthly.unread import write_unread_sheet
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import FACTOR, GWH, PERCENT, TEXT, WHOLE, alike, headings_of
 from aug_pipeline.reports.statement.answer import mean_of
@@ -20,8 +21,8 @@ HEADINGS = {
     **alike(TEXT, 12, year="Formula year", size="Site", source="Rate from"),
     **alike(TEXT, 46, line="Cause"),
     **alike(GWH, 13, published_ug=PUBLISHED, gwh="GWh a year"),
-    **alike("0", mpr_id="MPR ID", least_days="Gap or AQ age, days from"),
-    **alike(WHOLE, 17, filled_kwh="Filled, kWh a year", margin_kwh="95% margin, kWh a year", spans="Spans hidden"),
+    **alike("0", least_days="Gap or AQ age, days from"),
+    **alike(WHOLE, 17, spans="Spans hidden"),
     **alike(FACTOR, ratio="Ratio used"),
     **alike(PERCENT, error="Its standard error", scatter="Scatter of one fill"),
 }
@@ -61,9 +62,7 @@ def write(book: Book, ours: Reconciliation) -> None:
     table = sheet.table("Half the width of the range", frame, headings, bold=[last])
     table.formula(last, "gwh", f"SQRT(SUMSQ({table.column('gwh', range(last))}))")
 
-    about = "Reading these would narrow the range most. Figures are means over the training years."
-    sheet = book.sheet("Unread meters", "The meter points whose fills are most in doubt", about)
-    sheet.listing(ours.unread, headings_of(HEADINGS, ours.unread), "unread_meters.csv")
+    write_unread_sheet(book, ours.unread, "the training years")
     about = (
         "Known periods are treated as unread and filled. The ratio is the gas really used, divided by that fill. "
         "Each row also pools all longer periods."
