@@ -68,7 +68,7 @@ def share_uig(daily: pl.DataFrame, throughput: pl.DataFrame, weights: pl.DataFra
     """Each `shipper`'s `uig_kwh` in each `ldz` and `month`, over the days that `throughput` covers.
 
     A day's UIG is shared in proportion to factor times energy. `daily` has each `ldz` and `gas_day`'s `uig_kwh`, and
-    a month's shares are null if any of its days' is.
+    a month's shares are null if any of its days' is. `weighted_kwh` is the month's sum of factor times energy.
     """
     key, place = ["gas_year", "supply_class", "euc_band"], ["ldz", "gas_day"]
     rows = throughput.with_columns(gas_year=gas_year(DAY).cast(pl.Int64)).join(weights, on=key, how="left")
@@ -93,4 +93,5 @@ def share_uig(daily: pl.DataFrame, throughput: pl.DataFrame, weights: pl.DataFra
         notice("uig_shares_incomplete", f"{words}. Those months' shares are blank.", fix="Supply those days.", **where)
     share = (kwh * weight / pl.col("whole")).fill_nan(0)
     months = days.group_by("ldz", DAY.dt.month_start().alias("month"), "shipper")
-    return months.agg(uig_kwh=pl.when(~kwh.has_nulls()).then(share.sum())).sort("ldz", "month", "shipper")
+    sums = months.agg(uig_kwh=pl.when(~kwh.has_nulls()).then(share.sum()), weighted_kwh=weight.sum())
+    return sums.sort("ldz", "month", "shipper")

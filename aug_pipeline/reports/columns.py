@@ -116,6 +116,7 @@ MEANINGS = {
         "published_ug_kwh": "Total UG by the published method",
         **{f"margin_{cause}_kwh": f"The ± margin from this cause alone. {words}" for cause, words in CAUSES.items()},
         "uig_kwh": "UIG, as settlement charged it",
+        "weighted_kwh": "The shipper's throughput times the factors in UIG_WEIGHTS",
         "added_kwh": "What is added to the day's allocation, so that it holds UG",
         "deeming_error_kwh": "What sites used beyond their allocation, which is taken off UIG as they are read",
         "kind": "For a fill, the number of its source, size and length. For an appeal, what is asked",

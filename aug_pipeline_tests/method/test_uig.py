@@ -66,7 +66,8 @@ FACTORS = weights((2022, 4, "1ND", 6), (2022, 1, "5", 1), (2023, 4, "1ND", 1), (
 
 
 def test_a_worked_example_across_a_change_of_gas_year():
-    assert share_uig(uig(TWO_DAYS, [90, -40]), FLOWS, FACTORS)["uig_kwh"].to_list() == [60, 30, -10, -30]
+    shares = share_uig(uig(TWO_DAYS, [90, -40]), FLOWS, FACTORS)
+    assert shares["uig_kwh", "weighted_kwh"].rows() == [(60, 600), (30, 300), (-10, 100), (-30, 300)]
 
 
 def test_throughput_with_no_factor_is_named():
@@ -96,4 +97,4 @@ def test_shares_add_up_to_each_days_uig_whatever_the_factors_scale_or_the_row_or
     totals = shares.group_by("month", maintain_order=True).agg(pl.sum("uig_kwh"))
     assert totals["uig_kwh"].to_list() == approx(daily["uig_kwh"].to_list())
     scaled = share_uig(daily, flows.reverse(), factors.with_columns(pl.col("factor") * scale))
-    assert_frame_equal(scaled, shares, rel_tol=1e-9)
+    assert_frame_equal(scaled.with_columns(pl.col("weighted_kwh") / scale), shares, rel_tol=1e-9)

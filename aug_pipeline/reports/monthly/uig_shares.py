@@ -18,6 +18,7 @@ HEADINGS = {
     "month": Heading("Month", MONTH),
     "shipper": Heading("Shipper", width=30),
     "uig_kwh": Heading("UIG, kWh", WHOLE, 18),
+    "weighted_kwh": Heading("Throughput × factor, kWh", WHOLE, 18),
 }
 ABOUT = "Each day's UIG, shared by factor times energy. No conformance with the network code is claimed."
 
