@@ -12,28 +12,34 @@ GRID_ROW_PIXELS, LEAST_GRID_SPAN = 20, 2.0  # the colour scale spans at least ±
 WIDEST_GRID_RANGE = 3.0  # ± percentage points: a month with a wider 95% range is left blank
 
 
-def with_range(name: str, rows: pl.DataFrame, **more: object) -> list[Figure]:
-    """Plotly traces for a line and its shaded 95% range. The columns of `rows` are date, value, low and high."""
-    day, figure, low, high = rows.columns
-    edge = {"line": {"width": 0}, "hoverinfo": "skip"}
-    return [
-        points("", rows[day, low], BAND, "lines", showlegend=False, **edge),
-        points("95% range", rows[day, high], BAND, "lines", fill="tonexty", fillcolor=f"{BAND}99", **edge),
-        points(name, rows[day, figure], NAVY, "lines", **more),
-    ]
+def _band(rows: pl.DataFrame) -> Figure:
+    """The 95% range, as a closed outline round each run of months that have one. An empty point parts two runs."""
+    runs = rows.with_columns(run=pl.col("low").is_null().cum_sum()).drop_nulls("low").partition_by("run")
+    outline = [rows["middle", "low"].clear()]
+    for run in runs:
+        outline += [run["middle", "low"], run.select("middle", low="high").reverse(), outline[0].clear(1)]
+    shading = {"fill": "toself", "fillcolor": f"{BAND}99", "line": {"width": 1}, "hoverinfo": "skip"}
+    return points("95% range", pl.concat(outline), BAND, "lines", **shading)
+
+
+def _shift_marks(monthly: Monthly, ldz: str) -> list[Figure]:
+    """A shaded span for each shift. On GB's chart it names its LDZ, on a line of that LDZ's own."""
+    shifts, marks = monthly.shifts_in(ldz), list[Figure]()
+    zones = sorted({zone for zone, *_ in shifts})
+    for zone, first, end in shifts:
+        mark = {"type": "rect", "x0": str(first), "x1": str(end), "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
+        mark |= {"fillcolor": f"{RED}22", "line": {"width": 0}, "name": "Shift", "showlegend": not marks}
+        label = {"text": "<br>" * zones.index(zone) + zone, "textposition": "top center", "font": {"color": RED}}
+        marks.append(mark | {"label": label} if ldz == NATIONAL else mark)
+    return marks
 
 
 def _one_ldz(monthly: Monthly, rows: pl.DataFrame, ldz: str) -> Figure:
     details = rows.select(pl.col("total_ug_kwh") / KWH_PER_GWH, "low", "high").select(pl.all().round(4)).rows()
     hover = "%{y:.2f}% (%{customdata[1]:.2f} to %{customdata[2]:.2f}), %{customdata[0]:,.2f} GWh<extra></extra>"
-    marks = [
-        {"type": "rect", "x0": str(first), "x1": str(end), "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
-        | {"fillcolor": f"{RED}22", "line": {"width": 0}}
-        | {"label": {"text": f"Shift in {zone}", "textposition": "top center", "font": {"color": RED}}}
-        for zone, first, end in monthly.shifts_in(ldz)
-    ]
-    line = with_range("UG", rows["middle", "ug", "low", "high"], customdata=details, hovertemplate=hover)
-    return figure_of(UNIT, *line, xaxis=MONTH_AXIS, shapes=marks)
+    line = points("UG", rows["middle", "ug"], NAVY, "lines+markers", customdata=details, hovertemplate=hover)
+    line["marker"]["size"] = 4
+    return figure_of(UNIT, _band(rows), line, xaxis=MONTH_AXIS, shapes=_shift_marks(monthly, ldz))
 
 
 def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
@@ -55,18 +61,19 @@ def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
         "zmax": span,
         "colorscale": [[0, NAVY], [0.5, "#F2F2F2"], [1, SERIES_COLOURS[1]]],
         "colorbar": {"title": {"text": "Points from the<br>LDZ's median"}, "thickness": 10, "outlinewidth": 0}
-        | {"lenmode": "pixels", "len": 120, "nticks": 3},
+        | {"lenmode": "pixels", "len": 140, "tickvals": [-span, 0, span], "tickformat": "+.1f"},
         "ygap": 2,
         "hoverongaps": False,
         "hovertemplate": "%{y}, %{x}: %{z:+.2f} points of allocation<extra></extra>",
     }
     crosses = rows.filter("is_shifted")["x", "y"].to_dict(as_series=False)
-    marks = crosses | {"mode": "markers", "marker": {"symbol": "x", "size": 7, "color": RED}, "hoverinfo": "skip"}
+    cross = {"symbol": "x", "size": 11, "color": "black", "line": {"color": "white", "width": 1}}
+    marks = crosses | {"mode": "markers", "marker": cross, "hoverinfo": "skip"}
     layout = {
         "xaxis": MONTH_AXIS,
         "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1, "showgrid": False},
     }
-    height = max(150, 60 + GRID_ROW_PIXELS * rows["y"].n_unique())
+    height = max(170, 60 + GRID_ROW_PIXELS * rows["y"].n_unique())
     return {"data": [cells, marks], "layout": layout | {"height": height, "hovermode": "closest", "showlegend": False}}
 
 
@@ -93,7 +100,7 @@ def _daily_uig(days: pl.DataFrame) -> Keyed:
 def monthly_figures(monthly: Monthly) -> Keyed:
     shares = monthly.as_shares()
     for (ldz,), rows in shares.group_by("ldz", maintain_order=True):
-        yield "months", ldz, ANY, _one_ldz(monthly, rows, ldz)
+        yield "ug-months", ldz, ANY, _one_ldz(monthly, rows, ldz)
         if monthly.has_uig():
             yield "uig-parts", ldz, ANY, _parts_of_uig(rows)
     yield from _daily_uig(monthly.days) if monthly.has_uig() else ()

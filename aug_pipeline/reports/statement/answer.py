@@ -8,6 +8,7 @@ import polars as pl
 
 from aug_pipeline.method.balancing import ADJUSTMENT, cost_in_pounds
 from aug_pipeline.reconciliation.ranges import CAUSES, MEAN
+from aug_pipeline.reports.pounds import in_pounds
 from aug_pipeline.reports.statement.series import PERMANENT_UG, PUBLISHED, RECONCILED, in_gwh
 from aug_pipeline.terms import BALANCING_FACTOR, KWH_PER_GWH, NATIONAL, TOTAL, TOTAL_DIRECT, year_name
 
@@ -67,8 +68,7 @@ class Answer:
         return f"{self._pounds(self.gwh)} at {sap:g} p/kWh"
 
     def _pounds(self, gwh: float) -> str:
-        pounds = pl.select(cost_in_pounds(pl.lit(gwh), self.parameters["sap_pence_per_kwh"])).item()
-        return f"{'-' if pounds < 0 else ''}£{abs(pounds):,.0f}"
+        return in_pounds(pl.select(cost_in_pounds(pl.lit(gwh), self.parameters["sap_pence_per_kwh"])).item())
 
     @property
     def who_pays(self) -> str:

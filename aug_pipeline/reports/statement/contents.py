@@ -10,8 +10,9 @@ from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.reports.audit_record import AuditRecord
 from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.pounds import in_pounds
 from aug_pipeline.reports.statement.answer import Answer
-from aug_pipeline.terms import UNREGISTERED, year_name
+from aug_pipeline.terms import MONTHS_PER_YEAR, UNREGISTERED, year_name
 
 REFINED = "refinement_on"  # the code of the warning
 CONVERSION_NAMES = {"temperature_kwh": "Of which colder gas", "pressure_kwh": "Of which higher pressure"}
@@ -125,6 +126,18 @@ class Statement(AuditRecord):
             f"their effect. {len(factors)} are factors, {how}, which scale the {gwh:z,.1f} GWh of unregistered sites "
             "and the consumption behind CSEPs. The workbook's Assumptions sheet lists them all, and the command "
             "aug sensitivity shows their effect."
+        )
+
+    @property
+    def about_the_charges(self) -> str | None:
+        """Why the answer's pounds are not those of the shippers' charges, if there are both."""
+        if self.charged_months.is_empty() or not self.answer.cost:
+            return None
+        pounds = self.charged_months.select(pl.sum("dm_pounds") + pl.sum("ndm_lsp_pounds")).item()
+        return (
+            "Those pounds are for the whole year, at the one price in parameters.toml. shipper_charges.csv has "
+            f"{self.charged_months.height} of its {MONTHS_PER_YEAR} months, each at its own mean price from DAILY_SAP, "
+            f"so it charges {in_pounds(pounds)} for larger supply points, before the credits for smaller ones."
         )
 
     @property

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
@@ -19,6 +20,9 @@ REPORT = "report.html"
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("aug_pipeline.reports", ""), autoescape=True, undefined=jinja2.StrictUndefined
 )
+TEMPLATES.policies["json.dumps_kwargs"] = {"sort_keys": True, "ensure_ascii": False, "separators": (",", ":")}
+# A browser may break a line between a sign and a £, unless a word joiner is there.
+TEMPLATES.filters["signs_joined"] = lambda html: re.sub("([-+−])£", "\\1\N{WORD JOINER}£", html)
 
 
 def render(path: Path, template: str, scripts: tuple[str, ...] = (), **shown: Any) -> None:
