@@ -10,10 +10,12 @@ from typing import Any
 NAMES = {
     "aug_pipeline.aq.amendments": ["SAME_FACTOR"],
     "aug_pipeline.aq.review": ["crosses_threshold"],
+    "aug_pipeline.reconciliation.accounts": ["gas_at_edges"],
     "aug_pipeline.reconciliation.calendar": ["running", "Calendar.factor_in_year_to"],
     "aug_pipeline.reconciliation.daily_factor": ["allocated_by_day", "reconciled_calendar"],
     "aug_pipeline.reconciliation.fills": ["covered_levels"],
-    "aug_pipeline.reconciliation.ldz": ["account_for"],
+    "aug_pipeline.reconciliation.ldz": ["Tables", "account_for"],
+    "aug_pipeline.reconciliation.ranges": ["Doubts", "fill_variances", "with_ranges"],
     "aug_pipeline.reconciliation.register": ["DAY_BITS", "EARLIEST", "stamps", "ends", "Register.aq_on"],
     "aug_pipeline.reconciliation.units": ["SITE_FACTORS"],
 }

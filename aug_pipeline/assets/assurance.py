@@ -9,7 +9,7 @@ from aug_pipeline.assets.feeds.meter_feeds import LDZ_ROWS, meter_reads
 from aug_pipeline.assets.feeds.meter_files import NO_AQ_RECORD
 from aug_pipeline.assets.ldzs import BY_LDZ, rows_in_scope, rows_of_zone
 from aug_pipeline.assets.preparation import load_batch, load_profiles, prepared_meters, profiles
-from aug_pipeline.assets.reconciliation.months import ldz_months
+from aug_pipeline.assets.reconciliation.months import ldz_months, ledger_in
 from aug_pipeline.assets.reconciliation.reads import ALLOCATION_FEEDS, allocation_by_day, reconciled_reads
 from aug_pipeline.assurance import coverage, delivery, register
 from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR, as_frame
@@ -18,7 +18,7 @@ from aug_pipeline.engine.step import step
 from aug_pipeline.problems import collected_notices, report
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.monthly.months import days_of
-from aug_pipeline.reconciliation.ranges import Z
+from aug_pipeline.reconciliation.ranges import by_month
 
 SMALL_FEEDS = feeds.cseps, feeds.control_totals, *ALLOCATION_FEEDS
 
@@ -27,8 +27,8 @@ def _months(context: StepContext, correction: np.ndarray) -> delivery.Months | N
     if ldz_months not in context.inputs:  # the reconciled estimate is switched off
         return None
     months = context.result(ldz_months)
-    shared = pl.col("margins").list.eval(pl.element().struct.field("margin") ** 2).list.sum()
-    reported = months.read("with_errors").with_columns(margin_kwh=(Z**2 * pl.col("variance") + shared).sqrt())
+    reported = by_month(ledger_in(context)).filter(ldz=context.zone)
+    reported = reported.with_columns(margin_kwh=pl.col("high_kwh") - pl.col("total_ug_kwh"))
     converters = context.result(reconciled_reads).read("converters")
     return delivery.Months(months.read("unsmoothed"), reported, correction, converters)
 

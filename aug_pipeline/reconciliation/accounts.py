@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from aug_pipeline.compiled import compiled
 from aug_pipeline.method.bands import band_of
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.method.timeline import BEGINNING, END
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.advances import Advances
-from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
+from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.period_sums import Periods, Pieces, add_by_period, whole_numbers
 from aug_pipeline.reconciliation.primes import deductions
@@ -121,45 +120,6 @@ def account_of(rates: Rates) -> Account:
 def _years_of(calendar: Calendar) -> Periods:
     """The calendar's years as `Periods`, plus one for the days before the first and one for those after the last."""
     return Periods(calendar.year_bounds, calendar.year_of_day)
-
-
-def _share_before(running: np.ndarray, after: int, edge: int, through: int) -> float:
-    return max(running[edge] - running[after], NOTHING) / max(running[through] - running[after], NOTHING)
-
-
-@compiled
-def _add_at_edges(
-    covered: Covered,
-    kwh: np.ndarray,
-    profile: np.ndarray,
-    volumes: tuple[np.ndarray, np.ndarray],
-    years: Periods,
-    sums: np.ndarray,
-) -> None:
-    """Accumulate the three sums of `gas_at_edges` in `sums`, which has a row for each year boundary. `volumes` are the
-    profiles' running totals with the daily factor and without it."""
-    for span in range(len(kwh)):
-        own, after, through = profile[covered.meter[span]], covered.after[span], covered.through[span]
-        for edge in range(years.of_day[after + 1], years.of_day[through]):
-            before = _share_before(volumes[0][own], after, years.edges[edge + 1], through)
-            by_profile = _share_before(volumes[1][own], after, years.edges[edge + 1], through)
-            in_doubt = kwh[span] * before * (1 - before)
-            sums[edge, 0] += in_doubt
-            sums[edge, 1] += in_doubt**2
-            sums[edge, 2] += kwh[span] * (before - by_profile)
-
-
-def gas_at_edges(rates: Rates, plain: Calendar) -> pl.DataFrame:
-    """For each year boundary, the gas that could belong to either year: its sum (`kwh`), its sum of `squares`, and how
-    much the daily factor `moved` across.
-
-    A span that crosses a boundary, with a kWh before it and b after, counts ab / (a + b).
-    """
-    spans, calendar, sums = rates.spans, rates.calendar, np.zeros((len(rates.calendar.edges), 3))
-    volumes, years = (calendar.running_totals()[1], plain.running_totals()[1]), _years_of(calendar)
-    _add_at_edges(spans.covered, rates.covered * rates.weight, spans.profile, volumes, years, sums)
-    opens = np.arange(len(sums)) + (calendar.years or [0])[0]
-    return pl.DataFrame({"opens_year": opens, "kwh": sums[:, 0], "squares": sums[:, 1], "moved": sums[:, 2]})
 
 
 def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:

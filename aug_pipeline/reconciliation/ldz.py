@@ -13,7 +13,7 @@ from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.daily_factor import fit_factors
 from aug_pipeline.reconciliation.fills import Rates, kinds
 from aug_pipeline.reconciliation.monthly.factor import factor_table
-from aug_pipeline.reconciliation.monthly.tables import MonthlyTotals
+from aug_pipeline.reconciliation.monthly_totals import MonthlyTotals
 from aug_pipeline.reconciliation.primes import Families, deductions
 from aug_pipeline.reconciliation.spans import Spans, spans_of
 
@@ -48,14 +48,13 @@ def cut_into_spans(
         yield Part(spans, accounts.unused_reads(some.reads, advances), pl.DataFrame({"mpr_id": regauged}))
 
 
-class Tables(NamedTuple):
+class YearTables(NamedTuple):
     """One LDZ's results before the fill ratios are applied. `between` (gas between reads) and `taken` (deductions from
     primes) have a column of kWh for each year."""
 
     between: pl.DataFrame
     taken: pl.DataFrame
     fills: pl.DataFrame
-    edges: pl.DataFrame
     evidence: pl.DataFrame
     factor: pl.DataFrame
 
@@ -67,26 +66,24 @@ def reconcile_ldz(
     csep_levels: np.ndarray,
     plain: Calendar,
     parameters: Parameters,
-) -> tuple[Tables, MonthlyTotals]:
+) -> tuple[YearTables, MonthlyTotals]:
     """Steps 4 to 6: fit the factors, then total the gas by year and by month. `every_span` is read several times."""
     shaped, fit = fit_factors(every_span, allocated, csep_levels, plain, parameters)
     calendar, by_month = fit.calendar, MonthlyTotals(fit, kinds(parameters).height)
     related = np.union1d(subs["mpr_id"].to_numpy(), subs["prime_mpr_id"].to_numpy())
-    found, edges, evidence, linked = [], [], [], []
+    found, evidence, linked = [], [], []
     for spans in every_span:
         rates = Rates(spans, calendar, parameters)
         found.append(accounts.account_of(rates))
-        edges.append(accounts.gas_at_edges(rates, plain))
         evidence.append(rates.evidence())
         linked.append(accounts.pieces_of(rates, related))
         by_month.add(rates)
     taken = accounts.deducted(pl.concat(linked), subs, calendar)
     by_month.add_deductions(deductions(pl.concat(linked), subs))
-    tables = Tables(
+    tables = YearTables(
         pl.concat(each.between for each in found),
         taken.between,
         pl.concat(each.fills for each in (*found, taken)),
-        pl.concat(edges).group_by("opens_year").sum().sort("opens_year"),
         pl.concat(evidence).group_by("kind").sum().sort("kind"),
         factor_table(calendar, shaped),
     )

@@ -1,45 +1,51 @@
-"""Step 7: total UG for each LDZ, year and mean, and nationally, with a 95% range.
+"""Step 8: UG over any months, in an LDZ or nationally, with its 95% range.
 
-Chance errors are independent between meters, and so average away. Allowances, and errors in the learnt ratios, are
-shared by all LDZs, and do not. Errors in LDZ metering and in shrinkage are left out.
+A period is a weight w for each month. With m an error's margin in each month, and sums over months and LDZs:
+
+    UG = Σ w × the month's UG        half the range = √(Σ over errors of (Σ w × m)²)
 """
 
+from collections.abc import Collection
+from datetime import date
 from statistics import NormalDist
 from typing import NamedTuple
 
 import polars as pl
 
-from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation.fills import usual_scatter
-from aug_pipeline.reconciliation.spans import AQ
-from aug_pipeline.terms import NATIONAL
+from aug_pipeline.terms import MONTHS_PER_YEAR, NATIONAL, first_day, last_day
 
-MEAN = "mean"
+MEAN, LAST_TWELVE_MONTHS = "mean", "Last twelve months"
 Z = NormalDist().inv_cdf(0.975)
 ENERGIES = ("allocation_kwh", "correction_kwh", "between_reads_kwh", "filled_kwh", "csep_kwh", "total_ug_kwh")
+ENDS, PARTS_OF_UIG = ("low_kwh", "high_kwh"), ("uig_kwh", "deeming_error_kwh")
 CAUSES = {
     "fills": "Chance in the fills",
     "ratios": "Chance in the learnt ratios",
-    "edges": "Chance in spreading across the years' edges",
+    "edges": "Chance in spreading advances over their days",
     "unread": "Allowance: how unread meters differ",
-    "cseps": "Allowance: CSEP growth and lagging AQs",
-    "year_edges": "Allowance: the years' edges",
+    "cseps": "Allowance: CSEPs, whose use is not read",
+    "year_edges": "Allowance: gas put in the wrong month",
     "corrections": "Allowance: the known corrections",
     "reads": "Allowance: misreads and wrong units that pass",
     "monthly_factor": "Chance in the monthly factor",
     "rejected_reads": "Allowance: more where many reads are rejected",
 }
 PLACE = ["ldz", "formula_year"]
+# By its first calendar month and its length in months: how a period is named, from its first year and the next.
+USUAL_PERIODS = {
+    (4, 12): "Formula year {0}",
+    (10, 12): "Gas year {0}/{1:02}",
+    (10, 6): "Winter {0}/{1:02}",
+    (4, 6): "Summer {0}",
+}
 
 
-class Doubts(NamedTuple):
-    """The inputs to the 95% range, by LDZ. `fills` has each year's plain `kwh` by kind, `edges` is from `gas_at_edges`,
-    and `variances` has the fills' variance in each year and in their MEAN. `variances` may also have the
-    `monthly_factor`'s variance, and the margin for `rejected_reads`."""
+class Ledger(NamedTuple):
+    """Gas by `ldz` and `month`. `months` has ENERGIES and PARTS_OF_UIG, and a month's UG may be null. `errors` has the
+    `margin_kwh` of each `error`, and its `cause`. Errors are independent, and LDZs share those with the same name."""
 
-    fills: pl.DataFrame
-    edges: pl.DataFrame
-    variances: pl.DataFrame
+    months: pl.DataFrame
+    errors: pl.DataFrame
 
 
 def with_national(rows: pl.DataFrame) -> pl.DataFrame:
@@ -47,104 +53,102 @@ def with_national(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([rows.with_columns(ldz=pl.lit(NATIONAL)), rows])
 
 
-def _with_means(rows: pl.DataFrame, years: int, *keys: str) -> pl.DataFrame:
-    """Sums of the kWh columns, for each LDZ and nationally, in each year and as a mean."""
-    energies = pl.col("^(.*_)?kwh$")
-    yearly = with_national(rows).with_columns(pl.col("formula_year").cast(pl.String))
-    means = yearly.with_columns(energies / years, formula_year=pl.lit(MEAN))
-    return pl.concat([yearly, means]).group_by(*PLACE, *keys).agg(energies.sum())
+def _sums(weight: pl.Expr | float) -> list[pl.Expr]:
+    """A figure that any row lacks has no sum."""
+    return [pl.when(~kwh.has_nulls()).then((kwh * weight).sum()) for kwh in map(pl.col, (*ENERGIES, *PARTS_OF_UIG))]
 
 
-def fill_margins(fills: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters, keys: list[str]) -> pl.DataFrame:
-    """The fills' ± `margin` for each of `keys` and each independent `error`, with the one of CAUSES that it belongs to
-    as `cause`. `fills` has plain `kwh` by `kind`."""
-    rules, kwh, ratio = parameters.reconciled, pl.col("kwh"), pl.col("ratio")
-    by_gap = pl.when(pl.col("least_days") >= rules.long_gap_days).then(rules.allowances.long_gaps)
-    share = (
-        pl.when(source=AQ).then(rules.allowances.never_read).otherwise(by_gap.otherwise(rules.allowances.short_gaps))
-    )
-    filled_from = pl.when(source=AQ).then(pl.lit("from AQs")).otherwise(pl.lit("from reads"))
-    moved = kwh * (ratio - 1) * (pl.col("size") != "idle") * rules.allowances.correction
-    errors = (
-        # The classes of one size and source learn from the same spans.
-        ("ratios", pl.format("ratio {} {}", "size", "source"), Z * kwh * pl.col("error")),
-        ("unread", filled_from, kwh * ratio * share),
-        ("unread", pl.lit("moved by ratios"), moved),
-    )
-    rows = fills.join(ratios, on="kind", maintain_order="left")
-    each = (rows.select(*keys, cause=pl.lit(cause), error=name, margin=margin) for cause, name, margin in errors)
-    return pl.concat(each).group_by(*keys, "cause", "error", maintain_order=True).sum()
+def _with_national_months(months: pl.DataFrame) -> pl.DataFrame:
+    """GB has the months that all LDZs have."""
+    everywhere = months.filter(pl.len().over("month") == pl.n_unique("ldz")).with_columns(ldz=pl.lit(NATIONAL))
+    return pl.concat([everywhere, months]).group_by("ldz", "month").agg(_sums(1.0))
 
 
-def _from_fills(fills: pl.DataFrame, ratios: pl.DataFrame, years: int, parameters: Parameters) -> pl.DataFrame:
-    margins = fill_margins(_with_means(fills, years, "kind"), ratios, parameters, PLACE)
-    together = {cause: (pl.col("margin").filter(cause=cause) ** 2).sum().sqrt() for cause in ("ratios", "unread")}
-    return margins.group_by(PLACE).agg(**together)
-
-
-def _from_edges(edges: pl.DataFrame, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """The ± margins for gas put on the wrong side of a year boundary. Only the outer boundaries affect the mean: gas
-    that moves between two training years stays in it."""
-    years = parameters.training_years
-    outer = {*years} ^ {year + 1 for year in years}
-    weights = [(str(year), edge, 1.0) for year in years for edge in (year, year + 1)]
-    weights += [(MEAN, edge, 1 / len(years)) for edge in outer]
-    scatter = usual_scatter(ratios)
-    weight, allowances = pl.col("weight"), parameters.reconciled.allowances
-    allowed = (pl.col("kwh") * allowances.year_edges) ** 2 + (pl.col("moved") * allowances.daily_factor) ** 2
-    return (
-        with_national(edges)
-        .group_by("ldz", "opens_year")
-        .agg(pl.sum("kwh", "squares", "moved"))
-        .join(pl.DataFrame(weights, ["formula_year", "opens_year", "weight"], orient="row"), on="opens_year")
-        .group_by(PLACE)
+def ug_over(ledger: Ledger, weights: pl.DataFrame) -> pl.DataFrame:
+    """A row for GB and each LDZ in each `period` of `weights`, which has a `weight` for each of its months. Months with
+    no UG are left out, and counted in `months_missing`. After the range comes one ± margin for each of CAUSES."""
+    place, ug = ["ldz", "period"], pl.col("total_ug_kwh")
+    counted = _with_national_months(ledger.months).lazy().drop_nulls("total_ug_kwh").join(weights.lazy(), on="month")
+    margins = (
+        with_national(ledger.errors)
+        .lazy()
+        .join(counted.select(*place, "month", "weight"), on=["ldz", "month"])
+        .group_by(*place, "cause", "error")
+        .agg(margin=pl.col("margin_kwh").dot("weight"))
+        .group_by(*place, "cause")
+        .agg(square=(pl.col("margin") ** 2).sum())
+        .group_by(place)
         .agg(
-            edges=Z * scatter * (pl.col("squares") * weight**2).sum().sqrt(),
-            year_edges=(allowed * weight**2).sum().sqrt(),
+            pl.col("square").sum().sqrt().alias("half"),
+            *(pl.col("square").filter(cause=cause).sum().sqrt().alias(f"margin_{cause}_kwh") for cause in CAUSES),
         )
     )
-
-
-def with_ranges(totals: pl.DataFrame, doubts: Doubts, ratios: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """The rows of `reconciled.csv`. After `published_ug_kwh` comes one ± margin for each of CAUSES."""
-    years, allowances = len(parameters.training_years), parameters.reconciled.allowances
-    absent = {name: 0.0 for name in ("monthly_factor", "rejected_reads") if name not in doubts.variances.columns}
-    fills = (
-        with_national(doubts.variances.with_columns(**absent))
-        .group_by(PLACE)
-        .agg(pl.sum("monthly_factor").sqrt() * Z, pl.sum("rejected_reads").abs(), fills=Z * pl.sum("variance").sqrt())
-    )
-    half = pl.sum_horizontal(pl.col(cause) ** 2 for cause in CAUSES).sqrt()
     return (
-        _with_means(totals.select(*PLACE, *ENERGIES, "published_ug_kwh"), years)
-        .join(fills, on=PLACE, how="left")
-        .join(_from_fills(doubts.fills, ratios, years, parameters), on=PLACE, how="left")
-        .join(_from_edges(doubts.edges, ratios, parameters), on=PLACE, how="left")
-        .with_columns(
-            pl.col("ratios", "unread").fill_null(0),  # nothing was filled
-            cseps=pl.col("csep_kwh") * allowances.cseps,
-            corrections=pl.col("correction_kwh").abs() * allowances.corrections,
-            reads=pl.col("between_reads_kwh").abs() * allowances.reads,
-        )
+        with_national(ledger.months.select("ldz"))
+        .lazy()
+        .unique()
+        .join(weights.lazy().group_by("period").len("wanted"), how="cross")
+        .join(counted.group_by(place).agg(pl.len(), *_sums(pl.col("weight"))), on=place, how="left")
+        .join(margins, on=place, how="left")
         .select(
-            *PLACE,
+            *place,
+            (pl.col("wanted") - pl.col("len").fill_null(0)).cast(pl.Int64).alias("months_missing"),
             *ENERGIES,
-            (pl.col("total_ug_kwh") - half).alias("low_kwh"),
-            (pl.col("total_ug_kwh") + half).alias("high_kwh"),
-            "published_ug_kwh",
-            pl.col(list(CAUSES)).name.map(lambda cause: f"margin_{cause}_kwh"),
+            (ug - pl.col("half")).alias("low_kwh"),
+            (ug + pl.col("half")).alias("high_kwh"),
+            *PARTS_OF_UIG,
+            "^margin_.*$",
         )
-        .sort(pl.col("ldz") != NATIONAL, *PLACE)
+        .sort(pl.col("ldz") != NATIONAL, *place)
+        .collect()
     )
 
 
-def fill_variances(filled: pl.DataFrame, years: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The variance of one LDZ's fills in each `formula_year` and in their mean; and each meter's yearly mean fill and
-    error.
+def by_month(ledger: Ledger) -> pl.DataFrame:
+    """The rows of `reconciled_months.csv`."""
+    months = _with_national_months(ledger.months)
+    weights = months.select(pl.col("month").unique()).with_columns(period="month", weight=1.0)
+    ranges = ug_over(ledger, weights).select("ldz", *ENDS, month="period")
+    rows = months.join(ranges, on=["ldz", "month"]).select("ldz", "month", *ENERGIES, *ENDS, *PARTS_OF_UIG)
+    return rows.sort(pl.col("ldz") != NATIONAL, "ldz", "month")
 
-    A meter's errors in successive years are taken to be fully correlated.
-    """
-    error = pl.col("fill_error_kwh")
-    means = filled.group_by("mpr_id").agg(pl.sum("filled_kwh", "fill_error_kwh") / years)
-    yearly = filled.group_by(pl.col("formula_year").cast(pl.String)).agg(variance=(error**2).sum())
-    return pl.concat([yearly, means.select(formula_year=pl.lit(MEAN), variance=(error**2).sum())]), means
+
+def _each_month(periods: pl.DataFrame) -> pl.DataFrame:
+    months = periods.select("period", month=pl.date_ranges("first_month", "last_month", "1mo"), weight=1.0)
+    return months.explode("month")
+
+
+def by_period(ledger: Ledger, periods: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `ug_periods.csv`, for each named `period` from its `first_month` to its `last_month`."""
+    figures = "months_missing", "allocation_kwh", "total_ug_kwh", *ENDS, *PARTS_OF_UIG, "correction_kwh", "period"
+    rows = ug_over(ledger, _each_month(periods)).join(periods, on="period")
+    order = "ldz", "first_month", "last_month"
+    return rows.select(*order, *figures).sort(pl.col("ldz") != NATIONAL, *order)
+
+
+def usual_periods(ledger: Ledger) -> pl.DataFrame:
+    """Each of USUAL_PERIODS that the months cover; and the twelve months to GB's last, unless they are one of those."""
+    national = _with_national_months(ledger.months).filter(ldz=NATIONAL).drop_nulls("total_ug_kwh")
+    months: list[date] = []
+    if ledger.months.height:
+        month = pl.col("month")
+        months = ledger.months.select(pl.date_range(month.min(), month.max(), "1mo")).to_series().to_list()
+    names = {
+        (first, months[place + length - 1]): name.format(first.year, (first.year + 1) % 100)
+        for place, first in enumerate(months)
+        for (opening, length), name in USUAL_PERIODS.items()
+        if first.month == opening and place + length <= len(months)
+    }
+    if national.height:
+        last = months.index(max(national["month"]))
+        names.setdefault((months[max(last + 1 - MONTHS_PER_YEAR, 0)], months[last]), LAST_TWELVE_MONTHS)
+    schema = {"first_month": pl.Date, "last_month": pl.Date, "period": pl.String}
+    return pl.DataFrame([(*ends, name) for ends, name in names.items()], schema, orient="row")
+
+
+def by_training_year(ledger: Ledger, years: Collection[int]) -> pl.DataFrame:
+    """UG in each `formula_year` of `years`, and in their MEAN."""
+    ends = [(str(year), first_day(year), last_day(year)) for year in years]
+    weights = _each_month(pl.DataFrame(ends, ["period", "first_month", "last_month"], orient="row"))
+    weights = pl.concat([weights, weights.with_columns(period=pl.lit(MEAN), weight=1 / len(years))])
+    return ug_over(ledger, weights).rename({"period": "formula_year"}).drop("months_missing", *PARTS_OF_UIG)

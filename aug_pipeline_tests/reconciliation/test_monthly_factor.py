@@ -55,7 +55,7 @@ def test_homes_and_larger_sites_each_follow_their_own_reads():
 def test_the_errors_are_wider_where_meters_scatter_more_and_where_there_are_fewer():
     def error(count, scatter):
         fit = reconcile(*read_at_random(FLAT, count, scatter=scatter), allocated=FLAT).fit
-        return np.sqrt(np.diag(fit.raw_covariance)[12:60].mean()) / count
+        return np.sqrt(np.diag(fit.uncertainty.raw_covariance)[12:60].mean()) / count
 
     assert error(1200, 0.4) > 1.5 * error(1200, 0.05)
     assert error(300, 0.05) > 1.5 * error(1200, 0.05)

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from aug_pipeline.reconciliation.monthly.account import MonthlyAccount
-from aug_pipeline.reconciliation.monthly.shifts import find_shifts
+from aug_pipeline.reconciliation.ledger import MonthlyAccount
+from aug_pipeline.reconciliation.shifts import find_shifts
 from aug_pipeline_tests.method.frames import DEFAULTS
 
 MONTHS = pl.date_range(date(2009, 4, 1), date(2014, 3, 1), "1mo", eager=True)
@@ -20,12 +20,12 @@ def during(first, last):
     return ((first <= NUMBER) & (last >= NUMBER)) * 1.0
 
 
-def shifts_of(extra, noise=0.001, months=60, margins={}, parameters=DEFAULTS, meters=5000):  # noqa: B006
+def shifts_of(extra, noise=0.001, months=60, doubt=0 * NUMBER, parameters=DEFAULTS, meters=5000):
     rows = pl.DataFrame({"month": MONTHS, "allocation_kwh": ALLOCATION, "total_ug_kwh": (0.01 + extra) * ALLOCATION})
     rows = rows.with_columns(smoothing_kwh=0.0, holds_ug=True, meters=meters, is_whole=months > NUMBER)
     rows = rows.with_columns(uig_kwh=pl.lit(None, pl.Float64), correction_kwh=0.0)
-    covariance, margins = np.diag((noise * ALLOCATION) ** 2), {"none": 0 * ALLOCATION, **margins}
-    return find_shifts(MonthlyAccount(rows, margins, covariance, covariance, 0 * covariance, 1), parameters)
+    covariance = np.diag((noise * ALLOCATION) ** 2) + np.outer(doubt, doubt)
+    return find_shifts(MonthlyAccount(rows, [], covariance), parameters)
 
 
 def extents(found):
@@ -77,7 +77,7 @@ def test_a_clear_shift_that_is_too_small_is_not_reported(least, expected):
 def test_what_a_correction_may_have_got_wrong_is_no_shift():
     extra = 0.01 * during(20, 27)
     assert extents(shifts_of(extra)) == [(20, 27)]
-    assert extents(shifts_of(extra, margins={"a known error": extra * ALLOCATION})) == []
+    assert extents(shifts_of(extra, doubt=extra * ALLOCATION / 2)) == []
 
 
 @pytest.mark.parametrize(

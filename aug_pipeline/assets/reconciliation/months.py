@@ -1,5 +1,6 @@
 """The steps that give UG month by month, and find shifts in it."""
 
+import numpy as np
 import polars as pl
 
 from aug_pipeline.assets.consumption.uig import DailyUig, uig_on
@@ -20,12 +21,11 @@ from aug_pipeline.engine.step import step
 from aug_pipeline.method.csep_consumption import with_sncwv_year
 from aug_pipeline.method.settlement_uig import in_words
 from aug_pipeline.problems import collected_notices, notice
+from aug_pipeline.reconciliation import cseps, ledger, ranges
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.monthly import account
-from aug_pipeline.reconciliation.monthly.cseps import csep_scale
 from aug_pipeline.reconciliation.monthly.months import Months, days_of
-from aug_pipeline.reconciliation.monthly.shifts import find_shifts, unsmoothed_months
-from aug_pipeline.reconciliation.monthly.tables import MonthTables
+from aug_pipeline.reconciliation.monthly_totals import MonthTables
+from aug_pipeline.reconciliation.shifts import find_shifts, unsmoothed_months
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.store.results import Result
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, first_day
@@ -33,10 +33,13 @@ from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, first_day
 BESIDE_MONTHS = "shifts", "sensitivity", "days"
 
 
-def _csep_scale(context: StepContext, unscaled: pl.DataFrame, plain: Calendar, first_year: int) -> float:
+def _csep_scale(context: StepContext, unscaled: pl.DataFrame, plain: Calendar, first_year: int) -> cseps.CsepUse:
     rows = rows_in_scope(context, feeds.cseps), rows_in_scope(context, feeds.sncwv_factors)
     rules = with_sncwv_year(context.parameters.csep, *rows, first_year)
-    return csep_scale(unscaled, *rows, context.result(reconciled_reads).read("weather"), plain, first_year, rules)
+    scale = cseps.csep_scale(
+        unscaled, *rows, context.result(reconciled_reads).read("weather"), plain, first_year, rules
+    )
+    return cseps.CsepUse(unscaled["csep_kwh"].to_numpy() * scale, np.zeros((unscaled.height, unscaled.height)))
 
 
 def _uig_of_allocated_days(context: StepContext, plain: Calendar) -> DailyUig:
@@ -66,25 +69,33 @@ def ldz_months(context: StepContext) -> None:
     uig, calendar_months = _uig_of_allocated_days(context, plain), Months(plain)
     scale, allocation = _csep_scale(context, tables.months, plain, years[0]), allocation_by_day(context, plain, uig)
     ratios = context.read(fill_ratios)
-    own = account.monthly_account(tables, ratios, scale, allocation, calendar_months, context.zone, parameters)
-    own = account.with_uig(own, uig.days["uig_kwh"].to_numpy(), uig.holds_ug.to_numpy(), calendar_months)
-    months, found = account.reported_months(own, first_day(years[0]), years, context.zone), find_shifts(own, parameters)
+    own = ledger.monthly_account(tables, ratios, scale, allocation, calendar_months, context.zone, parameters)
+    own = ledger.with_uig(own, uig.days["uig_kwh"].to_numpy(), uig.holds_ug.to_numpy(), calendar_months)
+    (months, errors), found = (
+        ledger.ledger_of(own, first_day(years[0]), years, context.zone),
+        find_shifts(own, parameters),
+    )
     shifts = found.rows.filter((pl.col("last_month") >= first_day(years[0])).fill_null(True))
-    context.save(months.drop("variance", "margins"))
-    context.save(months, "with_errors")
+    context.save(months)
+    context.save(errors, "errors")
     context.save(shifts, "shifts")
     context.save(unsmoothed_months(own, parameters), "unsmoothed")
     daily = uig.days.select("gas_day", "uig_kwh", allocation_kwh=pl.Series(allocation.energy, nan_to_null=True))
     context.save(daily.filter(pl.col("gas_day") >= first_day(years[0])).drop_nulls("allocation_kwh"), "days")
-    context.save(account.doubts_by_year(own, years), "doubts")
     seen = {"smallest_visible": pl.Series([found.smallest_visible], dtype=pl.Float64), "is_watched": found.is_watched}
     context.save(pl.DataFrame(seen), "sensitivity")
     context.figures(months=months.height, shifts=shifts.height, smallest_visible_shift_share=found.smallest_visible)
 
 
+def ledger_in(context: StepContext) -> ranges.Ledger:
+    """The ledger of the LDZs that a step needs."""
+    return ranges.Ledger(context.read(ldz_months), context.read(ldz_months, "errors"))
+
+
 def monthly_of(result: Result) -> Monthly:
-    """Load a stored result of the `reconciled_months` step."""
-    return Monthly(result.read(), *map(result.read, BESIDE_MONTHS))
+    """Load a stored result of the `reconciled_months` step. One that an earlier release stored has no periods."""
+    periods = result.read("periods") if result.files("periods") else pl.DataFrame()
+    return Monthly(result.read(), *(result.read(table) for table in BESIDE_MONTHS), periods)
 
 
 @step(
@@ -95,12 +106,13 @@ def monthly_of(result: Result) -> Monthly:
     checks={NO_SHIFT: "No LDZ's UG is, or has been, clearly apart from its usual level for the time of year."},
 )
 def reconciled_months(context: StepContext) -> None:
-    """UG month by month with a 95% range, for each LDZ and nationally, and its shifts. A shift changes no figure:
-    once it is confirmed as a meter error, enter it in METER_ERRORS."""
-    months = account.with_national_ranges(context.read(ldz_months, "with_errors"))
-    monthly = Monthly(months, *(context.read(ldz_months, table) for table in BESIDE_MONTHS))
-    context.save(monthly.months)
-    for table in BESIDE_MONTHS:
+    """UG with its 95% range in each month, season and year, for each LDZ and nationally; and its shifts. A shift counts
+    as UG until it is confirmed as a meter error, and entered in METER_ERRORS."""
+    whole = ledger_in(context)
+    months, periods = ranges.by_month(whole), ranges.by_period(whole, ranges.usual_periods(whole))
+    monthly = Monthly(months, *(context.read(ldz_months, table) for table in BESIDE_MONTHS), periods)
+    context.save(months)
+    for table in (*BESIDE_MONTHS, "periods"):
         context.save(getattr(monthly, table), table)
     context.check(NO_SHIFT, monthly.shifts.is_empty(), monthly.verdict().removesuffix("."))
     if unwatched := monthly.unwatched():

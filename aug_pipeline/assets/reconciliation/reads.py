@@ -19,8 +19,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import collected_notices
 from aug_pipeline.reconciliation import accounts, cseps, fills, ldz
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.monthly.corrections import DailyAllocation, daily_allocation
-from aug_pipeline.reconciliation.monthly.cseps import csep_levels
+from aug_pipeline.reconciliation.corrections import DailyAllocation, daily_allocation
 from aug_pipeline.reconciliation.monthly.months import days_of
 from aug_pipeline.reconciliation.spans import Spans
 
@@ -68,7 +67,7 @@ def reconciled_reads(context: StepContext) -> None:
     with collected_notices():  # discard warnings: `ldz_months` gives them for the days that are used
         uig = uig_on(context, days_of(plain))
     allocated = allocation_by_day(context, plain, uig).corrected
-    in_cseps = csep_levels(rows_in_scope(context, feeds.cseps), plain)
+    in_cseps = cseps.csep_levels(rows_in_scope(context, feeds.cseps), plain)
     unused, regauged, converters = [], [], []
     with Spool[Spans](context.folder, in_batches) as spool:
         for batch in _batches(context, plain):

@@ -4,11 +4,11 @@ import polars as pl
 
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import ndm_consumption, total_ug
-from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR, BY_LDZ, BY_LDZ_AND_YEAR
-from aug_pipeline.assets.reconciliation.months import ldz_months
+from aug_pipeline.assets.ldzs import BY_FORECAST_YEAR, BY_LDZ_AND_YEAR
+from aug_pipeline.assets.reconciliation.months import ldz_months, ledger_in
 from aug_pipeline.assets.reconciliation.reads import GROUP, fill_ratios, is_enabled, reconciled_reads
-from aug_pipeline.engine.context import StepContext, in_gwh, labelled
-from aug_pipeline.engine.step import Partition, step
+from aug_pipeline.engine.context import StepContext, in_gwh
+from aug_pipeline.engine.step import step
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.reconciliation import accounts, bridge, ranges
 from aug_pipeline.store.results import Result
@@ -33,16 +33,9 @@ def reconciled_ug(context: StepContext) -> None:
     gaps in the reads (fills) and CSEP consumption. Each is the sum of the year's months. It also breaks down the
     difference from the published method's figure by cause."""
     reads, published = context.result(reconciled_reads), context.read(total_ug)
+    months = context.read(ldz_months).filter(formula_year(pl.col("month")) == context.year)
+    total = months.select(pl.sum(*ranges.ENERGIES), published_ug_kwh=published["total_ug_kwh"])
     meters = reconciled_meters(reads, context.read(fill_ratios), context.year).collect()
-    burnt = context.read(ldz_months).filter(formula_year(pl.col("month")) == context.year)["csep_kwh"].sum()
-    consumed = pl.sum_horizontal("between_reads_kwh", "filled_kwh", "csep_kwh")
-    total = (
-        published.select(
-            "allocation_kwh", "correction_kwh", published_ug_kwh="total_ug_kwh", csep_kwh=pl.lit(burnt, pl.Float64)
-        )
-        .hstack(meters.select(pl.sum("between_reads_kwh", "filled_kwh")))
-        .with_columns(total_ug_kwh=pl.col("allocation_kwh") + pl.col("correction_kwh") - consumed)
-    )
     columns = "mpr_id", "band", "status", "old_aq", "cwaalp", "year_fraction", "consumption_kwh", *bridge.BOUNDING
     calculated = context.result(meter_consumption).scan().select(columns).collect()
     statistics = context.read(ndm_consumption, "statistics").drop(ranges.PLACE)
@@ -50,9 +43,6 @@ def reconciled_ug(context: StepContext) -> None:
     causes = bridge.meter_causes(estimated, meters, reads.read("unused"), reads.read("regauged")["mpr_id"])
     context.save(total)
     context.save(causes.with_columns(csep_weather_kwh=published["csep_kwh"] - total["csep_kwh"]), "bridge")
-    fills = reads.scan("fills").filter(formula_year=context.year)
-    context.save(fills.group_by("kind").agg(pl.sum("kwh")).collect(), "fills")
-    context.save(meters.filter(pl.col("fill_error_kwh") > 0).drop("between_reads_kwh"), "filled")
     between, filled = total.select("between_reads_kwh", "filled_kwh").row(0)
     context.figures(**in_gwh(total), share_between_reads=between / ((between + filled) or 1))
 
@@ -60,8 +50,8 @@ def reconciled_ug(context: StepContext) -> None:
 @step(
     GROUP,
     BY_FORECAST_YEAR,
-    needs=(reconciled_ug, reconciled_reads, fill_ratios, ldz_months),
-    parameters=("reconciled", "training_years", "ldzs"),
+    needs=(reconciled_ug, ldz_months),
+    parameters=("training_years",),
     spans_years=True,
     when=is_enabled,
     checks={
@@ -70,26 +60,18 @@ def reconciled_ug(context: StepContext) -> None:
     },
 )
 def reconciled_estimate(context: StepContext) -> None:
-    """Total UG by our own estimate, for each LDZ, training year and mean, and nationally, with a 95% range; and the
-    unread meters that widen that range most."""
-    parameters, variances, widest = context.parameters, [], []
-    years, most = parameters.training_years, parameters.reconciled.meters_listed
-    for ldz in parameters.ldzs:
-        results = {each: context.inputs[reconciled_ug][each] for each in (Partition(ldz, year) for year in years)}
-        filled = pl.concat(labelled(result.read("filled"), each, BY_LDZ_AND_YEAR) for each, result in results.items())
-        variance, means = ranges.fill_variances(filled, len(years))
-        variances.append(labelled(variance, Partition(ldz), BY_LDZ))
-        widest.append(labelled(means.top_k(most, by=["fill_error_kwh", "mpr_id"]), Partition(ldz), BY_LDZ))
-    by_year = pl.concat(variances).join(context.read(ldz_months, "doubts"), on=ranges.PLACE, how="full", coalesce=True)
-    doubts = ranges.Doubts(context.read(reconciled_ug, "fills"), context.read(reconciled_reads, "edges"), by_year)
-    estimate = ranges.with_ranges(context.read(reconciled_ug), doubts, context.read(fill_ratios), parameters)
-    causes = context.read(reconciled_ug, "bridge")
-    listed = pl.concat(widest).sort("fill_error_kwh", "mpr_id", descending=True)
-    listed = listed.select("mpr_id", "ldz", "filled_kwh", margin_kwh=ranges.Z * pl.col("fill_error_kwh"))
+    """Total UG by our own estimate, for each LDZ, training year and mean, and nationally, with a 95% range."""
+    years, causes = context.parameters.training_years, context.read(reconciled_ug, "bridge")
+    published = ranges.with_national(context.read(reconciled_ug).select(*ranges.PLACE, "published_ug_kwh"))
+    published = published.group_by("ldz", pl.col("formula_year").cast(pl.String)).sum()
+    means = published.group_by("ldz").agg(pl.mean("published_ug_kwh"), formula_year=pl.lit(ranges.MEAN))
+    estimate = (
+        ranges.by_training_year(ledger_in(context), years)
+        .join(pl.concat([published, means], how="diagonal"), on=ranges.PLACE, maintain_order="left")
+        .select(pl.exclude("^margin_.*$"), "^margin_.*$")
+    )
     context.save(estimate)
     context.save(causes, "bridge")
-    context.save(listed.head(most), "unread")
-    context.save(listed, "unread_by_ldz")
 
     mean = in_gwh(estimate.filter(ldz=NATIONAL, formula_year=ranges.MEAN).select(pl.exclude("^margin_.*$")))
     low, high, ours, theirs = (mean[f"{name}_gwh"] for name in ("low", "high", "total_ug", "published_ug"))

@@ -104,14 +104,15 @@ class Matrices:
     """The fit's month-by-month matrices, estimated from every larger meter and one in `one_in` of the others. `ratios`
     are the best fill ratios so far.
 
-    `information` and `response` are by group. `scatter` is the covariance of the months' consumption that comes from
-    single meters' use differing from their fills, and from the spreading of their advances.
+    `information` and `response` are by group. The scatters are the covariances of the months' consumption that come
+    from single meters' use differing from their fills, and from the spreading of their advances.
     """
 
     def __init__(self, sums: MonthlySums, ratios: pl.DataFrame, one_in: int) -> None:
         self.sums, self.ratios, self.one_in, count = sums, ratios, one_in, sums.months.count
         self.information, self.response = np.zeros((2, len(GROUPS), count, count))
-        self.scatter, self.usual_scatter = np.zeros((count, count)), usual_scatter(ratios)
+        self.fill_scatter, self.spreading_scatter = np.zeros((2, count, count))
+        self.usual_scatter = usual_scatter(ratios)
 
     def add(self, rates: Rates) -> None:
         is_large = rates.spans.usual_aq > rates.parameters.bands.ssp_limit
@@ -140,7 +141,7 @@ class Matrices:
         fills = pieces_of(rates.spans, gaps, level * ratio * times)
         self.response[group] += self.sums.response(fills, _bases_of_gaps(gaps, rates))
         errors = pieces_of(rates.spans, gaps, level * scatter * np.sqrt(times))
-        self.scatter += self.sums.products(errors, errors) * self.sums.months.persistence()
+        self.fill_scatter += self.sums.products(errors, errors) * self.sums.months.persistence()
 
     def _information(self, spans: Pieces, meter: np.ndarray) -> np.ndarray:
         """The Fisher information for the monthly log factors, less what is lost by estimating each meter's level."""
@@ -152,7 +153,7 @@ class Matrices:
         return self.sums.products(expected, spans._replace(level=1 / energy)) - by_meter.T @ by_meter
 
     def _add_spreading_scatter(self, spans: Pieces) -> None:
-        """Add to `scatter` the covariance from spreading advances by the profile: a meter may use more than that in the
+        """Add the covariance from spreading advances by the profile: a meter may use more than that in the
         first half of a span, and as much less in the second."""
         energy, middle = self.sums.calendar.energy, (spans.after + spans.through) // 2
         halves = spans._replace(through=middle), spans._replace(after=middle)
@@ -160,4 +161,4 @@ class Matrices:
         moved = self.usual_scatter * spans.level * first * second / (first + second)
         more, less = halves[0]._replace(level=moved / first), halves[1]._replace(level=-moved / second)
         across = self.sums.products(more, less)
-        self.scatter += self.sums.products(more, more) + across + across.T + self.sums.products(less, less)
+        self.spreading_scatter += self.sums.products(more, more) + across + across.T + self.sums.products(less, less)

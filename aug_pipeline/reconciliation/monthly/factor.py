@@ -28,19 +28,30 @@ METERS_IN_THE_MATRICES = 50_000
 SUBSETS_NEEDED = 4  # for each month, before the subsets' own covariance counts for half
 
 
-class MonthlyFit(NamedTuple):
-    """The fitted monthly factor and its errors. `calendar` has the daily and monthly factors multiplied together. The
-    rest is by month, and in kWh of consumption.
+class Uncertainty(NamedTuple):
+    """Matrices of months by months, in kWh of consumption.
 
-    `smoothing` is what part 2 added. `raw_covariance` is that of the factor's errors without it, and `covariance`
-    with it. `scatter` is the covariance that single meters add to either.
+    `raw_covariance` is that of the factor's errors before smoothing, and `covariance` after it. The two scatters are
+    the covariances that single meters add to either. A response is the gas that each month (row) gains for a unit rise
+    in one month's log factor (column).
     """
 
-    calendar: Calendar
-    smoothing: np.ndarray
     raw_covariance: np.ndarray
     covariance: np.ndarray
-    scatter: np.ndarray
+    fill_scatter: np.ndarray
+    spreading_scatter: np.ndarray
+    homes_response: np.ndarray
+    larger_response: np.ndarray
+
+
+class MonthlyFit(NamedTuple):
+    """`calendar` has the daily and monthly factors multiplied together, and `log_factor` the second by group and month.
+    `smoothing` is the kWh that part 2 added to each month's consumption."""
+
+    calendar: Calendar
+    log_factor: np.ndarray
+    smoothing: np.ndarray
+    uncertainty: Uncertainty
 
 
 def _noise(evidence: Evidence, information: np.ndarray, group: int) -> np.ndarray:
@@ -123,11 +134,12 @@ def _newton_step(
     )
     used = used + sum(response[group] @ steps[group] for group in GROUPS)
     of_factor = np.sum([response[group] @ covariances[group] @ response[group].T for group in GROUPS], axis=0)
-    noise, months = of_factor + matrices.scatter, evidence.sums.months
+    noise, months = of_factor + matrices.fill_scatter + matrices.spreading_scatter, evidence.sums.months
     weights, precision = _smoothing_weights(used, noise, allocation, months.starts, parameters)
     step = np.array([steps[group] - covariances[group] @ response[group].T @ weights for group in GROUPS])
     left = of_factor - of_factor @ precision @ of_factor
-    fit = MonthlyFit(evidence.sums.calendar, -of_factor @ weights, of_factor, left, matrices.scatter)
+    uncertainty = Uncertainty(of_factor, left, matrices.fill_scatter, matrices.spreading_scatter, *matrices.response)
+    fit = MonthlyFit(evidence.sums.calendar, log_factor, -of_factor @ weights, uncertainty)
     return step.clip(-LONGEST_NEWTON_STEP, LONGEST_NEWTON_STEP), fit
 
 
@@ -167,11 +179,12 @@ def learn_monthly_factor(
         step, fit = _newton_step(evidence, matrices, ratios, log_factor, cseps, allocation, parameters)
         if not rules.iterations:  # the allocation's shape alone, so the whole step counts as smoothing
             moved = sum(matrices.response[group] @ step[group] for group in GROUPS)
-            return fit._replace(smoothing=fit.smoothing - moved, covariance=fit.covariance + np.outer(moved, moved))
+            wider = fit.uncertainty._replace(covariance=fit.uncertainty.covariance + np.outer(moved, moved))
+            return fit._replace(smoothing=fit.smoothing - moved, uncertainty=wider)
         log_factor += step
         by_day = np.exp(log_factor[:, months.of_day[:-1]]) * shaped.factor
         calendar = shaped.with_factor(by_day[GROUP_OF_PROFILE])
-    return fit._replace(calendar=calendar)
+    return fit._replace(calendar=calendar, log_factor=log_factor)
 
 
 def factor_table(calendar: Calendar, shaped: Calendar) -> pl.DataFrame:

@@ -25,10 +25,13 @@ class Months:
         self.of_day = (np.searchsorted(self.edges, np.arange(calendar.last + 2)) - 1).clip(0, self.count - 1)
         self.is_whole = np.diff(self.edges) == self.starts.dt.days_in_month().to_numpy()
 
+    def apart(self) -> np.ndarray:
+        """How many months each is from each other."""
+        return np.abs(np.subtract.outer(np.arange(self.count), np.arange(self.count)))
+
     def persistence(self) -> np.ndarray:
         """The correlation between months of an error in a fill or an allowance: half lasts, and half fades."""
-        apart = np.abs(np.subtract.outer(np.arange(self.count), np.arange(self.count)))
-        return (1 + np.exp(-apart / FADING_MONTHS)) / 2
+        return (1 + np.exp(-self.apart() / FADING_MONTHS)) / 2
 
     def sums(self, daily: np.ndarray) -> np.ndarray:
         """Monthly totals along the last axis, which has an element for each day from day 0. A NaN makes its month

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -10,28 +11,36 @@ from aug_pipeline.reconciliation.monthly.months import as_text, month_name
 from aug_pipeline.reports.monthly.shifts import Shifts
 from aug_pipeline.terms import KWH_PER_GWH, MONTHS_PER_YEAR, NATIONAL
 
-MONTHS_FILE, SHIFTS_FILE = "reconciled_months.csv", "ug_shifts.csv"
+MONTHS_FILE, SHIFTS_FILE, PERIODS_FILE = "reconciled_months.csv", "ug_shifts.csv", "ug_periods.csv"
 
 
 def read_monthly_file(path: Path) -> pl.DataFrame | None:
     """Read a monthly result CSV, or return None if it is missing. An empty file gets the same column types."""
     if not path.exists():
         return None
-    return pl.read_csv(path, infer_schema=False, glob=False).cast({pl.selectors.matches("_kwh$|^share_"): pl.Float64})
+    types = {pl.selectors.matches("_kwh$|^share_"): pl.Float64, pl.selectors.matches("^months_missing$"): pl.Int64}
+    return pl.read_csv(path, infer_schema=False, glob=False).cast(types)
 
 
 @dataclass(frozen=True)
 class Monthly(Shifts):
     """The monthly results: the months and their shifts, and in `days` each LDZ's daily `uig_kwh` and
-    `allocation_kwh`."""
+    `allocation_kwh`. `periods` has the rows of `ug_periods.csv`."""
 
     days: pl.DataFrame
+    periods: pl.DataFrame
 
     def files(self) -> dict[str, pl.DataFrame]:
         return {
             MONTHS_FILE: self.months.with_columns(as_text("month")),
             SHIFTS_FILE: self.shifts.with_columns(as_text("first_month", "last_month")),
+            PERIODS_FILE: self.periods.with_columns(as_text("first_month", "last_month")),
         }
+
+    def last_twelve_months(self, ldz: str = NATIONAL) -> dict[str, Any]:
+        """The row of `periods` for the twelve months to the last with a national figure, or as many as there are."""
+        last = self.months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh")["month"].max()
+        return self.periods.filter(ldz=ldz, last_month=last).sort("first_month").row(0, named=True)
 
     def unwatched(self) -> str | None:
         """A warning that names the LDZs with too little data to test for shifts, or None."""

@@ -9,17 +9,16 @@ from aug_pipeline.reconciliation.accounts import MISREAD
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.monthly.evidence import MonthlySums, pieces_of
 from aug_pipeline.reconciliation.monthly.factor import MonthlyFit, csep_use
-from aug_pipeline.reconciliation.monthly.months import Months
+from aug_pipeline.reconciliation.monthly.months import HOMES_GROUP, LARGER_GROUP, Months
 from aug_pipeline.reconciliation.period_sums import Pieces
 from aug_pipeline.terms import DAYS_PER_YEAR
 
-COVARIANCES = ("raw_covariance", "covariance", "scatter")
 MOST_TIMES_THE_AQ = 20  # no advance above this rate is taken to be possible
 
 
 class MonthTables(NamedTuple):
     """`months` has a row for each month of the calendar, `monthly_fills` each month's plain `kwh` by `kind`, and
-    `covariances` a row for each pair of months, in order, with the three matrices of `MonthlyFit`."""
+    `covariances` a row for each pair of months, in order, with the matrices of `Uncertainty`."""
 
     months: pl.DataFrame
     monthly_fills: pl.DataFrame
@@ -64,6 +63,7 @@ class MonthlyTotals:
             "between_reads_kwh": self.kwh[0],
             "csep_kwh": csep_use(csep_levels, fit.calendar, months).sum(axis=0),
             "meters": self.meters,
+            "factors_apart": fit.log_factor[HOMES_GROUP] - fit.log_factor[LARGER_GROUP],
             "smoothing_kwh": fit.smoothing,
             "absurd_kwh": self.absurd_usual + maybe_true * self.absurd_rises,
             "misread_share": unused.filter(reason=MISREAD).height / max(self.spans, 1),
@@ -73,5 +73,5 @@ class MonthlyTotals:
         return MonthTables(
             pl.DataFrame({"month": months.starts, **by_month}),
             pl.DataFrame(fills),
-            pl.DataFrame({name: getattr(fit, name).ravel() for name in COVARIANCES}),
+            pl.DataFrame({name: matrix.ravel() for name, matrix in fit.uncertainty._asdict().items()}),
         )

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation.monthly.account import MonthlyAccount
+from aug_pipeline.reconciliation.ledger import MonthlyAccount
 from aug_pipeline.reconciliation.monthly.usual_ug import seasonal_covariance, steady_loss
 from aug_pipeline.reconciliation.ranges import Z
 from aug_pipeline.terms import MONTHS_PER_YEAR, month_numbers
@@ -95,10 +95,7 @@ def _covariance(
     months = account.months["month"][judged]
     number = pl.select(month_numbers(pl.lit(months))).to_series().to_numpy()
     drift = np.exp(-np.abs(np.subtract.outer(number, number)) / MONTHS_PER_YEAR) + np.eye(len(number))
-    shared = np.array(list(account.margins.values())) / Z
-    errors = (account.raw_covariance + account.scatter + shared.T @ shared * account.persistence)[
-        np.ix_(judged, judged)
-    ]
+    errors = account.unsmoothed[np.ix_(judged, judged)]
     ordinary = parameters.reconciled.shifts.ordinary_variation**2 * drift
     return seasonal_covariance(months, allocation) + ordinary + errors / np.outer(allocation, allocation)
 
