@@ -33,7 +33,7 @@ FEWEST_MONTHS = 18
 @step(
     "monthly",
     needs=(reconciled_months, daily_uig, uig_shares, delivery_checks, unlisted_meters),
-    parameters=(*RULES, "csep", "ldzs", "training_years", "quarantine", "checks", "synthetic"),
+    parameters=(*RULES, "csep", "ldzs", "training_years", "quarantine", "checks", "synthetic", "sap_pence_per_kwh"),
     audit=True,
     shows="reconciled_months",
     when=is_enabled,

@@ -128,6 +128,7 @@ def test_missing_days_are_named_and_never_zero(work):
     assert "3 days: 30/01/2025 to 01/02/2025" in dict(warnings_of(files))["uig_days_missing"]
     months = read(files / "reconciled_months.csv").filter(pl.col("total_ug_kwh").is_null(), ldz="EA")
     assert months["month"].to_list() == ["2025-01", "2025-02"]
+    assert "They leave out January 2025 to February 2025" in (files / "report.html").read_text("utf-8")
     edit(work.input / "UIG.csv", lambda rows: rows.filter(DAY.ne(date(2023, 6, 5))))
     with pytest.raises(InputError, match="UIG: LDZ EA lacks 1 day: 05/06/2023"):
         build(work.input, work.home)
@@ -162,12 +163,14 @@ def test_a_high_ug_without_cseps_is_unfit_everywhere_and_names_that_feed(smaller
 
 
 def test_the_smaller_set_gives_the_months_with_one_command(smaller, today):
+    settings = smaller.input / "parameters.toml"
+    settings.write_text(f"sap_pence_per_kwh = 2.5\n{settings.read_text()}")
     checked = aug("check", smaller.input)
     assert checked.exit_code == 0 and "Checked for: monthly" in checked.stdout
     assert "Missing, and required: none" in checked.stdout
     run = aug("monthly", *smaller.flags)
     assert run.exit_code == 0, run.output
-    assert "their gas counts as UG" in run.stderr
+    assert "their gas counts as UG" in run.stderr and "at 2.5 p/kWh" in " ".join(run.stdout.split())
     months = read(smaller.out / "reconciled_months.csv").filter(ldz="EA")
     assert (months.height, months["month"][0]) == (18, "2024-05")
     whole = read(today.files / "reconciled_months.csv").filter(ldz="EA").join(months.select("month"), on="month")

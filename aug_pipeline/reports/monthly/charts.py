@@ -10,6 +10,7 @@ from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
 UNIT = "% of allocation"
 GRID_ROW_PIXELS, LEAST_GRID_SPAN = 20, 2.0  # the colour scale spans at least ± this many percentage points
 WIDEST_GRID_RANGE = 3.0  # ± percentage points: a month with a wider 95% range is left blank
+MARKS_THE_PERIOD, SHOWS_THE_PERIOD = {"period": "marked"}, {"period": "alone"}  # the one that the reader picks
 
 
 def _band(rows: pl.DataFrame) -> Figure:
@@ -39,7 +40,7 @@ def _one_ldz(monthly: Monthly, rows: pl.DataFrame, ldz: str) -> Figure:
     hover = "%{y:.2f}% (%{customdata[1]:.2f} to %{customdata[2]:.2f}), %{customdata[0]:,.2f} GWh<extra></extra>"
     line = points("UG", rows["middle", "ug"], NAVY, "lines+markers", customdata=details, hovertemplate=hover)
     line["marker"]["size"] = 4
-    return figure_of(UNIT, _band(rows), line, xaxis=MONTH_AXIS, shapes=_shift_marks(monthly, ldz))
+    return figure_of(UNIT, _band(rows), line, xaxis=MONTH_AXIS, shapes=_shift_marks(monthly, ldz)) | MARKS_THE_PERIOD
 
 
 def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
@@ -67,14 +68,15 @@ def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
         "hovertemplate": "%{y}, %{x}: %{z:+.2f} points of allocation<extra></extra>",
     }
     crosses = rows.filter("is_shifted")["x", "y"].to_dict(as_series=False)
-    cross = {"symbol": "x", "size": 11, "color": "black", "line": {"color": "white", "width": 1}}
+    cross = {"symbol": "x", "size": 10, "color": "black", "line": {"color": "white", "width": 1}}
     marks = crosses | {"mode": "markers", "marker": cross, "hoverinfo": "skip"}
-    layout = {
+    layout: Figure = {
         "xaxis": MONTH_AXIS,
         "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1, "showgrid": False},
     }
     height = max(170, 60 + GRID_ROW_PIXELS * rows["y"].n_unique())
-    return {"data": [cells, marks], "layout": layout | {"height": height, "hovermode": "closest", "showlegend": False}}
+    layout |= {"height": height, "hovermode": "closest", "showlegend": False}
+    return {"data": [cells, marks], "layout": layout} | MARKS_THE_PERIOD
 
 
 def _parts_of_uig(rows: pl.DataFrame) -> Figure:
@@ -84,7 +86,7 @@ def _parts_of_uig(rows: pl.DataFrame) -> Figure:
     returns = points("Comes back as meters are read", gwh["middle", "deeming_error_kwh"], SERIES_COLOURS[2])
     bars = (part | {"type": "bar"} for part in (stays, returns))
     uig = points("UIG as first allocated", gwh["middle", "uig_kwh"], SERIES_COLOURS[1])
-    return figure_of("GWh", *bars, uig, xaxis=MONTH_AXIS, barmode="relative")
+    return figure_of("GWh", *bars, uig, xaxis=MONTH_AXIS, barmode="relative") | SHOWS_THE_PERIOD
 
 
 def _daily_uig(days: pl.DataFrame) -> Keyed:
@@ -94,7 +96,7 @@ def _daily_uig(days: pl.DataFrame) -> Keyed:
     rows = pl.concat([everywhere, known]).group_by("ldz", "gas_day").agg(uig_kwh=share).sort("ldz", "gas_day")
     for (ldz,), own in rows.group_by("ldz", maintain_order=True):
         line = points("UIG", own["gas_day", "uig_kwh"], SERIES_COLOURS[1], "lines", line={"width": 1})
-        yield "uig-days", ldz, ANY, figure_of(UNIT, line, showlegend=False)
+        yield "uig-days", ldz, ANY, figure_of(UNIT, line, showlegend=False) | SHOWS_THE_PERIOD
 
 
 def monthly_figures(monthly: Monthly) -> Keyed:

@@ -7,9 +7,9 @@ from typing import Any
 
 import polars as pl
 
-from aug_pipeline.reconciliation.monthly.months import as_text, month_name
+from aug_pipeline.reconciliation.monthly.months import as_text
 from aug_pipeline.reports.monthly.shifts import Shifts
-from aug_pipeline.terms import KWH_PER_GWH, MONTHS_PER_YEAR, NATIONAL
+from aug_pipeline.terms import NATIONAL
 
 MONTHS_FILE, SHIFTS_FILE, PERIODS_FILE = "reconciled_months.csv", "ug_shifts.csv", "ug_periods.csv"
 
@@ -50,24 +50,6 @@ class Monthly(Shifts):
 
     def has_uig(self) -> bool:
         return bool((self.days["uig_kwh"] != 0).any())
-
-    def last_year(self) -> pl.DataFrame:
-        """The latest twelve national months that have a figure, or as many as there are."""
-        return self.months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh").tail(MONTHS_PER_YEAR)
-
-    def uig_in_words(self) -> str:
-        months = self.last_year().drop_nulls("uig_kwh")
-        if months.is_empty():
-            return ""
-        gwh = {name: float(months[name].sum()) / KWH_PER_GWH for name in months.columns if name.endswith("_kwh")}
-        correction, deeming_error = round(gwh["correction_kwh"], 1), gwh["deeming_error_kwh"]
-        corrected = f", and known corrections {correction:+,.1f}" if correction else ""
-        than, moves = ("less", "added to") if deeming_error < 0 else ("more", "taken off")
-        return (
-            f"From {month_name(months['month'][0])} to {month_name(months['month'][-1])}, UIG was "
-            f"{gwh['uig_kwh']:z,.1f} GWh{corrected}. Sites used {abs(deeming_error):,.1f} GWh {than} than they were "
-            f"allocated. As they are read, that gas is {moves} UIG, which leaves {gwh['total_ug_kwh']:z,.1f} GWh of UG."
-        )
 
     def limit_in_words(self, ldz: str) -> str:
         """A sentence giving the smallest shift that is detectable in the LDZ, or why none is."""

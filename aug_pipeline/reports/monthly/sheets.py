@@ -1,4 +1,4 @@
-"""The workbook's sheets of UG by month, and of its shifts."""
+"""The workbook's sheets of UG by month and by period, and of its shifts."""
 
 import polars as pl
 
@@ -18,7 +18,8 @@ HEADINGS = BALANCE_HEADINGS | {
     **alike(MONTH, 12, month="Month", first_month="First month", last_month="Last month"),
     **alike(GWH, 16, energy="UG above the usual level", uig="UIG", deeming_error="Comes back as meters are read"),
     **alike(SHARE, 16, share_of_allocation="Share of allocation", smallest_visible="Smallest shift, for six months"),
-    **alike(TEXT, 16, is_watched="Can raise the alarm"),
+    **alike(TEXT, 16, is_watched="Can raise the alarm", months_missing="Months left out"),
+    **alike(TEXT, 22, period="Period"),
 }
 
 
@@ -41,6 +42,12 @@ def write_months(book: Book, monthly: Monthly) -> None:
         if is_national:
             lines, axis = table.down("month", ["total_ug", "low", "high"]), Heading("GWh", "#,##0.0")
             sheet.chart("line", "UG in all LDZs, and its 95% range", lines, axis, Heading("", MONTH), room)
+
+    about = "Sums of the months that have a UG. Each has a range of its own: those of its months do not add up to it."
+    periods = _in_gwh(monthly.periods).select("ldz", "period", pl.exclude("ldz", "period"))
+    periods = periods if monthly.has_uig() else periods.drop("uig", "deeming_error")
+    sheet = book.sheet("Periods", "UG in each year, winter and summer", about)
+    sheet.table("GWh", periods, headings_of(HEADINGS, periods))
 
     about = f"Runs of months in which UG is clearly apart from its usual level. {monthly.WHAT_TO_DO}"
     sheet, shifts = book.sheet("Shifts", "Shifts in UG", about), _in_gwh(monthly.shifts)

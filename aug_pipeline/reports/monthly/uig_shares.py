@@ -1,7 +1,6 @@
-"""Shippers' shares of UIG: their file, their sheet, and their totals for a report."""
+"""Shippers' shares of UIG: their file and their sheet."""
 
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -10,7 +9,6 @@ from aug_pipeline.reconciliation.monthly import months
 from aug_pipeline.reports.audit_record import AuditRecord, write_csv
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import MONTH, WHOLE, Heading
-from aug_pipeline.terms import KWH_PER_GWH
 
 SHARES_FILE = "uig_shares.csv"
 HEADINGS = {
@@ -33,11 +31,3 @@ def write_shares(audit: AuditRecord, shares: pl.DataFrame, folder: Path) -> None
 def write_shares_sheet(book: Book, shares: pl.DataFrame) -> None:
     if shares.height:
         book.sheet("UIG shares", "Each shipper's share of UIG", ABOUT).listing(shares, HEADINGS, SHARES_FILE)
-
-
-def shares_by_shipper(shares: pl.DataFrame) -> list[dict[str, Any]]:
-    """Each shipper's total UIG over all LDZs (`gwh`), with its `first` and `last` month. `gwh` is None if any month's
-    share is blank."""
-    month, kwh = pl.col("month"), pl.col("uig_kwh")
-    gwh = pl.when(~kwh.has_nulls()).then(kwh.sum() / KWH_PER_GWH)
-    return shares.group_by("shipper").agg(first=month.min(), last=month.max(), gwh=gwh).sort("shipper").to_dicts()

@@ -13,7 +13,7 @@ from aug_pipeline.method.statuses import MEANINGS, is_calculated
 from aug_pipeline.method.table_rows import name_of
 from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.reconciliation.bridge import CAUSES
-from aug_pipeline.reports.monthly.uig_shares import shares_by_shipper
+from aug_pipeline.reports.monthly.picks import Picks
 from aug_pipeline.reports.statement.answer import CROSS_CHECK, WHY_TOTALS_DIFFER
 from aug_pipeline.reports.statement.charts import evidence_figures, figures_of
 from aug_pipeline.reports.statement.contents import CONVERSION_NAMES, WHAT_EACH_CAUSE_IS, Statement
@@ -81,6 +81,6 @@ def write_page(statement: Statement, path: Path) -> None:
         meanings=MEANINGS,
         share_of_allocation=balance.select(pl.sum("total_ug_kwh") / pl.sum("allocation_kwh")).item(),
         share_calculated=meters.select(pl.col("meters").filter(is_calculated()).sum() / pl.sum("meters")).item(),
-        uig_shares=shares_by_shipper(statement.uig_shares),
+        picks=statement.monthly and Picks.of(statement.monthly, statement.uig_shares, parameters.sap_pence_per_kwh),
         departures=[setting for setting in settings(parameters) if setting.departs_from_published],
     )
