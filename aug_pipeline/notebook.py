@@ -11,14 +11,14 @@ from typing import Any
 import polars as pl
 
 from aug_pipeline.assurance.findings import as_frame, settled
-from aug_pipeline.editions.stored import statement_of
-from aug_pipeline.engine.publishing import FILES
+from aug_pipeline.editions.stored import results_of
+from aug_pipeline.engine.publishing import FILES, SUMMARY
 from aug_pipeline.feeds.models.catalogue import STATEMENT
 from aug_pipeline.locations import DEFAULT_HOME, DEFAULT_INPUT, DEFAULT_OUT, reproduction_folder
 from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline.queries.explanation import explain_meter
-from aug_pipeline.queries.statements import PublishedStatement
+from aug_pipeline.queries.statements import PublishedRun, PublishedStatement
 from aug_pipeline.reports.audit_record import verdict_in
 from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file
 from aug_pipeline.reports.statement.explanation import in_words
@@ -35,23 +35,21 @@ class Text(str):
         return str(self)
 
 
-class Statement:
-    """A statement's results. `table`, `components`, `balance`, `reconciled`, `months` and `shifts` are data frames with
-    the columns of the result files. The last three are None without the reconciled estimate. `findings` has the rows
-    of findings.csv, and `verdict` says whether the statement is fit to publish, and why not."""
+class Results:
+    """What a statement and the monthly results both have. `months` and `shifts` are data frames with the columns of the
+    result files. `findings` has the rows of findings.csv, and `verdict` says whether they are fit to publish, and why
+    not."""
 
-    def __init__(self, stored: PublishedStatement) -> None:
-        self._stored, self._files, self.parameters = stored, stored.folder / FILES, stored.parameters
-        self.table, self.components, self.balance = map(self._read, ("aug_table", "components", "balance"))
-        self.reconciled = self._read("reconciled") if (self._files / RECONCILED).exists() else None
+    def __init__(self, stored: PublishedRun) -> None:
+        self._stored, self._files = stored, stored.folder / FILES
         self.months, self.shifts = (read_monthly_file(self._files / name) for name in (MONTHS_FILE, SHIFTS_FILE))
         self.warnings = [Notice.of(each) for each in stored.provenance.findings]
         self.findings = as_frame(settled(stored.provenance.findings))
         self.verdict = verdict_in(self._files)
         self.is_fit = self.verdict.is_fit
 
-    def _read(self, name: str) -> pl.DataFrame:
-        return pl.read_csv(self._files / f"{name}.csv", infer_schema_length=None, glob=False)
+    def _summary(self) -> str:
+        return (self._stored.folder / SUMMARY).read_text(encoding="utf-8")
 
     def meters(self, ldz: str | None = None, year: int | None = None) -> pl.LazyFrame:
         """The rows of `aug meters`. They are read from the store when collected."""
@@ -62,12 +60,29 @@ class Statement:
         return Text(in_words(explain_meter(self._stored, int(mpr_id), year), in_full))
 
     def __repr__(self) -> str:
-        return f"{summary(self._files)}\n\nWarnings: {len(self.warnings)}, in `.warnings`."
+        return f"{self._summary()}\n\nWarnings: {len(self.warnings)}, in `.warnings`."
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{html.escape(str(each))}</li>" for each in self.warnings)
         listed = f"<details><summary>Warnings: {len(self.warnings)}</summary><ul>{warnings}</ul></details>"
-        return f"<pre>{html.escape(summary(self._files))}</pre>{listed}"
+        return f"<pre>{html.escape(self._summary())}</pre>{listed}"
+
+
+class Statement(Results):
+    """A statement's results. `table`, `components`, `balance` and `reconciled` have the columns of the result files.
+    `reconciled`, `months` and `shifts` are None without the reconciled estimate."""
+
+    def __init__(self, stored: PublishedStatement) -> None:
+        super().__init__(stored)
+        self.parameters = stored.parameters
+        self.table, self.components, self.balance = map(self._read, ("aug_table", "components", "balance"))
+        self.reconciled = self._read("reconciled") if (self._files / RECONCILED).exists() else None
+
+    def _read(self, name: str) -> pl.DataFrame:
+        return pl.read_csv(self._files / f"{name}.csv", infer_schema_length=None, glob=False)
+
+    def _summary(self) -> str:
+        return summary(self._files)
 
 
 def _folder(given: Folder, variable: str, default: Path) -> Path:
@@ -101,6 +116,8 @@ def run(
     return Statement(PublishedStatement(store, result.provenance))
 
 
-def load(home: Folder = None, edition: str | None = None) -> Statement:
-    """The home's current statement as it was published, or the named edition. Nothing is calculated."""
-    return Statement(statement_of(_folder(home, "AUG_HOME", DEFAULT_HOME), edition))
+def load(home: Folder = None, edition: str | None = None, monthly: bool = False) -> Statement | Results:
+    """The home's current statement as it was published, or the named edition. With `monthly`, or if the home has no
+    statement, its monthly results. Nothing is calculated."""
+    stored = results_of(_folder(home, "AUG_HOME", DEFAULT_HOME), edition, monthly)
+    return Statement(stored) if isinstance(stored, PublishedStatement) else Results(stored)

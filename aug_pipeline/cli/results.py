@@ -8,18 +8,20 @@ import click
 from aug_pipeline.cli import options
 
 MOST_PARTITIONS_NAMED = 4
+of_monthly = click.option("--monthly", is_flag=True, help="Ask the monthly report, in a home that has a statement too.")
 
 
 @click.command(epilog="Example: aug meters --ldz EA --year 2012")
 @options.home
 @click.option("--ldz", help="Only this LDZ.")
-@click.option("--year", type=int, help="Only this training year.")
+@click.option("--year", type=int, help="Only this formula year.")
 @options.edition
-def meters(home: Path, ldz: str | None, year: int | None, edition: str | None = None) -> None:
-    """Write a statement's per-meter results as CSV."""
-    from aug_pipeline.editions.stored import statement_of
+@of_monthly
+def meters(home: Path, ldz: str | None, year: int | None, edition: str | None = None, monthly: bool = False) -> None:
+    """Write the per-meter results of a statement, or of the monthly report, as CSV."""
+    from aug_pipeline.editions.stored import results_of
 
-    statement = statement_of(home, edition)
+    statement = results_of(home, edition, monthly)
     parts = statement.partitions(ldz and ldz.upper(), year)
     for number, rows in enumerate(rows for part in parts for rows in statement.meters(*part).collect().iter_slices()):
         sys.stdout.buffer.write(rows.write_csv(include_header=number == 0).encode())
@@ -84,17 +86,20 @@ def _show_status(input_folder: Path, home: Path) -> None:
 
 @click.command(epilog="Example: aug explain 1018915583 --year 2012 (`aug meters` lists the ids)")
 @click.argument("mpr_id", type=click.IntRange(0, 2**63 - 1))
-@click.option("--year", type=int, required=True, help="A training year of the statement.")
+@click.option("--year", type=int, required=True, help="A training year, or any formula year of the monthly report.")
 @click.option("--all", "in_full", is_flag=True, help="Also show the reads and AQs that do not bear on the year.")
 @options.home
 @options.edition
-def explain(mpr_id: int, year: int, in_full: bool, home: Path, edition: str | None = None) -> None:
+@of_monthly
+def explain(
+    mpr_id: int, year: int, in_full: bool, home: Path, edition: str | None = None, monthly: bool = False
+) -> None:
     """Show one meter point's result, and how it was reached."""
-    from aug_pipeline.editions.stored import statement_of
+    from aug_pipeline.editions.stored import results_of
     from aug_pipeline.queries.explanation import explain_meter
     from aug_pipeline.reports.statement.explanation import in_words
 
-    click.echo(in_words(explain_meter(statement_of(home, edition), mpr_id, year), in_full))
+    click.echo(in_words(explain_meter(results_of(home, edition, monthly), mpr_id, year), in_full))
 
 
 @click.command(epilog="Example: aug statements")

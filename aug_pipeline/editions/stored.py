@@ -19,6 +19,7 @@ from typing import Any
 
 from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.problems import InputError, Problem, some
+from aug_pipeline.queries.months import PublishedMonths, has_only_months
 from aug_pipeline.queries.statements import PublishedStatement
 from aug_pipeline.store.atomic import PARTIAL, flush_to_disk, partial_beside, read_json, replacing, write_json
 from aug_pipeline.store.checksums import EDITION_RECORD, EDITION_REMEDY, is_intact
@@ -141,6 +142,14 @@ def list_editions(home: Path) -> tuple[list[Edition], list[Problem]]:
 def statement_of(home: Path, edition: str | None) -> PublishedStatement:
     """The named edition's statement, or else the current one."""
     return PublishedStatement(home) if edition is None else open_edition(home, edition).published
+
+
+def results_of(home: Path, edition: str | None, monthly: bool = False) -> PublishedStatement | PublishedMonths:
+    """`statement_of`, or the monthly report if that is asked for or is all that the home has."""
+    if monthly and edition is not None:
+        raise InputError("An edition is a statement. Ask for it or for the monthly report, not both.")
+    is_monthly = monthly or (edition is None and has_only_months(home))
+    return PublishedMonths(home) if is_monthly else statement_of(home, edition)
 
 
 def keep_file(home: Path, sha: str, source: Path) -> None:

@@ -79,6 +79,29 @@ def volume_conversion(
     return pl.DataFrame([parts], dict.fromkeys(PARTS, pl.Float64), orient="row")
 
 
+def conversion_of_months(
+    months: pl.DataFrame,
+    allocations: pl.DataFrame,
+    temperatures: pl.DataFrame,
+    altitudes: pl.DataFrame,
+    rules: Conversion,
+) -> pl.DataFrame:
+    """`volume_conversion` for each LDZ and formula year of `months`, whole or not, with the number of its `months`.
+
+    `months` has each `ldz` and `month`'s `consumption_kwh`, which is shared between bands as their `allocations` are.
+    """
+    month, deemed, rows = pl.col("month"), pl.col("allocated_energy"), []
+    by_band = allocations.group_by("ldz", "profile", month=pl.col("gas_day").dt.month_start()).agg(deemed.sum())
+    for (ldz, year), own in months.sort("ldz", month).group_by("ldz", formula_year(month), maintain_order=True):
+        bands = by_band.join(own, on=["ldz", "month"], how="semi").sort("profile", month)
+        used = bands.select(band="profile", consumption_kwh=deemed / deemed.sum() * own["consumption_kwh"].sum())
+        no_cseps = pl.DataFrame(schema={"profile": pl.String, "csep_kwh": pl.Float64})  # they are in `months`
+        shape = own.select(gas_day=month, allocated_energy="consumption_kwh")
+        parts = volume_conversion(used, no_cseps, shape, temperatures, altitudes, ldz, year, rules)
+        rows.append(pl.DataFrame({"ldz": ldz, "formula_year": year, **parts.to_dict(), "months": own.height}))
+    return pl.concat(rows)
+
+
 def mean_conversion(parts: pl.DataFrame) -> dict[str, float]:
     """Each part's national mean over the years, if it is known in every LDZ and year."""
     years = parts["formula_year"].n_unique()

@@ -1,6 +1,7 @@
 """Explains one meter point's year by rerunning the real calculation on its stored reads, keeping all the workings."""
 
 import math
+from dataclasses import replace
 
 import polars as pl
 
@@ -9,7 +10,7 @@ from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import ndm_consumption
 from aug_pipeline.assets.feeds import tables as feeds
 from aug_pipeline.assets.feeds.meter_feeds import meter_register
-from aug_pipeline.assets.judgements import IGNORED_READS, as_judged, has_judgements, judged_meters
+from aug_pipeline.assets.judgements import IGNORED_READS, has_judgements, judged_meters, load_judged_meters
 from aug_pipeline.assets.preparation import prepared_meters, profiles
 from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_reads
 from aug_pipeline.assets.reconciliation.totals import reconciled_meters
@@ -22,7 +23,8 @@ from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.method.scale_up import aq_is_one, estimate_failures
 from aug_pipeline.method.statuses import CALCULATED, FOUND_METER
 from aug_pipeline.problems import InputError
-from aug_pipeline.queries.statements import PublishedStatement
+from aug_pipeline.queries.months import PublishedMonths
+from aug_pipeline.queries.statements import PublishedRun
 from aug_pipeline.reconciliation import accounts
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.monthly.factor import stored_calendar
@@ -33,21 +35,24 @@ from aug_pipeline.reports.statement.explanation import Explanation, ReconciledMe
 from aug_pipeline.store.results import Result
 from aug_pipeline.terms import counted_in, year_name
 
-RESULT_DIFFERS = "This release gives the meter a different result from the stored statement's. Run `aug run`."
+
+def _result_differs(stored: PublishedRun) -> InputError:
+    cause = f"This release gives the meter a different result from the stored {stored.TITLE}'s."
+    return InputError(f"{cause} Run `{stored.COMMAND}`.")
 
 
-def _ldz_of(statement: PublishedStatement, mpr_id: int) -> str:
+def _ldz_of(statement: PublishedRun, mpr_id: int) -> str:
     for listing in (meter_register, feeds.found_meters):
         found = statement.result(listing, Partition()).scan().filter(mpr_id=mpr_id)
         for ldz in found.select(counted_in(pl.col("ldz").cast(pl.String))).collect().to_series():
             if ldz not in statement.parameters.ldzs:
-                raise InputError(f"MPR_ID {mpr_id} is in {ldz}, which is not among the statement's LDZs.")
+                raise InputError(f"MPR_ID {mpr_id} is in {ldz}, which is not among the {statement.TITLE}'s LDZs.")
             return str(ldz)
     raise InputError(f"MPR_ID {mpr_id} has no AQ record, and is not in FOUND_METERS.")
 
 
 def _reconciled(
-    statement: PublishedStatement,
+    statement: PublishedRun,
     mpr_id: int,
     year: int,
     family: PreparedMeters,
@@ -74,7 +79,7 @@ def _reconciled(
     if not math.isclose(
         cut["kwh"].sum(), kept["between_reads_kwh"][0] + kept["filled_kwh"][0], rel_tol=1e-7, abs_tol=1e-3
     ):
-        raise InputError(RESULT_DIFFERS)
+        raise _result_differs(statement)
     key = ["mpr_id", "meter_read_date"]
     unused = accounts.unused_reads(family.reads, advances).filter(mpr_id=mpr_id)
     own = advances.reads.filter(mpr_id=mpr_id)
@@ -82,61 +87,71 @@ def _reconciled(
     return ReconciledMeter(gauged.join(unused.unique(key), on=key, how="left", maintain_order="left"), unused, cut)
 
 
-def _judged(statement: PublishedStatement, ldz: str) -> Result | None:
+def _judged(statement: PublishedRun, ldz: str) -> Result | None:
     """The LDZ's judged meter points, if it has any. An earlier release's statement has no such step."""
     judged = statement.result(judged_meters, Partition(ldz)) if statement.has(judged_meters, Partition(ldz)) else None
     return judged if judged and has_judgements(judged) else None
 
 
-def explain_meter(statement: PublishedStatement, mpr_id: int, year: int) -> Explanation:
-    ldz, parameters = _ldz_of(statement, mpr_id), statement.parameters
-    (partition,) = statement.partitions(ldz, year)
+def _by_published_method(
+    statement: PublishedRun,
+    case: Explanation,
+    family: PreparedMeters,
+    subs: pl.DataFrame,
+    weather: Profiles,
+    accepted: pl.DataFrame | None,
+) -> Explanation:
+    """The case with the published method's result and workings."""
+    mpr_id, parameters, partition = case.result["mpr_id"], case.parameters, Partition(case.ldz, case.year)
     stored = statement.result(meter_consumption, partition).scan().filter(mpr_id=mpr_id).collect()
-    if stored.is_empty():
-        raise InputError(f"MPR_ID {mpr_id} was not live and NDM on any day of {year_name(year)}, so it has no result.")
     statistics = statement.result(ndm_consumption, partition).read("statistics")
     result = estimate_failures(stored, statistics, parameters).row(0, named=True)
     basis = statistics.join(stored.select("band", aq_is_one(parameters)), on=["band", "aq_is_one"]).row(0, named=True)
+    if result["status"] == FOUND_METER:
+        return replace(case, result=result, basis=basis)
+    worked = ConsumptionCalculator(family, subs, weather, parameters, accepted).workings(case.year)
+    workings = worked.filter(mpr_id=mpr_id).row(0, named=True)
+    if workings["status"] != result["status"] or (
+        result["status"] == CALCULATED and not math.isclose(workings["consumption_kwh"], result["consumption_kwh"])
+    ):
+        raise _result_differs(statement)
+    own_subs = case.subs.join(worked.select("mpr_id", "status", "gross_kwh"), on="mpr_id", how="left")
+    return replace(case, result=result, basis=basis, workings=workings, subs=own_subs.sort("mpr_id"))
+
+
+def explain_meter(statement: PublishedRun, mpr_id: int, year: int) -> Explanation:
+    ldz = _ldz_of(statement, mpr_id)
+    (partition,) = statement.partitions(ldz, year)
+    is_monthly = isinstance(statement, PublishedMonths)
+    listed = statement.meters(ldz, year) if is_monthly else statement.result(meter_consumption, partition).scan()
+    if (own_row := listed.filter(mpr_id=mpr_id).collect()).is_empty():
+        raise InputError(f"MPR_ID {mpr_id} was not live and NDM on any day of {year_name(year)}, so it has no result.")
 
     subs = statement.result(feeds.subs, Partition()).read()
     related = families(subs)
     family = related.join(related.filter(mpr_id=mpr_id), on="family", how="semi")["mpr_id"].to_list() or [mpr_id]
-    prepared = statement.result(prepared_meters, Partition(ldz))
-
-    def rows(table: str) -> pl.DataFrame:
-        ids = pl.col("mpr_id")
-        return prepared.scan(table).filter(pl.any_horizontal(ids == member for member in family)).collect()
-
     judged, accepted, judgements = _judged(statement, ldz), None, []
-    meters, set_aside = as_judged(PreparedMeters(*map(rows, PreparedMeters._fields)), rows("reads_set_aside"), judged)
+    meters, set_aside = load_judged_meters(statement.result(prepared_meters, Partition(ldz)), judged, family)
     unused = set_aside
     if judged:
         accepted, unused = accepted_years(judged.read()), pl.concat([unused, judged.read(IGNORED_READS)])
         files = Result(statement.folder, statement.provenance)
         own = files.read(JUDGEMENTS_TABLE).filter(pl.col("mpr_id").is_in(family))
         judgements = JudgementRecord(own, files.read(GAS_TABLE)).shown(year)
-    own_subs = subs.filter(prime_mpr_id=mpr_id).select("mpr_id")
-    workings, weather = None, Profiles(ldz, statement.result(profiles, Partition(ldz)).read())
-    if result["status"] != FOUND_METER:
-        worked = ConsumptionCalculator(meters, subs, weather, parameters, accepted).workings(year)
-        workings = worked.filter(mpr_id=mpr_id).row(0, named=True)
-        own_subs = own_subs.join(worked.select("mpr_id", "status", "gross_kwh"), on="mpr_id", how="left")
-        if workings["status"] != result["status"] or (
-            result["status"] == CALCULATED and not math.isclose(workings["consumption_kwh"], result["consumption_kwh"])
-        ):
-            raise InputError(RESULT_DIFFERS)
-    return Explanation(
+    weather = Profiles(ldz, statement.result(profiles, Partition(ldz)).read())
+    case = Explanation(
         ldz,
         year,
-        parameters,
-        result,
-        basis,
-        workings,
+        statement.parameters,
+        own_row.row(0, named=True),
+        {},
+        None,
         PreparedMeters(*(frame.filter(mpr_id=mpr_id) for frame in meters)),
         unused.filter(mpr_id=mpr_id),
-        own_subs.sort("mpr_id"),
+        subs.filter(prime_mpr_id=mpr_id).select("mpr_id").sort("mpr_id"),
         _reconciled(statement, mpr_id, year, meters, set_aside, subs, weather, accepted)
         if statement.is_reconciled
         else None,
         judgements=judgements,
     )
+    return case if is_monthly else _by_published_method(statement, case, meters, subs, weather, accepted)

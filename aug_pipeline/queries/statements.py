@@ -1,16 +1,19 @@
 """Lists the statements in a store, and reads the results that one was made from."""
 
+from abc import ABC, abstractmethod
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from aug_pipeline.assets.audit.audit_record import LINEAGE
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import ndm_consumption
 from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_reads
 from aug_pipeline.assets.reconciliation.totals import reconciled_meters
-from aug_pipeline.assets.statement.files import LINEAGE, aug_statement
+from aug_pipeline.assets.statement.files import aug_statement
 from aug_pipeline.engine.pipeline import REPRODUCED_MARK
 from aug_pipeline.engine.publishing import CURRENT, FILES, REPRODUCED, Pointer, read_pointer
 from aug_pipeline.engine.step import Partition, Step
@@ -75,45 +78,88 @@ def kept_statements(home: Path) -> list[KeptStatement]:
     ]
 
 
-class PublishedStatement:
-    """A stored statement and the results it was made from: the one that `made` identifies, or else the home's current
-    one, or else the last one reproduced there."""
+class PublishedRun(ABC):
+    """A method's stored files, and the results that they were made from."""
 
-    def __init__(self, home: Path, made: Provenance | None = None) -> None:
-        which = made or _latest_pointer(home)
+    COMMAND: str
+    TITLE: str
+
+    def __init__(self, home: Path, last: Step, which: Provenance | Pointer) -> None:
         self.store = Store(home.resolve())
-        self._keys = {(aug_statement.name, which.partition): which.key}
-        files = self.result(aug_statement, Partition(year=int(which.partition)))
+        files = self._open(last, which.partition, which.key)
         self.folder, self.provenance = files.folder, files.provenance
-        lineage = read_json(self.folder / LINEAGE)
+
+    def _lineage(self) -> dict[str, Any]:
+        lineage: dict[str, Any] = read_json(self.folder / LINEAGE)
         # A statement from before this parameter existed judged its reads without it.
         lineage["parameters"].get("reconciled", {}).setdefault("allow_unusual_use", False)
-        self.parameters = Parameters.model_validate(lineage["parameters"])
-        self._keys |= {(asset, partition): key for asset, partition, key in lineage["results"]}
-        self.is_reconciled = (fill_ratios.name, str(Partition())) in self._keys
+        return lineage
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters.model_validate(self._lineage()["parameters"])
+
+    @cached_property
+    def _keys(self) -> dict[tuple[str, str], str]:
+        own = self.provenance.asset, self.provenance.partition, self.provenance.key
+        return {(asset, partition): key for asset, partition, key in (own, *self._lineage()["results"])}
+
+    @property
+    def is_reconciled(self) -> bool:
+        return self.has(fill_ratios, Partition())
 
     def has(self, step: Step, partition: Partition) -> bool:
         return (step.name, str(partition)) in self._keys
 
     def result(self, step: Step, partition: Partition) -> Result:
-        result = self.store.open(step.name, str(partition), self._keys[step.name, str(partition)])
-        if result is None:
-            raise InputError(f"{step.name} {partition} is no longer in the store. Run `aug run` to make it again.")
-        return result
+        return self._open(step, str(partition), self._keys[step.name, str(partition)])
+
+    def _open(self, step: Step, partition: str, key: str) -> Result:
+        if result := self.store.open(step.name, partition, key):
+            return result
+        raise InputError(f"{step.name} {partition} is no longer in the store. Run `{self.COMMAND}` to make it again.")
+
+    @abstractmethod
+    def every_partition(self) -> list[Partition]:
+        """The LDZs and formula years that have meter results."""
 
     def partitions(self, ldz: str | None = None, year: int | None = None) -> list[Partition]:
-        """The statement's LDZs and training years, or those of them that are asked for."""
-        for wanted, held in ((ldz, self.parameters.ldzs), (year, self.parameters.training_years)):
-            if wanted is not None and wanted not in held:
-                raise InputError(
-                    f"The statement has no meter results for {wanted}: choose from {', '.join(map(str, held))}."
-                )
-        every = meter_consumption.partitions(self.parameters)
-        return [part for part in every if ldz in (None, part.zone) and year in (None, part.year)]
+        """Those of `every_partition` that are asked for."""
+        found = self.every_partition()
+        for axis, wanted in enumerate((ldz, year)):
+            held = ", ".join(sorted({str(part[axis]) for part in found}))
+            if not (found := [part for part in found if wanted in (None, part[axis])]):
+                raise InputError(f"The {self.TITLE} has no meter results for {wanted}: choose from {held}.")
+        return found
 
     def meters(self, ldz: str | None = None, year: int | None = None) -> pl.LazyFrame:
-        """Per-meter results. A meter that could not be calculated from reads has its scale-up estimate."""
+        """Per-meter results."""
         return pl.concat(map(self._meters, self.partitions(ldz, year)), parallel=False)
+
+    @abstractmethod
+    def _meters(self, partition: Partition) -> pl.LazyFrame: ...
+
+    def _reconciled(self, partition: Partition) -> pl.LazyFrame:
+        reads, ratios = self.result(reconciled_reads, Partition(partition.zone)), self.result(fill_ratios, Partition())
+        between, total = pl.col("between_reads_kwh"), pl.col("between_reads_kwh") + pl.col("filled_kwh")
+        return reconciled_meters(reads, ratios.read(), partition.year or 0).select(
+            "mpr_id",
+            reconciled_kwh=total,
+            share_between_reads=pl.when(filled_kwh=0).then(1.0).otherwise(between / total),
+        )
+
+
+class PublishedStatement(PublishedRun):
+    """The statement that `made` identifies, or else the home's current one, or else the last one reproduced there. A
+    meter that could not be calculated from reads has its scale-up estimate."""
+
+    COMMAND, TITLE = "aug run", "statement"
+
+    def __init__(self, home: Path, made: Provenance | None = None) -> None:
+        super().__init__(home, aug_statement, made or _latest_pointer(home))
+
+    def every_partition(self) -> list[Partition]:
+        return meter_consumption.partitions(self.parameters)
 
     def _meters(self, partition: Partition) -> pl.LazyFrame:
         result, statistics = self.result(meter_consumption, partition), self.result(ndm_consumption, partition)
@@ -127,11 +173,4 @@ class PublishedStatement:
         if not self.is_reconciled:
             blank = pl.lit(None, pl.Float64)
             return rows.with_columns(reconciled_kwh=blank, share_between_reads=blank)
-        reads, ratios = self.result(reconciled_reads, Partition(partition.zone)), self.result(fill_ratios, Partition())
-        between, total = pl.col("between_reads_kwh"), pl.col("between_reads_kwh") + pl.col("filled_kwh")
-        ours = reconciled_meters(reads, ratios.read(), partition.year or 0).select(
-            "mpr_id",
-            reconciled_kwh=total,
-            share_between_reads=pl.when(filled_kwh=0).then(1.0).otherwise(between / total),
-        )
-        return rows.join(ours, on="mpr_id", how="left", maintain_order="left")
+        return rows.join(self._reconciled(partition), on="mpr_id", how="left", maintain_order="left")

@@ -12,6 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 
+import aug_pipeline
 from aug_pipeline.assets.consumption.totals import total_ug
 from aug_pipeline.assets.reconciliation.months import reconciled_months
 from aug_pipeline.engine.pipeline import Pipeline
@@ -21,6 +22,7 @@ from aug_pipeline.orchestration.automation import sensors
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.problems import InputError
 from aug_pipeline.synthetic import Market, generate
+from aug_pipeline.terms import ESTIMATES, formula_year
 from aug_pipeline_tests.conftest import folders
 from aug_pipeline_tests.markets import append, aug, build, edit, read, replace
 from aug_pipeline_tests.orchestration.conftest import Daemon
@@ -180,6 +182,53 @@ def test_the_smaller_set_gives_the_months_with_one_command(smaller, today):
     assert "UG month by month" in (smaller.out / "report.html").read_text("utf-8")
     assert "nothing was recomputed" in aug("run", *smaller.flags).stderr
     assert aug("status", "--home", smaller.home).stdout.endswith("The monthly report is up to date.\n")
+
+
+def test_a_monthly_home_gives_its_meters_and_conversion_in_years_that_are_not_whole(smaller):
+    every = pl.date_range(date(2024, 5, 1), date(2025, 10, 1), "1mo", eager=True)
+    celsius = pl.Series([3.0 if month.month in (12, 1, 2) else 12.2 for month in every])
+    pl.DataFrame({"LDZ": "EA", "MONTH": every, "TEMPERATURE_C": celsius}).write_csv(
+        smaller.input / "GAS_TEMPERATURES.csv"
+    )
+    append(smaller.input / "ALTITUDES.csv", "LDZ,ALTITUDE_M", "EA,0")
+    day, reads = pl.col("METER_READ_DATE").str.to_date("%d/%m/%Y"), read(smaller.input / "METER_READS.csv")
+    actual = reads.filter(~pl.col("READ_TYPE_CODE").is_in(ESTIMATES).fill_null(False), day < date(2025, 3, 1))
+    largest = actual.filter(pl.len().over("MPR_ID") > 5).sort(pl.max("AQ").over("MPR_ID"), day).row(-1, named=True)
+    is_later = (pl.col("MPR_ID") == str(largest["MPR_ID"])) & (day >= date(2025, 3, 1))
+    edit(smaller.input / "METER_READS.csv", lambda rows: rows.filter(~is_later))
+    assert aug("monthly", *smaller.flags).exit_code == 0
+    home, year = ("--home", smaller.home), formula_year(pl.col("month").str.to_date("%Y-%m")).alias("formula_year")
+    months = read(smaller.out / "reconciled_months.csv").filter(ldz="EA").with_columns(year, celsius=celsius)
+
+    meters = read(aug("meters", *home).stdout.encode())
+    sums = meters.group_by("formula_year", "first_day", "last_day", maintain_order=True).agg(pl.sum("reconciled_kwh"))
+    assert sums[:, :3].rows() == [(2024, "2024-05-01", "2025-03-31"), (2025, "2025-04-01", "2025-10-31")]
+    ndm = pl.col("between_reads_kwh") + pl.col("filled_kwh")
+    by_year = months.group_by("formula_year", maintain_order=True)
+    assert sums["reconciled_kwh"].to_list() == approx(by_year.agg(kwh=ndm.sum())["kwh"].to_list())
+    refused = aug("meters", "--year", 2023, *home)
+    assert refused.exit_code == 2 and "choose from 2024, 2025" in refused.stderr
+
+    results, newest = aug_pipeline.load(smaller.home), meters.filter(formula_year=2025)
+    assert results.meters(year=2025).collect().height == newest.height and "UG" in repr(results)
+    for kind in (pl.col("share_between_reads") > 0.5, pl.col("mpr_id") == largest["MPR_ID"]):
+        meter = newest.filter(kind).row(0, named=True)
+        words = aug("explain", meter["mpr_id"], "--year", 2025, *home).stdout
+        assert f"estimate: {meter['reconciled_kwh']:,.2f} kWh" in words and "01/04/2025 to 31/10/2025" in words
+        assert words.strip() == results.explain(meter["mpr_id"], 2025)
+    assert largest["METER_READ_DATE"] in words
+
+    (unread,) = read(smaller.out / "unread_meters.csv").filter(mpr_id=largest["MPR_ID"]).to_dicts()
+    assert f"{date.fromisoformat(unread['last_read_date']):%d/%m/%Y}" == largest["METER_READ_DATE"]
+    assert unread["last_read_value"] == largest["METER_READ_VAL"]
+    assert largest["METER_READ_DATE"] in (smaller.out / "report.html").read_text("utf-8")
+
+    parts, used = read(smaller.out / "volume_conversion.csv"), ndm + pl.col("csep_kwh")
+    cold = (used * (285.35 / (273.15 + pl.col("celsius")) - 1)).sum()
+    expected = by_year.agg(cold=cold, low=used.sum() * (1034.25 / 1026.136 - 1))
+    assert parts["formula_year", "months"].rows() == [(2024, 11), (2025, 7)]
+    assert parts["temperature_kwh"].to_list() == approx(expected["cold"].to_list(), abs=1e-3)
+    assert (parts["pressure_kwh"] / expected["low"]).is_between(0.1, 0.99).all()  # larger sites have their own factor
 
 
 def test_a_sensor_keeps_the_smaller_set_current_and_the_web_ui_can_make_its_assets(smaller, monkeypatch):

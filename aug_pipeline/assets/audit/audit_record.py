@@ -11,15 +11,23 @@ from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.problems import Finding, report
 from aug_pipeline.reports.audit_record import AuditRecord
+from aug_pipeline.store.atomic import write_json
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance
 
 FITNESS_CHECK = {FIT_TO_PUBLISH: 'Nothing puts the figures in doubt. It fails whenever the report says "Do not rely".'}
 MOST_REASONS = 12
+LINEAGE = "lineage.json"
 
 
 def records_behind(context: StepContext) -> list[Provenance]:
     return [result.provenance for results in context.inputs.values() for result in results.values()]
+
+
+def write_lineage(context: StepContext, audit: AuditRecord) -> None:
+    """Note the parameters and results that the step was made from, for `aug meters` and `aug explain`."""
+    results = [[record.asset, record.partition, record.key] for record in records_behind(context)]
+    write_json(context.folder / LINEAGE, {"parameters": audit.values, "results": results})
 
 
 def findings_behind(context: StepContext) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ from datetime import date, datetime
 import polars as pl
 
 from aug_pipeline.assets.assurance import delivery_checks
-from aug_pipeline.assets.audit.audit_record import FITNESS_CHECK, audit_record_of, check_fit_to_publish, records_behind
+from aug_pipeline.assets.audit.audit_record import FITNESS_CHECK, audit_record_of, check_fit_to_publish, write_lineage
 from aug_pipeline.assets.audit.shifts import explained_months
 from aug_pipeline.assets.components.conversion import volume_conversion
 from aug_pipeline.assets.components.direct import igt_cseps
@@ -37,10 +37,8 @@ from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
 from aug_pipeline.reports.statement.differences import Published, change_since, open_published
 from aug_pipeline.reports.statement.files import write_files
-from aug_pipeline.store.atomic import write_json
 from aug_pipeline.terms import counted_in, first_day, last_day, year_name
 
-LINEAGE = "lineage.json"
 BESIDE_THE_TABLE = reconciled_estimate, reconciled_months, unread_meters, volume_conversion, uig_shares
 
 
@@ -162,6 +160,5 @@ def aug_statement(context: StepContext) -> None:
     statement = replace(statement, change=_change(context, statement))
     check_fit_to_publish(context, statement)
     write_files(statement, context.folder / FILES)
-    lineage = [[record.asset, record.partition, record.key] for record in records_behind(context)]
-    write_json(context.folder / LINEAGE, {"parameters": statement.values, "results": lineage})
+    write_lineage(context, statement)
     context.figures(**context.result(aug_table).provenance.figures, synthetic=context.parameters.synthetic)

@@ -24,6 +24,7 @@ FEEDS_OF = {
         *(*_METERS, models.ALLOCATIONS, models.UIG, models.UIG_WEIGHTS, models.SHIPPER_THROUGHPUT),
         *(models.NEW_LOST_SITES, models.SUBS, models.METER_ERRORS, models.FOUND_METERS),
         *(models.CSEPS, models.SNCWV_FACTORS, models.CONTROL_TOTALS, JUDGEMENTS),
+        *(models.GAS_TEMPERATURES, models.ALTITUDES),
     ),
     AQ: (*_METERS, *_REGISTERS, *_declared_in(aq_models)),
     DEMAND: _declared_in(demand_models),

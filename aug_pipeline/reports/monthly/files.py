@@ -11,10 +11,12 @@ from aug_pipeline.reports.audit_sheets import write_audit
 from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.monthly.charts import monthly_figures
 from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.monthly.conversion import CONVERSION_FILE, conversion_by_year, write_conversion_sheet
 from aug_pipeline.reports.monthly.periods import Period, in_gwh
 from aug_pipeline.reports.monthly.picks import Picks, month_columns
 from aug_pipeline.reports.monthly.sheets import write_months
 from aug_pipeline.reports.monthly.uig_shares import write_shares, write_shares_sheet
+from aug_pipeline.reports.monthly.unread import NEWEST_YEARS, UNREAD_FILE, write_unread_sheet
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.terminal import in_columns, verdict_lines, wrapped
 from aug_pipeline.reports.web.page import REPORT, write_html
@@ -49,6 +51,8 @@ def write_files(
     delivery: Delivery,
     shares: pl.DataFrame,
     quarantine: pl.DataFrame,
+    unread: pl.DataFrame,
+    conversion: pl.DataFrame,
     folder: Path,
 ) -> str:
     """Write the monthly CSV files, workbook, report and manifest. Returns the summary for the terminal."""
@@ -56,7 +60,8 @@ def write_files(
     ldzs, price = audit.parameters.ldzs, audit.parameters.sap_pence_per_kwh
     latest = Period.of(monthly, monthly.last_twelve_months(NATIONAL), price)
     title = f"Unidentified Gas month by month, in {ldzs[0] if len(ldzs) == 1 else f'{len(ldzs)} LDZs'}"
-    for name, rows in monthly.files().items():
+    widest = unread.head(audit.parameters.reconciled.meters_listed)
+    for name, rows in (monthly.files() | {UNREAD_FILE: widest, CONVERSION_FILE: conversion}).items():
         write_csv(audit, [rows], folder / name)
     write_shares(audit, shares, folder)
     write_csv(audit, [quarantine], folder / QUARANTINE, typed_by_users=True)
@@ -67,10 +72,15 @@ def write_files(
             cover.note(audit.verdict.caveat)
         write_months(book, monthly)
         write_shares_sheet(book, shares)
+        write_unread_sheet(book, widest, NEWEST_YEARS)
+        write_conversion_sheet(book, conversion)
         write_audit(book, audit)
         cover.contents()
     shown = {"title": title, "made_on": date.today(), "picks": Picks.of(monthly, shares, price)}
+    meters = {"unread": unread, "newest_years": NEWEST_YEARS, "conversion": conversion_by_year(conversion)}
     figures = chain(monthly_figures(monthly), delivery.figures())
-    write_html(folder / REPORT, "monthly/page.html.jinja", audit, figures, monthly=monthly, delivery=delivery, **shown)
+    write_html(
+        folder / REPORT, "monthly/page.html.jinja", audit, figures, monthly=monthly, delivery=delivery, **shown | meters
+    )
     write_findings_and_manifest(audit, folder)
     return _summary(audit, monthly, latest, title)

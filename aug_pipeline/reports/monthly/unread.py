@@ -6,6 +6,7 @@ from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import DATE, PLAIN, TEXT, WHOLE, alike, headings_of
 
 UNREAD_FILE = "unread_meters.csv"
+NEWEST_YEARS = "the formula years that hold the last twelve months"
 HEADINGS = {
     **alike(PLAIN, mpr_id="MPR ID", last_read_value="Its index"),
     **alike(TEXT, 12, ldz="LDZ"),

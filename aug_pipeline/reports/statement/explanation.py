@@ -21,6 +21,7 @@ from aug_pipeline.reports.audit_record import SYNTHETIC
 from aug_pipeline.terms import DAYS_PER_YEAR, MJ_PER_KWH, SSP, first_day, last_day, year_name
 
 Row = dict[str, Any]
+MOST_READS_SHOWN = 30
 
 
 class ReconciledMeter(NamedTuple):
@@ -34,7 +35,8 @@ class ReconciledMeter(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """`result` is the published row, `basis` the statistics behind any estimate, and `workings` every value between."""
+    """`result` is the row of `aug meters`, `basis` the statistics behind any estimate, and `workings` every value
+    between. A meter of the monthly report has neither of those, because the published method was not run."""
 
     ldz: str
     year: int
@@ -65,13 +67,14 @@ def _table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterato
         yield "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
 
 
-def _activity(case: Explanation, w: Row) -> Iterator[str]:
+def _activity(case: Explanation, w: Row | None) -> Iterator[str]:
     yield "Active and NDM"
     for start, until in case.meter.spells.filter("ndm").select("start", "until").iter_rows():
         since = "the start of its records" if start == BEGINNING else _show(start)
         yield f"From {since}" + ("" if until == END else f" to {_show(until - ONE_DAY)}")
-    sums = f"{_show(w['active_waalp'])} / {_show(w['cwaalp'])}"
-    yield f"Year fraction = WAALP of the active days / CWAALP = {sums} = {_show(w['year_fraction'])}"
+    if w:
+        sums = f"{_show(w['active_waalp'])} / {_show(w['cwaalp'])}"
+        yield f"Year fraction = WAALP of the active days / CWAALP = {sums} = {_show(w['year_fraction'])}"
 
 
 def _old_aq(case: Explanation, w: Row) -> Iterator[str]:
@@ -126,6 +129,27 @@ def _reads(case: Explanation, w: Row) -> Iterator[str]:
     yield from _table(headings, rows) if rows else ["None bears on this year" if every else "It has no reads"]
     if len(rows) < len(every):
         yield f"{len(every) - len(rows)} other reads are not shown. An advance is from the read before, shown or not."
+
+
+def _reconciled_reads(case: Explanation) -> Iterator[str]:
+    """The year's reads, out to the nearest actual one on each side. Of many, the plain ones in between are left out."""
+    yield "The reads, and the cubic metres since the last one that is used"
+    ours = _our_notes(case)
+    reads = [*case.meter.reads.iter_rows(named=True), *case.reads_set_aside.iter_rows(named=True)]
+    rows = []
+    for read in sorted(reads, key=lambda read: read["meter_read_date"]):
+        key = read["meter_read_date"], read["meter_read_val"]
+        rows.append((*key, *ours.pop(key, (None, f"set aside: {read.get('reason')}"))))
+    if not case.in_full:
+        used = [day for day, _, cubic_metres, note in rows if cubic_metres is not None or note.startswith("opens")]
+        first = max((day for day in used if day < case.result["first_day"]), default=date.min)
+        last = min((day for day in used if day >= case.result["last_day"]), default=date.max)
+        rows = [row for row in rows if first <= row[0] <= last]
+        if len(rows) > MOST_READS_SHOWN:
+            rows = [rows[0], *(row for row in rows[1:-1] if row[-1]), rows[-1]]
+    yield from _table(("Date", "Read", "m3", ""), rows) if rows else ["It has no reads"]
+    if len(rows) < len(reads):
+        yield f"{len(reads) - len(rows)} other reads are not shown. --all shows them."
 
 
 def _choice(case: Explanation, w: Row) -> Iterator[str]:
@@ -206,11 +230,14 @@ def _energy(case: Explanation, w: Row) -> Iterator[str]:
 
 def _result(case: Explanation) -> Iterator[str]:
     result = case.result
-    yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}, by the published method"
-    meaning = " from its reads" if result["status"] == CALCULATED else f". {MEANINGS[result['status']]}"
-    if result["status"] == "no_reads" and IGNORED in case.reads_set_aside["reason"]:
-        meaning += ", once judgements have set some aside"
-    yield f"Result: {result['status']}{meaning}."
+    if "status" in result:
+        yield f"Consumption: {result['consumption_kwh']:,.2f} kWh, in band {result['band']}, by the published method"
+        meaning = " from its reads" if result["status"] == CALCULATED else f". {MEANINGS[result['status']]}"
+        if result["status"] == "no_reads" and IGNORED in case.reads_set_aside["reason"]:
+            meaning += ", once judgements have set some aside"
+        yield f"Result: {result['status']}{meaning}."
+    else:
+        yield f"From the monthly report, for the days from {_show(result['first_day'])} to {_show(result['last_day'])}"
     if case.reconciled:
         pieces = case.reconciled.pieces
         filled = pieces.drop_nulls("kind")["kwh"].sum()
@@ -281,8 +308,10 @@ def in_words(case: Explanation, in_full: bool = False) -> str:
         steps += [_volume] if w["meter_reads"] else []
         steps += [_energy] if w["new_aq"] is not None else []
         sections = [list(step(case, w)) for step in steps]
+    elif "status" not in case.result and case.meter.spells.height:
+        sections = [list(_activity(case, None)), list(_reconciled_reads(case))]
     sections = [list(_judgements(case)), *sections] if case.judgements else sections
-    sections += [list(_estimate(case))] if case.result["status"] != CALCULATED else []
+    sections += [list(_estimate(case))] if case.result.get("status", CALCULATED) != CALCULATED else []
     sections += [list(_reconciled_year(case.reconciled, in_full))] if case.reconciled else []
     lines = [f"MPR_ID {case.result['mpr_id']}, LDZ {case.ldz}, formula year {year_name(case.year)}"]
     lines += [*([SYNTHETIC] if case.parameters.synthetic else []), "", *_result(case)]

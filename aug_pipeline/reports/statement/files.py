@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from aug_pipeline.reports.audit_record import write_csv, write_findings_and_manifest
+from aug_pipeline.reports.monthly.conversion import CONVERSION_FILE
 from aug_pipeline.reports.monthly.uig_shares import write_shares
 from aug_pipeline.reports.monthly.unread import UNREAD_FILE
 from aug_pipeline.reports.statement.contents import Statement
@@ -18,7 +19,7 @@ TABLE, COMPONENTS, BALANCE, RECONCILED = "aug_table.csv", "components.csv", "bal
 def write_files(statement: Statement, folder: Path) -> None:
     folder.mkdir()
     results = {TABLE: statement.table, COMPONENTS: statement.components, BALANCE: statement.balance}
-    results["volume_conversion.csv"] = statement.conversion
+    results[CONVERSION_FILE] = statement.conversion
     if ours := statement.reconciled:
         results |= {RECONCILED: ours.estimate, "reconciled_bridge.csv": ours.bridge, UNREAD_FILE: ours.unread}
     results |= statement.monthly.files() if statement.monthly else {}
