@@ -1,5 +1,6 @@
 """A period's figures in words, and the shippers' table, from months made by hand."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -66,6 +67,13 @@ def test_the_headline_has_its_range_and_cost_and_names_the_months_left_out():
 )
 def test_it_says_who_pays_whatever_the_signs(ug, uig, said):
     assert [words for words in said if words not in in_ea(summer(ug, uig)).who_pays] == []
+
+
+@pytest.mark.parametrize(("last", "warned"), [(date(2025, 3, 1), set()), (APRIL, {"GB", "EA"}), (None, {"GB", "EA"})])
+def test_a_period_with_months_of_a_shift_says_so(last, warned):
+    shifts = pl.DataFrame([("EA", date(2025, 1, 1), last)], summer().shifts.schema, orient="row")
+    shown = Picks.of(replace(summer(), shifts=shifts), shares(), None).shown
+    assert {key[:2] for key, each in shown.items() if "shift in EA" in each.get("shifted", "")} == warned
 
 
 def test_the_band_is_broken_where_a_month_has_no_ug():

@@ -30,7 +30,7 @@ def _shift_marks(monthly: Monthly, ldz: str) -> list[Figure]:
     for zone, first, end in shifts:
         mark = {"type": "rect", "x0": str(first), "x1": str(end), "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
         mark |= {"fillcolor": f"{RED}22", "line": {"width": 0}, "name": "Shift", "showlegend": not marks}
-        label = {"text": "<br>" * zones.index(zone) + zone, "textposition": "top center", "font": {"color": RED}}
+        label = {"text": "<br>" * zones.index(zone) + zone, "textposition": "top center", "font": {"color": "black"}}
         marks.append(mark | {"label": label} if ldz == NATIONAL else mark)
     return marks
 

@@ -68,6 +68,12 @@ class Picks:
         if not period.months:
             return shown
         shown |= {"stays": period.gwh(row["total_ug_kwh"]), "about-stays": period.about_ug, "who-pays": period.who_pays}
+        shifts = self.monthly.shifts_in(row["ldz"])
+        if shifted := sorted({ldz for ldz, first, after in shifts if any(first <= m < after for m in period.months)}):
+            shown["shifted"] = (
+                f"This period has months of a shift in {', '.join(shifted)}, which count as UG. If a meter error "
+                "caused it, the UG that stays will change once that is corrected."
+            )
         if period.has_uig:
             uig, deemed = row["uig_kwh"], row["deeming_error_kwh"]
             shown |= {"uig": period.gwh(uig), "about-uig": period.cost(uig)}
