@@ -59,7 +59,8 @@ def with_uig(charged, tmp_path_factory):
     shares = rows.select("ldz", "month", "shipper", pl.col("uig_kwh") * share, "weighted_kwh")
     priced = statement.parameters.model_copy(update={"sap_pence_per_kwh": PRICE})
     statement = replace(statement, parameters=priced, monthly=monthly, uig_shares=shares)
-    write_files(statement, monthly, statement.delivery, shares, statement.quarantine, folder)
+    lists = statement.quarantine, statement.reconciled.unread_by_ldz, statement.conversion.with_columns(months=12)
+    write_files(statement, monthly, statement.delivery, shares, *lists, folder)
     write_page(statement, folder / "statement.html")
     return folder
 
