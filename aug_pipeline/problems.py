@@ -67,7 +67,8 @@ class Finding:
 
     `seen` says what was seen, and `fix` what to do. `effect_kwh` is what it has probably added to UG, so a negative one
     means that UG is too low; it is None if that cannot be sized. `makes_unfit` is None if the code alone decides.
-    `accepted` says who accepted it and why, in their own words.
+    `accepted` says who accepted it and why, in their own words. A failed check that a shift in UG caused, wholly or in
+    part, `is_from_a_shift`.
     """
 
     code: str
@@ -80,6 +81,7 @@ class Finding:
     effect_kwh: float | None = None
     makes_unfit: bool | None = None
     accepted: str = ""
+    is_from_a_shift: bool | None = None
 
     @property
     def message(self) -> str:

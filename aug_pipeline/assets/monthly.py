@@ -28,6 +28,9 @@ from aug_pipeline.method.conversion import conversion_of_months
 from aug_pipeline.problems import InputError, Problem, collected_notices, notice
 from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.monthly import files
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.monthly.periods import Period, months_in_words
+from aug_pipeline.reports.monthly.shifts import Headline
 from aug_pipeline.terms import NATIONAL, counted_in, formula_year
 
 FEWEST_MONTHS = 18
@@ -47,11 +50,11 @@ CONDITIONS = feeds.gas_temperatures, feeds.altitudes
 def monthly_report(context: StepContext) -> None:
     """The published monthly results: UG by month, its shifts, the shippers' shares of UIG, the unread meters, volume
     conversion, a workbook and a report. It needs no snapshot and no forecast year."""
-    monthly = explained_months(context)
-    national = monthly.months.filter(ldz=NATIONAL).drop_nulls("total_ug_kwh")
+    national = context.read(reconciled_months).filter(ldz=NATIONAL).drop_nulls("total_ug_kwh")
     if national.is_empty():
         fix = "`aug check` gives their days."
         raise InputError(f"No month is whole in ALLOCATIONS, FACTORS and UIG in every LDZ. {fix}")
+    monthly = explained_months(context, _headline)
     with collected_notices() as own:
         account, reasons = account_for_rows(context)
         quarantine = gather_quarantine(context, account, files.QUARANTINE)
@@ -61,7 +64,7 @@ def monthly_report(context: StepContext) -> None:
             notice("too_few_months", words, fix=f"Supply at least {FEWEST_MONTHS}.")
         _warn_of_large_ug(monthly.months, context.parameters.checks.maximum_ug_share)
         conversion = _volume_conversion(context, monthly.months)
-    audit = audit_record_of(context, [*(each.finding for each in own), *monthly.findings()], account, reasons)
+    audit = audit_record_of(context, (each.finding for each in own), account, reasons, monthly)
     check_fit_to_publish(context, audit)
     delivery = Delivery(context.read(delivery_checks, "allocation"), context.read(delivery_checks, "coverage"))
     shares, folder = context.read(uig_shares), context.folder / FILES
@@ -71,6 +74,12 @@ def monthly_report(context: StepContext) -> None:
     write_lineage(context, audit)
     (context.folder / SUMMARY).write_text(summary, encoding="utf-8")
     context.figures(**context.result(reconciled_months).provenance.figures)
+
+
+def _headline(context: StepContext, monthly: Monthly) -> Headline:
+    latest = Period.of(monthly, monthly.last_twelve_months(), context.parameters.sap_pence_per_kwh)
+    name = f"the headline, UG from {months_in_words(latest.calendar)}"
+    return Headline(name, latest.row["total_ug_kwh"], dict.fromkeys(latest.months, 1.0), latest.price)
 
 
 def _volume_conversion(context: StepContext, months: pl.DataFrame) -> pl.DataFrame:

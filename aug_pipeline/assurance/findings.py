@@ -16,6 +16,7 @@ from aug_pipeline.terms import ACCEPT_FINDING, KWH_PER_GWH, counted_in, first_da
 
 FIT_TO_PUBLISH, NO_SHIFT = "fit_to_publish", "no_shift_in_ug"  # the names of two checks
 UG_SHARE, NOT_VOUCHED_FOR = "ug_share_of_allocation", "meters_not_vouched_for"
+NEGATIVE_BALANCE = "negative_balancing_factor"
 WORST, SHIFTED, USUAL, ACCEPTED, MILDEST = TIERS = (
     "Why the results are not fit to publish",
     "UG has shifted",
@@ -25,7 +26,7 @@ WORST, SHIFTED, USUAL, ACCEPTED, MILDEST = TIERS = (
 )
 # The checks whose failure a finding puts in fuller words, and that finding's code.
 FINDING_OF_CHECK = {
-    "balancing_factor_is_not_negative": "negative_balancing_factor",
+    "balancing_factor_is_not_negative": NEGATIVE_BALANCE,
     "no_missing_snapshots": "missing_snapshots",
     NO_SHIFT: NO_SHIFT,
     UG_SHARE: UG_SHARE,
@@ -50,7 +51,7 @@ UNFIT = {
     **dict.fromkeys(ACCOUNT_CHECKS, OUR_FAULT),
     UG_SHARE: f"{WHOLE_DELIVERY} the meter-level feeds and CSEPS hold every site once, and that ALLOCATIONS and UIG "
     "are whole. If the figure is true, enter any known error in METER_ERRORS, or raise checks.maximum_ug_share.",
-    "negative_balancing_factor": f"{WHOLE_DELIVERY} no meter point or CSEP is repeated, and look for an offtake meter "
+    NEGATIVE_BALANCE: f"{WHOLE_DELIVERY} no meter point or CSEP is repeated, and look for an offtake meter "
     "that read low, which belongs in METER_ERRORS.",
     "share_of_aq_calculated": SEE_FAILURES,
     "share_of_meters_calculated": SEE_FAILURES,
@@ -242,31 +243,37 @@ def days_in_words(first: date | None, last: date | None) -> str:
     return f"{first:%d/%m/%Y}" if first == last else f"{first:%d/%m/%Y} to {last:%d/%m/%Y}"
 
 
+def coincides(one: Finding, other: Finding) -> bool:
+    """Whether two findings share an LDZ and a day. A first or last day that is not given is no limit."""
+    starts = one.first_day or date.min, other.first_day or date.min
+    return one.ldz == other.ldz and max(starts) <= min(one.last_day or date.max, other.last_day or date.max)
+
+
 def could_explain(suspect: Finding, shift: Finding, either_way: bool = False) -> bool:
     """Whether a feed's sized finding is in the shift's LDZ and days, and is large enough to matter to it. It must move
     UG the same way, unless `either_way`."""
-    if not (suspect.feed and suspect.effect_kwh and shift.effect_kwh and suspect.ldz == shift.ldz):
+    if not (suspect.feed and suspect.effect_kwh and shift.effect_kwh and coincides(suspect, shift)):
         return False
-    starts, ends = (each.first_day or date.min for each in (suspect, shift)), (suspect.last_day, shift.last_day)
     share = suspect.effect_kwh / shift.effect_kwh
-    overlaps = max(starts) <= min(end or date.max for end in ends)
-    return overlaps and (abs(share) if either_way else share) >= LEAST_SHARE_OF_A_SHIFT
+    return (abs(share) if either_way else share) >= LEAST_SHARE_OF_A_SHIFT
 
 
 @dataclass(frozen=True)
 class Verdict:
     """Whether the results are fit to publish. Each of the `reasons` why not ends with a next step. `caveat` is what
-    must be said beside the range, fit or not."""
+    must be said beside the range, fit or not. It `is_from_a_shift` if any reason is."""
 
     reasons: tuple[str, ...] = ()
     caveat: str = ""
+    is_from_a_shift: bool = False
 
     @classmethod
     def of(cls, findings: Sequence[Finding]) -> "Verdict":
         """The verdict on settled findings."""
         unvouched = in_brief([replace(each, accepted="") for each in findings if each.code == NOT_VOUCHED_FOR])
-        reasons = in_brief([each for each in findings if each.makes_unfit])
-        return cls(tuple(line.text for line in reasons), " ".join(line.text for line in unvouched))
+        unfit = [each for each in findings if each.makes_unfit]
+        reasons, caveat = tuple(line.text for line in in_brief(unfit)), " ".join(line.text for line in unvouched)
+        return cls(reasons, caveat, any(each.is_from_a_shift for each in unfit))
 
     @property
     def is_fit(self) -> bool:

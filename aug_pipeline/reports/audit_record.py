@@ -100,5 +100,5 @@ def verdict_in(folder: Path) -> Verdict:
     """The verdict on the results in `folder`. Those of a release that recorded none are judged by their warnings."""
     manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
     if said := manifest.get("verdict"):
-        return Verdict(tuple(said["reasons"]), said["caveat"])
+        return Verdict(tuple(said["reasons"]), said["caveat"], said.get("is_from_a_shift", False))
     return Verdict.of(settled(Finding(each["code"], each["message"]) for each in manifest["warnings"]))

@@ -1,6 +1,7 @@
 """UG month by month in a whole statement."""
 
 import json
+import re
 import shutil
 from datetime import date
 
@@ -11,12 +12,13 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 import aug_pipeline
+from aug_pipeline.assurance.findings import NEGATIVE_BALANCE, UG_SHARE
 from aug_pipeline.orchestration.materialising import alarms
 from aug_pipeline.reconciliation.ranges import ENERGIES
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline.terms import formula_year
 from aug_pipeline_tests.conftest import folders
-from aug_pipeline_tests.markets import append, aug, build, edit, read, replace
+from aug_pipeline_tests.markets import append, aug, build, build_figures, edit, read, replace
 
 MONTH = pl.col("month").str.to_date("%Y-%m")
 
@@ -102,16 +104,24 @@ def test_a_shift_whose_ends_move_is_not_new():
     assert [alarms._is_same(posted, other) for other in others] == [True, False, False, False]
 
 
-def test_an_error_that_is_entered_is_no_longer_a_shift(shifted, tmp_path):
+def test_the_rows_offered_remove_the_shift_and_move_the_answer_by_what_was_said(shifted, tmp_path):
     shutil.copytree(shifted.root, tmp_path, dirs_exist_ok=True)
-    work, energy = folders(tmp_path), -shifted.truth["shift_kwh"].sum()
-    append(work.input / "METER_ERRORS.csv", f"EA,LDZ,UNDER,01/06/2011,31/01/2012,{energy},RECONCILIATION")
-    files = build(work.input, work.home)
-    assert read(files / "ug_shifts.csv").is_empty() and "no_shift_in_ug" not in warnings_of(files)
-    before, after = (read(out / "reconciled_months.csv").filter(ldz="EA") for out in (shifted.out, files))
-    assert (after["correction_kwh"] - before["correction_kwh"]).to_list() == approx(
-        (-shifted.truth["shift_kwh"]).to_list(), rel=0.02
-    )
+    work, page = folders(tmp_path), (shifted.out / "report.html").read_text("utf-8")
+    pattern = r"takes (\S+) GWh \(£(\S+)\) off the answer, .*? would be (\S+) GWh without it, not (\S+)\."
+    gwh, pounds, without, now = (float(each.replace(",", "")) for each in re.search(pattern, page).groups())
+    (work.input / "METER_ERRORS_shift.csv").write_text(re.search(r"<pre>(LDZ,.*?)</pre>", page, re.S)[1] + "\n")
+    files = build_figures(work.input, work.home)
+    assert read(files / "ug_shifts.csv").is_empty()
+    before, after = (read(out / "aug_table.csv").filter(ldz="GB", source="total") for out in (shifted.out, files))
+    before, after = before["total_gwh"].item(), after["total_gwh"].item()
+    assert (now, without, gwh) == approx((before, after, after - before), abs=0.051)
+    assert pounds == approx((after - before) * 1e4 * aug_pipeline.load(work.home).parameters.sap_pence_per_kwh, abs=1)
+    old, new = (read(out / "reconciled_months.csv").filter(ldz="EA")["correction_kwh"] for out in (shifted.out, files))
+    planted = shifted.truth["shift_kwh"]
+    assert ((new - old) / (new - old).sum()).to_list() == approx((planted / planted.sum()).to_list(), rel=0.02)
+    failed = read(shifted.out / "findings.csv").filter(pl.col("code").is_in([UG_SHARE, NEGATIVE_BALANCE]))
+    assert failed.height == 2 and failed["message"].str.contains("the shift in EA's UG from June 2011").all()
+    assert '<a href="#months">See the shift.</a>' in page
 
 
 def test_a_shift_names_first_an_error_that_was_entered_the_wrong_way(shifted, tmp_path):
@@ -119,5 +129,5 @@ def test_a_shift_names_first_an_error_that_was_entered_the_wrong_way(shifted, tm
     work, energy = folders(tmp_path), -shifted.truth["shift_kwh"].sum()
     append(work.input / "METER_ERRORS.csv", f"EA,LDZ,OVER,01/06/2011,31/01/2012,{energy},RECONCILIATION")
     (shift,) = read(build(work.input, work.home) / "findings.csv").filter(code="no_shift_in_ug").to_dicts()
-    assert "of allocation. METER_ERRORS could explain it. A row corrects EA" in shift["message"]
+    assert ". METER_ERRORS could explain it. A row corrects EA" in shift["message"]
     assert (shift["first_day"], shift["last_day"], shift["makes_unfit"]) == ("2011-06-01", "2012-01-31", False)

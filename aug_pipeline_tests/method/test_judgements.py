@@ -140,7 +140,8 @@ def test_an_accepted_shift_is_shown_and_raises_no_alarm_until_it_grows(tmp_path,
     shift = {"ldz": "EA", "first_month": date(2012, 5, 1), "last_month": None, "share_of_allocation": 0.02}
     shifts = pl.DataFrame([shift | dict.fromkeys(("energy_kwh", "low_kwh", "high_kwh"), 9e6)])
     months, watched = pl.DataFrame({"month": [date(2012, 9, 1)]}), pl.DataFrame({"is_watched": [True]})
-    monthly = Monthly(months, shifts.cast({"last_month": pl.Date}), watched, pl.DataFrame(), pl.DataFrame())
+    shifts = shifts.cast({"last_month": pl.Date})
+    monthly = Monthly(months, shifts, watched, pl.DataFrame(), shifts.clear())
     found = settled(monthly.findings(), [Acceptance(NO_SHIFT, "EA", date(2012, 8, 1), kwh, "Known.")])
     monthly = replace(monthly, accepted=frozenset((each.ldz, each.first_day) for each in found if each.accepted))
     assert "UG in EA has been above" in monthly.verdict()

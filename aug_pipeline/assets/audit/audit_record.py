@@ -11,6 +11,7 @@ from aug_pipeline.engine.code import code_behind
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.problems import Finding, report
 from aug_pipeline.reports.audit_record import AuditRecord
+from aug_pipeline.reports.monthly.shifts import Shifts
 from aug_pipeline.store.atomic import write_json
 from aug_pipeline.store.digests import digest_of
 from aug_pipeline.store.results import Provenance
@@ -46,12 +47,17 @@ def findings_behind(context: StepContext) -> Iterator[Finding]:
 
 
 def audit_record_of(
-    context: StepContext, own: Iterable[Finding], rows: pl.DataFrame, reasons: pl.DataFrame
+    context: StepContext,
+    own: Iterable[Finding],
+    rows: pl.DataFrame,
+    reasons: pl.DataFrame,
+    shifts: Shifts | None = None,
 ) -> AuditRecord:
     """Build the run's audit record. Its findings are the step's `own`, the folder's and those upstream. Each is also
-    kept with the step's result."""
+    kept with the step's result. A failed check names any of `shifts` that caused it."""
     of_folder = (Finding(*each) for each in context.run.folder.warnings())
-    findings = settled([*own, *of_folder, *findings_behind(context)], acceptances_of(context))
+    found = [*own, *of_folder, *findings_behind(context), *(shifts.findings() if shifts else ())]
+    findings = settled(map(shifts.linked, found) if shifts else found, acceptances_of(context))
     judgements, unmatched = record_judgements(context, findings)
     findings = settled([*findings, *settled(unmatched, acceptances_of(context))])
     for finding in findings:

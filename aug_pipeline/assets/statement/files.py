@@ -34,10 +34,22 @@ from aug_pipeline.parameters.declaring import UNPUBLISHED, settings
 from aug_pipeline.problems import Finding, InputError
 from aug_pipeline.reports.audit_record import AuditRecord, making_of
 from aug_pipeline.reports.delivery import Delivery
+from aug_pipeline.reports.monthly.contents import Monthly
+from aug_pipeline.reports.monthly.shifts import Headline
 from aug_pipeline.reports.statement.contents import REFINED, Change, Reconciliation, Statement
 from aug_pipeline.reports.statement.differences import Published, change_since, open_published
 from aug_pipeline.reports.statement.files import write_files
-from aug_pipeline.terms import counted_in, first_day, last_day, year_name
+from aug_pipeline.terms import (
+    BALANCING_FACTOR,
+    KWH_PER_GWH,
+    NATIONAL,
+    TOTAL,
+    counted_in,
+    first_day,
+    formula_year,
+    last_day,
+    year_name,
+)
 
 BESIDE_THE_TABLE = reconciled_estimate, reconciled_months, unread_meters, volume_conversion, uig_shares
 
@@ -91,11 +103,25 @@ def _change(context: StepContext, audit: AuditRecord) -> Change | None:
     return None
 
 
+def _headline(context: StepContext, monthly: Monthly) -> Headline:
+    """The answer holds the mean balancing factor of the training years, so an equal part of each one's UG."""
+    years, table = context.parameters.training_years, context.result(aug_table).read()
+    table = table.select("ldz", "source", kwh=pl.col("total_gwh") * KWH_PER_GWH)
+    months = monthly.months.filter(formula_year(pl.col("month")).is_in(years))["month"]
+    return Headline(
+        f"the answer, permanent UG in {year_name(context.year)}",
+        table.filter(ldz=NATIONAL, source=TOTAL)["kwh"].item(),
+        dict.fromkeys(months, 1 / len(years)),
+        context.parameters.sap_pence_per_kwh,
+        dict(table.filter(source=BALANCING_FACTOR).select("ldz", "kwh").iter_rows()),
+    )
+
+
 def contents_of(context: StepContext) -> Statement:
     """All that the files show, from the stored results, but for the change since the last statement."""
-    monthly = explained_months(context) if context.parameters.reconciled.enabled else None
-    own = [*parameter_findings(context.parameters), *(monthly.findings() if monthly else ())]
-    audit = audit_record_of(context, own, context.read(data_quality), context.read(data_quality, "reasons"))
+    monthly = explained_months(context, _headline) if context.parameters.reconciled.enabled else None
+    rows = context.read(data_quality), context.read(data_quality, "reasons")
+    audit = audit_record_of(context, parameter_findings(context.parameters), *rows, monthly)
     return Statement(
         **vars(audit),
         table=context.result(aug_table).read(),

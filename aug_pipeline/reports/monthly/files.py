@@ -42,7 +42,8 @@ def _summary(audit: AuditRecord, monthly: Monthly, latest: Period, title: str) -
         *table,
         *wrapped(audit.verdict.caveat),
     ]
-    return "\n".join([*lines, "", monthly.verdict(), "", *verdict_lines(audit.verdict)])
+    lines += [line for paragraph in monthly.paragraphs() for line in ("", *wrapped(paragraph))]
+    return "\n".join([*lines, "", *verdict_lines(audit.verdict)])
 
 
 def write_files(

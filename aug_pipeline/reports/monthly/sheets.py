@@ -52,4 +52,9 @@ def write_months(book: Book, monthly: Monthly) -> None:
     about = f"Runs of months in which UG is clearly apart from its usual level. {monthly.WHAT_TO_DO}"
     sheet, shifts = book.sheet("Shifts", "Shifts in UG", about), _in_gwh(monthly.shifts)
     sheet.table("GWh. The last month is blank while a shift is still going on", shifts, headings_of(HEADINGS, shifts))
+    for shift in monthly.each_shift:
+        sheet.note("")
+        sheet.note(shift.words, font_color="black")
+        for line in (*(f"At the same time: {each}" for each in shift.coinciding), shift.finding.fix):
+            sheet.note(line)
     sheet.table("What each LDZ's meters can show", monthly.sensitivity, headings_of(HEADINGS, monthly.sensitivity))
