@@ -31,6 +31,10 @@ SAME_METERS = ("ordinary", "ug-jump", "meter-low", *SHIFTS)
 USUAL = (
     *SAME_METERS,
     "changed-use",
+    "lockdown",
+    "steady-cseps",
+    "steady-cseps-late",
+    "falling-cseps",
     "price-shock",
     "dirty-reads",
     "sparse-reads",

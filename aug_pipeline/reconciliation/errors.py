@@ -93,18 +93,10 @@ def in_corrections(allocation: DailyAllocation, months: Months, ldz: str, allowe
         yield Error("corrections", f"{ldz} error {number} pattern", Z * OTHER_PATTERN * months.sums(pattern))
 
 
-def in_timing(fit: Uncertainty, apart: np.ndarray, months: Months, allowed: Allowances) -> Iterator[Error]:
-    """Gas that is counted in the wrong month. `apart` is the log of the homes' factor over the larger sites'.
-
-    A little may lie on the wrong side of any month's end, and much the same at the next. More may where `apart` steps:
-    the daily allocation cannot show whose use changed, and reads date and size the change only roughly.
-    """
-    from_then_on, each_month = np.tri(months.count), np.eye(months.count)
-    in_doubt = np.diag(from_then_on.T @ (fit.homes_response + fit.larger_response) @ from_then_on).clip(0)
-    in_doubt[0] = 0
-    moved = (each_month - np.eye(months.count, k=1)) * in_doubt * allowed.year_edges / Z
-    alike = np.exp(-((months.apart() / MONTHS_PER_YEAR) ** 2))
-    yield from from_covariance("year_edges", "timing", moved @ alike @ moved.T, months)
+def in_timing(fit: Uncertainty, months: Months, allowed: Allowances) -> Iterator[Error]:
+    """Gas that is counted in the wrong months, because the factors drift in a way that the reads do not show."""
+    drift = (allowed.year_edges / Z) ** 2 * np.exp(-((months.apart() / MONTHS_PER_YEAR) ** 2))
+    return from_covariance("year_edges", "timing", fit.response @ drift @ fit.response.T, months)
 
 
 def in_cseps(cseps: CsepUse, months: Months, allowed: Allowances) -> Iterator[Error]:

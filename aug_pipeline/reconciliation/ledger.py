@@ -58,11 +58,11 @@ def monthly_account(
         *errors.in_reads(rows, allowed),
         *errors.in_corrections(allocation, months, ldz, allowed),
         *errors.in_cseps(cseps, months, allowed),
-        *errors.in_timing(fit, rows["factors_apart"].to_numpy(), months, allowed),
+        *errors.in_timing(fit, months, allowed),
     ]
     # So that a shift stands out from them, allowances are taken to fade in part from month to month.
     sizes = np.array([each.margins for each in allowances]) / Z
-    unsmoothed = fit.raw_covariance + fit.fill_scatter + fit.spreading_scatter + sizes.T @ sizes * months.persistence()
+    unsmoothed = fit.raw_covariance + sizes.T @ sizes * months.persistence()
     return MonthlyAccount(rows, [*errors.by_chance(fit, months, ldz), *allowances], unsmoothed)
 
 

@@ -8,8 +8,8 @@ import polars as pl
 from aug_pipeline.reconciliation.accounts import MISREAD
 from aug_pipeline.reconciliation.fills import Rates
 from aug_pipeline.reconciliation.monthly.evidence import MonthlySums, pieces_of
-from aug_pipeline.reconciliation.monthly.factor import MonthlyFit, csep_use
-from aug_pipeline.reconciliation.monthly.months import HOMES_GROUP, LARGER_GROUP, Months
+from aug_pipeline.reconciliation.monthly.factor import MonthlyFit, csep_by_group
+from aug_pipeline.reconciliation.monthly.months import Months
 from aug_pipeline.reconciliation.period_sums import Pieces
 from aug_pipeline.terms import DAYS_PER_YEAR
 
@@ -61,9 +61,8 @@ class MonthlyTotals:
         maybe_true = max(self.rises - self.falls, 0) / max(self.rises, 1)
         by_month = {
             "between_reads_kwh": self.kwh[0],
-            "csep_kwh": csep_use(csep_levels, fit.calendar, months).sum(axis=0),
+            "csep_kwh": csep_by_group(csep_levels, fit.calendar, months).sum(axis=0),
             "meters": self.meters,
-            "factors_apart": fit.log_factor[HOMES_GROUP] - fit.log_factor[LARGER_GROUP],
             "smoothing_kwh": fit.smoothing,
             "absurd_kwh": self.absurd_usual + maybe_true * self.absurd_rises,
             "misread_share": unused.filter(reason=MISREAD).height / max(self.spans, 1),

@@ -13,7 +13,7 @@ def _event_days(market: Market) -> np.ndarray:
 
 def change_in_use(market: Market) -> np.ndarray:
     """The event's multiplier on each day's use: a row for homes and a row for businesses."""
-    return 1 + np.outer([market.home_use_rise, -market.business_use_fall], _event_days(market))
+    return 1 + np.outer([market.home_use_rise - market.home_use_fall, -market.business_use_fall], _event_days(market))
 
 
 def book_shift(market: Market, ledger: Ledger) -> None:

@@ -99,7 +99,9 @@ def _ldz_feeds(
         yield from _registered_chunk(
             rng, market, mpr_id, weather, ledger, showcase and first == 0, first == 0, conditions
         )
-    yield from csep_feeds(stream(seed, "cseps", ldz), market, meters, weather, ledger)
+    own_shock = market.csep_price_shock
+    in_cseps = weather if own_shock is None else simulate_weather(seed, ldz, market.winter_swing, own_shock)
+    yield from csep_feeds(stream(seed, "cseps", ldz), market, meters, in_cseps, ledger)
     yield "FOUND_METERS", found_meters_feed(stream(seed, "found", ldz), market, meters, ids, weather, ledger, showcase)
     yield from conditions.book(ledger) if conditions else ()
     yield "METER_ERRORS", meter_errors_feed(stream(seed, "errors", ldz), ledger)

@@ -101,6 +101,9 @@ class Market:
 
     daily_uig: bool = False  # the allocation is only the demand estimated from AQs; the rest is the UIG feed
 
+    home_use_fall: float = 0.0  # during the event
+    csep_price_shock: float | None = None  # if given, CSEPs have this fall in place of the homes', and no event
+
     @classmethod
     def of_scenario(cls, name: str, meters: int, seed: int, **fields: Any) -> "Market":
         """The market for a named scenario in SCENARIOS. Any `fields` override the scenario's own."""
@@ -125,7 +128,7 @@ class Market:
             if getattr(self, name) == 1:
                 raise ValueError(f"{name} must be below 1")
         for field in fields(self):
-            if field.type is float and not 0 <= (value := getattr(self, field.name)) <= 1:
+            if field.type in (float, float | None) and not 0 <= (value := getattr(self, field.name) or 0) <= 1:
                 raise ValueError(f"{field.name} must be between 0 and 1; got {value}")
 
     def meters_by_ldz(self) -> dict[str, int]:

@@ -25,6 +25,10 @@ SCENARIOS: dict[str, dict[str, float]] = {
     "meter-low-ongoing": {"ldz_meter_low": 0.03, "event_start": 69},
     "meter-high-ongoing": {"ldz_meter_high": 0.03, "event_start": 69},
     "changed-use": {"business_use_fall": 0.35, "home_use_rise": 0.05, "event_start": 35, "event_months": 10},
+    "lockdown": {"business_use_fall": 0.6, "home_use_rise": 0.1, "event_start": 45, "event_months": 4},
+    "steady-cseps": {"price_shock": 0.2, "csep_price_shock": 0.0},
+    "steady-cseps-late": {"home_use_fall": 0.2, "event_start": 66, "event_months": 30, "csep_price_shock": 0.03},
+    "falling-cseps": {"csep_price_shock": 0.2},
     # Easier than the ordinary market, so that even an LDZ of a thousand meters passes every check.
     "demo": {
         "winter_swing": 0.05,

@@ -1,6 +1,5 @@
 """The steps that give UG month by month, and find shifts in it."""
 
-import numpy as np
 import polars as pl
 
 from aug_pipeline.assets.consumption.uig import DailyUig, uig_on
@@ -33,13 +32,16 @@ from aug_pipeline.terms import KWH_PER_GWH, NATIONAL, first_day
 BESIDE_MONTHS = "shifts", "sensitivity", "days"
 
 
-def _csep_scale(context: StepContext, unscaled: pl.DataFrame, plain: Calendar, first_year: int) -> cseps.CsepUse:
-    rows = rows_in_scope(context, feeds.cseps), rows_in_scope(context, feeds.sncwv_factors)
-    rules = with_sncwv_year(context.parameters.csep, *rows, first_year)
-    scale = cseps.csep_scale(
-        unscaled, *rows, context.result(reconciled_reads).read("weather"), plain, first_year, rules
+def _csep_use(context: StepContext, following: pl.DataFrame, plain: Calendar) -> cseps.CsepUse:
+    rows, parameters = (
+        (rows_in_scope(context, feeds.cseps), rows_in_scope(context, feeds.sncwv_factors)),
+        context.parameters,
     )
-    return cseps.CsepUse(unscaled["csep_kwh"].to_numpy() * scale, np.zeros((unscaled.height, unscaled.height)))
+    first_year, weather = parameters.training_years[0], context.result(reconciled_reads).read("weather")
+    yearly = cseps.yearly_figures(
+        *rows, weather, plain, first_year, with_sncwv_year(parameters.csep, *rows, first_year)
+    )
+    return cseps.csep_use(following, yearly, rows[0], Months(plain), parameters.reconciled.allowances.csep_response)
 
 
 def _uig_of_allocated_days(context: StepContext, plain: Calendar) -> DailyUig:
@@ -67,9 +69,9 @@ def ldz_months(context: StepContext) -> None:
     parameters, years, plain = context.parameters, context.parameters.training_years, Calendar(load_profiles(context))
     tables = MonthTables(*map(context.result(reconciled_reads).read, MonthTables._fields))
     uig, calendar_months = _uig_of_allocated_days(context, plain), Months(plain)
-    scale, allocation = _csep_scale(context, tables.months, plain, years[0]), allocation_by_day(context, plain, uig)
+    in_cseps, allocation = _csep_use(context, tables.months, plain), allocation_by_day(context, plain, uig)
     ratios = context.read(fill_ratios)
-    own = ledger.monthly_account(tables, ratios, scale, allocation, calendar_months, context.zone, parameters)
+    own = ledger.monthly_account(tables, ratios, in_cseps, allocation, calendar_months, context.zone, parameters)
     own = ledger.with_uig(own, uig.days["uig_kwh"].to_numpy(), uig.holds_ug.to_numpy(), calendar_months)
     (months, errors), found = (
         ledger.ledger_of(own, first_day(years[0]), years, context.zone),

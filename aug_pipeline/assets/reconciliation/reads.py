@@ -82,9 +82,13 @@ def reconciled_reads(context: StepContext) -> None:
         "regauged": pl.concat(regauged),
         "converters": pl.concat(each for each in converters if each is not None),
     }
-    for name, frame in (tables._asdict() | in_order | by_month.tables(in_cseps, in_order["unused"])._asdict()).items():
-        context.save(frame, name)
     response = cseps.extra_response(plain.with_factor(tables.factor["allocation_factor"].to_numpy()), allocated > 0)
+    months = by_month.tables(in_cseps, in_order["unused"])
+    months = months._replace(
+        months=months.months.with_columns(steady_csep_kwh=cseps.steady_use(in_cseps, plain, response))
+    )
+    for name, frame in (tables._asdict() | in_order | months._asdict()).items():
+        context.save(frame, name)
     context.save(cseps.weather_factors(plain, response), "weather")
     context.figures(
         reads_not_used=dict(pl.concat(unused)["reason"].value_counts().sort("reason").iter_rows()),

@@ -19,7 +19,15 @@ from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import PRIOR_SCATTER, Rates, fill_ratios, prior_ratios
 from aug_pipeline.reconciliation.monthly import usual_ug
 from aug_pipeline.reconciliation.monthly.evidence import Evidence, Matrices, MonthlySums
-from aug_pipeline.reconciliation.monthly.months import GROUP_OF_PROFILE, GROUPS, Months, days_of
+from aug_pipeline.reconciliation.monthly.months import (
+    GROUP_OF_PROFILE,
+    GROUPS,
+    HOMES_GROUP,
+    LARGER_GROUP,
+    Months,
+    days_of,
+)
+from aug_pipeline.reconciliation.ranges import Z
 from aug_pipeline.reconciliation.spans import Spans
 
 USUAL_FACTOR_STEP = 0.05  # in the log factor, from one month to the next. It only steadies months with few reads
@@ -31,25 +39,23 @@ SUBSETS_NEEDED = 4  # for each month, before the subsets' own covariance counts 
 class Uncertainty(NamedTuple):
     """Matrices of months by months, in kWh of consumption.
 
-    `raw_covariance` is that of the factor's errors before smoothing, and `covariance` after it. The two scatters are
-    the covariances that single meters add to either. A response is the gas that each month (row) gains for a unit rise
-    in one month's log factor (column).
+    `raw_covariance` is that of its chance errors before smoothing. What smoothing leaves of them is in three parts: the
+    factor's `covariance`, and the two scatters that single meters add. `response` is the gas that each month (row)
+    gains, after smoothing, for a unit error in one month's log factor (column).
     """
 
     raw_covariance: np.ndarray
     covariance: np.ndarray
     fill_scatter: np.ndarray
     spreading_scatter: np.ndarray
-    homes_response: np.ndarray
-    larger_response: np.ndarray
+    response: np.ndarray
 
 
 class MonthlyFit(NamedTuple):
-    """`calendar` has the daily and monthly factors multiplied together, and `log_factor` the second by group and month.
-    `smoothing` is the kWh that part 2 added to each month's consumption."""
+    """`calendar` has the daily and monthly factors multiplied together. `smoothing` is the kWh that part 2 added to
+    each month's consumption."""
 
     calendar: Calendar
-    log_factor: np.ndarray
     smoothing: np.ndarray
     uncertainty: Uncertainty
 
@@ -88,6 +94,16 @@ def _from_reads(
     return covariance @ (weighed @ residuals - penalty @ log_factor), covariance
 
 
+def _doubt_at_steps(log_factor: np.ndarray, volume: np.ndarray, months: Months, allowance: float) -> list[np.ndarray]:
+    """Each group's covariance in its log factor, for the months around a sharp change in one group's use. The daily
+    allocation cannot show whose use changed, and the reads date and size the change only roughly."""
+    step = (np.abs(np.diff(log_factor[HOMES_GROUP] - log_factor[LARGER_GROUP])) - USUAL_FACTOR_STEP).clip(0)
+    nearness = 0.5 ** months.apart()
+    size = allowance / Z * nearness @ np.maximum(np.append(step, 0), np.append(0, step)) / 1.5
+    # The allocation fixes the groups' total, so the smaller one's factor makes more of the step.
+    return [np.outer(size, size) * nearness * (1 - share) ** 2 for share in volume / (volume.sum() + NOTHING)]
+
+
 def _smoothing_weights(
     used: np.ndarray, noise: np.ndarray, allocation: np.ndarray, months: pl.Series, parameters: Parameters
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -122,28 +138,38 @@ def _newton_step(
 
     `cseps` is CSEP kWh by group and month. Only its total is known, so the factor redistributes it as it would one
     span. With R a group's `response` (kWh for a change in log factor) and C the covariance of its step from the reads,
-    noise = Σ R C Rᵀ + scatter, and the smoothed step = step − C Rᵀ weights.
+    F = Σ R C Rᵀ, the noise is F + scatter, and the smoothed step = step − C Rᵀ weights. With P the precision, smoothing
+    leaves (I − F P) of any error, and adds one of its own where UG does step.
     """
     used = evidence.between_reads + ratios["ratio"].to_numpy() @ evidence.plain_fills + cseps.sum(axis=0)
     response = [
         own + np.diag(kwh) - np.outer(kwh, kwh) / (kwh.sum() + NOTHING)
         for own, kwh in zip(matrices.response, cseps, strict=True)
     ]
-    steps, covariances = zip(
-        *(_from_reads(evidence, matrices, group, log_factor[group]) for group in GROUPS), strict=True
+    steps, from_reads = zip(*(_from_reads(evidence, matrices, g, log_factor[g]) for g in GROUPS), strict=True)
+    months, allowance = evidence.sums.months, parameters.reconciled.allowances.daily_factor
+    covariances = np.add(
+        from_reads, _doubt_at_steps(log_factor + steps, evidence.volume.sum(axis=1), months, allowance)
     )
     used = used + sum(response[group] @ steps[group] for group in GROUPS)
     of_factor = np.sum([response[group] @ covariances[group] @ response[group].T for group in GROUPS], axis=0)
-    noise, months = of_factor + matrices.fill_scatter + matrices.spreading_scatter, evidence.sums.months
-    weights, precision = _smoothing_weights(used, noise, allocation, months.starts, parameters)
+    scatters = matrices.fill_scatter, matrices.spreading_scatter
+    weights, precision = _smoothing_weights(used, of_factor + sum(scatters), allocation, months.starts, parameters)
     step = np.array([steps[group] - covariances[group] @ response[group].T @ weights for group in GROUPS])
-    left = of_factor - of_factor @ precision @ of_factor
-    uncertainty = Uncertainty(of_factor, left, matrices.fill_scatter, matrices.spreading_scatter, *matrices.response)
-    fit = MonthlyFit(evidence.sums.calendar, log_factor, -of_factor @ weights, uncertainty)
+    removed = of_factor @ precision
+    left = np.eye(months.count) - removed
+    uncertainty = Uncertainty(
+        of_factor + sum(scatters),
+        left @ of_factor - removed @ sum(scatters) @ removed.T,
+        left @ matrices.fill_scatter @ left.T,
+        left @ matrices.spreading_scatter @ left.T,
+        left @ matrices.response.sum(axis=0),
+    )
+    fit = MonthlyFit(evidence.sums.calendar, -of_factor @ weights, uncertainty)
     return step.clip(-LONGEST_NEWTON_STEP, LONGEST_NEWTON_STEP), fit
 
 
-def csep_use(csep_levels: np.ndarray, calendar: Calendar, months: Months) -> np.ndarray:
+def csep_by_group(csep_levels: np.ndarray, calendar: Calendar, months: Months) -> np.ndarray:
     """kWh by group and month, from levels by profile and day."""
     by_profile = months.sums(csep_levels * calendar.waalp * calendar.factor)
     return np.array([by_profile[group == GROUP_OF_PROFILE].sum(axis=0) for group in GROUPS])
@@ -175,7 +201,7 @@ def learn_monthly_factor(
                 matrices.add(rates)
                 hidden_spans.append(rates.evidence())
         ratios = fill_ratios(pl.concat(hidden_spans), parameters) if hidden_spans else ratios
-        cseps = csep_use(csep_levels, calendar, months)
+        cseps = csep_by_group(csep_levels, calendar, months)
         step, fit = _newton_step(evidence, matrices, ratios, log_factor, cseps, allocation, parameters)
         if not rules.iterations:  # the allocation's shape alone, so the whole step counts as smoothing
             moved = sum(matrices.response[group] @ step[group] for group in GROUPS)
@@ -184,7 +210,7 @@ def learn_monthly_factor(
         log_factor += step
         by_day = np.exp(log_factor[:, months.of_day[:-1]]) * shaped.factor
         calendar = shaped.with_factor(by_day[GROUP_OF_PROFILE])
-    return fit._replace(calendar=calendar, log_factor=log_factor)
+    return fit._replace(calendar=calendar)
 
 
 def factor_table(calendar: Calendar, shaped: Calendar) -> pl.DataFrame:
