@@ -91,26 +91,40 @@ def _fill_gaps(
 
 @compiled
 def _add_evidence(
-    hidden: Gaps, fills: tuple[np.ndarray, ...], size: np.ndarray, days_of_data: int, sums: np.ndarray
+    hidden: Gaps,
+    fills: tuple[np.ndarray, ...],
+    covered: Covered,
+    days_of_data: int,
+    limits: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
     """Add each hidden span's estimated and actual kWh to `sums`, which has a row of _SUMS for each kind. `fills` has
-    each span's kind, estimated kWh and actual kWh.
+    each span's kind, estimated kWh, actual kWh and site's size. `limits` are the first days of the classes of gap.
 
-    Weights stop a huge site or a very long span from dominating. But a long span is seen only if it and a neighbour
-    fall inside the extract, so it is also weighted by the inverse of that chance. Empty homes have such spans, and
-    without this their gaps would be filled too high.
+    Weights stop a huge site or a very long span from dominating. Empty homes have long spans, and two more weights keep
+    their gaps from being filled too high. A span is seen only if it and its neighbour fall inside the extract, so it is
+    weighted by the inverse of that chance. And it speaks only for gaps that are shorter than itself: for part of its
+    own class, and with the rest of its weight for the class below.
     """
-    kind, filled_kwh, actual_kwh = fills
+    kind, filled_kwh, actual_kwh, size = fills
     for row in range(len(kind)):
-        days, weight = hidden.through[row] - hidden.after[row], 1 / size[hidden.meter[row]]
+        days, weight, own_part = hidden.through[row] - hidden.after[row], 1 / size[row], 1.0
+        length = kind[row] % len(limits)
         if hidden.source[row] == AQ:
-            weight /= DAYS_PER_YEAR
+            days_needed, weight = days, weight / DAYS_PER_YEAR
         else:
-            chance_of_being_seen = max(1 - (days + SHORTEST_WEIGHED_DAYS) / days_of_data, _LEAST_CHANCE)
-            weight /= max(days, SHORTEST_WEIGHED_DAYS) * chance_of_being_seen
+            beside = hidden.stop[row] - 1 if hidden.source[row] == EARLIER else hidden.first[row]
+            days_needed = days + covered.through[beside] - covered.after[beside]
+            weight /= max(days, SHORTEST_WEIGHED_DAYS)
+            if 0 < length < len(limits) - 1:
+                own_part = (days - limits[length]) / (limits[length + 1] - limits[length])
+        weight /= max(1 - days_needed / days_of_data, _LEAST_CHANCE)
         filled, actual = filled_kwh[row] * weight, actual_kwh[row] * weight
-        for place, value in enumerate((1.0, filled, actual, filled * filled, filled * actual, actual * actual)):
-            sums[kind[row], place] += value
+        sums[kind[row], 0] += 1
+        for place, value in enumerate((filled, actual, filled * filled, filled * actual, actual * actual), 1):
+            sums[kind[row], place] += value * own_part
+            if own_part < 1:
+                sums[kind[row] - 1, place] += value * (1 - own_part)
 
 
 def _levels_and_weights(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
@@ -145,9 +159,10 @@ class Rates:
         """Weighted sums over the hidden spans of each kind, which add up across batches and LDZs."""
         hidden, rows, every = self.spans.hidden, self.spans.hidden_rows, kinds(self.parameters)
         (level, kind), weight = self.of(hidden), self.weight[rows]
-        size = np.maximum(self.spans.usual_aq, self.parameters.bands.ssp_limit)
-        sums = np.zeros((every.height, len(_SUMS)))
-        _add_evidence(hidden, (kind, level * weight, self.covered[rows] * weight), size, self.calendar.last, sums)
+        size = np.maximum(self.spans.usual_aq, self.parameters.bands.ssp_limit)[hidden.meter]
+        fills, sums = (kind, level * weight, self.covered[rows] * weight, size), np.zeros((every.height, len(_SUMS)))
+        limits = np.array([0, *self.parameters.reconciled.gap_classes])
+        _add_evidence(hidden, fills, self.spans.covered, self.calendar.last, limits, sums)
         return every.select("kind").hstack(pl.DataFrame(sums, _SUMS, orient="row")).cast({"spans": pl.Int64})
 
 
