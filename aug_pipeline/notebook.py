@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,10 @@ from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline.queries.explanation import explain_meter
 from aug_pipeline.queries.statements import PublishedRun, PublishedStatement
+from aug_pipeline.reconciliation.monthly.months import as_text
+from aug_pipeline.reconciliation.ranges import by_period
 from aug_pipeline.reports.audit_record import verdict_in
-from aug_pipeline.reports.monthly.contents import MONTHS_FILE, SHIFTS_FILE, read_monthly_file
+from aug_pipeline.reports.monthly.contents import MONTHS_FILE, PERIODS_FILE, SHIFTS_FILE, read_monthly_file
 from aug_pipeline.reports.statement.explanation import in_words
 from aug_pipeline.reports.statement.files import RECONCILED
 from aug_pipeline.reports.statement.summary import summary
@@ -35,14 +38,21 @@ class Text(str):
         return str(self)
 
 
+def _month(given: str, name: str) -> date:
+    if not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", str(given)):
+        raise InputError(f"{name} is {given!r}. Give a month such as '2014-05'.")
+    return date.fromisoformat(f"{given}-01")
+
+
 class Results:
-    """What a statement and the monthly results both have. `months` and `shifts` are data frames with the columns of the
-    result files. `findings` has the rows of findings.csv, and `verdict` says whether they are fit to publish, and why
-    not."""
+    """What a statement and the monthly results both have. `months`, `periods` and `shifts` are data frames with the
+    columns of the result files. `findings` has the rows of findings.csv, and `verdict` says whether they are fit to
+    publish, and why not."""
 
     def __init__(self, stored: PublishedRun) -> None:
         self._stored, self._files = stored, stored.folder / FILES
-        self.months, self.shifts = (read_monthly_file(self._files / name) for name in (MONTHS_FILE, SHIFTS_FILE))
+        monthly = (read_monthly_file(self._files / name) for name in (MONTHS_FILE, PERIODS_FILE, SHIFTS_FILE))
+        self.months, self.periods, self.shifts = monthly
         self.warnings = [Notice.of(each) for each in stored.provenance.findings]
         self.findings = as_frame(settled(stored.provenance.findings))
         self.verdict = verdict_in(self._files)
@@ -50,6 +60,14 @@ class Results:
 
     def _summary(self) -> str:
         return (self._stored.folder / SUMMARY).read_text(encoding="utf-8")
+
+    def period(self, first_month: str, last_month: str) -> pl.DataFrame:
+        """UG with its 95% range over any months (YYYY-MM, both included), as rows of ug_periods.csv."""
+        first, last = _month(first_month, "first_month"), _month(last_month, "last_month")
+        if last < first:
+            raise InputError(f"last_month, {last_month}, is before first_month, {first_month}.")
+        wanted = pl.DataFrame({"first_month": first, "last_month": last, "period": f"{first_month} to {last_month}"})
+        return by_period(self._stored.ledger(), wanted).with_columns(as_text("first_month", "last_month"))
 
     def meters(self, ldz: str | None = None, year: int | None = None) -> pl.LazyFrame:
         """The rows of `aug meters`. They are read from the store when collected."""
@@ -70,7 +88,7 @@ class Results:
 
 class Statement(Results):
     """A statement's results. `table`, `components`, `balance` and `reconciled` have the columns of the result files.
-    `reconciled`, `months` and `shifts` are None without the reconciled estimate."""
+    `reconciled`, `months`, `periods` and `shifts` are None without the reconciled estimate."""
 
     def __init__(self, stored: PublishedStatement) -> None:
         super().__init__(stored)
@@ -106,8 +124,8 @@ def run(
     """
     from aug_pipeline.orchestration.runs.running import run_method  # here, so `load` does not import Dagster
 
-    if as_at is not None and not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", str(as_at)):
-        raise InputError(f"as_at is {as_at!r}. Give a month such as '2014-05'.")
+    if as_at is not None:
+        _month(as_at, "as_at")
     feeds, store = _folder(input, "AUG_INPUT", DEFAULT_INPUT), _folder(home, "AUG_HOME", DEFAULT_HOME)
     files = _folder(out, "AUG_OUT", DEFAULT_OUT)
     files = files if out else reproduction_folder(files, forecast_year, as_at, bool(parameters))

@@ -11,6 +11,7 @@ import polars as pl
 from aug_pipeline.assets.audit.audit_record import LINEAGE
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.consumption.totals import ndm_consumption
+from aug_pipeline.assets.reconciliation.months import ldz_months
 from aug_pipeline.assets.reconciliation.reads import fill_ratios, reconciled_reads
 from aug_pipeline.assets.reconciliation.totals import reconciled_meters
 from aug_pipeline.assets.statement.files import aug_statement
@@ -20,9 +21,10 @@ from aug_pipeline.engine.step import Partition, Step
 from aug_pipeline.method.scale_up import estimate_failures
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.problems import InputError, Problem
+from aug_pipeline.reconciliation.ranges import Ledger
 from aug_pipeline.reports.audit_record import MANIFEST
 from aug_pipeline.store.atomic import read_json
-from aug_pipeline.store.results import Provenance, Result, Store
+from aug_pipeline.store.results import MAIN, Provenance, Result, Store
 from aug_pipeline.terms import year_name
 
 
@@ -118,6 +120,19 @@ class PublishedRun(ABC):
         if result := self.store.open(step.name, partition, key):
             return result
         raise InputError(f"{step.name} {partition} is no longer in the store. Run `{self.COMMAND}` to make it again.")
+
+    def ledger(self) -> Ledger:
+        """Every LDZ's gas by month, and the errors in its UG."""
+        zones = [zone for zone in map(Partition, self.parameters.ldzs) if self.has(ldz_months, zone)]
+        results = {zone.zone: self.result(ldz_months, zone) for zone in zones}
+        if not results or not all(each.files("errors") for each in results.values()):
+            cause = "was made without the reconciled estimate, or by an earlier release"
+            raise InputError(f"This {self.TITLE} {cause}, so it has no range for a period. Run `{self.COMMAND}` again.")
+        tables = (
+            [each.read(table).with_columns(ldz=pl.lit(ldz)) for ldz, each in results.items()]
+            for table in (MAIN, "errors")
+        )
+        return Ledger(*(pl.concat(frames) for frames in tables))
 
     @abstractmethod
     def every_partition(self) -> list[Partition]:

@@ -14,6 +14,7 @@ from pytest import approx
 import aug_pipeline
 from aug_pipeline.assurance.findings import NEGATIVE_BALANCE, UG_SHARE
 from aug_pipeline.orchestration.materialising import alarms
+from aug_pipeline.problems import InputError
 from aug_pipeline.reconciliation.ranges import ENERGIES
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline.terms import formula_year
@@ -39,6 +40,22 @@ def test_months_run_past_the_training_years_and_add_up_to_them(finished):
     assert_frame_equal(sums.filter(pl.col("formula_year") != "2013"), expected, rel_tol=1e-9, abs_tol=1e-4)
     assert ((months["low_kwh"] < months["total_ug_kwh"]) & (months["total_ug_kwh"] < months["high_kwh"])).all()
     assert_frame_equal(aug_pipeline.load(finished.home).months, months)
+
+
+def test_a_year_has_one_figure_and_one_range_in_every_file_and_in_python(finished):
+    figures, statement = ["ldz", "total_ug_kwh", "low_kwh", "high_kwh"], aug_pipeline.load(finished.home)
+    periods, years = read(finished.out / "ug_periods.csv"), read(finished.out / "reconciled.csv")
+    assert periods.columns[:4] == ["ldz", "first_month", "last_month", "months_missing"]
+    for year in (2011, 2012):
+        ends = {"first_month": f"{year}-04", "last_month": f"{year + 1}-03"}
+        assert_frame_equal(periods.filter(**ends)[figures], years.filter(formula_year=str(year))[figures], rel_tol=1e-9)
+        assert_frame_equal(statement.period(**ends).drop("period"), statement.periods.filter(**ends).drop("period", "data"))
+    month = statement.months.filter(month="2012-08")[figures]
+    assert_frame_equal(statement.period("2012-08", "2012-08")[figures], month, rel_tol=1e-9)
+    assert statement.period("2014-03", "2014-05")["months_missing"].to_list() == [2, 2, 2]
+    for first, last, words in ("2012-8", "2012-09", "Give a month"), ("2012-09", "2012-08", "is before"):
+        with pytest.raises(InputError, match=words):
+            statement.period(first, last)
 
 
 def test_an_ldz_with_too_few_meters_says_so_and_raises_no_alarm(finished):

@@ -6,6 +6,8 @@ import pytest
 from hypothesis import given, settings
 from pytest import approx
 
+from aug_pipeline.reconciliation.fills import kinds
+from aug_pipeline.reconciliation.spans import EARLIER
 from aug_pipeline.terms import formula_year
 from aug_pipeline_tests.method.frames import DEFAULTS, factors, profiles_of
 from aug_pipeline_tests.method.meters import KWH_PER_UNIT, Aq, Meter, Read
@@ -50,6 +52,32 @@ def test_homes_and_larger_sites_each_follow_their_own_reads():
     )
     assert factor.row(0) == approx((1.05, 0.65), rel=0.02)
     assert used_by_month(found)[27:33] == approx(300 * 3 * 1.7, rel=0.005)
+
+
+def test_the_months_beside_a_sharp_change_in_one_groups_use_are_less_certain():
+    def widened(fall):
+        shops = FLAT * np.where(SUMMER_2009, 1 - fall, 1)
+        meters = [*read_at_random(FLAT, 300), *read_at_random(shops, 300, (Aq(AQ, "02B"),), seed=1)]
+        without = DEFAULTS.changed({"reconciled.allowances.daily_factor": 0})
+        fits = (reconcile(*meters, allocated=FLAT + shops, parameters=each).fit for each in (DEFAULTS, without))
+        wide, narrow = (np.sqrt(np.diag(fit.uncertainty.raw_covariance)) for fit in fits)
+        return wide / narrow
+
+    assert widened(0.02) == approx(1)
+    sharp = widened(0.6)
+    assert sharp[[26, 27, 32, 33]].min() > 1.5 and sharp[[12, 50]] == approx(1, rel=0.02)
+
+
+def test_a_long_span_speaks_for_the_part_of_its_class_that_it_outlasts():
+    def filled_by_class(days):
+        reads = [Read(on(day), 1000 + 3 * day) for day in (100, 200, 200 + days)]
+        evidence = reconcile(Meter(reads, HOME)).evidence.join(kinds(DEFAULTS), on="kind").filter(source=EARLIER)
+        return dict(
+            evidence.filter(pl.col("filled") > 0).select("least_days", pl.col("filled") / pl.sum("filled")).rows()
+        )
+
+    assert filled_by_class(425) == approx({300: 0.75, 400: 0.25})
+    assert filled_by_class(400) == approx({300: 1})
 
 
 def test_the_errors_are_wider_where_meters_scatter_more_and_where_there_are_fewer():
