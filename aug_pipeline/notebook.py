@@ -20,7 +20,7 @@ from aug_pipeline.parameters.declaring import dotted
 from aug_pipeline.problems import InputError, Notice
 from aug_pipeline.queries.explanation import explain_meter
 from aug_pipeline.queries.statements import PublishedRun, PublishedStatement
-from aug_pipeline.reconciliation.monthly.months import as_text
+from aug_pipeline.reconciliation.months import as_text
 from aug_pipeline.reconciliation.ranges import by_period
 from aug_pipeline.reports.audit_record import verdict_in
 from aug_pipeline.reports.monthly.contents import MONTHS_FILE, PERIODS_FILE, SHIFTS_FILE, read_monthly_file

@@ -15,7 +15,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import daily_factor, fills, ldz, register
 from aug_pipeline.reconciliation.calendar import HOMES, Calendar
 from aug_pipeline.reconciliation.corrections import daily_allocation
-from aug_pipeline.reconciliation.monthly.factor import stored_calendar
+from aug_pipeline.reconciliation.monthly_factor.fit import stored_calendar
 from aug_pipeline.reconciliation.spans import Spans
 
 DAY_BITS, EARLIEST = 23, -(1 << 22)

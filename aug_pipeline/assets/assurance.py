@@ -17,7 +17,7 @@ from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import step
 from aug_pipeline.problems import collected_notices, report
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.monthly.months import days_of
+from aug_pipeline.reconciliation.months import days_of
 from aug_pipeline.reconciliation.ranges import by_month
 
 SMALL_FEEDS = feeds.cseps, feeds.control_totals, *ALLOCATION_FEEDS

@@ -27,7 +27,7 @@ from aug_pipeline.queries.months import PublishedMonths
 from aug_pipeline.queries.statements import PublishedRun
 from aug_pipeline.reconciliation import accounts
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.monthly.factor import stored_calendar
+from aug_pipeline.reconciliation.monthly_factor.fit import stored_calendar
 from aug_pipeline.reconciliation.primes import Families
 from aug_pipeline.reconciliation.spans import spans_of
 from aug_pipeline.reports.judgements import JudgementRecord

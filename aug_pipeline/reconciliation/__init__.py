@@ -1,16 +1,18 @@
 """The reconciled estimate of total UG. It is this project's own, and no part of the published method.
 
 Each cubic metre between two sound reads is counted once, and only what no pair of reads covers is estimated.
-Like `method`, it is pure. Read in this order:
+Like `method`, it is pure. Its tools are `calendar` (sums of a profile between days), `months`, `register` (AQs),
+`sorted_arrays` and `period_sums`. Read the rest in the order of the steps of docs/reconciled.md:
 
-- the tools: `calendar` (sums of a profile between days), `register` (AQs), `sorted_arrays`, `period_sums`;
-- from reads to volumes: `runs`, `units`, `advances`;
-- from volumes to days: `spans`, `primes`, `daily_factor`, `monthly.factor`;
-- what is uncovered: `fills`;
-- each year's gas: `accounts`, `cseps`, and `ldz`, which calls all that comes before;
-- the answer: `ranges`, `bridge`, and month by month the rest of `monthly`.
+1. `runs`, 2. `units` and 3. `advances` lead from reads to volumes.
+4. `spans`, `daily_factor` and `monthly_factor` spread them over days.
+5. `fills` estimates what they leave uncovered.
+6. `primes`, `accounts` (each meter's years), `monthly_totals` and `cseps` add up the gas. `ldz` runs steps 1 to 6.
+7. `corrections`, `errors` and `ledger` give each month's UG and its errors.
+8. `ranges` gives any period with its range, and `bridge` leads to it from the published figure.
+9. `shifts` finds months that stand out.
 
-Terms used throughout (the step numbers are those of docs/reconciled.md):
+Terms used throughout:
 
 - spell: a period in which a meter point was live, and either NDM throughout or not.
 - run: the consecutive actual reads of one physical meter.

@@ -1,4 +1,4 @@
-"""Each meter point's gas in each formula year: what lies between reads, and what is filled."""
+"""Step 6: each meter point's gas in each formula year: what lies between reads, and what is filled."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""An LDZ's allocation by day, and the known corrections to it.
+"""Step 7: an LDZ's allocation by day, and the known corrections to it.
 
 Each formula year's correction is the published method's, which spreads an error evenly over its days. Within the year,
 an error in the LDZ's own meter follows the day's allocation, since such a meter is out by a share of what passes.
@@ -11,7 +11,7 @@ import polars as pl
 
 from aug_pipeline.method.allocation import daily_corrections
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.monthly.months import days_of
+from aug_pipeline.reconciliation.months import days_of
 from aug_pipeline.terms import DAYS_PER_YEAR, counted_in, formula_year
 
 

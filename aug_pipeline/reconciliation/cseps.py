@@ -12,8 +12,8 @@ import polars as pl
 from aug_pipeline.method.csep_consumption import csep_consumption, in_the_years_weather
 from aug_pipeline.parameters.statement import Csep
 from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
-from aug_pipeline.reconciliation.monthly.months import Months
-from aug_pipeline.reconciliation.monthly.usual_ug import covariance_of_steps
+from aug_pipeline.reconciliation.monthly_factor.usual_ug import covariance_of_steps
+from aug_pipeline.reconciliation.months import Months
 from aug_pipeline.reconciliation.ranges import Z
 from aug_pipeline.terms import (
     BANDS,
@@ -136,7 +136,8 @@ def yearly_figures(
             cseps, sncwv_factors, plain.profiles.ldz, year, _with_steady_connections(rules, plain)
         )
         kwh = in_the_years_weather(normal, weather.filter(formula_year=year).drop("formula_year"))["csep_kwh"].sum()
-        review = normal["review_change"].sum() / rules.recalculation_rate / (normal["csep_kwh"].sum() or 1)
+        reviewed, total = normal["review_change", "csep_kwh"].sum().row(0)
+        review = reviewed / rules.recalculation_rate / (total or 1)
         rows.append((year, kwh, review))
     return pl.DataFrame(rows, {"formula_year": pl.Int64, "csep_kwh": pl.Float64, "review": pl.Float64}, orient="row")
 

@@ -2,7 +2,7 @@
 
 The allocation is measured daily, so the factor mends the profiles' errors in weather, trend and response to prices.
 Only its shape is used: each span's volume is fixed by its reads, so the factor's scale cancels. It contains UG, so
-`monthly.factor` then corrects it from month to month.
+`monthly_factor` then corrects it from month to month.
 """
 
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ import numpy as np
 from aug_pipeline.compiled import compiled
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.calendar import HOMES, NOTHING, Calendar
-from aug_pipeline.reconciliation.monthly.factor import MonthlyFit, learn_monthly_factor
+from aug_pipeline.reconciliation.monthly_factor.fit import MonthlyFit, learn_monthly_factor
 from aug_pipeline.reconciliation.sorted_arrays import first_rows
 from aug_pipeline.reconciliation.spans import Covered, Gaps, Spans
 from aug_pipeline.terms import DAYS_PER_YEAR

@@ -15,8 +15,8 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.reconciled import Allowances
 from aug_pipeline.reconciliation.corrections import DailyAllocation
 from aug_pipeline.reconciliation.cseps import CsepUse
-from aug_pipeline.reconciliation.monthly.factor import Uncertainty
-from aug_pipeline.reconciliation.monthly.months import Months
+from aug_pipeline.reconciliation.monthly_factor.fit import Uncertainty
+from aug_pipeline.reconciliation.months import Months
 from aug_pipeline.reconciliation.ranges import Z
 from aug_pipeline.reconciliation.spans import AQ
 from aug_pipeline.terms import MONTHS_PER_YEAR

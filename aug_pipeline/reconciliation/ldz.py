@@ -12,7 +12,7 @@ from aug_pipeline.reconciliation import accounts
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.daily_factor import fit_factors
 from aug_pipeline.reconciliation.fills import Rates, kinds
-from aug_pipeline.reconciliation.monthly.factor import factor_table
+from aug_pipeline.reconciliation.monthly_factor.fit import factor_table
 from aug_pipeline.reconciliation.monthly_totals import MonthlyTotals
 from aug_pipeline.reconciliation.primes import Families, deductions
 from aug_pipeline.reconciliation.spans import Spans, spans_of

@@ -12,9 +12,9 @@ from aug_pipeline.problems import notice
 from aug_pipeline.reconciliation import errors
 from aug_pipeline.reconciliation.corrections import DailyAllocation
 from aug_pipeline.reconciliation.cseps import CsepUse
-from aug_pipeline.reconciliation.monthly.factor import Uncertainty
-from aug_pipeline.reconciliation.monthly.months import Months, month_name
+from aug_pipeline.reconciliation.monthly_factor.fit import Uncertainty
 from aug_pipeline.reconciliation.monthly_totals import MonthTables
+from aug_pipeline.reconciliation.months import Months, month_name
 from aug_pipeline.reconciliation.ranges import ENERGIES, PARTS_OF_UIG, Ledger, Z
 from aug_pipeline.terms import formula_year
 

@@ -1,4 +1,4 @@
-"""An LDZ's monthly totals, as stored until the fill ratios are known. Those need every LDZ's evidence."""
+"""Step 6: an LDZ's monthly totals, as stored until the fill ratios are known. Those need every LDZ's evidence."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,9 @@ import polars as pl
 
 from aug_pipeline.reconciliation.accounts import MISREAD
 from aug_pipeline.reconciliation.fills import Rates
-from aug_pipeline.reconciliation.monthly.evidence import MonthlySums, pieces_of
-from aug_pipeline.reconciliation.monthly.factor import MonthlyFit, csep_by_group
-from aug_pipeline.reconciliation.monthly.months import Months
+from aug_pipeline.reconciliation.monthly_factor.evidence import MonthlySums, pieces_of
+from aug_pipeline.reconciliation.monthly_factor.fit import MonthlyFit, csep_by_group
+from aug_pipeline.reconciliation.months import Months
 from aug_pipeline.reconciliation.period_sums import Pieces
 from aug_pipeline.terms import DAYS_PER_YEAR
 

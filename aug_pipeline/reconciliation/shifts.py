@@ -13,7 +13,7 @@ import polars as pl
 
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.ledger import MonthlyAccount
-from aug_pipeline.reconciliation.monthly.usual_ug import seasonal_covariance, steady_loss
+from aug_pipeline.reconciliation.monthly_factor.usual_ug import seasonal_covariance, steady_loss
 from aug_pipeline.reconciliation.ranges import Z
 from aug_pipeline.terms import MONTHS_PER_YEAR, month_numbers
 

@@ -1,4 +1,4 @@
-"""Steps 4 to 6: each meter point's active days, cut into spans that reads cover and gaps that they do not."""
+"""Step 4: each meter point's active days, cut into spans that reads cover and gaps that they do not."""
 
 from dataclasses import dataclass
 from functools import cached_property

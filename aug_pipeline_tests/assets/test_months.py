@@ -49,7 +49,9 @@ def test_a_year_has_one_figure_and_one_range_in_every_file_and_in_python(finishe
     for year in (2011, 2012):
         ends = {"first_month": f"{year}-04", "last_month": f"{year + 1}-03"}
         assert_frame_equal(periods.filter(**ends)[figures], years.filter(formula_year=str(year))[figures], rel_tol=1e-9)
-        assert_frame_equal(statement.period(**ends).drop("period"), statement.periods.filter(**ends).drop("period", "data"))
+        assert_frame_equal(
+            statement.period(**ends).drop("period"), statement.periods.filter(**ends).drop("period", "data")
+        )
     month = statement.months.filter(month="2012-08")[figures]
     assert_frame_equal(statement.period("2012-08", "2012-08")[figures], month, rel_tol=1e-9)
     assert statement.period("2014-03", "2014-05")["months_missing"].to_list() == [2, 2, 2]

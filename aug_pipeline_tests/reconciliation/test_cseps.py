@@ -7,7 +7,7 @@ from pytest import approx
 
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.cseps import csep_use
-from aug_pipeline.reconciliation.monthly.months import Months
+from aug_pipeline.reconciliation.months import Months
 from aug_pipeline.reconciliation.ranges import Z
 from aug_pipeline.terms import PROFILE
 from aug_pipeline_tests.method.frames import flat_profiles

@@ -11,7 +11,7 @@ from pytest import approx
 from aug_pipeline.reconciliation import errors, ranges
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.corrections import DailyAllocation
-from aug_pipeline.reconciliation.monthly.months import Months
+from aug_pipeline.reconciliation.months import Months
 from aug_pipeline_tests.method.frames import DEFAULTS, flat_profiles
 
 MONTHS = pl.date_range(date(2011, 4, 1), date(2013, 11, 1), "1mo", eager=True).alias("month")

@@ -31,7 +31,7 @@ from aug_pipeline.parameters.declaring import settings
 from aug_pipeline.problems import Finding, counted
 from aug_pipeline.reconciliation import accounts
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.monthly.factor import stored_calendar
+from aug_pipeline.reconciliation.monthly_factor.fit import stored_calendar
 from aug_pipeline.reconciliation.primes import Families
 from aug_pipeline.reconciliation.spans import spans_of
 from aug_pipeline.reports.judgements import GAS, REVIEW_COLUMNS, JudgementRecord, described

@@ -22,8 +22,8 @@ from aug_pipeline.method.settlement_uig import in_words
 from aug_pipeline.problems import collected_notices, notice
 from aug_pipeline.reconciliation import cseps, ledger, ranges
 from aug_pipeline.reconciliation.calendar import Calendar
-from aug_pipeline.reconciliation.monthly.months import Months, days_of
 from aug_pipeline.reconciliation.monthly_totals import MonthTables
+from aug_pipeline.reconciliation.months import Months, days_of
 from aug_pipeline.reconciliation.shifts import find_shifts, unsmoothed_months
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.store.results import Result
@@ -33,14 +33,10 @@ BESIDE_MONTHS = "shifts", "sensitivity", "days"
 
 
 def _csep_use(context: StepContext, following: pl.DataFrame, plain: Calendar) -> cseps.CsepUse:
-    rows, parameters = (
-        (rows_in_scope(context, feeds.cseps), rows_in_scope(context, feeds.sncwv_factors)),
-        context.parameters,
-    )
-    first_year, weather = parameters.training_years[0], context.result(reconciled_reads).read("weather")
-    yearly = cseps.yearly_figures(
-        *rows, weather, plain, first_year, with_sncwv_year(parameters.csep, *rows, first_year)
-    )
+    parameters, first_year = context.parameters, context.parameters.training_years[0]
+    rows = rows_in_scope(context, feeds.cseps), rows_in_scope(context, feeds.sncwv_factors)
+    rules = with_sncwv_year(parameters.csep, *rows, first_year)
+    yearly = cseps.yearly_figures(*rows, context.result(reconciled_reads).read("weather"), plain, first_year, rules)
     return cseps.csep_use(following, yearly, rows[0], Months(plain), parameters.reconciled.allowances.csep_response)
 
 
@@ -64,8 +60,8 @@ def _uig_of_allocated_days(context: StepContext, plain: Calendar) -> DailyUig:
     when=is_enabled,
 )
 def ldz_months(context: StepContext) -> None:
-    """The LDZ's UG in each month, from the first training year to the last whole month of data; and the runs of months
-    in which it is clearly apart from its usual level."""
+    """The LDZ's ledger: its UG in each month, from the first training year to the last whole month of data, with the
+    errors in it. Also the runs of months in which UG is clearly apart from its usual level."""
     parameters, years, plain = context.parameters, context.parameters.training_years, Calendar(load_profiles(context))
     tables = MonthTables(*map(context.result(reconciled_reads).read, MonthTables._fields))
     uig, calendar_months = _uig_of_allocated_days(context, plain), Months(plain)
@@ -73,10 +69,8 @@ def ldz_months(context: StepContext) -> None:
     ratios = context.read(fill_ratios)
     own = ledger.monthly_account(tables, ratios, in_cseps, allocation, calendar_months, context.zone, parameters)
     own = ledger.with_uig(own, uig.days["uig_kwh"].to_numpy(), uig.holds_ug.to_numpy(), calendar_months)
-    (months, errors), found = (
-        ledger.ledger_of(own, first_day(years[0]), years, context.zone),
-        find_shifts(own, parameters),
-    )
+    months, errors = ledger.ledger_of(own, first_day(years[0]), years, context.zone)
+    found = find_shifts(own, parameters)
     shifts = found.rows.filter((pl.col("last_month") >= first_day(years[0])).fill_null(True))
     context.save(months)
     context.save(errors, "errors")
@@ -97,7 +91,8 @@ def ledger_in(context: StepContext) -> ranges.Ledger:
 def monthly_of(result: Result) -> Monthly:
     """Load a stored result of the `reconciled_months` step. One that an earlier release stored has no periods."""
     periods = result.read("periods") if result.files("periods") else pl.DataFrame()
-    return Monthly(result.read(), *(result.read(table) for table in BESIDE_MONTHS), periods)
+    shifts, sensitivity, days = map(result.read, BESIDE_MONTHS)
+    return Monthly(result.read(), shifts, sensitivity, days, periods)
 
 
 @step(
@@ -112,7 +107,8 @@ def reconciled_months(context: StepContext) -> None:
     as UG until it is confirmed as a meter error, and entered in METER_ERRORS."""
     whole = ledger_in(context)
     months, periods = ranges.by_month(whole), ranges.by_period(whole, ranges.usual_periods(whole))
-    monthly = Monthly(months, *(context.read(ldz_months, table) for table in BESIDE_MONTHS), periods)
+    shifts, sensitivity, days = (context.read(ldz_months, table) for table in BESIDE_MONTHS)
+    monthly = Monthly(months, shifts, sensitivity, days, periods)
     context.save(months)
     for table in (*BESIDE_MONTHS, "periods"):
         context.save(getattr(monthly, table), table)

@@ -20,7 +20,7 @@ from aug_pipeline.problems import collected_notices
 from aug_pipeline.reconciliation import accounts, cseps, fills, ldz
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.corrections import DailyAllocation, daily_allocation
-from aug_pipeline.reconciliation.monthly.months import days_of
+from aug_pipeline.reconciliation.months import days_of
 from aug_pipeline.reconciliation.spans import Spans
 
 GROUP, RULES = "reconciliation", ("reconciled", "bands", "metering", "consumption", "uig")

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from aug_pipeline.reconciliation.monthly.months import as_text
+from aug_pipeline.reconciliation.months import as_text
 from aug_pipeline.reports.monthly.shifts import Shifts
 from aug_pipeline.terms import NATIONAL
 
@@ -18,8 +18,8 @@ def read_monthly_file(path: Path) -> pl.DataFrame | None:
     """Read a monthly result CSV, or return None if it is missing. An empty file gets the same column types."""
     if not path.exists():
         return None
-    types = {pl.selectors.matches("_kwh$|^share_"): pl.Float64, pl.selectors.matches("^months_missing$"): pl.Int64}
-    return pl.read_csv(path, infer_schema=False, glob=False).cast(types)
+    rows = pl.read_csv(path, infer_schema=False, glob=False).cast({pl.selectors.matches("_kwh$|^share_"): pl.Float64})
+    return rows.cast({pl.selectors.matches("^months_missing$"): pl.Int64})
 
 
 @dataclass(frozen=True)

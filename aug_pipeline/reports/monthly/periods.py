@@ -8,7 +8,7 @@ from typing import Any, Self
 import polars as pl
 
 from aug_pipeline.method.balancing import PENCE_PER_POUND
-from aug_pipeline.reconciliation.monthly.months import month_name
+from aug_pipeline.reconciliation.months import month_name
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.pounds import in_pounds
 from aug_pipeline.terms import KWH_PER_GWH, month_number, month_start

@@ -19,7 +19,7 @@ from aug_pipeline.assurance.findings import (
 from aug_pipeline.assurance.shifts import UNREAD, as_meter_errors, gas_by_month
 from aug_pipeline.method.balancing import PENCE_PER_POUND
 from aug_pipeline.problems import Finding, counted
-from aug_pipeline.reconciliation.monthly.months import month_name
+from aug_pipeline.reconciliation.months import month_name
 from aug_pipeline.reports.pounds import in_pounds
 from aug_pipeline.terms import KWH_PER_GWH
 

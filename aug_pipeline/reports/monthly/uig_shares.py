@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from aug_pipeline.formulas import as_text
-from aug_pipeline.reconciliation.monthly import months
+from aug_pipeline.reconciliation import months
 from aug_pipeline.reports.audit_record import AuditRecord, write_csv
 from aug_pipeline.reports.sheets.book import Book
 from aug_pipeline.reports.sheets.style import MONTH, WHOLE, Heading

@@ -17,9 +17,9 @@ import polars as pl
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import PRIOR_SCATTER, Rates, fill_ratios, prior_ratios
-from aug_pipeline.reconciliation.monthly import usual_ug
-from aug_pipeline.reconciliation.monthly.evidence import Evidence, Matrices, MonthlySums
-from aug_pipeline.reconciliation.monthly.months import (
+from aug_pipeline.reconciliation.monthly_factor import usual_ug
+from aug_pipeline.reconciliation.monthly_factor.evidence import Evidence, Matrices, MonthlySums
+from aug_pipeline.reconciliation.months import (
     GROUP_OF_PROFILE,
     GROUPS,
     HOMES_GROUP,

@@ -11,7 +11,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.reconciliation import period_sums
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.fills import Rates, usual_scatter
-from aug_pipeline.reconciliation.monthly.months import GROUP_OF_PROFILE, GROUPS, Months
+from aug_pipeline.reconciliation.months import GROUP_OF_PROFILE, GROUPS, Months
 from aug_pipeline.reconciliation.period_sums import Periods, Pieces, whole_numbers
 from aug_pipeline.reconciliation.spans import AQ, Covered, Gaps, Spans, hash_ids, is_sampled
 from aug_pipeline.terms import DAYS_PER_YEAR
