@@ -1,10 +1,10 @@
-"""Generate a market, and time a cold `aug run` beside two baselines on the same files.
+"""Generate a market, and time `aug run` on it beside what Polars takes only to read the same files (the floor).
 
 python -m benchmarks.national --meters 22000000 --scratch /some/big/disk
 
-One more part of METER_READS then arrives, with reads in every LDZ. With --brief it leaves out the run on one core and
-the run without the reconciled estimate. --against times another checkout's cold run too.
-It needs about 2 GB of disk for each million meters, and deletes what it wrote unless told to keep it.
+After a cold run, the market's last month is delivered: reads, AQs, factors and allocations for every LDZ. Then come a
+what-if, an edition, a new snapshot, a second edition, and the diff between the two. --against times another checkout's
+cold run too. It needs about 3 GB of disk for each million meters, and deletes what it wrote unless told to keep it.
 """
 
 import argparse
@@ -20,14 +20,13 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-import polars as pl
 import psutil
 
 from benchmarks.accuracy import errors_against_truth
+from benchmarks.last_month import hold_back
 from benchmarks.memory import GIB, watching
 
 AUG = [sys.executable, "-m", "aug_pipeline"]
-MONTHS_OF_READS = 72
 BASELINES = [sys.executable, Path(__file__).with_name("baselines.py")]
 
 
@@ -47,15 +46,6 @@ def measure(name: str, *command: object, checkout: Path | None = None) -> float:
 def size_of(folder: Path) -> int:
     """A file with several links counts once."""
     return sum({(stat := path.stat()).st_ino: stat.st_size for path in folder.rglob("*")}.values())
-
-
-def write_one_more_part(market: Path) -> Path:
-    """A month's worth of rows, from every LDZ: replacement reads for the first 1/72 of each file's."""
-    part = market / "METER_READS_more.csv"
-    files = (pl.scan_csv(path, infer_schema=False) for path in sorted(market.glob("METER_READS*.csv")))
-    first = [rows.head(rows.select(pl.len()).collect().item() // MONTHS_OF_READS) for rows in files]
-    pl.concat(first).with_columns(READ_TYPE_CODE=pl.lit("R")).sink_csv(part)
-    return part
 
 
 def stage_times(home: Path) -> str:
@@ -81,44 +71,61 @@ def other_commands(market: Path, home: Path) -> None:
         measure(f"`aug {command}`", *AUG, command, "--home", home)
 
 
+def make_market(folder: Path, options: argparse.Namespace) -> None:
+    """`input` has the market without its last month, and `later` that month's files."""
+    wanted = ["--meters", options.meters, "--seed", options.seed, *(["--one-file"] if options.one_file else [])]
+    measure("`aug generate`", *AUG, "generate", "--statement-only", "--out", folder / "input", *wanted)
+    hold_back(folder / "input", folder / "later")
+
+
+def editions_and_diff(market: Path, home: Path, run: list[object]) -> dict[str, float]:
+    def save(name: str, label: str) -> None:
+        measure(label, *AUG, "edition", "save", name, "--by", "The benchmark", "--even-if-unfit", "--home", home)
+
+    seconds = {"what-if": measure("A what-if on a component", *run, "--set", "unregistered.review_factor=0.8")}
+    save("interim", "Saving an edition")
+    added = Path(shutil.copyfile(*(market / f"snapshots/SITES_2014-{month}.csv" for month in ("09", "11"))))
+    measure("A new snapshot", *run)
+    save("final", "Saving a second edition")
+    seconds["diff"] = measure("`aug diff` between the two", *AUG, "diff", "interim", "final", "--home", home)
+    added.unlink()
+    return seconds
+
+
 def benchmark(folder: Path, options: argparse.Namespace) -> None:
-    market, home, out = folder / "market", folder / "home", folder / "out"
+    market, home, out, source = folder / "market", folder / "home", folder / "out", options.market or folder
     memory = psutil.virtual_memory().total / GIB
     print(f"{os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}\n")
     print("| | Seconds | Peak GiB |\n|---|--:|--:|")
-    if options.market:
-        shutil.copytree(options.market.resolve(), market, copy_function=os.symlink)
-    else:
-        wanted = ["--meters", options.meters, "--seed", options.seed, *["--one-file"] * options.one_file]
-        measure("`aug generate`", *AUG, "generate", "--statement-only", "--out", market, *wanted)
+    if not (source / "later").exists():
+        make_market(source, options)
+    shutil.copytree((source / "input").resolve(), market, copy_function=os.symlink)
     floor = measure("Floor: Polars, CSV to Parquet", *BASELINES, "floor", market, folder)
     run = [*AUG, "run", "--input", market, "--home", home, "--out", out]
-    cold = measure("Cold `aug run`", *run)
-    stages, errors = stage_times(home), errors_against_truth(market, out)
+    seconds = {"cold": measure("Cold `aug run`", *run)}
     given, store = sum(path.stat().st_size for path in market.glob("*.csv")), size_of(home)
+    stages = stage_times(home)
     measure("Unchanged rerun", *run)
-    added = Path(shutil.copyfile(*(market / f"snapshots/SITES_2014-{month}.csv" for month in ("09", "11"))))
-    measure("A new snapshot", *run)
-    added.unlink()
-    part = write_one_more_part(market)
-    one_more = measure("One more part of METER_READS", *run)
-    part.unlink()
+    later = [market / path.name for path in (source / "later").iterdir()]
+    for path in later:
+        path.symlink_to((source / "later" / path.name).resolve())
+    seconds["update"] = measure("A month's delivery", *run)
+    errors = errors_against_truth(market, out)
+    seconds |= editions_and_diff(market, home, run)
     if options.commands:
         other_commands(market, home)
-    print(f"\nOver the floor: cold {cold / floor:.2f}, one more part {one_more / floor:.2f}.")
-    print(f"Input {given / 1e9:.1f} GB, store {store / 1e9:.1f} GB.")
+    print(f"\nOver the floor: {', '.join(f'{name} {taken / floor:.2f}' for name, taken in seconds.items())}.")
+    print(f"Input {given / 1e9:.1f} GB, store after the cold run {store / 1e9:.1f} GB.")
     print(f"\n{stages}\n\n{errors}\n", flush=True)
-    shutil.rmtree(home)
+    for path in later:
+        path.unlink()
     if options.against:
-        measure(f"Cold `aug run` of {options.against.name}", *run, checkout=options.against)
         shutil.rmtree(home)
-    measure("DuckDB: load, and sort the reads", *BASELINES, "duckdb", market, folder)
+        measure(f"Cold `aug run` of {options.against.name}", *run, checkout=options.against)
     if not options.brief:
-        parameters, kept = market / "parameters.toml", folder / "parameters.toml"
-        parameters.rename(kept)
-        parameters.write_text(f"reconciled.enabled = false\n{kept.read_text()}")
-        measure("Cold, with the reconciled estimate off", *run)
-        kept.replace(parameters)
+        shutil.rmtree(home)
+        measure("DuckDB: load, and sort the reads", *BASELINES, "duckdb", market, folder)
+        measure("Cold, with the reconciled estimate off", *run, "--set", "reconciled.enabled=false")
         shutil.rmtree(home)
         measure("Cold, on one core", "taskset", "--cpu-list", 0, *run)
 
@@ -128,10 +135,12 @@ if __name__ == "__main__":
     parser.add_argument("--meters", type=int, default=1_000_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--one-file", action="store_true", help="one file for each feed, and not one for each LDZ")
-    parser.add_argument("--market", type=Path, help="use one that `aug generate` made earlier, and leave it as it is")
+    parser.add_argument("--market", type=Path, help="keep the market in this folder, or use the one that is there")
     parser.add_argument("--commands", action="store_true", help="also time explain, meters, sensitivity and backtest")
     parser.add_argument("--against", type=Path, help="another checkout")
-    parser.add_argument("--brief", action="store_true")
+    parser.add_argument(
+        "--brief", action="store_true", help="leave out DuckDB, one core, and the run with one estimate"
+    )
     parser.add_argument("--scratch", type=Path, help="where to work (default: the temporary folder)")
     parser.add_argument("--keep", action="store_true", help="leave the market and the store behind")
     options = parser.parse_args()
