@@ -11,7 +11,7 @@ from aug_pipeline.assurance.findings import NOT_VOUCHED_FOR
 from aug_pipeline.feeds.agreement import KWH_PER_M3
 from aug_pipeline.feeds.models.units import M3_PER_FT3
 from aug_pipeline.method.profiles import Profiles
-from aug_pipeline.method.timeline import BEGINNING, END, same_meter
+from aug_pipeline.method.timeline import BEGINNING, END, rows_of, same_meter
 from aug_pipeline.problems import Finding
 from aug_pipeline.terms import DAYS_PER_YEAR, KWH_PER_GWH, MONTHS_PER_YEAR, PROFILES, first_day
 
@@ -32,7 +32,10 @@ def aq_in_force(aq_records: pl.DataFrame, spells: pl.DataFrame, profiles: Profil
         "aq",
         since=pl.when(same_meter()).then(day).otherwise(BEGINNING),
         replaced=pl.when(same_meter(-1)).then(day.shift(-1)).otherwise(END),
-    ).join(spells.filter("ndm").drop("ndm"), on="mpr_id", maintain_order="left")
+    )
+    spells = spells.filter("ndm").select("mpr_id", "start", "until")
+    spell, record = rows_of(records["mpr_id"], spells["mpr_id"])
+    records = records.drop("mpr_id")[record].hstack(spells.drop("mpr_id")[spell])
     first, stop = (
         day_numbers(each, profiles).clip(0, days)
         for each in records.select(pl.max_horizontal("since", "start"), pl.min_horizontal("replaced", "until"))

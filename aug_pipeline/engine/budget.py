@@ -60,8 +60,12 @@ def workers() -> int:
     return max(1, min(cores(), budget_mib() // MIB_FOR_A_WORKER))
 
 
+def rows_that_fit() -> float:
+    """How many rows a worker can hold and work on."""
+    return budget_mib() / workers() * SHARE_FOR_ROWS * (1 << 20) / BYTES_PER_ROW
+
+
 def batches_needed(rows: int) -> int:
     """How many batches `rows` must be split into to fit a worker's memory, rounded up to a power of two."""
-    that_fit = budget_mib() / workers() * SHARE_FOR_ROWS * (1 << 20) / BYTES_PER_ROW
-    least = max(1, math.ceil(rows / min(that_fit, MOST_ROWS_IN_A_BATCH)))
+    least = max(1, math.ceil(rows / min(rows_that_fit(), MOST_ROWS_IN_A_BATCH)))
     return 1 << (least - 1).bit_length()

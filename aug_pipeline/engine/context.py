@@ -17,7 +17,7 @@ from aug_pipeline.parameters import Parameters
 from aug_pipeline.parameters.reading import Reading
 from aug_pipeline.problems import InputError, Problem
 from aug_pipeline.store.digests import digest_of, digest_of_rows
-from aug_pipeline.store.results import MAIN, Provenance, Result, Store, preview_of, write_table
+from aug_pipeline.store.results import MAIN, Provenance, Result, Store, leave_to_formulas, preview_of, write_table
 from aug_pipeline.terms import KWH_PER_GWH
 
 T = TypeVar("T")
@@ -184,8 +184,12 @@ class StepContext:
         """Return `make()`, cached for all partitions that have the same inputs and `label`. For small values."""
         return self.run.cached_for_the_run((self.step, label, *self._record.made_from.values()), make)
 
-    def save(self, frame: pl.DataFrame, table: str = MAIN) -> None:
-        write_table(frame, self.folder / f"{table}.parquet")
+    def save(
+        self, frame: pl.DataFrame, table: str = MAIN, for_look_ups: bool = True, formulas: dict[str, str] | None = None
+    ) -> None:
+        """See `write_table` and `leave_to_formulas` for the last two, which only a large table gains by."""
+        path = self.folder / f"{table}.parquet"
+        write_table(leave_to_formulas(frame, formulas, path) if formulas else frame, path, for_look_ups)
         if table == self.step.shows:
             self._record.preview = preview_of(frame)
         if frame.height <= SMALL_ROWS:  # cached, so that downstream steps need not read it back

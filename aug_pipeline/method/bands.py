@@ -8,13 +8,13 @@ from aug_pipeline.terms import BAND, BANDS, DM, DOMESTIC_PROFILE, LARGER, NDM_FL
 
 def band_of(aq: pl.Expr, bands: Bands) -> pl.Expr:
     """The consumption band of an AQ. One exactly on a limit is in the lower band."""
-    limits_passed = pl.sum_horizontal((aq > limit).cast(pl.UInt8) for limit in bands.upper_limits)
+    limits_passed = pl.lit(pl.Series(bands.upper_limits, dtype=pl.Float64)).search_sorted(aq.cast(pl.Float64), "left")
     return pl.lit(pl.Series(BANDS, dtype=BAND)).gather(limits_passed)
 
 
-def sector_of_profile(profile: pl.Expr) -> pl.Expr:
+def sector_of_profile(profile: pl.Expr, dtype: pl.DataType | None = None) -> pl.Expr:
     smaller = [name for name in PROFILES if name[:2] == DOMESTIC_PROFILE[:2]]
-    return pl.when(profile.cast(PROFILE).is_in(smaller)).then(pl.lit(SSP)).otherwise(pl.lit(NDM_LSP))
+    return pl.when(profile.cast(PROFILE).is_in(smaller)).then(pl.lit(SSP, dtype)).otherwise(pl.lit(NDM_LSP, dtype))
 
 
 def sector_of_site(bands: Bands) -> pl.Expr:

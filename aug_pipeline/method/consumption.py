@@ -8,7 +8,7 @@ from aug_pipeline.method.primes import deduct_subs, implied_aq
 from aug_pipeline.method.profiles import Profiles
 from aug_pipeline.method.read_choice import ReadHistory, choose_reads
 from aug_pipeline.method.statuses import CALCULATED, FOUND_METER, first_reason, is_calculated, status
-from aug_pipeline.method.timeline import BEGINNING, END, Timeline, same_meter
+from aug_pipeline.method.timeline import BEGINNING, END, Timeline, join_few, records_of, same_meter
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.terms import MJ_PER_KWH, NDM_FLAG, PROFILE, SECTOR, SSP, first_day, last_day
 
@@ -50,6 +50,9 @@ class ConsumptionCalculator:
         self.aq_records = Timeline(meters.aq_records, "aq_effective_date")
         self.assets = Timeline(meters.assets, "meter_fitted_date")
         self.history = ReadHistory(meters.reads, meters.assets)
+        every = self.aq_records.records.select("mpr_id", "aq")
+        ever_dormant = every["mpr_id"].filter(every["aq"] <= parameters.consumption.non_consuming_aq)
+        self._largest_aqs = records_of(every, ever_dormant).group_by("mpr_id").agg(largest_aq=pl.max("aq"))
 
     def results(self, year: int) -> pl.DataFrame:
         """One row for each meter point with an active day in the year: calculated, or the reason why not."""
@@ -74,7 +77,9 @@ class ConsumptionCalculator:
     def active_meters(self, spells: pl.DataFrame, year: int) -> pl.DataFrame:
         """Steps 2, 3 and 10: the old AQ with its profile and sector, and the active part of the year."""
         records, ids = self.aq_records, spells["mpr_id"]
-        old = records.first_after(ids, last_day(year)).fill_null(records.last_on_or_before(ids, END))
+        old = records.first_after(ids, last_day(year))
+        none_later = old.is_null().arg_true()
+        old.scatter(none_later, records.last_on_or_before(ids.gather(none_later), END))
         return (
             spells.with_columns(
                 old_aq=records.at(old, "aq"),
@@ -82,7 +87,7 @@ class ConsumptionCalculator:
                 profile=records.at(old, "profile").cast(PROFILE),
             )
             .pipe(weigh_spells, self.profiles, year)
-            .with_columns(sector=sector_of_profile(pl.col("profile")).cast(SECTOR))
+            .with_columns(sector=sector_of_profile(pl.col("profile"), SECTOR))
         )
 
     def metered_volume(self, meters: pl.DataFrame) -> pl.DataFrame:
@@ -97,11 +102,14 @@ class ConsumptionCalculator:
             end_value=reads.at(meters["end_read"], "meter_read_val"),
         )
         ends = pl.col("start_value"), pl.col("end_value"), pl.col("start_read_date"), pl.col("end_read_date")
+        difference = pl.col("end_value") - pl.col("start_value")
+        fallen = meters.select("mpr_id", *ends).filter(difference < 0)  # only these can have rolled over
         smaller = pl.when(pl.col("sector") == SSP)
         volume = smaller.then(pl.col("advance") * pl.col("units") * metering.correction_factor).otherwise("billed")
         return (
-            meters.with_columns(advance=advance(*ends, self.profiles, metering))
-            .join(billed_volumes(meters, reads.records), on="mpr_id", how="left", maintain_order="left")
+            join_few(meters, fallen.select("mpr_id", advance=advance(*ends, self.profiles, metering)))
+            .with_columns(advance=pl.coalesce("advance", difference))
+            .pipe(join_few, billed_volumes(meters, reads.records))
             .with_columns(
                 negative_volume=smaller.then(pl.col("advance") < 0).otherwise("unsound_volume"),
                 volume_m3=volume * pl.when("imp_ind").then(metering.cubic_metres_per_cubic_foot).otherwise(1),
@@ -132,17 +140,13 @@ class ConsumptionCalculator:
         )
         no_volume = first_reason(negative_volume=pl.col("negative_volume"), no_asset=~pl.col("has_asset"))
         dormant = pl.col("old_aq") <= rules.non_consuming_aq
-        largest_aqs = (
-            self.aq_records.records.join(meters.filter(dormant).select("mpr_id"), on="mpr_id", how="semi")
-            .group_by("mpr_id")
-            .agg(largest_aq=pl.max("aq"))
-        )
         believable = pl.col("new_aq") <= pl.max_horizontal(
             self.parameters.bands.ssp_limit, rules.aq_check_multiple * pl.coalesce("largest_aq", "old_aq")
         )
         accepted = [] if self.accepted is None else self.accepted.filter(formula_year=year)["mpr_id"].to_list()
         return (
-            meters.join(largest_aqs, on="mpr_id", how="left", maintain_order="left")
+            join_few(meters, self._largest_aqs)
+            .with_columns(largest_aq=pl.when(dormant).then("largest_aq"))
             .with_columns(status=pl.coalesce(unusable_reads, no_volume), meter_reads=unusable_reads.is_null())
             .with_columns(
                 new_aq=pl.when(pl.col("status").is_null()).then(implied_aq()),
@@ -175,7 +179,7 @@ def weigh_spells(spells: pl.DataFrame, profiles: Profiles, year: int) -> pl.Data
     later_spells = spells.filter(same_meter()).group_by("mpr_id").agg(pl.col(list(sums)).sum().name.prefix("later_"))
     return (
         spells.filter(~same_meter())
-        .join(later_spells, on="mpr_id", how="left", maintain_order="left")
+        .pipe(join_few, later_spells)
         .with_columns(pl.sum_horizontal(name, f"later_{name}").alias(name) for name in sums)
         .with_columns(cwaalp=profiles.over_year("waalp", profile, year))
         .with_columns(year_fraction=pl.col("active_waalp") / pl.col("cwaalp"))
@@ -186,7 +190,8 @@ def weigh_spells(spells: pl.DataFrame, profiles: Profiles, year: int) -> pl.Data
 def billed_volumes(meters: pl.DataFrame, reads: pl.DataFrame) -> pl.DataFrame:
     """Step 9B: larger sites' metered volumes, with the index's advance standing in across a gap or overlap."""
     spans = (
-        meters.filter(pl.col("sector") != SSP, pl.col("end_read") > pl.col("start_read"))
+        meters.select("mpr_id", "sector", "units", "correction_factor", "start_read", "end_read")
+        .filter(pl.col("sector") != SSP, pl.col("end_read") > pl.col("start_read"))
         .select(
             "mpr_id", "units", "correction_factor", row=pl.int_ranges(pl.col("start_read") + 1, pl.col("end_read") + 1)
         )
@@ -219,6 +224,6 @@ def found_meter_results(found: pl.DataFrame, profiles: Profiles, year: int, para
         )
         .pipe(spells_in_year, year)
         .pipe(weigh_spells, profiles, year)
-        .with_columns(sector=sector_of_profile(pl.col("profile")).cast(SECTOR), status=status(FOUND_METER))
+        .with_columns(sector=sector_of_profile(pl.col("profile"), SECTOR), status=status(FOUND_METER))
         .select("mpr_id", "sector", "band", "status", "year_fraction", "profile", "old_aq", "cwaalp")
     )

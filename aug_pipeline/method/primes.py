@@ -3,6 +3,7 @@
 import polars as pl
 
 from aug_pipeline.method.statuses import first_reason, is_calculated
+from aug_pipeline.method.timeline import join_few, records_of
 from aug_pipeline.problems import notice
 from aug_pipeline.terms import DAYS_PER_YEAR
 
@@ -15,21 +16,16 @@ def implied_aq() -> pl.Expr:
     return pl.col("consumption_kwh") * DAYS_PER_YEAR / pl.col("active_waalp")
 
 
-def _among(rows: pl.DataFrame, mpr_ids: pl.Series) -> pl.Series:
-    return rows["mpr_id"].is_in(mpr_ids.implode())
-
-
 def deduct_subs(
     meters: pl.DataFrame, subs: pl.DataFrame, aq_records: pl.DataFrame, daily_metered: pl.DataFrame
 ) -> pl.DataFrame:
     """Deduct the subs' consumption from each prime's. A calculated prime fails if a sub is DM, failed or unknown, or
     the result is negative. A sub that is itself a prime counts as it was before its own deduction."""
     sub = pl.col("mpr_id")
-    subs = subs.filter(
-        pl.col("prime_mpr_id").is_in(meters["mpr_id"].filter(_among(meters, subs["prime_mpr_id"])).implode())
-    )
-    known = aq_records["mpr_id"].filter(_among(aq_records, subs["mpr_id"]))
-    results = meters.select("mpr_id", "status", "consumption_kwh").filter(_among(meters, subs["mpr_id"]))
+    outcomes = meters.select("mpr_id", "status", "consumption_kwh")
+    subs = subs.filter(pl.col("prime_mpr_id").is_in(records_of(outcomes, subs["prime_mpr_id"])["mpr_id"].implode()))
+    known = records_of(aq_records.select("mpr_id"), subs["mpr_id"])["mpr_id"]
+    results = records_of(outcomes, subs["mpr_id"])
     of_subs = (
         subs.join(results, on="mpr_id", how="left")
         .with_columns(dm=sub.is_in(daily_metered["mpr_id"].implode()), known=sub.is_in(known.implode()))
@@ -47,7 +43,7 @@ def deduct_subs(
         dm_sub=pl.col("has_dm_sub"), sub_failed=pl.col("has_failed_sub"), negative_after_subs=net < 0
     )
     return (
-        meters.join(of_subs, on="mpr_id", how="left", maintain_order="left")
+        join_few(meters, of_subs)
         .with_columns(gross_kwh="consumption_kwh")
         .with_columns(
             status=pl.coalesce(pl.when(is_calculated()).then(failure), "status"),

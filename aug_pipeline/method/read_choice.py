@@ -1,12 +1,42 @@
 """Choosing the two reads that bound a formula year (6.3.2 steps 4 to 8)."""
 
+from typing import Any
+
+import numpy as np
 import polars as pl
 
-from aug_pipeline.method.timeline import Timeline
+from aug_pipeline.compiled import array_of, compiled
+from aug_pipeline.method.timeline import Timeline, place_of, row_numbers
 from aug_pipeline.parameters.statement import Consumption
 from aug_pipeline.terms import SSP, first_day, last_day
 
 BOUNDS = ("lb1", "lb2", "ub1", "ub2")
+
+
+@compiled
+def _find_bounds(
+    reads: tuple[np.ndarray, np.ndarray, np.ndarray],
+    meters: tuple[np.ndarray, np.ndarray],
+    year: np.ndarray,
+    bounds: np.ndarray,
+) -> None:
+    """Write to `bounds` the rows of each meter point's LB1, the last read before the year; LB2 and UB1, the first and
+    last in it; and UB2, the first after it. One that is missing is −1. An SSP's bad reads are passed over."""
+    (owners, days, is_bad), (mpr_ids, is_ssp), opens, closes = reads, meters, year[0], year[1]
+    row = 0
+    for meter in range(len(mpr_ids)):
+        lb1 = lb2 = ub1 = ub2 = -1
+        row = place_of(owners, mpr_ids[meter], False, row)
+        while row < len(owners) and owners[row] == mpr_ids[meter] and ub2 < 0:
+            if not (is_ssp[meter] and is_bad[row]):
+                if days[row] < opens:
+                    lb1 = row
+                elif days[row] <= closes:
+                    lb2, ub1 = row if lb2 < 0 else lb2, row
+                else:
+                    ub2 = row
+            row += 1
+        bounds[0, meter], bounds[1, meter], bounds[2, meter], bounds[3, meter] = lb1, lb2, ub1, ub2
 
 
 class ReadHistory:
@@ -14,25 +44,19 @@ class ReadHistory:
 
     def __init__(self, reads: pl.DataFrame, assets: pl.DataFrame) -> None:
         self.reads = Timeline(reads, "meter_read_date")
-        good = self.reads.records.select("mpr_id", "meter_read_date").with_row_index("row")
-        self._good = Timeline(good.filter(~self.reads.records["bad_read"]), "meter_read_date")
+        columns = {"mpr_id": np.int64, "meter_read_date": np.int32, "bad_read": bool}
+        self._arrays: Any = tuple(array_of(self.reads.records[name], dtype) for name, dtype in columns.items())
         self._replacements = Timeline(assets.filter("replacement"), "meter_fitted_date")
 
     def bounds(self, meters: pl.DataFrame, year: int) -> pl.DataFrame:
-        """Row numbers and dates of LB1, LB2, UB1 and UB2. An SSP's bad reads are passed over."""
-        smaller = meters["sector"] == SSP
-        larger_rows = (~smaller).arg_true()
-        ids, found = meters["mpr_id"], {}
-        for pair, edge in ((BOUNDS[:2], first_day(year)), (BOUNDS[2:], first_day(year + 1))):
-            good, any_read = self._good.either_side(ids, edge), self.reads.either_side(ids.gather(larger_rows), edge)
-            for bound, of_smaller, of_larger in zip(pair, good, any_read, strict=True):
-                found[bound] = self._good.at(of_smaller, "row").scatter(larger_rows, of_larger)
-                found[f"{bound}_date"] = self.reads.at(found[bound], "meter_read_date")
-        return meters.with_columns(**found).with_columns(
-            pl.when(pl.col(f"{bound}_date").is_between(first_day(year), last_day(year))).then(column).alias(column)
-            for bound in ("lb2", "ub1")
-            for column in (bound, f"{bound}_date")
-        )
+        """Add the row numbers and dates of LB1, LB2, UB1 and UB2."""
+        asked = array_of(meters["mpr_id"], np.int64), array_of(meters["sector"] == SSP, bool)
+        ends = array_of(pl.Series([first_day(year), last_day(year)]), np.int32)
+        _find_bounds(self._arrays, asked, ends, rows := np.empty((len(BOUNDS), meters.height), np.int32))
+        found = {}
+        for bound, own in zip(BOUNDS, map(row_numbers, rows), strict=True):
+            found[bound], found[f"{bound}_date"] = own, self.reads.at(own, "meter_read_date")
+        return meters.with_columns(**found)
 
     def replacement_from(self, meters: pl.DataFrame, day: str) -> pl.Expr:
         """The first replacement on or after the date in column `day`."""

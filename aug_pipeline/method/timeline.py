@@ -16,6 +16,7 @@ _DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an 
 _ROW_BITS = 23
 _ROWS_THAT_PACK = range(10_000, 1 << _ROW_BITS)
 _ROWS_WORTH_A_THREAD = 200_000
+_ROWS_SCANNED = 32  # before a search starts to gallop: most meter points have fewer records
 
 Days = pl.Series | date
 
@@ -65,8 +66,12 @@ def same_meter(offset: int = 1) -> pl.Expr:
     return pl.col("mpr_id").eq_missing(pl.col("mpr_id").shift(offset))
 
 
-def _place_of(ordered: np.ndarray, value: int, after_equals: bool, near: int) -> int:
-    """The index at which `value` would be inserted, by a galloping search from index `near`."""
+def place_of(ordered: np.ndarray, value: int, after_equals: bool, near: int) -> int:
+    """The index at which `value` would be inserted: by a short scan on from index `near`, else a galloping search."""
+    if near == 0 or ordered[near - 1] < value:
+        for place in range(near, min(near + _ROWS_SCANNED, len(ordered))):
+            if ordered[place] > value or (ordered[place] == value and not after_equals):
+                return place
     low, high, step = near, near, 1
     while low > 0 and not (ordered[low - 1] < value or (after_equals and ordered[low - 1] == value)):
         low, high, step = max(low - step, 0), low - 1, 2 * step
@@ -83,7 +88,7 @@ def _place_of(ordered: np.ndarray, value: int, after_equals: bool, near: int) ->
 def _find_places(ordered: np.ndarray, wanted: np.ndarray, after_equals: bool, places: np.ndarray) -> None:
     place = 0
     for row in range(len(wanted)):
-        places[row] = place = _place_of(ordered, wanted[row], after_equals, place)
+        places[row] = place = place_of(ordered, wanted[row], after_equals, place)
 
 
 def search(ordered: np.ndarray, wanted: np.ndarray, side: Literal["left", "right"] = "left") -> np.ndarray:
@@ -95,24 +100,59 @@ def search(ordered: np.ndarray, wanted: np.ndarray, side: Literal["left", "right
     return places
 
 
-def _wanted(mpr_ids: pl.Series, days: Days) -> np.ndarray:
+def records_of(records: pl.DataFrame, mpr_ids: pl.Series) -> pl.DataFrame:
+    """The rows of some meter points. If `records` are in their order, only those rows are looked at."""
+    if not records["mpr_id"].is_sorted():
+        return records.filter(pl.col("mpr_id").is_in(mpr_ids.implode()))
+    return records[rows_of(records["mpr_id"], mpr_ids.unique().sort())[1]]
+
+
+def rows_of(ordered: pl.Series, mpr_ids: pl.Series) -> tuple[np.ndarray, np.ndarray]:
+    """An inner join, as positions: each of `mpr_ids` with each row of `ordered` that has the same meter point."""
+    ids, wanted = ordered.to_numpy(), mpr_ids.to_numpy()
+    first = search(ids, wanted)
+    counts = search(ids, wanted, "right") - first
+    own = np.repeat(np.arange(len(wanted)), counts)
+    return own, np.arange(len(own)) + (first + counts - counts.cumsum())[own]
+
+
+def join_few(meters: pl.DataFrame, few: pl.DataFrame) -> pl.DataFrame:
+    """A left join of `few`, which has a row for some of the meter points. It hashes none if `meters` are in order."""
+    if not meters["mpr_id"].is_sorted():
+        return meters.join(few, on="mpr_id", how="left", maintain_order="left")
+    few = few.sort("mpr_id")
+    own, rows = rows_of(meters["mpr_id"], few["mpr_id"])
+    blank = (column.new_from_index(0, meters.height) for column in few.drop("mpr_id").clear(1))
+    return meters.with_columns(column.scatter(rows, few[column.name].gather(own)) for column in blank)
+
+
+def _wanted(mpr_ids: pl.Series, days: Days) -> tuple[np.ndarray, np.ndarray]:
+    """The ids and their days as arrays. A missing day is the one before BEGINNING."""
     if isinstance(days, date):
-        day: Any = (days - BEGINNING).days
+        numbers: Any = np.full(len(mpr_ids), (days - BEGINNING).days - _DAYS_BEFORE_1970, np.int32)
     else:
-        day = days.cast(pl.Date).to_physical().fill_null(-_DAYS_BEFORE_1970).to_numpy() + _DAYS_BEFORE_1970
-    return (mpr_ids.cast(pl.Int64).to_numpy() << _DAY_BITS) + day
+        numbers = days.cast(pl.Date).to_physical().fill_null(-_DAYS_BEFORE_1970 - 1)
+    return array_of(mpr_ids, np.int64), array_of(numbers, np.int32)
 
 
 @compiled
-def _find_own_rows(stamps: np.ndarray, wanted: np.ndarray, after_equals: bool, back: int, rows: np.ndarray) -> None:
-    """Write to `rows` each wanted stamp's insertion index less `back`, or −1 if that row is not of the same meter
-    point."""
+def _find_own_rows(
+    stamps: np.ndarray, mpr_ids: np.ndarray, days: np.ndarray, after_equals: bool, back: int, rows: np.ndarray
+) -> None:
+    """Write to `rows` the index at which each meter point and day would be inserted, less `back`. It is −1 if that row
+    is another meter point's, or the day is missing."""
     place = 0
-    for question in range(len(wanted)):
-        place = _place_of(stamps, wanted[question], after_equals, place)
+    for question in range(len(rows)):
+        mpr_id, day = mpr_ids[question], days[question] + _DAYS_BEFORE_1970
+        place = place_of(stamps, (mpr_id << _DAY_BITS) + day + after_equals, False, place)
         row = place - back
-        is_own = 0 <= row < len(stamps) and stamps[row] >> _DAY_BITS == wanted[question] >> _DAY_BITS
+        is_own = day >= 0 and 0 <= row < len(stamps) and stamps[row] >> _DAY_BITS == mpr_id
         rows[question] = row if is_own else -1
+
+
+def row_numbers(rows: np.ndarray) -> pl.Series:
+    """A compiled loop's row numbers as a column, with null for −1."""
+    return pl.Series(rows.view(np.uint32)).set(pl.Series(rows < 0), None)
 
 
 class Timeline:
@@ -145,7 +185,8 @@ class Timeline:
         """Whether there is a record of that very day."""
         if not len(self._stamps):
             return pl.repeat(False, len(days), eager=True)
-        wanted = _wanted(mpr_ids, days)
+        ids, numbers = _wanted(mpr_ids, days)
+        wanted = (ids << _DAY_BITS) + (numbers + _DAYS_BEFORE_1970)
         return pl.Series(self._stamps.take(search(self._stamps, wanted), mode="clip") == wanted) & days.is_not_null()
 
     def at(self, rows: pl.Series, column: str) -> pl.Series:
@@ -153,7 +194,5 @@ class Timeline:
 
     def _look_up(self, mpr_ids: pl.Series, days: Days, after_equals: bool, back: int) -> pl.Series:
         rows = np.empty(len(mpr_ids), np.int32)
-        _find_own_rows(self._stamps, array_of(_wanted(mpr_ids, days), np.int64), after_equals, back, rows)
-        if isinstance(days, pl.Series) and days.null_count():
-            rows[days.is_null().to_numpy()] = -1
-        return pl.Series(rows).cast(pl.UInt32, strict=False)
+        _find_own_rows(self._stamps, *_wanted(mpr_ids, days), after_equals, back, rows)
+        return row_numbers(rows)

@@ -41,6 +41,7 @@ FORMAT_VERSION = 1
 PROVENANCE = "provenance.json"
 TURN = "refresh"  # the lock that one run of a home holds while it calculates
 REMADE = "remade"  # a folder of empty files, named for the damaged results that have been replaced
+FORMULAS = ".formulas.json"  # ends the name of a file that says what a table's blanks stand for
 MAIN, PREVIEW_ROWS = "result", 5
 
 
@@ -89,7 +90,14 @@ class Result:
         files = self.files(table)
         if not files:
             raise FileNotFoundError(f"{self.folder} has no table {table}: delete that folder and run again")
-        return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+        return self.scan_files(files, table)
+
+    def scan_files(self, files: list[Path], table: str) -> pl.LazyFrame:
+        """A table's rows from its checked `files`, with any values that were left to formulas put back."""
+        rows, beside = pl.scan_parquet(files, glob=False, hive_partitioning=False), self.folder / f"{table}{FORMULAS}"
+        for name, formula in (read_json(beside) or {}).items():
+            rows = rows.with_columns(pl.coalesce(name, pl.sql_expr(formula)))
+        return rows
 
     def read(self, table: str = MAIN) -> pl.DataFrame:
         return self.scan(table).collect(engine="in-memory")
@@ -109,6 +117,16 @@ def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> N
     path.parent.mkdir(parents=True, exist_ok=True)
     frame.write_parquet(path, compression="lz4", statistics=for_look_ups)
     checksum(path)  # remembered now, while the file is still in memory
+
+
+def leave_to_formulas(frame: pl.DataFrame, formulas: dict[str, str], path: Path) -> pl.DataFrame:
+    """Blank each value that its column's SQL formula gives exactly, to save disk. `Result.scan` puts it back."""
+    for name, formula in formulas.items():
+        value, given = frame[name], frame.select(pl.sql_expr(formula)).to_series()
+        assert not (value.is_null() & given.is_not_null()).any(), f"{formula} would fill a missing {name}"
+        frame = frame.with_columns(value.set((value == given).fill_null(False), None))
+    path.with_suffix(FORMULAS).write_text(json.dumps(formulas), encoding="utf-8")
+    return frame
 
 
 class Store:

@@ -10,6 +10,7 @@ from aug_pipeline.assets.judgements import judged_meters, load_judged_batch
 from aug_pipeline.assets.ldzs import BY_LDZ_AND_YEAR, rows_in_scope
 from aug_pipeline.assets.preparation import load_profiles, prepared_meters, profiles
 from aug_pipeline.engine.batches import Spool
+from aug_pipeline.engine.budget import rows_that_fit
 from aug_pipeline.engine.context import StepContext
 from aug_pipeline.engine.step import step
 from aug_pipeline.feeds.models import statement as models
@@ -20,9 +21,11 @@ from aug_pipeline.method.judgements import accepted_years
 from aug_pipeline.method.preparation import FOR_RECONCILING
 from aug_pipeline.method.statuses import AQ_CHECK, CALCULATED
 from aug_pipeline.problems import InputError, Problem
-from aug_pipeline.terms import KWH_PER_GWH, year_name
+from aug_pipeline.terms import DAYS_PER_YEAR, KWH_PER_GWH, year_name
 
 LARGEST_KEPT = 5
+# The new AQ of a meter point that was active all year. Not storing those saves a quarter of the disk.
+WHOLE_YEAR_AQ = f"consumption_kwh * {DAYS_PER_YEAR} / cwaalp"
 
 
 @step(
@@ -38,10 +41,13 @@ def meter_consumption(context: StepContext) -> None:
     prepared, weather = context.result(prepared_meters), load_profiles(context)
     batches, judged = range(prepared.provenance.figures["batches"]), context.result(judged_meters)
     subs, accepted = context.read(feeds.subs), accepted_years(judged.read())
+    years_that_fit = rows_that_fit() // max(1, prepared.read("total_aq").row(0)[1])
 
     def calculate(years: Iterable[int]) -> dict[int, Spool[pl.DataFrame]]:
-        """Calculate the results of several years, loading and indexing each batch of meters only once."""
-        held = {year: Spool[pl.DataFrame](context.run.store.root, len(batches) > 1) for year in years}
+        """Calculate the results of several years, loading and indexing each batch of meters only once. Years that do
+        not fit in memory wait on disk."""
+        root = context.run.store.root
+        held = {year: Spool[pl.DataFrame](root, place >= years_that_fit) for place, year in enumerate(years)}
         for batch in batches:
             meters, _ = load_judged_batch(prepared, judged, batch, FOR_RECONCILING)
             calculator = ConsumptionCalculator(meters, subs, weather, context.parameters, accepted)
@@ -66,7 +72,7 @@ def meter_consumption(context: StepContext) -> None:
     if results.is_empty():
         cause = f"LDZ {context.zone} has no meter point that was live and NDM in {year_name(context.year)}."
         raise InputError(Problem(cause, models.ANNUAL_QUANTITY.name))
-    context.save(results)
+    context.save(results, for_look_ups=False, formulas={"new_aq": WHOLE_YEAR_AQ})
     context.save(scale_up.summarise_sample(results, context.parameters), "sample")
     context.save(results.filter(status=AQ_CHECK), "review")
     context.save(small_meters_with_large_eucs(results, context.parameters.bands), "large_eucs")

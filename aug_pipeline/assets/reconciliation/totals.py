@@ -35,7 +35,7 @@ def reconciled_ug(context: StepContext) -> None:
     reads, published = context.result(reconciled_reads), context.read(total_ug)
     months = context.read(ldz_months).filter(formula_year(pl.col("month")) == context.year)
     total = months.select(pl.sum(*ranges.ENERGIES), published_ug_kwh=published["total_ug_kwh"])
-    meters = reconciled_meters(reads, context.read(fill_ratios), context.year).collect()
+    meters = reconciled_meters(reads, context.read(fill_ratios), context.year).drop("fill_error_kwh").collect()
     columns = "mpr_id", "band", "status", "old_aq", "cwaalp", "year_fraction", "consumption_kwh", *bridge.BOUNDING
     calculated = context.result(meter_consumption).scan().select(columns).collect()
     statistics = context.read(ndm_consumption, "statistics").drop(ranges.PLACE)

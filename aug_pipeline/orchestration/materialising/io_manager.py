@@ -23,7 +23,7 @@ LOADABLE: dict[str, tuple[Step, Method]] = {}  # by asset name, filled as assets
 def scan_table(result: Result, table: str) -> pl.LazyFrame | None:
     """One of a result's tables, or of its published CSV files, if it has that one."""
     if files := result.checked(lambda name: name.endswith(".parquet") and name.startswith((f"{table}.", f"{table}/"))):
-        return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+        return result.scan_files(files, table)
     published = result.folder / FILES / f"{table}.csv"
     return pl.scan_csv(published, glob=False, infer_schema_length=None) if published.exists() else None
 
