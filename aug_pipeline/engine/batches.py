@@ -11,24 +11,21 @@ from typing import Generic, Self, TypeVar
 
 import polars as pl
 
+from aug_pipeline.store.results import read_stored, scan_stored
 from aug_pipeline.store.shelves import Scratch, lot_in
 
 T = TypeVar("T")
 
 
-def _read(files: list[Path]) -> pl.DataFrame:
-    return pl.read_parquet(files, glob=False, hive_partitioning=False)
-
-
 def in_lots(files: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
     """Yield the rows of a shelf's files as `lots` frames (hash buckets), never splitting a meter point. Files stored in
     fewer lots, because they were small or the budget was larger, are split again in `scratch`."""
-    recut = Scratch(scratch, pl.DataFrame(schema=pl.read_parquet_schema(files[0])), lots)
+    recut = Scratch(scratch, scan_stored(files).collect_schema().to_frame(), lots)
     for file in (file for file in files if lot_in(file)[1] < lots):
-        recut.add(_read([file]))
+        recut.add(read_stored([file]))
     for lot in range(lots):
         own = [file for file in files if lot_in(file)[1] >= lots and lot_in(file)[0] % lots == lot]
-        yield pl.concat([_read(own), recut.take(lot)]) if own else recut.take(lot)
+        yield pl.concat([read_stored(own), recut.take(lot)]) if own else recut.take(lot)
 
 
 def in_batches(files: list[Path], lots: int, linked: pl.Series, scratch: Path) -> Iterator[pl.DataFrame]:

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,8 @@ TURN = "refresh"  # the lock that one run of a home holds while it calculates
 REMADE = "remade"  # a folder of empty files, named for the damaged results that have been replaced
 FORMULAS = ".formulas.json"  # ends the name of a file that says what a table's blanks stand for
 MAIN, PREVIEW_ROWS = "result", 5
+NARROWED = "narrowed"  # in a Parquet file's metadata: the Float64 columns that it holds in four bytes
+FEWEST_ROWS_TO_NARROW, ROWS_TRIED_FIRST = 10_000, 1_000
 
 
 @dataclass
@@ -94,7 +97,7 @@ class Result:
 
     def scan_files(self, files: list[Path], table: str) -> pl.LazyFrame:
         """A table's rows from its checked `files`, with any values that were left to formulas put back."""
-        rows, beside = pl.scan_parquet(files, glob=False, hive_partitioning=False), self.folder / f"{table}{FORMULAS}"
+        rows, beside = scan_stored(files), self.folder / f"{table}{FORMULAS}"
         for name, formula in (read_json(beside) or {}).items():
             rows = rows.with_columns(pl.coalesce(name, pl.sql_expr(formula)))
         return rows
@@ -109,13 +112,28 @@ def preview_of(frame: pl.DataFrame) -> dict[str, Any]:
     return {"columns": types, "rows": frame.head(PREVIEW_ROWS).rows()}
 
 
-def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> None:
-    """Write a Parquet file. `for_look_ups` adds statistics, which let a reader skip to one meter point but take time.
+def _narrowed(column: pl.Series) -> pl.Series | None:
+    """A Float64 column in four bytes, if that changes none of its values, as with meter reads and AQs. Float32 is the
+    quicker to write, and Int32 holds whole numbers beyond 16 million."""
+    for dtype in (pl.Float32, pl.Int32):
+        for values in (column.head(ROWS_TRIED_FIRST), column):
+            narrow = values.cast(dtype, strict=False)
+            if not narrow.cast(pl.Float64).equals(values):
+                break
+        else:
+            return narrow
+    return None
 
-    LZ4 takes a third more disk than Zstandard, and a third less time to write and read back.
-    """
+
+def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> None:
+    """Write a Parquet file, for `scan_stored` to read. `for_look_ups` adds statistics, which let a reader skip to one
+    meter point."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    frame.write_parquet(path, compression="lz4", statistics=for_look_ups)
+    floats = [column for column in frame if column.dtype == pl.Float64] if len(frame) >= FEWEST_ROWS_TO_NARROW else []
+    narrow = {each.name: each for each in map(_narrowed, floats) if each is not None}
+    frame = pl.DataFrame([narrow.get(column.name, column) for column in frame]) if narrow else frame
+    metadata = {NARROWED: json.dumps(list(narrow))} if narrow else None
+    frame.write_parquet(path, compression="zstd", compression_level=1, statistics=for_look_ups, metadata=metadata)
     checksum(path)  # remembered now, while the file is still in memory
 
 
@@ -127,6 +145,19 @@ def leave_to_formulas(frame: pl.DataFrame, formulas: dict[str, str], path: Path)
         frame = frame.with_columns(value.set((value == given).fill_null(False), None))
     path.with_suffix(FORMULAS).write_text(json.dumps(formulas), encoding="utf-8")
     return frame
+
+
+def scan_stored(files: list[Path]) -> pl.LazyFrame:
+    """One table's Parquet files, with each column in the type that `write_table` was given."""
+    widening = pl.ScanCastOptions(float_cast="upcast", integer_cast="allow-float")
+    scan = partial(pl.scan_parquet, files, glob=False, hive_partitioning=False, cast_options=widening)
+    if narrowed := pl.read_parquet_metadata(files[0]).get(NARROWED):
+        return scan(schema=scan().collect_schema() | dict.fromkeys(json.loads(narrowed), pl.Float64()))
+    return scan()
+
+
+def read_stored(files: list[Path]) -> pl.DataFrame:
+    return scan_stored(files).collect(engine="in-memory")
 
 
 class Store:
@@ -243,8 +274,8 @@ class Store:
         """Keep this version of a snapshot's file for good, as it was supplied."""
         kept = self.root / "snapshots" / label / self.hashes.of(path) / path.name
         if not is_intact(kept, kept.parent.name):
-            with replacing(kept) as partial:
-                shutil.copyfile(path, partial)
+            with replacing(kept) as copy:
+                shutil.copyfile(path, copy)
 
     def lock(self, name: str) -> FileLock:
         """A lock that the operating system releases if its holder dies."""

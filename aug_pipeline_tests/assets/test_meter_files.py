@@ -52,11 +52,16 @@ def test_a_new_file_is_the_only_one_parsed_and_rows_that_repeat_or_disagree_acro
     assert "parts_overlap" in {each.code for each in made(work).provenance.findings}
 
 
-def test_reads_follow_a_meter_point_that_moves_or_gains_an_aq_and_are_not_parsed_again(work, parsed, tmp_path):
+def test_reads_follow_a_meter_point_that_moves_or_gains_an_aq_and_are_not_parsed_again(
+    work, parsed, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(meter_files, "FEWEST_ROWS_IN_A_LOT", 1)
+    monkeypatch.setattr(meter_files, "batches_needed", lambda rows: 4)
     aqs = rows_of(work, "ANNUAL_QUANTITY_EA.csv")
     moving, new = rows_of(work)["MPR_ID"].unique().sort()[:2]
     edit(work.input / "ANNUAL_QUANTITY_EA.csv", lambda rows: rows.filter(pl.col("MPR_ID") != new))
-    assert "unknown_meters" in {each.code for each in made(work).provenance.findings}
+    before = made(work)
+    assert "unknown_meters" in {each.code for each in before.provenance.findings}
     moved = (
         aqs.filter(MPR_ID=moving).head(1).with_columns(AQ_EFFECTIVE_DATE=pl.lit("01/10/2014"), EUC=pl.lit("SC:E1401B"))
     )
@@ -64,7 +69,10 @@ def test_reads_follow_a_meter_point_that_moves_or_gains_an_aq_and_are_not_parsed
     now = made(work)
     assert parsed == ["ANNUAL_QUANTITY_EA.csv", "ANNUAL_QUANTITY_new.csv"]
     assert int(moving) in in_ldz(now, "SC")["mpr_id"] and int(new) in in_ldz(now, "EA")["mpr_id"]
+    then, since = ({file.stat().st_ino for file in each.files("by_ldz/EA")} for each in (before, now))
+    assert len(then - since) == 1 < len(then)  # only the file that lost a meter point is written again
     afresh = made(work, home=tmp_path / "afresh")
+    assert now.read("ledger").equals(afresh.read("ledger"))
     assert now.provenance.contents == afresh.provenance.contents
     for ldz in ("EA", "SC"):
         assert_frame_equal(in_ldz(now, ldz), in_ldz(afresh, ldz))

@@ -23,7 +23,7 @@ from aug_pipeline.feeds.reading.values.parsing import by_distinct, recoded
 from aug_pipeline.method.duplicates import SUPERSEDED
 from aug_pipeline.method.population import home_ldzs, sift_aq_records
 from aug_pipeline.problems import notice
-from aug_pipeline.store.results import Result
+from aug_pipeline.store.results import Result, scan_stored
 from aug_pipeline.store.shelves import Shelves
 from aug_pipeline.terms import LDZS, PROFILE, SITE_TYPE_FLAGS, counted_in
 
@@ -116,7 +116,7 @@ def _store_by_ldz(context: StepContext, feed: Feed) -> None:
     _account_for(context, feed, shelves, [bad, (None, NO_AQ_RECORD, shelves.rows[NO_AQ_RECORD])])
     context.content(NO_AQ_RECORD, shelves.digests[NO_AQ_RECORD])
     if strays := shelves.rows[NO_AQ_RECORD]:
-        first = pl.scan_parquet(shelves.files(NO_AQ_RECORD), glob=False).select(pl.min("mpr_id")).collect().item()
+        first = scan_stored(shelves.files(NO_AQ_RECORD)).select(pl.min("mpr_id")).collect().item()
         message = f"{strays:,} {feed.name} rows are of meter points with no AQ record (first: MPR_ID {first})."
         message += " They are left out, so any gas that they took counts as Unidentified."
         fix = "Ask the supplier for their AQ records."

@@ -26,9 +26,9 @@ from aug_pipeline.feeds.reading.folder import TEXT_ENDINGS, FeedFile
 from aug_pipeline.feeds.reading.read_ahead import read_ahead
 from aug_pipeline.feeds.reading.reader import Batch, Findings, read_part
 from aug_pipeline.problems import InputError, collected_notices, report
-from aug_pipeline.store.digests import digest_of
+from aug_pipeline.store.digests import digest_of, digest_of_rows
 from aug_pipeline.store.id_index import IdIndex
-from aug_pipeline.store.results import Provenance, Result, write_table
+from aug_pipeline.store.results import Provenance, Result, read_stored, write_table
 from aug_pipeline.store.shelves import Shelves
 from aug_pipeline.terms import LDZS
 
@@ -199,19 +199,24 @@ class MeterFiles:
         return shelves
 
     def _move(self, earlier: Result, file: FeedFile, folder: Path, record: Provenance) -> Shelves:
-        """Regroup an earlier result's rows under a new register. Shelves that lost no meter point are just linked."""
+        """Regroup an earlier result's rows under a new register. Files that lost no meter point are just linked."""
         shelves, homes = self._shelves(file, folder), self._homes()
         assert homes is not None
         record.notices, record.figures = earlier.provenance.notices, dict(earlier.provenance.figures)
         for table in earlier.checked(lambda name: name.endswith(".parquet") and "/" not in name):
             (folder / table.name).write_bytes(table.read_bytes())
         for name, files, rows, digest in shelves_in(earlier):
-            ids = (pl.read_parquet(each, columns=["mpr_id"], glob=False, hive_partitioning=False) for each in files)
-            if all((homes.shelves_of(each) == list(shelves.rows).index(name)).all() for each in ids):
-                shelves.adopt(name, files, rows, digest)
-                continue
-            for stored in (pl.read_parquet(each, glob=False, hive_partitioning=False) for each in files):
-                shelves.add(stored, homes.shelves_of(stored))
+            place, unchanged = list(shelves.rows).index(name), []
+            for stored in files:
+                ids = pl.read_parquet(stored, columns=["mpr_id"], glob=False, hive_partitioning=False)
+                if (homes.shelves_of(ids) == place).all():
+                    unchanged.append(stored)
+                    continue
+                moved = read_stored([stored])
+                shelves.add(moved, homes.shelves_of(moved))
+                rows, digest = rows - moved.height, digest - digest_of_rows(moved)
+            if unchanged:
+                shelves.adopt(name, unchanged, rows, digest)
         return shelves
 
 

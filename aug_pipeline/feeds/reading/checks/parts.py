@@ -35,12 +35,12 @@ class Overlaps:
         self.feed = feed
         self._sources: dict[str, list[pl.DataFrame]] = {}
         size = sum(file.path.stat().st_size for file in files if file.path.exists())
-        self._is_sampled = pl.col("mpr_id").hash() % (1 << (size // BYTES_COMPARED).bit_length()) == 0
+        self._is_sampled = pl.col("mpr_id").hash() & ((1 << (size // BYTES_COMPARED).bit_length()) - 1) == 0
 
     def see(self, source: str, rows: pl.DataFrame) -> None:
         held = self._sources.setdefault(source, [])
         if self.feed.identity:
-            sample = rows.filter(rows.select(self._is_sampled).to_series())
+            sample = rows[rows.select(self._is_sampled).to_series().arg_true()]
             content = sample.drop("row").cast({pl.Enum: pl.String}).hash_rows()
             held.append(sample.select(*self.feed.identity, content=content))
 
