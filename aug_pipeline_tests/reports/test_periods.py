@@ -88,9 +88,9 @@ def test_shippers_have_the_sum_of_the_known_months_and_the_rest_are_named():
     picks = Picks.of(summer(missing=[MAY]), shares(*known, ("EA", MAY, "A", None, 900)), 1.0)
     shown = picks.shown["EA|Summer 2025"]
     assert shown["shippers"] == [
-        "5.000|25.00%|2.500|£25,000",
-        "2.000|75.00%|7.500|£75,000",
-        "7.000|100.00%|10.000|£100,000",
+        "5.000|25.00%|2.500|±1.250|unknown|£25,000|unknown",
+        "2.000|75.00%|7.500|±3.750|unknown|£75,000|unknown",
+        "7.000|100.00%|10.000|±5.000|unknown|£100,000|unknown",
     ]
     assert "leaves out May 2025 and July 2025 to September 2025, and part of June 2025" in shown["shares-missing"]
     assert "only 5 of the 6 months" in shown["left-out"] and shown["months"][1] == "left out"
@@ -101,6 +101,10 @@ def test_shippers_have_the_sum_of_the_known_months_and_the_rest_are_named():
 def test_a_shippers_ug_in_all_ldzs_is_the_sum_of_its_parts_in_each():
     rows = [row for month in MONTHS for row in (("EA", month, "A", 5, 1), ("SC", month, "B", 10, 1))]
     picks = Picks.of(summer(), shares(*rows), None)
-    assert picks.at_first["shippers"] == ["30.000|50.00%|12.000", "60.000|50.00%|24.000", "90.000|100.00%|36.000"]
-    assert picks.shown["SC|Summer 2025"]["shippers"][:2] == ["", "60.000|100.00%|24.000"]
+    assert picks.at_first["shippers"] == [
+        "30.000|50.00%|12.000|±6.000|-18.000",
+        "60.000|50.00%|24.000|±12.000|-36.000",
+        "90.000|100.00%|36.000|±18.000|-54.000",
+    ]
+    assert picks.shown["SC|Summer 2025"]["shippers"][:2] == ["", "60.000|100.00%|24.000|±12.000|-36.000"]
     assert not picks.at_first["shares-missing"]

@@ -3,7 +3,8 @@
 import polars as pl
 
 from aug_pipeline.reports.monthly.contents import Monthly
-from aug_pipeline.reports.sheets.style import BAND, GREY, NAVY, RED, SERIES_COLOURS
+from aug_pipeline.reports.monthly.periods import ADDED
+from aug_pipeline.reports.sheets.style import BAND, NAVY, RED, SERIES_COLOURS
 from aug_pipeline.reports.web.figures import ANY, MONTH_AXIS, Figure, Keyed, figure_of, points
 from aug_pipeline.terms import KWH_PER_GWH, NATIONAL
 
@@ -81,12 +82,12 @@ def _grid(monthly: Monthly, shares: pl.DataFrame) -> Figure:
 
 def _parts_of_uig(rows: pl.DataFrame) -> Figure:
     gwh = rows.with_columns(pl.col("^.*_kwh$") / KWH_PER_GWH).drop_nulls("uig_kwh")
-    margin = {"array": (gwh["high_kwh"] - gwh["total_ug_kwh"]).to_list(), "color": GREY, "thickness": 1, "width": 0}
-    stays = points("Stays, with its 95% range", gwh["middle", "total_ug_kwh"], NAVY, error_y=margin)
-    returns = points("Comes back as meters are read", gwh["middle", "deeming_error_kwh"], SERIES_COLOURS[2])
-    bars = (part | {"type": "bar"} for part in (stays, returns))
+    margin = {"array": (gwh["high_kwh"] - gwh["total_ug_kwh"]).to_list(), "color": NAVY, "thickness": 1, "width": 0}
+    stays = points("UG that stays, with its 95% range", gwh["middle", "total_ug_kwh"], NAVY, error_y=margin)
     uig = points("UIG as first allocated", gwh["middle", "uig_kwh"], SERIES_COLOURS[1])
-    return figure_of("GWh", *bars, uig, xaxis=MONTH_AXIS, barmode="relative") | SHOWS_THE_PERIOD
+    added = points(ADDED, gwh.select("middle", -pl.col("deeming_error_kwh")), SERIES_COLOURS[2])
+    bars = (part | {"type": "bar"} for part in (uig, added))
+    return figure_of("GWh", *bars, stays, xaxis=MONTH_AXIS, barmode="relative") | SHOWS_THE_PERIOD
 
 
 def _daily_uig(days: pl.DataFrame) -> Keyed:

@@ -12,7 +12,7 @@ from aug_pipeline.reports.delivery import Delivery
 from aug_pipeline.reports.monthly.charts import monthly_figures
 from aug_pipeline.reports.monthly.contents import Monthly
 from aug_pipeline.reports.monthly.conversion import CONVERSION_FILE, conversion_by_year, write_conversion_sheet
-from aug_pipeline.reports.monthly.periods import Period, in_gwh
+from aug_pipeline.reports.monthly.periods import Period, cell_of
 from aug_pipeline.reports.monthly.picks import Picks, month_columns
 from aug_pipeline.reports.monthly.sheets import write_months
 from aug_pipeline.reports.monthly.uig_shares import write_shares, write_shares_sheet
@@ -29,7 +29,7 @@ COLUMNS = ("total_ug_kwh", "low_kwh", "high_kwh", "uig_kwh", "deeming_error_kwh"
 def _summary(audit: AuditRecord, monthly: Monthly, latest: Period, title: str) -> str:
     columns = {name: words for name, words in month_columns(monthly).items() if name in COLUMNS}
     rows = [
-        [f"{month:%Y-%m}", *(in_gwh(latest.months.get(month, {}).get(name)) for name in columns)]
+        [f"{month:%Y-%m}", *(cell_of(latest.months.get(month, {}), name) for name in columns)]
         for month in latest.calendar
     ]
     table = in_columns([["GWh", *columns.values()], *rows])

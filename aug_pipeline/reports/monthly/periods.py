@@ -14,6 +14,7 @@ from aug_pipeline.reports.pounds import in_pounds
 from aug_pipeline.terms import KWH_PER_GWH, month_number, month_start
 
 MOST_PLACES = 3
+ADDED = "Added as meters are read"  # the deeming error with its sign changed, so that UIG and it add up to UG
 
 
 def months_in_words(months: Iterable[date]) -> str:
@@ -29,6 +30,12 @@ def months_in_words(months: Iterable[date]) -> str:
 
 def in_gwh(kwh: float | None, places: int = MOST_PLACES) -> str:
     return "" if kwh is None else f"{kwh / KWH_PER_GWH:z,.{places}f}"
+
+
+def cell_of(row: dict[str, Any], name: str) -> str:
+    """A figure for a table of months, in which the deeming error is shown as ADDED."""
+    kwh = row.get(name)
+    return in_gwh(-kwh if kwh and name == "deeming_error_kwh" else kwh)
 
 
 @dataclass(frozen=True)
@@ -101,13 +108,13 @@ class Period:
     @property
     def who_pays(self) -> str:
         """From UIG to UG, saying who is charged and who is credited at each step."""
-        uig, corrected, deemed = (self.row[f"{name}_kwh"] for name in ("uig", "correction", "deeming_error"))
+        uig, deemed = self.row["uig_kwh"], self.row["deeming_error_kwh"]
         if (ug := self.row["total_ug_kwh"]) < 0:
             stays = f"UG is negative: {self.gwh(-ug)} more was used than entered. Shippers keep that as a credit."
         else:
             stays = f"What stays is {self.gwh(ug)} of UG, which shippers pay for."
         if not self.has_uig:
-            return f"This period has no UIG to split into what stays and what comes back. {stays}"
+            return f"This period has no UIG to split into what stays and what goes as meters are read. {stays}"
         words = [
             f"UIG was negative, so shippers were first credited with {self.gwh(-uig)}."
             if uig < 0
@@ -117,9 +124,14 @@ class Period:
             ("less", "credited", "added to", "charged") if deemed < 0 else ("more", "charged", "taken off", "credited")
         )
         words.append(
-            f"Sites used {self.gwh(abs(deemed))} {than} than they were allocated. As each is read, its own shipper is "
-            f"{its_shipper} for that gas. The same gas is {moves} UIG, so all shippers are {all_shippers} their share."
+            f"We estimate that sites used {self.gwh(abs(deemed))} {than} than they were allocated. As each is read, "
+            f"its own shipper is {its_shipper} for that gas. The same gas is {moves} UIG, so all shippers are "
+            f"{all_shippers} their share. Some of that will have been invoiced already."
         )
-        if corrected:
-            words.append(f"Known corrections {'add' if corrected > 0 else 'take off'} {self.gwh(abs(corrected))}.")
-        return " ".join([*words, stays])
+        return " ".join(filter(None, [*words, self.corrections, stays]))
+
+    @property
+    def corrections(self) -> str:
+        kwh = self.row["correction_kwh"]
+        moves = f"{'add' if kwh > 0 else 'take off'} {self.gwh(abs(kwh))}"
+        return f"Known meter errors and found sites {moves}." if kwh else ""

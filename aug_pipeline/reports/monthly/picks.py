@@ -8,13 +8,14 @@ from typing import Any, Self
 
 import polars as pl
 
+from aug_pipeline.reconciliation.ranges import LAST_TWELVE_MONTHS as LATEST
 from aug_pipeline.reports.monthly.contents import Monthly
-from aug_pipeline.reports.monthly.periods import Period, in_gwh, months_in_words
+from aug_pipeline.reports.monthly.periods import ADDED, Period, cell_of, in_gwh, months_in_words
 from aug_pipeline.terms import NATIONAL, month_number, month_start
 
-LATEST = "Last twelve months"
+UNKNOWN = "unknown"
 MONTH_COLUMNS = {"total_ug_kwh": "UG", "low_kwh": "95% from", "high_kwh": "to"}
-UIG_COLUMNS = {"uig_kwh": "UIG", "deeming_error_kwh": "Comes back", "correction_kwh": "Correction"}
+UIG_COLUMNS = {"uig_kwh": "UIG", "deeming_error_kwh": ADDED, "correction_kwh": "Correction"}
 Shown = dict[str, Any]  # by the name of a place on the page: its text, or for a table each row's cells, joined by "|"
 
 
@@ -75,17 +76,16 @@ class Picks:
                 "caused it, the UG that stays will change once that is corrected."
             )
         if period.has_uig:
-            uig, deemed = row["uig_kwh"], row["deeming_error_kwh"]
+            uig, added = row["uig_kwh"], -row["deeming_error_kwh"]
             shown |= {"uig": period.gwh(uig), "about-uig": period.cost(uig)}
-            shown |= {"comes-back": period.gwh(abs(deemed)), "about-comes-back": period.cost(abs(deemed))}
-            shown["which-way"] = f"{'Added to' if deemed < 0 else 'Taken off'} UIG as meters are read"
+            shown |= {"added": period.gwh(added), "about-added": f"{period.cost(added)} {period.corrections}".strip()}
         return shown | {"months": list(self._month_rows(period))} | self._of_shippers(period, shares)
 
     def _month_rows(self, period: Period) -> Iterator[str]:
         inside = set(period.calendar)
         for month, row in [*((month, period.months.get(month)) for month in self.months), (None, period.row)]:
             if row:
-                yield "|".join(in_gwh(row[name]) for name in self.month_columns)
+                yield "|".join(cell_of(row, name) for name in self.month_columns)
             else:
                 yield "left out" if month in inside else ""
 
@@ -97,17 +97,29 @@ class Picks:
         if known.is_empty():
             has = f" They are known for {months_in_words(each)}." if len(each := shares.drop_nulls()["month"]) else ""
             return {"shares-missing": f"No shipper's share is known for this LDZ and period.{has}"}
-        ldzs = self.monthly.months.filter(is_counted, pl.col("ldz") != NATIONAL)
-        ug = _in(period.row["ldz"], ldzs).group_by("ldz").agg(pl.sum("total_ug_kwh"))
-        stays = weight / weight.sum().over("ldz") * pl.col("total_ug_kwh")
-        parts = known.join(ug, on="ldz").select("shipper", kwh, share=weight / weight.sum(), stays=stays)
+        ldzs = _in(period.row["ldz"], self.monthly.months.filter(is_counted, pl.col("ldz") != NATIONAL))
+        ug = ldzs.group_by("ldz").agg(pl.sum("total_ug_kwh"), width=(pl.col("high_kwh") - pl.col("low_kwh")).sum())
+        # GB's range is split between the LDZs as their months' ranges are.
+        half = (period.row["high_kwh"] - period.row["total_ug_kwh"]) * pl.col("width") / pl.sum("width")
+        in_ldz = weight / weight.sum().over("ldz")
+        parts = known.join(ug.with_columns(half=half), on="ldz").select(
+            "shipper",
+            kwh,
+            share=weight / weight.sum(),
+            stays=in_ldz * pl.col("total_ug_kwh"),
+            half=in_ldz * pl.col("half"),
+        )
         sums = parts.group_by("shipper").sum().rows_by_key("shipper", unique=True)
 
-        def cells(uig: float, share: float, stays: float) -> str:
-            return "|".join(filter(None, [in_gwh(uig), f"{share:.2%}", in_gwh(stays), period.pounds(stays)]))
+        missing = _not_shared(period, known, sorted(set(ug["ldz"]) - set(known["ldz"])))
+
+        def cells(uig: float, share: float, stays: float, margin: float) -> str:
+            """The change is unknown if UIG is for fewer days than UG."""
+            change = (UNKNOWN, UNKNOWN) if missing else (in_gwh(stays - uig), period.pounds(stays - uig))
+            figures = [in_gwh(uig), f"{share:.2%}", in_gwh(stays), f"±{in_gwh(margin)}", change[0]]
+            return "|".join([*figures, period.pounds(stays), change[1]] if self.price else figures)
 
         rows = [cells(*sums[name]) if name in sums else "" for name in self.shippers]
-        missing = _not_shared(period, known, sorted(set(ug["ldz"]) - set(known["ldz"])))
         return {"shippers": [*rows, cells(*parts.drop("shipper").sum().row(0))], "shares-missing": missing}
 
 

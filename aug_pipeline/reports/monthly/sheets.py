@@ -16,7 +16,7 @@ BALANCE_HEADINGS = {
 TOTAL_UG = "{allocation}+{correction}-{between_reads}-{filled}-{csep}"
 HEADINGS = BALANCE_HEADINGS | {
     **alike(MONTH, 12, month="Month", first_month="First month", last_month="Last month"),
-    **alike(GWH, 16, energy="UG above the usual level", uig="UIG", deeming_error="Comes back as meters are read"),
+    **alike(GWH, 16, energy="UG above the usual level", uig="UIG", deeming_error="Deeming error, taken off UIG"),
     **alike(SHARE, 16, share_of_allocation="Share of allocation", smallest_visible="Smallest shift, for six months"),
     **alike(TEXT, 16, is_watched="Can raise the alarm", months_missing="Months left out"),
     **alike(TEXT, 22, period="Period"),

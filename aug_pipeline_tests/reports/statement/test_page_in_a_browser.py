@@ -126,13 +126,15 @@ def assert_shows(page, folder, ldz, name):
     inside = pl.col("month").is_between(pl.lit(period["first_month"]), pl.lit(period["last_month"]))
     _, low, high, _, pounds, _ = said("about-stays")
     assert [*said("stays"), low, high, *said("uig")] == gwh(period, "total_ug", "low", "high", "uig")
-    assert [-said("comes-back")[0]] == gwh(period, "deeming_error")
+    assert [-said("added")[0]] == gwh(period, "deeming_error")
     assert pounds == round(period["total_ug_kwh"] * PRICE / 100)
     assert said("uig")[0] * -1 in said("who-pays")
 
     months, columns = read(folder / "reconciled_months.csv").filter(inside), ("total_ug", "low", "high", "uig")
-    rows = [*months.filter(ldz=ldz).rows(named=True), period]
-    assert list(table("months").values()) == [gwh(row, *columns, "deeming_error", "correction") for row in rows]
+    rows = [
+        row | {"added_kwh": -row["deeming_error_kwh"]} for row in (*months.filter(ldz=ldz).rows(named=True), period)
+    ]
+    assert list(table("months").values()) == [gwh(row, *columns, "added", "correction") for row in rows]
 
     shares = read(folder / "uig_shares.csv").filter(inside, (pl.col("ldz") == ldz) | (ldz == "GB"))
     weight, shown = pl.col("weighted_kwh"), table("shippers")
@@ -142,10 +144,12 @@ def assert_shows(page, folder, ldz, name):
     )
     assert list(shown) == [HOSTILE, "A|B", "C", "All shippers"]
     for row in shares.group_by("shipper").agg(pl.sum("uig_kwh", "stays_kwh", "weighted_kwh")).rows(named=True):
-        uig, percent, stays, pounds = shown[row["shipper"]]
+        uig, percent, stays, margin, change, pounds, _ = shown[row["shipper"]]
         assert [uig, stays] == gwh(row, "uig", "stays") and pounds == round(row["stays_kwh"] * PRICE / 100)
+        assert change == approx(stays - uig, abs=0.0016)
+        assert ldz == "GB" or margin == approx((high - low) / 2 * percent / 100, abs=0.0016)
         assert percent == approx(100 * row["weighted_kwh"] / shares["weighted_kwh"].sum(), abs=0.0051)
-    assert shown["All shippers"][::2] == gwh(period, "uig", "total_ug")
+    assert shown["All shippers"][:3:2] == gwh(period, "uig", "total_ug")
 
 
 def test_the_picked_figures_are_those_of_the_files_and_stay_so_after_back(either_page, with_uig):
