@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import re
+import sqlite3
 import tarfile
+from contextlib import closing
 from pathlib import Path
 
 import dagster as dg
@@ -54,6 +56,18 @@ def test_both_event_logs_give_dagster_the_same_answers(tmp_path, monkeypatch):
             )
 
     assert answers("QuickEventLog") == answers("StockEventLog")
+
+
+def test_a_runs_file_is_as_dagster_makes_it_and_a_half_made_one_is_finished(tmp_path):
+    def contents(log, run):
+        with log.run_connection(run) as file:
+            return sorted(file.connection.iterdump()), file.exec_driver_sql("PRAGMA journal_mode").scalar()
+
+    quick = private_api.QuickEventLog(str(tmp_path))
+    with closing(sqlite3.connect(quick.path_for_shard("half"))) as file:
+        file.execute("CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL)")
+    own = contents(private_api.StockEventLog(str(tmp_path)), "own")
+    assert contents(quick, "new") == own and len(contents(quick, "half")[0]) == len(own[0])
 
 
 def test_an_untested_version_gets_dagsters_own_event_log(monkeypatch):

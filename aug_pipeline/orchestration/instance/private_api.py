@@ -6,12 +6,14 @@ event log is Dagster's own too, and only its class, which Dagster documents, is 
 """
 
 import math
+import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import closing, contextmanager, suppress
+from functools import cache, lru_cache
 from itertools import groupby
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from dagster import DagsterEventType, EventLogEntry, __version__
@@ -113,10 +115,31 @@ class QuickEventLog(StockEventLog):
         with self._db_lock:
             engine = self._engine(self.conn_string_for_shard(shard))
             if shard not in self._initialized_dbs:
-                self._initdb(engine)
+                if not _has_tables(engine):
+                    self._initdb(engine)
                 self._initialized_dbs.add(shard)
             with engine.begin() as connection:
                 yield connection
+
+
+@cache
+def _script_of_tables() -> str:
+    """SQL that makes, in one transaction, the tables and the version stamp that Dagster gives each run's file."""
+    with TemporaryDirectory() as folder:
+        log = StockEventLog(folder)
+        with log.run_connection("blank") as blank:
+            return "\n".join(blank.connection.iterdump())
+
+
+def _has_tables(engine: Engine) -> bool:
+    """Whether a file is ready for events, once an empty one has been given its tables. Dagster would load all of its
+    migrations twice for each run, to find the same version stamp. False leaves the file to Dagster."""
+    with suppress(sqlite3.DatabaseError), closing(engine.raw_connection()) as pooled:
+        file = pooled.cursor()
+        if not file.execute("SELECT 1 FROM sqlite_master").fetchall():
+            file.executescript(f"PRAGMA journal_mode = WAL; {_script_of_tables()}")
+        return bool(file.execute("SELECT 1 FROM alembic_version").fetchall())
+    return False
 
 
 ReusedEngineEventLog = QuickEventLog if is_tested() else StockEventLog
