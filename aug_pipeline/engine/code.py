@@ -164,7 +164,7 @@ def reach(*names: str) -> dict[str, str | None]:
         package = user if name.endswith(".jinja") else name.partition(".")[0]
         if package not in SHAPES_NO_RESULT:
             outline = _outline_of_package(package, package in own)
-            for each in _named_by(name, package, package in own) - found.keys():
+            for each in _named_by(name, package, package in own).difference(found):
                 found[each], uses = outline.get(each, (None, []))
                 waiting |= {(used, package) for used in uses}
     return found

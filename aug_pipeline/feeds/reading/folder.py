@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 
 from aug_pipeline.feeds.models.catalogue import FEEDS, STATEMENT, is_required
@@ -46,6 +47,7 @@ class FeedFile:
     refusal: str | None = None
 
 
+@lru_cache(maxsize=4096)
 def feed_named_by(name: str) -> Feed | None:
     """The feed whose name a file's or folder's name starts with."""
     words = re.sub(r"[^A-Z]+", "_", name.upper()) + "_"
@@ -67,6 +69,7 @@ def snapshot_month(name: str) -> date | None:
     return months.pop() if len(months) == 1 else None
 
 
+@lru_cache(maxsize=4096)
 def snapshot_of(name: str) -> tuple[str, date | None]:
     """The snapshot that a path belongs to, and its month: the file itself if its own name gives a month, or else the
     outermost folder that does, as SITES_2014-05/, month=2014-05/ and year=2014/month=5/ do."""

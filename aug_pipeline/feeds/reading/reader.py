@@ -136,7 +136,7 @@ def _read(
     while True:
         found = Findings(feed, files, quarantine())
         try:
-            return consume(read_ahead(batches(found))), found
+            return consume(read_ahead(batches(found)) if feed.large else batches(found)), found
         except Reread:
             continue
 

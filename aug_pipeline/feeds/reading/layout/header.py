@@ -40,6 +40,7 @@ def plain(words: str | None) -> str:
     return re.sub(r"[\W_]", "", (words or "").upper())
 
 
+@lru_cache(maxsize=4096)
 def _bare(header: str) -> str:
     """A name without its unit, its scale and the format of its dates."""
     return plain(wording_of(DATE_FORMAT.sub("", header), is_label=True).rest.replace(" OR", ""))
@@ -64,7 +65,9 @@ def _claim(feed: Feed, cell: str | None) -> tuple[int, str] | None:
     if not cell or (plain(cell), False) in names:
         return names.get((plain(cell), False))
     claim = names.get((_bare(cell), True))
-    if claim and feed.columns[claim[1]].reading.is_date:
+    if not claim:
+        return None
+    if feed.columns[claim[1]].reading.is_date:
         return claim if DATE_FORMAT.search(cell) else None
     is_qualified = wording_of(cell, is_label=True).says_something
     return claim if is_qualified and (_bare(cell) or wording_of(cell).units) else None

@@ -1,7 +1,7 @@
 """Judge a column of dates as a whole, for faults that no single value shows."""
 
 from collections import defaultdict
-from datetime import date, time
+from datetime import date, time, timedelta
 from enum import Enum, auto
 
 import polars as pl
@@ -53,7 +53,8 @@ class DateColumn:
     def _see(self, day: pl.Series, forms: dict[Form, pl.Series]) -> None:
         is_real = day.is_between(dates.FIRST_REAL_DAY, dates.LAST_REAL_DAY)
         for form, is_so in forms.items():
-            self._days[form].update(day.filter(is_so & is_real).to_physical().unique().to_list())
+            if is_so.any():
+                self._days[form].update(day.filter(is_so & is_real).to_physical().unique().to_list())
 
     def count(self, *forms: Form) -> int:
         return sum(len(self._days[form]) for form in forms)
@@ -72,6 +73,11 @@ class DateColumn:
             Form.HIGH_DAY_NUMBER: is_number & (day >= FIRST_SURE_DAY_NUMBER),
         }
         self._see(day, forms)
+
+    def see_dates_alone(self, day: pl.Series) -> None:
+        """Days that have no time, and so count as midnights."""
+        is_summer = dates.ends_in_summer_time(day - timedelta(days=1))
+        self._see(day, {Form.WINTER_MIDNIGHT: ~is_summer, Form.SUMMER_MIDNIGHT: is_summer})
 
     def days_of_times(self, moment: pl.Series) -> pl.Series:
         """The days of times that have no zone: as written, unless the column so far is British midnights in UTC."""

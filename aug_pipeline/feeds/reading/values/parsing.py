@@ -187,7 +187,7 @@ class Parser:
         if text.str.contains(dates.MAY_HAVE_A_TIME).any():
             day = self._british_days(text, day)
         else:
-            self._whole_column.days_of_times(day.cast(pl.Datetime))
+            self._whole_column.see_dates_alone(day)
         if self.column.reading.form != "year":
             return day
         is_first_day = (day.dt.month() == self.column.reading.first_month) & (day.dt.day() == 1)
