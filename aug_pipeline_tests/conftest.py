@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -6,8 +7,10 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from aug_pipeline.engine.budget import collect_garbage_seldom
 from aug_pipeline_tests.markets import aug, small_market
 
+collect_garbage_seldom()
 os.environ["NUMBA_BOUNDSCHECK"] = "1"  # so that a wrong index in a compiled loop fails a test
 # Dagster commits to SQLite thousands of times in a run, which is many times quicker in memory.
 if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 4 << 30:
@@ -24,6 +27,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "tmp_path_factory" not in item.fixturenames and not item.get_closest_marker("services"):
             item.add_marker("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the tests live to the end, so no collection need look at them
 
 
 @pytest.fixture(scope="session", autouse=True)

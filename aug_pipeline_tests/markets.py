@@ -1,5 +1,8 @@
 """Ways to run and to alter a small synthetic market."""
 
+import time
+from pathlib import Path
+from tempfile import mkdtemp
 from unittest.mock import DEFAULT, patch
 
 import polars as pl
@@ -7,10 +10,13 @@ from click.testing import CliRunner
 from polars.testing import assert_frame_equal
 
 from aug_pipeline.assets.statement.files import aug_statement
+from aug_pipeline.assets.statement.table import aug_table
 from aug_pipeline.cli import main
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.engine.step import Partition
+from aug_pipeline.reports.audit_record import marked
+from aug_pipeline.store.results import MAIN
 
 RESULTS = ("aug_table.csv", "balance.csv", "components.csv")
 
@@ -31,6 +37,23 @@ def build_figures(folder, home):
     """`build`, without the workbook and the report, for a test that compares only the figures."""
     with patch.multiple("aug_pipeline.reports.statement.files", write_workbook=DEFAULT, write_page=DEFAULT):
         return build(folder, home)
+
+
+def build_table(folder, home):
+    """A folder with the RESULTS alone. It makes only the steps that they need, which is much quicker than a statement."""
+    pipeline, out = Pipeline(folder, home), Path(mkdtemp(dir=home.parent))
+    result = pipeline.ensure(aug_table, Partition(year=pipeline.parameters.forecast_year))
+    for name, table in zip(RESULTS, (MAIN, "balance", "components"), strict=True):
+        marked(result.read(table), pipeline.parameters).write_csv(out / name)
+    return out
+
+
+def wait_until(condition, seconds=300):
+    """For another process. The limit is only so that a fault fails the test, and does not hang it."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 def read(path):
@@ -64,6 +87,11 @@ def small_market(folder, seed=3):
     generate(Market(meters=900, seed=seed, ldzs=("EA", "SC")), folder)
     replace(folder / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011, 2012]")
     return folder
+
+
+def new_theft(folder):
+    """The change to the figures that makes the fewest steps stale."""
+    append(folder / "THEFT.csv", "X1,EA,SSP,DETECTED,01/05/2011,01/06/2011,1000")
 
 
 def new_snapshot(folder, feed="SITES"):

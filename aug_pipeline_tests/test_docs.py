@@ -98,10 +98,14 @@ print(pipeline.ensure(METHOD.last, *METHOD.last.partitions(pipeline.parameters))
 """
 
 
-@pytest.mark.parametrize("is_permanent", [True, False])
 def test_a_component_that_is_added_by_the_guide_reaches_the_table_the_workbook_the_report_and_the_graph(
-    work, finished, tmp_path, is_permanent
+    work, finished, tmp_path
 ):
+    for is_permanent in (True, False):  # in one home, so that the second run redoes only what follows the component
+        assert_component_is_added(work, finished, tmp_path / str(is_permanent), is_permanent)
+
+
+def assert_component_is_added(work, finished, tmp_path, is_permanent):
     def only_temporary(code):
         return code.replace("permanent_kwh=kwh, temporary_kwh=0.0", "permanent_kwh=0.0, temporary_kwh=kwh")
 

@@ -1,24 +1,28 @@
 """What must hold for any market."""
 
 import json
+import shutil
 
 import polars as pl
 import pytest
 
-from aug_pipeline_tests.markets import assert_same_results, build_figures, edit, read, small_market
+from aug_pipeline_tests.markets import assert_same_results, build_figures, build_table, edit, read, small_market
 
 
-@pytest.fixture(scope="module", params=[11, 12])
-def market(request, tmp_path_factory):
+@pytest.fixture(scope="module", params=[3, 11])
+def market(request, finished, tmp_path_factory):
+    if request.param == 3:
+        return finished.input, finished.out, request.param
     root = tmp_path_factory.mktemp("market")
     return root / "input", build_figures(small_market(root / "input", request.param), root / "home"), request.param
 
 
 def test_row_order_changes_nothing(market, tmp_path):
     folder, files, seed = market
+    folder = shutil.copytree(folder, tmp_path / "input")
     for path in [*folder.glob("*.csv"), *folder.glob("snapshots/*.csv")]:
         edit(path, lambda rows: rows.sample(fraction=1, shuffle=True, seed=seed))
-    assert_same_results(build_figures(folder, tmp_path), files)
+    assert_same_results(build_table(folder, tmp_path / "home"), files)
 
 
 def test_the_account_closes_in_every_ldz_and_year(market):

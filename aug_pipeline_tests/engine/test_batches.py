@@ -15,7 +15,7 @@ from aug_pipeline.method.primes import families
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.orchestration.runs import helpers
 from aug_pipeline.problems import InputError
-from aug_pipeline_tests.markets import append, assert_same_results, aug, build_figures
+from aug_pipeline_tests.markets import append, assert_same_results, aug, build_figures, wait_until
 
 
 def test_an_ldz_worked_in_batches_gives_the_same_rows(work, tmp_path, monkeypatch):
@@ -24,7 +24,7 @@ def test_an_ldz_worked_in_batches_gives_the_same_rows(work, tmp_path, monkeypatc
     append(work.input / "SUBS.csv", *(f"{ids[n]},{ids[n + 1]}" for n in range(90) if n % 3))  # chains of three
     whole = build_figures(work.input, work.home)
     monkeypatch.setenv(budget.BUDGET_VARIABLE, "1")
-    monkeypatch.setattr(budget, "BYTES_PER_ROW", 400)
+    monkeypatch.setattr(budget, "BYTES_PER_ROW", 200)
     assert_same_results(build_figures(work.input, tmp_path), whole)
     one, many = (Pipeline(work.input, home) for home in (work.home, tmp_path))
     assert many.find(prepared_meters, Partition("EA")).provenance.figures["batches"] > 3
@@ -63,10 +63,19 @@ def test_helpers_change_no_result_and_dagster_hears_of_all_that_they_make(finish
     monkeypatch.setattr(helpers, "FEWEST_LDZS_WORTH_HELP", 1)
     monkeypatch.setattr(helpers, "workers", lambda: 2)
     made_here, make = [], Pipeline._make
-    monkeypatch.setattr(Pipeline, "_make", lambda *given: made_here.append(given) or make(*given))
+
+    def results():
+        return [path for path in tmp_path.glob("store/results/*/*/*") if not path.parts[-3].endswith("_part")]
+
+    def make_once_the_helper_has_begun(*given):
+        wait_until(results)
+        made_here.append(given)
+        return make(*given)
+
+    monkeypatch.setattr(Pipeline, "_make", make_once_the_helper_has_begun)
     assert aug("run", "--input", finished.input, "--home", tmp_path, "--out", tmp_path / "out").exit_code == 0
     assert_same_results(tmp_path / "out", finished.out)
-    assert len(made_here) < len(list(tmp_path.glob("store/results/*/*/*")))
+    assert len(made_here) < len(results())
     shown = []
     for home in (tmp_path, finished.home):
         with open_instance(home) as instance:

@@ -44,19 +44,13 @@ def edit_source(monkeypatch):
     return edit
 
 
-@pytest.fixture
-def methods_redone(edit_source):
-    """The methods in which an edit changes the key of any step."""
+def keys_by_method():
+    return {each.name: [code.code_behind(*code_of(step)) for step in each.steps] for each in every_method()}
 
-    def keys():
-        return {each.name: [code.code_behind(*code_of(step)) for step in each.steps] for each in every_method()}
 
-    def redone(*edit):
-        before = keys()
-        edit_source(*edit)
-        return {name for name, after in keys().items() if after != before[name]}
-
-    return redone
+@pytest.fixture(scope="module")
+def unedited():
+    return keys_by_method()
 
 
 def stale(place):
@@ -88,8 +82,9 @@ def stale(place):
     ],
     ids=lambda each: each[0] if isinstance(each, list) else "",
 )
-def test_an_edit_redoes_the_methods_that_use_it(methods_redone, edit, methods):
-    assert methods_redone(*edit) == methods
+def test_an_edit_redoes_the_methods_that_use_it(unedited, edit_source, edit, methods):
+    edit_source(*edit)
+    assert {name for name, keys in keys_by_method().items() if keys != unedited[name]} == methods
 
 
 def test_code_that_looks_up_any_feed_is_keyed_by_them_all():

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from aug_pipeline.assets.consumption.totals import total_ug
+from aug_pipeline.assets.feeds.tables import sites
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition, step
 from aug_pipeline.problems import InputError
@@ -14,7 +15,7 @@ from aug_pipeline_tests.markets import (
     assert_same_results,
     aug,
     build,
-    build_figures,
+    build_table,
     edit,
     new_snapshot,
     read,
@@ -40,7 +41,7 @@ def test_new_reads_for_one_ldz_redo_that_ldz_alone(work, tmp_path):
     files, made = remade(work)
     assert made["prepared_meters"] == ["SC"]
     assert made["meter_consumption"] == ["SC-2011", "SC-2012"]
-    assert_same_results(files, build_figures(work.input, tmp_path / "clean"))
+    assert_same_results(files, build_table(work.input, tmp_path / "clean"))
 
 
 def test_a_file_saved_in_another_order_is_read_again_and_nothing_is_recalculated(work):
@@ -60,7 +61,7 @@ def test_every_version_of_a_snapshot_is_kept(work):
     path = work.input / "snapshots/SITES_2014-09.csv"
     original = path.read_bytes()
     edit(path, lambda rows: rows.slice(1))
-    remade(work)
+    Pipeline(work.input, work.home).ensure(sites, Partition())
     kept = {file.read_bytes() for file in (work.home / "store/snapshots/SITES_2014-09").glob("*/*")}
     assert kept == {original, path.read_bytes()}
 
@@ -102,7 +103,7 @@ def test_an_earlier_statement_is_reproduced_without_disturbing_the_current_one(w
     for later in (path for path in work.input.glob("snapshots/*") if path.stem[-7:] > "2014-03"):
         later.unlink()
     replace(work.input / "parameters.toml", "forecast_year = 2015", "forecast_year = 2014")
-    assert_same_results(work.root / "out-2014-as-at-2014-03", build_figures(work.input, tmp_path / "clean"))
+    assert_same_results(work.root / "out-2014-as-at-2014-03", build_table(work.input, tmp_path / "clean"))
     assert json.loads((work.root / "out-2014-as-at-2014-03/manifest.json").read_text())["as_at"] == "2014-03"
 
 

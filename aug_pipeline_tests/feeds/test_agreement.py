@@ -1,14 +1,15 @@
 """A wrong unit that nothing states is caught by another feed."""
 
+import json
 import shutil
 
 import polars as pl
 import pytest
 
-import aug_pipeline
 from aug_pipeline.feeds.checking import check_folder
 from aug_pipeline.problems import collected_notices
 from aug_pipeline.synthetic import SCENARIOS, Market, generate
+from aug_pipeline_tests.markets import build
 
 VOLUME = pl.col("METERED_VOL").cast(pl.Float64)
 
@@ -65,6 +66,7 @@ def test_no_scenario_raises_the_alarm(tmp_path, scenario):
 
 def test_a_statement_whose_feeds_disagree_is_not_fit_to_publish(market, tmp_path):
     folder = changed(market, tmp_path / "in", "ANNUAL_QUANTITY", times("AQ", 0.001))
-    statement = aug_pipeline.run(folder, home=tmp_path / "home", out=tmp_path / "out")
-    assert {each.message.split("'")[0] for each in statement.warnings[:2]} == {"ALLOCATIONS", "ANNUAL_QUANTITY"}
-    assert "Do not rely" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    files = build(folder, tmp_path / "home")
+    worst = json.loads((files / "manifest.json").read_text())["warnings"][:2]
+    assert {each["message"].split("'")[0] for each in worst} == {"ALLOCATIONS", "ANNUAL_QUANTITY"}
+    assert "Do not rely" in (files / "report.html").read_text(encoding="utf-8")

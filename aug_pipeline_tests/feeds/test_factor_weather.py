@@ -9,8 +9,11 @@ from polars.testing import assert_frame_equal
 
 from aug_pipeline.assets.feeds.ledger import LEDGER
 from aug_pipeline.assets.feeds.tables import factors
+from aug_pipeline.assets.methods import method_named
+from aug_pipeline.assets.monthly import monthly_report
 from aug_pipeline.assets.preparation import profiles
 from aug_pipeline.engine.pipeline import Pipeline
+from aug_pipeline.engine.publishing import FILES
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.feeds import read_feed
 from aug_pipeline.feeds.checking import check_folder, is_fed, methods_fed
@@ -147,12 +150,12 @@ def test_the_published_layout_gives_the_same_months_as_the_full_factors(tmp_path
             if not path.name.startswith("UIG_"):
                 shutil.copy(path, folder)
 
-    def months(name):
-        run = aug("monthly", "--input", folder, "--home", tmp_path / "home", "--out", tmp_path / name)
-        assert run.exit_code == 0, run.output
-        return read(tmp_path / name / "reconciled_months.csv")
+    def published_files():
+        pipeline = Pipeline(folder, tmp_path / "home", method="monthly")
+        pipeline.use(pipeline.parameters.changed(method_named("monthly").scope(pipeline)))
+        return pipeline.ensure(monthly_report, Partition()).folder / FILES
 
-    full, rows = months("full"), read(folder / "FACTORS.csv")
+    full, rows = read(published_files() / "reconciled_months.csv"), read(folder / "FACTORS.csv")
     degrees = -10  # of WCF to one of EWCF
     published = rows.select("EUC", "GAS_DAY", "ALP", DAF=pl.col("DAF") / degrees)
     published.write_csv(folder / "FACTORS.csv")
@@ -162,5 +165,6 @@ def test_the_published_layout_gives_the_same_months_as_the_full_factors(tmp_path
     checked = aug("check", folder)
     assert checked.exit_code == 0 and "Checked for: monthly\n" in checked.output and "CWV runs from" in checked.output
     assert full["total_ug_kwh"].count() > 100
-    assert_frame_equal(months("published"), full, rel_tol=1e-6)
-    assert "CWV.csv" in next((tmp_path / "published").glob("*manifest.json")).read_text()
+    files = published_files()
+    assert_frame_equal(read(files / "reconciled_months.csv"), full, rel_tol=1e-6)
+    assert "CWV.csv" in next(files.glob("*manifest.json")).read_text()

@@ -14,15 +14,15 @@ from aug_pipeline_tests.markets import aug
 
 
 class Daemon:
-    """Ticks the sensors on a clock of its own, and runs jobs."""
+    """Ticks the sensors on a clock of its own, and runs jobs. Only a tick or a run moves the clock."""
 
     def __init__(self, work, instance):
         self.workspace = Folders(input=str(work.input), home=str(work.home), out=str(work.out))
-        self.instance, self.cursors, self.ahead = instance, {}, 0
+        self.instance, self.cursors, self.now, self.ahead = instance, {}, time.time(), 0
         self.config = {"resources": {"workspace": {"config": self.workspace.model_dump(exclude_none=True)}}}
 
     def time(self):
-        return time.time() + self.ahead
+        return self.now + self.ahead
 
     def tick(self, after=0):
         self.ahead += after
@@ -35,7 +35,9 @@ class Daemon:
         return requests
 
     def run(self, job="refresh_statement", tags=None):
-        return defs.resolve_job_def(job).execute_in_process(self.config, self.instance, raise_on_error=False, tags=tags)
+        run = defs.resolve_job_def(job).execute_in_process(self.config, self.instance, raise_on_error=False, tags=tags)
+        self.now = self.instance.get_run_record_by_id(run.run_id).end_time
+        return run
 
     def materialise(self, assets, first, last):
         tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
@@ -47,7 +49,7 @@ class Daemon:
         cursor, resources = self.cursors.get(sensor), {"workspace": self.workspace}
         with dg.build_sensor_context(self.instance, cursor, resources=resources) as context:
             outcome, self.cursors[sensor] = defs.resolve_sensor_def(sensor)(context), context.cursor
-        return outcome
+        return self.look(sensor) if "Still filling" in str(outcome) else outcome  # it stops after so many seconds
 
     def check(self, asset, name="up_to_date"):
         record = self.instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(dg.AssetKey(asset), name))

@@ -20,6 +20,8 @@ REPOSITORY = Path(__file__).parents[2]
 WORKDIR = "/opt/aug"
 PORTS = ("AUG_POSTGRES_PORT", "AUG_REDIS_PORT", "AUG_CODE_PORT", "AUG_UI_PORT", "AUG_FILES_PORT")
 PATIENCE_SECONDS = 300
+# With these the services share the tests' compiled loops, and their cores.
+AS_IN_THE_TESTS = ("NUMBA_BOUNDSCHECK", "POLARS_MAX_THREADS")
 AS_POSTGRES = {"user": "postgres", "group": "postgres", "extra_groups": []} if os.geteuid() == 0 else {}
 
 
@@ -83,6 +85,7 @@ class Container:
 
         self.environment = each_text(service["environment"], local)
         self.environment |= {"PATH": search_path(), "HOSTNAME": name, "HOME": str(self.folder), "LANG": "C.UTF-8"}
+        self.environment |= {name: os.environ[name] for name in AS_IN_THE_TESTS if name in os.environ}
         self.options = {"cwd": self.folder, "env": self.environment}
         if service.get("image", "").startswith("postgres"):
             self._create_database()
@@ -167,7 +170,7 @@ class Stack:
             for name in ready:
                 self.containers[name] = Container(name, waiting[name], self.root)
             for name in ready:
-                self.wait_for(self.containers[name].is_healthy, f"{name} to be healthy")
+                self.wait_for(self.containers[name].is_healthy, f"{name} to be healthy", every=3)  # a check is costly
 
     def kill(self, name):
         self.containers.pop(name).kill()
@@ -176,13 +179,13 @@ class Stack:
         while self.containers:
             self.containers.popitem()[1].stop()
 
-    def wait_for(self, condition, what):
+    def wait_for(self, condition, what, every=1):
         deadline = time.monotonic() + PATIENCE_SECONDS
         while not (found := condition()):
             ended = [name for name, container in self.containers.items() if container.process.poll() is not None]
             assert not ended, f"{ended} ended while waiting for {what}\n{self.logs(3000)}"
             assert time.monotonic() < deadline, f"gave up waiting for {what}\n{self.logs(3000)}"
-            time.sleep(1)
+            time.sleep(every)
         return found
 
     def logs(self, last=0):

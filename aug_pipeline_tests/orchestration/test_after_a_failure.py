@@ -23,7 +23,7 @@ from aug_pipeline.problems import RunFailed
 from aug_pipeline.queries.status import open_to_judge
 from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.conftest import folders
-from aug_pipeline_tests.markets import assert_same_results, aug, build_figures, read, replace
+from aug_pipeline_tests.markets import assert_same_results, aug, build_table, read, replace
 from aug_pipeline_tests.orchestration.conftest import Daemon
 
 SEEDS = [int(seed) for seed in os.environ.get("AUG_TEST_SEEDS", "1").split(",")]
@@ -69,10 +69,6 @@ class Operator(Daemon):
             patch.setattr(Materialisation, "run", run_or_cancel)
             return self.run(tags={"dagster/sensor_name": "sites_snapshots"})
 
-    def settle(self):
-        while "Still filling" in self.look().skip_message:
-            pass
-
     def page(self, asset, partition=None):
         """The metadata that the asset's page opens on, or that of one partition."""
         which = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=partition and [partition])
@@ -108,7 +104,7 @@ def operator(tiny, tmp_path, monkeypatch):
 
 def assert_pages_agree_with_the_store(operator):
     """Returns whether the statement is up to date."""
-    operator.settle()
+    operator.look()
     work = operator.work
     status = aug("status", "--input", work.input, "--home", work.home)
     if status.exit_code:  # a bad parameter
@@ -214,22 +210,22 @@ def test_after_any_sequence_of_events_the_pages_the_status_and_a_cold_run_agree(
             assert assert_pages_agree_with_the_store(operator)
         assert_pages_show_the_published_figures(operator)
         if inputs(work) not in cold:
-            cold[inputs(work)] = build_figures(work.input, tmp_path / f"cold-{len(cold)}")
+            cold[inputs(work)] = build_table(work.input, tmp_path / f"cold-{len(cold)}")
         assert_same_results(work.out, cold[inputs(work)])
 
 
 def test_after_a_failed_run_the_feed_is_mended_and_a_later_change_is_seen(operator):
     a_bad_file(operator, None)
     sites = next(step for step in METHOD.steps if step.name == "sites")
-    operator.settle()
+    operator.look()
     assert operator.is_shown_as_failed(sites) and "XX" in operator.check("sites").description
     assert {run.tags["dagster/sensor_name"] for run in operator.instance.get_runs(limit=2)} == {"sites_snapshots"}
     operator.restore()
-    operator.settle()
+    operator.look()
     assert not operator.is_shown_as_failed(sites)
     assert operator.check("sites").passed and operator.check("sites", "no_snapshot_is_overdue").passed
     operator.change(PARAMETERS, "rate = 0.6", "rate = 0.3")
-    operator.settle()
+    operator.look()
     assert "recalculation_rate" in operator.check("total_ug").description
 
 
@@ -249,19 +245,19 @@ def test_one_assets_trouble_is_shown_and_posted_and_stops_no_other(operator, web
     assert "recalculation_rate" in operator.check("total_ug").description
     assert ["keep_pages_true failed" in post["text"] and "aug_table" in post["text"] for post in webhook] == [True]
     operator.restore()
-    operator.settle()
+    operator.look()
     assert operator.check("aug_table").passed
 
 
 def test_the_page_opens_on_the_current_statement_whatever_other_year_is_materialised(operator):
-    operator.settle()
+    operator.look()
     before = operator.page("aug_statement")
     assert next(iter(before)) == "Verdict" and "dagster/column_schema" not in before
     verdict = operator.instance.get_latest_materialization_event(dg.AssetKey("aug_statement"))
     assert isinstance(verdict.asset_materialization.metadata["Verdict"], dg.TextMetadataValue)  # never behind a link
     operator.instance.add_dynamic_partitions("forecast_year", ["2014"])
     assert operator.materialise(["aug_statement"], "2014", "2014").success
-    operator.settle()
+    operator.look()
     other, now = operator.page("aug_statement", "2014"), operator.page("aug_statement")
     assert "2014/15" in other["Not the current statement"] and "The answer" not in other
     assert (Path(other["Published to"]) / "report.html").exists() and other["Published to"] in now["Another year"]

@@ -19,7 +19,7 @@ from aug_pipeline.orchestration.runs.stages import run_stage
 from aug_pipeline.parameters import Parameters
 from aug_pipeline.queries.schedule import overdue_snapshots
 from aug_pipeline.store.results import Store
-from aug_pipeline_tests.markets import append, assert_same_results, build, new_snapshot, replace
+from aug_pipeline_tests.markets import append, assert_same_results, build_table, new_snapshot, new_theft, replace
 
 
 def test_several_snapshots_with_old_dates_give_one_run_and_a_clean_runs_statement(daemon, work, tmp_path):
@@ -29,7 +29,7 @@ def test_several_snapshots_with_old_dates_give_one_run_and_a_clean_runs_statemen
     assert daemon.tick() == {}
     (request,) = daemon.tick(21).values()
     assert daemon.run(tags=request.tags).success
-    assert_same_results(work.out, build(work.input, tmp_path / "clean"))
+    assert_same_results(work.out, build_table(work.input, tmp_path / "clean"))
     assert daemon.tick(60) == {}
 
 
@@ -93,9 +93,9 @@ def test_a_snapshot_is_overdue_after_its_days_of_grace(today, late):
 
 def test_the_schedules_run_takes_in_what_has_arrived(daemon, work, monkeypatch):
     monkeypatch.setenv("AUG_SETTLE_SECONDS", "0")
-    new_snapshot(work.input)
+    new_snapshot(work.input, "UNKNOWN_PROJECTS")
     assert daemon.run(defs.resolve_schedule_def("bi_monthly_ingestion").job_name).success
-    assert "SITES_2014-11" in (work.out / "manifest.json").read_text()
+    assert "UNKNOWN_PROJECTS_2014-11" in (work.out / "manifest.json").read_text()
 
 
 def test_a_run_killed_while_starting_does_not_block_the_sensors(daemon, work):
@@ -118,7 +118,7 @@ def test_a_running_sensor_does_not_wait_for_a_stopped_one(daemon, work, monkeypa
 
 
 def test_a_cancelled_refresh_publishes_nothing_and_stays_cancelled(daemon, work, finished, monkeypatch):
-    new_snapshot(work.input)
+    new_theft(work.input)
     daemon.tick()
     (request,) = daemon.tick(21).values()
 

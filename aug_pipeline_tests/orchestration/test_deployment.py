@@ -21,7 +21,7 @@ from aug_pipeline.orchestration.instance.liveness import LAUNCHED_BY, fail_dead_
 from aug_pipeline.orchestration.runs.jobs import refresh_statement
 from aug_pipeline.store.results import Store
 from aug_pipeline.synthetic import Market, generate
-from aug_pipeline_tests.markets import assert_same_results, build, replace
+from aug_pipeline_tests.markets import assert_same_results, build_table, replace
 from aug_pipeline_tests.orchestration.stack import REPOSITORY, Stack, compose_services
 
 LDZS = ("EA", "NW", "SC")
@@ -111,7 +111,7 @@ class Refresh:
         shutil.copytree(market, self.folder / "arriving")
         shutil.rmtree(self.stack.input)
         shutil.move(self.folder / "arriving", self.stack.input)
-        self.expected = build(market, self.folder / "home")
+        self.expected = build_table(market, self.folder / "home")
         (self.id,) = self.stack.wait_for(lambda: set(self.instance.get_run_ids(runs)) - earlier, "the sensor")
 
     def workers(self, ldz, op="calculate_ldz"):

@@ -3,7 +3,6 @@
 import socket
 import subprocess
 import sys
-import time
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -11,7 +10,7 @@ import psutil
 import pytest
 
 from aug_pipeline.cli.serving import _is_listening
-from aug_pipeline_tests.markets import aug, small_market
+from aug_pipeline_tests.markets import aug, small_market, wait_until
 from aug_pipeline_tests.orchestration.stack import free_ports
 from benchmarks.browser import aug_ui
 
@@ -38,8 +37,8 @@ def test_a_served_home_is_refused_and_after_a_kill_in_mid_run_a_restart_needs_no
         def is_gone(child):
             return not child.is_running() or child.status() == psutil.STATUS_ZOMBIE
 
-        psutil.wait_procs(children, 5)
-        assert len(children) > 3 and all(map(is_gone, children))
+        assert len(children) > 3
+        wait_until(lambda: all(map(is_gone, children)), 60)
     with aug_ui(*places, AUG_SETTLE_SECONDS="0") as server:
         server.wait_for((places[2] / "aug_table.csv").exists, "the statement")
 
@@ -54,8 +53,7 @@ def test_the_file_server_leads_to_the_report_and_says_404_of_what_is_missing(tmp
     (port,) = free_ports(1)
     command = [sys.executable, "-m", "aug_pipeline", "serve", "--out", tmp_path, "--port", str(port)]
     with subprocess.Popen([*command, "--until-end-of-input"], stdin=subprocess.PIPE, stderr=subprocess.PIPE) as server:
-        while server.poll() is None and not _is_listening(port):
-            time.sleep(0.1)
+        wait_until(lambda: server.poll() is not None or _is_listening(port))
         (tmp_path / "aq").mkdir()
         assert [get(path)[0] for path in ("/", "/report.html", "/aq/", "/aq/missing.csv")] == [404] * 4
         (tmp_path / "report.html").write_text("The report")

@@ -14,26 +14,26 @@ from aug_pipeline.definitions import defs
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.orchestration.materialising.partitions import from_key
 from aug_pipeline.problems import InputError
+from aug_pipeline.reports.audit_record import verdict_in
 from aug_pipeline.synthetic import Market, generate
-from aug_pipeline_tests.conftest import folders
-from aug_pipeline_tests.markets import append, aug, replace
+from aug_pipeline_tests.markets import append, aug, build, replace
 
 
 def made(daemon, asset):
     return daemon.instance.get_materialized_partitions(dg.AssetKey(asset))
 
 
-@pytest.mark.parametrize("year", ["2010", "2010/11"])
-def test_a_backfilled_year_is_judged_and_a_refresh_redoes_it(daemon, work, monkeypatch, year):
-    daemon.instance.add_dynamic_partitions("formula_year", [year])
-    assert daemon.materialise(["total_ug"], f"{year}|EA", f"{year}|EA").success
-    assert f"{year}|EA" in made(daemon, "ndm_consumption")
+def test_backfilled_years_in_either_spelling_are_judged_and_a_refresh_redoes_them(daemon, work, monkeypatch):
+    daemon.instance.add_dynamic_partitions("formula_year", ["2009", "2010/11"])
+    assert daemon.materialise(["total_ug"], "2009|EA", "2010/11|EA").success
+    assert {"2009|EA", "2010/11|EA"} <= made(daemon, "ndm_consumption")
     replace(work.input / "parameters.toml", "recalculation_rate = 0.6", "recalculation_rate = 0.3")
-    assert aug("run", *work.flags).exit_code == 0
+    run = aug("run", *work.flags)
+    assert run.exit_code == 0, run.stderr
     daemon.look()
     verdict = daemon.check("total_ug")
     assert not verdict.passed
-    assert "Out of date in 2010|EA, because" in verdict.description
+    assert "Out of date in 2009|EA, 2010|EA, because" in verdict.description
     assert "recalculation_rate" in verdict.description
     assert daemon.check("aug_statement").passed
     assert "2010" in aug("status", "--home", work.home).output
@@ -97,8 +97,7 @@ def test_a_year_may_be_spelt_with_the_next():
 def test_an_empty_instance_is_refilled_from_the_store(daemon):
     expected = {asset: made(daemon, asset) for asset in ("total_ug", "aug_statement", "prepared_meters")}
     daemon.instance = dg.DagsterInstance.ephemeral()
-    while "Still filling" in daemon.look().skip_message:
-        pass
+    daemon.look()
     assert {asset: made(daemon, asset) for asset in expected} == expected
     assert daemon.check("aug_statement").passed
     shown = daemon.instance.get_latest_materialization_event(dg.AssetKey("total_ug")).asset_materialization.metadata
@@ -145,13 +144,12 @@ def test_a_statement_is_red_and_posted_once_whenever_its_report_says_not_to_rely
 
 
 def test_a_sound_statement_is_fit_to_publish(tmp_path):
-    place = folders(tmp_path)
-    generate(Market.of_scenario("demo", 3000, 1, ldzs=("EA",)), place.input)
-    replace(place.input / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011]")
-    append(place.input / "parameters.toml", "[reconciled.allowances]", "reads = 0.02")
-    run = aug("run", "--strict", *place.flags)
-    assert run.exit_code == 0, run.stderr
-    assert "Do not rely" not in (place.out / "report.html").read_text("utf-8")
+    generate(Market.of_scenario("demo", 3000, 1, ldzs=("EA",)), folder := tmp_path / "input")
+    replace(folder / "parameters.toml", "[2009, 2010, 2011, 2012]", "[2011]")
+    append(folder / "parameters.toml", "[reconciled.allowances]", "reads = 0.02")
+    files = build(folder, tmp_path / "home")
+    assert verdict_in(files).is_fit, verdict_in(files)
+    assert "Do not rely" not in (files / "report.html").read_text("utf-8")
 
 
 def test_every_column_on_an_assets_page_has_a_description(daemon):

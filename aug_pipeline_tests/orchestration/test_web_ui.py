@@ -1,26 +1,18 @@
 """`aug ui` as an operator meets it: the real daemon, and the web UI in Chromium. The tests share one server."""
 
 import shutil
-import subprocess
-import sys
 import urllib.request
 
 import pytest
 from playwright.sync_api import expect
 
 from aug_pipeline.orchestration.materialising.metadata import label_of
-from aug_pipeline_tests.markets import assert_same_results, new_snapshot, read, replace, small_market
+from aug_pipeline_tests.conftest import folders
+from aug_pipeline_tests.markets import assert_same_results, aug, build_table, new_snapshot, read, replace, small_market
 from benchmarks.browser import aug_ui, choose, chromium, launch, open_launch_dialog, succeeded
 
 pytestmark = pytest.mark.services
 CONSUMPTION = {"prepared_meters", "meter_consumption", "national_sample", "ndm_consumption", "csep_consumption"}
-
-
-def run_in(root):
-    """In a process of its own, because Playwright holds this one's event loop."""
-    flags = ("--input", root / "input", "--home", root / "home", "--out", root / "out")
-    subprocess.run([sys.executable, "-m", "aug_pipeline", "run", *flags], check=True)
-    return root / "out"
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +20,7 @@ def root(tmp_path_factory):
     """A finished statement on 2010 to 2012. The feeds also hold 2009."""
     root = tmp_path_factory.mktemp("operated")
     replace(small_market(root / "input") / "parameters.toml", "[2011, 2012]", "[2010, 2011, 2012]")
-    run_in(root)
+    assert aug("run", *folders(root).flags).exit_code == 0
     return root
 
 
@@ -46,10 +38,10 @@ def page(server):
 
 
 def clean_run(root, folder, years="[2010, 2011, 2012]"):
-    """What the CLI makes of the same input in a new home."""
+    """The results of the same input in a new home."""
     shutil.copytree(root / "input", folder / "input")
     replace(folder / "input/parameters.toml", "[2010, 2011, 2012]", years)
-    return run_in(folder)
+    return build_table(folder / "input", folder / "home")
 
 
 def materialise(server, page, asset, *dimensions, add_year=None):

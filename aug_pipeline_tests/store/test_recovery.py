@@ -11,7 +11,7 @@ import pytest
 
 from aug_pipeline.orchestration.instance.opening import open_instance
 from aug_pipeline.store.digests import sha256
-from aug_pipeline_tests.markets import assert_same_results, aug, build_figures, edit, new_snapshot
+from aug_pipeline_tests.markets import assert_same_results, aug, build_table, edit, new_snapshot
 
 # Runs `aug`, which kills itself at the first file operation of a given kind on a path with a given text in it.
 KILLED_AT = """
@@ -50,7 +50,7 @@ def test_runs_killed_at_several_points_leave_the_statement_whole_and_the_next_on
         assert aug("meters", "--home", work.home).exit_code == 0
     assert aug("run", *work.flags).exit_code == 0
     assert is_whole(work.out)
-    assert_same_results(work.out, build_figures(work.input, tmp_path / "clean"))
+    assert_same_results(work.out, build_table(work.input, tmp_path / "clean"))
     assert not [*work.home.glob("store/drafts/*"), *work.out.glob(".*")]
     with open_instance(work.home) as instance:
         assert all(run.is_finished for run in instance.get_runs())
