@@ -4,6 +4,9 @@ INSTALLED := .venv/.installed
 RUNNABLE := .venv/.runnable
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
+# Container images often set this, and then each process would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: slow install demo ui quick test lint docs lock
 
 install: $(INSTALLED)
@@ -25,10 +28,10 @@ ui: $(RUNNABLE)
 	$(BIN)/aug ui
 
 # Each process has a core to itself.
-PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 slow: install
-	$(PYTEST) -m slow
+	$(PYTEST) --dist loadfile -m slow
 
 quick: install
 	$(PYTEST) -m quick
