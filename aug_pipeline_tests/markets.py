@@ -40,7 +40,7 @@ def build_figures(folder, home):
 
 
 def build_table(folder, home):
-    """A folder with the RESULTS alone. It makes only the steps that they need, which is much quicker than a statement."""
+    """A folder with the RESULTS alone. Only their steps are made, which is much quicker than a statement."""
     pipeline, out = Pipeline(folder, home), Path(mkdtemp(dir=home.parent))
     result = pipeline.ensure(aug_table, Partition(year=pipeline.parameters.forecast_year))
     for name, table in zip(RESULTS, (MAIN, "balance", "components"), strict=True):
