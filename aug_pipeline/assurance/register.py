@@ -34,7 +34,7 @@ def aq_in_force(aq_records: pl.DataFrame, spells: pl.DataFrame, profiles: Profil
         replaced=pl.when(same_meter(-1)).then(day.shift(-1)).otherwise(END),
     )
     spells = spells.filter("ndm").select("mpr_id", "start", "until")
-    spell, record = rows_of(records["mpr_id"], spells["mpr_id"])
+    spell, record = rows_of(records["mpr_id"].to_numpy(), spells["mpr_id"].to_numpy())
     records = records.drop("mpr_id")[record].hstack(spells.drop("mpr_id")[spell])
     first, stop = (
         day_numbers(each, profiles).clip(0, days)

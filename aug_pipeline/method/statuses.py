@@ -1,5 +1,7 @@
 """What can become of a meter point in a year. Failures are listed in the order in which they are tested."""
 
+from functools import cache
+
 import polars as pl
 
 CALCULATED = "calculated"
@@ -23,6 +25,7 @@ MEANINGS = {
 STATUS = pl.Enum(list(MEANINGS))
 
 
+@cache
 def status(name: str) -> pl.Expr:
     return pl.lit(name, dtype=STATUS)
 

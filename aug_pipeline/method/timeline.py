@@ -104,15 +104,14 @@ def records_of(records: pl.DataFrame, mpr_ids: pl.Series) -> pl.DataFrame:
     """The rows of some meter points. If `records` are in their order, only those rows are looked at."""
     if not records["mpr_id"].is_sorted():
         return records.filter(pl.col("mpr_id").is_in(mpr_ids.implode()))
-    return records[rows_of(records["mpr_id"], mpr_ids.unique().sort())[1]]
+    return records[rows_of(records["mpr_id"].to_numpy(), np.unique(mpr_ids.to_numpy()))[1]]
 
 
-def rows_of(ordered: pl.Series, mpr_ids: pl.Series) -> tuple[np.ndarray, np.ndarray]:
+def rows_of(ordered: np.ndarray, mpr_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An inner join, as positions: each of `mpr_ids` with each row of `ordered` that has the same meter point."""
-    ids, wanted = ordered.to_numpy(), mpr_ids.to_numpy()
-    first = search(ids, wanted)
-    counts = search(ids, wanted, "right") - first
-    own = np.repeat(np.arange(len(wanted)), counts)
+    first = search(ordered, mpr_ids)
+    counts = search(ordered, mpr_ids, "right") - first
+    own = np.repeat(np.arange(len(mpr_ids)), counts)
     return own, np.arange(len(own)) + (first + counts - counts.cumsum())[own]
 
 
@@ -120,10 +119,11 @@ def join_few(meters: pl.DataFrame, few: pl.DataFrame) -> pl.DataFrame:
     """A left join of `few`, which has a row for some of the meter points. It hashes none if `meters` are in order."""
     if not meters["mpr_id"].is_sorted():
         return meters.join(few, on="mpr_id", how="left", maintain_order="left")
-    few = few.sort("mpr_id")
-    own, rows = rows_of(meters["mpr_id"], few["mpr_id"])
-    blank = (column.new_from_index(0, meters.height) for column in few.drop("mpr_id").clear(1))
-    return meters.with_columns(column.scatter(rows, few[column.name].gather(own)) for column in blank)
+    ids, matches = few["mpr_id"].to_numpy(), np.full(meters.height, -1, np.int32)
+    order = ids.argsort()
+    own, rows = rows_of(meters["mpr_id"].to_numpy(), ids[order])
+    matches[rows] = order[own]
+    return meters.with_columns(few.drop("mpr_id")[row_numbers(matches)])
 
 
 def _wanted(mpr_ids: pl.Series, days: Days) -> tuple[np.ndarray, np.ndarray]:
@@ -151,7 +151,7 @@ def _find_own_rows(
 
 
 def row_numbers(rows: np.ndarray) -> pl.Series:
-    """A compiled loop's row numbers as a column, with null for −1."""
+    """Row numbers as a column, with null for −1."""
     return pl.Series(rows.view(np.uint32)).set(pl.Series(rows < 0), None)
 
 

@@ -38,7 +38,7 @@ def test_meter_points_are_matched_as_a_join_would_in_order_or_not(ids, wanted, i
     assert join_few(records, few).equals(records.join(few, on="mpr_id", how="left", maintain_order="left"))
     assert records_of(records, wanted).equals(records.join(few, on="mpr_id", how="semi", maintain_order="left"))
     pairs = [(own, row) for own, one in enumerate(wanted) for row, other in enumerate(sorted(ids)) if one == other]
-    assert list(zip(*rows_of(records["mpr_id"].sort(), wanted), strict=True)) == pairs
+    assert list(zip(*rows_of(np.sort(ids), wanted.to_numpy()), strict=True)) == pairs
 
 
 @given(
