@@ -82,7 +82,9 @@ def compiled(loop: F) -> F:
 def array_of(column: "pl.Series | np.ndarray", dtype: Any) -> "np.ndarray":
     """Convert a column to a read-only contiguous array, with NaN for null. A fixed array type means that Numba compiles
     each loop only once."""
-    values = column.to_physical().to_numpy() if hasattr(column, "to_physical") else column
+    values: Any = column
+    if hasattr(values, "to_physical"):  # filling the nulls first is several times quicker
+        values = (values.fill_null(float("nan")) if values.dtype.is_float() else values).to_physical().to_numpy()
     values = values.astype(dtype, order="C", copy=False).view()
     values.flags.writeable = False
     return values

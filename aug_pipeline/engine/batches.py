@@ -1,13 +1,13 @@
 """Process an LDZ in batches of meter points when it would not fit the memory budget. Results are the same."""
 
 import copyreg
-import os
+import mmap
 import pickle
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Generic, Self, TypeVar
+from typing import IO, Generic, Self, TypeVar
 
 import polars as pl
 
@@ -15,6 +15,7 @@ from aug_pipeline.store.results import read_stored, scan_stored
 from aug_pipeline.store.shelves import Scratch, lot_in
 
 T = TypeVar("T")
+_ALIGNMENT = 64  # bytes, enough for any array
 
 
 def in_lots(files: list[Path], lots: int, scratch: Path) -> Iterator[pl.DataFrame]:
@@ -45,31 +46,45 @@ def _uncompressed(frame: pl.DataFrame) -> tuple[Callable[[bytes], pl.DataFrame],
     return pl.read_ipc, (frame.write_ipc(None).getvalue(),)
 
 
+def _pad(file: IO[bytes], multiple: int) -> int:
+    """Write zeros until the file's length is a `multiple`, and return that length."""
+    file.write(bytes(-file.tell() % multiple))
+    return file.tell()
+
+
 class Spool(Generic[T]):
     """An append-only list for a step to iterate over later. If `on_disk`, items are pickled to an unnamed file in
-    `folder`, which the system deletes even if the process dies."""
+    `folder`, which the system deletes even if the process dies. An item's NumPy arrays are mapped from the file, not
+    read, so those that are not used cost nothing. Keeping one of them keeps all that was used of its item in memory."""
 
     def __init__(self, folder: Path, on_disk: bool) -> None:
         self._file = tempfile.TemporaryFile(dir=folder) if on_disk else None  # noqa: SIM115
         self._held: list[T] = []
-        self._starts: list[int] = []
+        self._places: list[tuple[int, list[slice]]] = []  # each item's start and, from there, its pickle and arrays
         self._close = weakref.finalize(self, self._file.close if self._file else self._held.clear)
 
     def add(self, thing: T) -> None:
-        if self._file:
-            self._starts.append(self._file.seek(0, os.SEEK_END))
-            pickler = pickle.Pickler(self._file, pickle.HIGHEST_PROTOCOL)
-            pickler.dispatch_table = copyreg.dispatch_table | {pl.DataFrame: _uncompressed}
-            pickler.dump(thing)
-        else:
+        if not self._file:
             self._held.append(thing)
+            return
+        start = _pad(self._file, mmap.ALLOCATIONGRANULARITY)
+        arrays: list[pickle.PickleBuffer] = []
+        pickler = pickle.Pickler(self._file, pickle.HIGHEST_PROTOCOL, buffer_callback=arrays.append)
+        pickler.dispatch_table = copyreg.dispatch_table | {pl.DataFrame: _uncompressed}
+        pickler.dump(thing)
+        parts = [slice(0, self._file.tell() - start)]
+        for array in arrays:
+            first = _pad(self._file, _ALIGNMENT) - start
+            parts.append(slice(first, first + self._file.write(array.raw())))
+        self._file.flush()
+        self._places.append((start, parts))
 
     def __iter__(self) -> Iterator[T]:
         yield from self._held
-        for start in self._starts:
+        for start, parts in self._places:
             assert self._file is not None
-            self._file.seek(start)
-            yield pickle.load(self._file)
+            mapped = memoryview(mmap.mmap(self._file.fileno(), parts[-1].stop, access=mmap.ACCESS_COPY, offset=start))
+            yield pickle.loads(mapped[parts[0]], buffers=[mapped[part] for part in parts[1:]])
 
     def __enter__(self) -> Self:
         return self

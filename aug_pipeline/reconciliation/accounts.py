@@ -66,12 +66,11 @@ def unused_reads(reads: pl.DataFrame, advances: Advances) -> pl.DataFrame:
     """Each prepared read that gives no advance, with its `reason`. A run's first read opens one, and so is used."""
     run, key = pl.col("run"), ["mpr_id", "meter_read_date"]
     alone = run.ne_missing(run.shift()) & run.ne_missing(run.shift(-1))
-    reason = pl.coalesce(
-        pl.when(found).then(pl.lit(name, REASON))
-        for name, found in {MISREAD: pl.col("misread"), ABSURD: pl.col("absurd"), ALONE: alone}.items()
-    )
-    estimates = reads.filter(IS_ESTIMATE).select(*key, reason=pl.lit(ESTIMATE, REASON))
-    return pl.concat([estimates, advances.reads.select(*key, reason=reason).drop_nulls()])
+    reasons = MISREAD, ABSURD, ALONE
+    actual = advances.reads.select(*key, MISREAD, ABSURD, alone.alias(ALONE)).filter(pl.any_horizontal(reasons))
+    reason = pl.coalesce(pl.when(name).then(pl.lit(name, REASON)) for name in reasons)
+    estimates = reads.select(*key, "read_type_code").filter(IS_ESTIMATE).select(*key, reason=pl.lit(ESTIMATE, REASON))
+    return pl.concat([estimates, actual.select(*key, reason=reason)])
 
 
 def _pieces(spans: Spans, part: Covered | Gaps, rows: np.ndarray | slice, **columns: np.ndarray) -> pl.DataFrame:
@@ -111,15 +110,11 @@ def account_of(rates: Rates) -> Account:
     spans, calendar, (meter, after, through, _) = rates.spans, rates.calendar, rates.spans.covered
     pieces = Pieces.of(spans.profile_of_span, after, through, rates.covered)
     kwh = np.zeros((len(spans.ids), len(calendar.edges) + 1))
-    add_by_period(pieces, whole_numbers(meter), calendar.running_totals()[0], _years_of(calendar), kwh)
+    years = Periods(calendar.year_bounds, calendar.year_of_day)  # with the days before the first and after the last
+    add_by_period(pieces, whole_numbers(meter), calendar.running_totals()[0], years, kwh)
     between = {str(year): kwh[:, place] for place, year in calendar.every_year.items()}
     fills = fills_of(by_year(_gap_pieces(rates, slice(None)), calendar))
-    return Account(pl.DataFrame({"mpr_id": spans.ids, **between}), fills)
-
-
-def _years_of(calendar: Calendar) -> Periods:
-    """The calendar's years as `Periods`, plus one for the days before the first and one for those after the last."""
-    return Periods(calendar.year_bounds, calendar.year_of_day)
+    return Account(pl.DataFrame({"mpr_id": spans.ids.copy(), **between}), fills)  # a view would hold on to the spans
 
 
 def deducted(linked: pl.DataFrame, subs: pl.DataFrame, calendar: Calendar) -> Account:

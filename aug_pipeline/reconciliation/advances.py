@@ -262,10 +262,18 @@ class Advances(NamedTuple):
     runs: pl.DataFrame
 
 
+def absurd_pairs(absurd: np.ndarray, misread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of the reads that open and that close each absurd advance."""
+    closing = np.flatnonzero(absurd)
+    opening = closing - 1
+    while misread[opening].any():
+        opening -= misread[opening]
+    return opening, closing
+
+
 def _believe_accepted(reads: pl.DataFrame, found: _Found, accepted: pl.DataFrame) -> None:
     """Restore to `found` each absurd rise that has a day in a formula year whose consumption the expert accepted."""
-    closing, sound = np.flatnonzero(found.absurd), np.flatnonzero(~found.misread)
-    opening = sound[np.searchsorted(sound, closing) - 1]
+    opening, closing = absurd_pairs(found.absurd, found.misread)
     values, days = reads["meter_read_val"], reads["meter_read_date"]
     pairs = pl.DataFrame(
         {
@@ -299,8 +307,7 @@ def advances_of(
     reads = reads.with_columns(meter=meter, day=day, expected=calendar.volume_up_to(register.profile[meter], day))
     runs, count = gauge_runs(reads, assets, register, parameters), reads.height
 
-    types = float, float, float, np.int64, np.int64, bool
-    columns = _Reads(*(array_of(reads[name], dtype) for name, dtype in zip(_Reads._fields, types, strict=True)))
+    columns = _Reads(*map(array_of, reads[_Reads._fields], (float, float, float, np.int64, np.int64, bool)))
     rules = _Rules(calendar.volume_a_day, *(float(getattr(settings, name)) for name in _Rules._fields[1:]))
     found = _Found(np.zeros(count, bool), np.zeros(count, bool), np.full(count, np.nan), np.zeros(count, np.int64))
     rates = _believable_rates(runs, register, settings)

@@ -56,8 +56,8 @@ def _find_levels(
 
 def _kind_of(source: int, size: int, days: int, gap_classes: np.ndarray) -> int:
     length = 0
-    while length < len(gap_classes) and days >= gap_classes[length]:
-        length += 1
+    for place in range(len(gap_classes)):
+        length += days >= gap_classes[place]
     return (source * len(SIZES) + size) * (len(gap_classes) + 1) + length
 
 
@@ -94,21 +94,23 @@ def _add_evidence(
     hidden: Gaps,
     fills: tuple[np.ndarray, ...],
     covered: Covered,
+    measured: tuple[np.ndarray, ...],
     days_of_data: int,
     limits: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Add each hidden span's estimated and actual kWh to `sums`, which has a row of _SUMS for each kind. `fills` has
-    each span's kind, estimated kWh, actual kWh and site's size. `limits` are the first days of the classes of gap.
+    each one's estimated level, kind and row of `covered`. `measured` has the covered spans' levels and weights, and
+    the sites' sizes. `limits` are the first days of the classes of gap.
 
     Weights stop a huge site or a very long span from dominating. Empty homes have long spans, and two more weights keep
     their gaps from being filled too high. A span is seen only if it and its neighbour fall inside the extract, so it is
     weighted by the inverse of that chance. And it speaks only for gaps that are shorter than itself: for part of its
     own class, and with the rest of its weight for the class below.
     """
-    kind, filled_kwh, actual_kwh, size = fills
+    (level, kind, span), (actual_level, average_days, size) = fills, measured
     for row in range(len(kind)):
-        days, weight, own_part = hidden.through[row] - hidden.after[row], 1 / size[row], 1.0
+        days, weight, own_part = hidden.through[row] - hidden.after[row], 1 / size[hidden.meter[row]], 1.0
         length = kind[row] % len(limits)
         if hidden.source[row] == AQ:
             days_needed, weight = days, weight / DAYS_PER_YEAR
@@ -119,7 +121,8 @@ def _add_evidence(
             if 0 < length < len(limits) - 1:
                 own_part = (days - limits[length]) / (limits[length + 1] - limits[length])
         weight /= max(1 - days_needed / days_of_data, _LEAST_CHANCE)
-        filled, actual = filled_kwh[row] * weight, actual_kwh[row] * weight
+        weight *= average_days[span[row]]
+        filled, actual = level[row] * weight, actual_level[span[row]] * weight
         sums[kind[row], 0] += 1
         for place, value in enumerate((filled, actual, filled * filled, filled * actual, actual * actual), 1):
             sums[kind[row], place] += value * own_part
@@ -127,18 +130,13 @@ def _add_evidence(
                 sums[kind[row] - 1, place] += value * (1 - own_part)
 
 
-def _levels_and_weights(spans: Spans, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
-    level, weight = np.empty((2, len(spans.covered.meter)))
-    _find_levels(spans.covered, spans.profile, *calendar.running_totals(), level, weight)
-    return level, weight
-
-
 class Rates:
     """The levels of a set of spans under one calendar. A level is kWh on an average day."""
 
     def __init__(self, spans: Spans, calendar: Calendar, parameters: Parameters) -> None:
         self.spans, self.calendar, self.parameters = spans, calendar, parameters
-        self.covered, self.weight = _levels_and_weights(spans, calendar)
+        self.covered, self.weight = np.empty((2, len(spans.covered.meter)))
+        _find_levels(spans.covered, spans.profile, *calendar.running_totals(), self.covered, self.weight)
         limits = parameters.bands.ssp_limit, parameters.bands.upper_limits[MEDIUM_BANDS - 1]
         self._meters = _Meters(spans.profile, spans.first_aq, 1 + np.searchsorted(limits, spans.usual_aq))
 
@@ -157,12 +155,11 @@ class Rates:
 
     def evidence(self) -> pl.DataFrame:
         """Weighted sums over the hidden spans of each kind, which add up across batches and LDZs."""
-        hidden, rows, every = self.spans.hidden, self.spans.hidden_rows, kinds(self.parameters)
-        (level, kind), weight = self.of(hidden), self.weight[rows]
-        size = np.maximum(self.spans.usual_aq, self.parameters.bands.ssp_limit)[hidden.meter]
-        fills, sums = (kind, level * weight, self.covered[rows] * weight, size), np.zeros((every.height, len(_SUMS)))
+        spans, every = self.spans, kinds(self.parameters)
+        fills, sums = (*self.of(spans.hidden), spans.hidden_rows), np.zeros((every.height, len(_SUMS)))
+        measured = self.covered, self.weight, np.maximum(spans.usual_aq, self.parameters.bands.ssp_limit)
         limits = np.array([0, *self.parameters.reconciled.gap_classes])
-        _add_evidence(hidden, fills, self.spans.covered, self.calendar.last, limits, sums)
+        _add_evidence(spans.hidden, fills, spans.covered, measured, self.calendar.last, limits, sums)
         return every.select("kind").hstack(pl.DataFrame(sums, _SUMS, orient="row")).cast({"spans": pl.Int64})
 
 

@@ -38,14 +38,14 @@ class MonthlyTotals:
 
     def add(self, rates: Rates) -> None:
         spans, (level, kind) = rates.spans, rates.of_gaps
-        self.kwh[0] += self.sums.kwh(pieces_of(spans, spans.covered, rates.covered))[0]
+        self.kwh[0] += self.sums.total(pieces_of(spans, spans.covered, rates.covered))
         self.kwh[1:] += self.sums.kwh(pieces_of(spans, spans.gaps, level), kind, len(self.kwh) - 1)
         self.meters, self.spans = self.meters + len(spans.ids), self.spans + len(rates.covered)
         if (absurd := spans.absurd) is not None:
             usual = pieces_of(spans, absurd, spans.usual_aq[absurd.meter] / DAYS_PER_YEAR)
             claimed = (absurd.volume / self.fit.calendar.volume(*usual[:3])).clip(0, MOST_TIMES_THE_AQ * usual.level)
-            self.absurd_usual += self.sums.kwh(usual)[0]
-            self.absurd_rises += self.sums.kwh(usual._replace(level=claimed))[0]
+            self.absurd_usual += self.sums.total(usual)
+            self.absurd_rises += self.sums.total(usual._replace(level=claimed))
             self.rises, self.falls = self.rises + (absurd.volume > 0).sum(), self.falls + (absurd.volume < 0).sum()
 
     def add_deductions(self, pieces: pl.DataFrame) -> None:

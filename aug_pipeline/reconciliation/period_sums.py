@@ -32,9 +32,8 @@ class Pieces(NamedTuple):
     @classmethod
     def of(cls, profile: np.ndarray, after: np.ndarray, through: np.ndarray, level: np.ndarray) -> "Pieces":
         """Build from arrays cast to fixed types, so that Numba compiles each loop only once."""
-        return cls(
-            whole_numbers(profile), whole_numbers(after), whole_numbers(through), np.require(level, float, ["C", "W"])
-        )
+        profile, level = np.require(profile, np.uint8, ["C", "W"]), np.require(level, float, ["C", "W"])
+        return cls(profile, whole_numbers(after), whole_numbers(through), level)
 
 
 def whole_numbers(values: np.ndarray) -> np.ndarray:
@@ -60,6 +59,37 @@ def add_by_period(pieces: Pieces, row: np.ndarray, energy: np.ndarray, periods: 
         _spread(energy[pieces.profile[piece]], periods, after, through, level, kwh[row[piece]])
 
 
+def _spread_ends(
+    running: np.ndarray, periods: Periods, after: int, through: int, level: float, totals: np.ndarray
+) -> tuple[uint64, uint64]:
+    """Like `_spread`, but only for a piece's first and last periods, which it returns. The caller adds those between,
+    for many pieces at once. That is quicker, because a processor cannot predict how many each piece has."""
+    first, last = uint64(periods.of_day[uint64(after + 1)]), uint64(periods.of_day[uint64(through)])
+    first_ends = min(periods.edges[first + uint64(1)], through)
+    totals[first] += level * (running[uint64(first_ends)] - running[uint64(after)])
+    totals[last] += level * (running[uint64(through)] - running[uint64(max(periods.edges[last], first_ends))])
+    return first, last
+
+
+def _in_period(running: np.ndarray, periods: Periods, period: int) -> float:
+    return running[uint64(periods.edges[period + 1])] - running[uint64(periods.edges[period])]
+
+
+@compiled
+def add_together(pieces: Pieces, energy: np.ndarray, periods: Periods, levels: np.ndarray, kwh: np.ndarray) -> None:
+    """Add all the pieces' gas to `kwh`, by period. `levels` is zeros, by profile, first period and last period."""
+    for piece in range(len(pieces.level)):
+        profile, level = pieces.profile[piece], pieces.level[piece]
+        first, last = _spread_ends(energy[profile], periods, pieces.after[piece], pieces.through[piece], level, kwh)
+        levels[profile, first, last] += level
+    for profile in range(len(levels)):
+        for opening in range(len(kwh)):
+            level = 0.0  # of the pieces that start in period `opening` and end after `period`
+            for period in range(len(kwh) - 2, opening, -1):
+                level += levels[profile, opening, period + 1]
+                kwh[period] += level * _in_period(energy[profile], periods, period)
+
+
 @compiled
 def add_residuals(
     spans: Pieces,
@@ -67,28 +97,40 @@ def add_residuals(
     longest_days: int,
     volume: np.ndarray,
     months: Periods,
+    steps: np.ndarray,
     totals: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
     """Add up residuals by month: each span's volume less what its meter's mean level predicts. Spans longer than
     `longest_days` are left out.
 
     `meters` has each one's first span, weight and subset. `totals` has each subset's residuals, volume and spans.
+    `steps` is scratch, a zero for each month. It takes the changes in one meter's excess level over whole months.
     """
     (first_span, weight, subset), (residuals, volumes, counts) = meters, totals
     for meter in range(len(weight)):
-        own, read, profiled = range(first_span[meter], first_span[meter + 1]), 0.0, 0.0
+        own, read, profiled, count = range(uint64(first_span[meter]), uint64(first_span[meter + 1])), 0.0, 0.0, 0
+        if first_span[meter] == first_span[meter + 1]:
+            continue
+        running, own_residuals = volume[spans.profile[first_span[meter]]], residuals[subset[meter]]
         for span in own:
-            if spans.through[span] - spans.after[span] <= longest_days:
-                running = volume[spans.profile[span]]
-                expected = running[spans.through[span]] - running[spans.after[span]]
-                read, profiled = read + spans.level[span] * expected, profiled + expected
-                counts[subset[meter]] += 1
+            is_used = spans.through[span] - spans.after[span] <= longest_days
+            expected = is_used * (running[uint64(spans.through[span])] - running[uint64(spans.after[span])])
+            read, profiled, count = read + spans.level[span] * expected, profiled + expected, count + is_used
         volumes[subset[meter]] += weight[meter] * read
-        for span in own:
-            after, through = spans.after[span], spans.through[span]
-            if read > 0 and through - after <= longest_days:
-                excess = weight[meter] * (spans.level[span] - read / profiled)
-                _spread(volume[spans.profile[span]], months, after, through, excess, residuals[subset[meter]])
+        counts[subset[meter]] += count
+        if read > 0:
+            for span in own:
+                after, through = spans.after[span], spans.through[span]
+                # With no profile, a span's level is so large that the other spans' steps would be lost beside it.
+                is_used = through - after <= longest_days and running[uint64(through)] > running[uint64(after)]
+                excess = is_used * weight[meter] * (spans.level[span] - read / profiled)
+                first, last = _spread_ends(running, months, after, through, excess, own_residuals)
+                steps[first + uint64(first < last)] += excess
+                steps[last] -= excess
+            excess = 0.0
+            for month in range(len(steps)):
+                excess, steps[month] = excess + steps[month], 0.0
+                own_residuals[month] += excess * _in_period(running, months, month)
 
 
 @compiled

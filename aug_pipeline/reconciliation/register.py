@@ -40,16 +40,17 @@ def _find_revisions(revisions: Revisions, meters: np.ndarray, days: np.ndarray, 
 
 @compiled
 def _summarise_records(
-    first: np.ndarray, aq: np.ndarray, is_ndm: np.ndarray, scratch: np.ndarray, latest: np.ndarray, usual: np.ndarray
+    first: np.ndarray, aq: np.ndarray, is_ndm: np.ndarray, scratch: np.ndarray, latest: np.ndarray, aqs: np.ndarray
 ) -> None:
-    """Find each meter point's `latest` NDM record, or else its latest of all, and its median AQ."""
-    for meter in range(len(usual)):
+    """Find each meter point's `latest` NDM record, or else its latest of all, and its lowest, median and highest AQ."""
+    for meter in range(len(latest)):
         count, latest[meter] = first[meter + 1] - first[meter], first[meter + 1] - 1
+        lowest = highest = aq[first[meter]]
         for row in range(first[meter], first[meter + 1]):
-            scratch[row - first[meter]] = aq[row]
+            scratch[row - first[meter]], lowest, highest = aq[row], min(lowest, aq[row]), max(highest, aq[row])
             if is_ndm[row]:
                 latest[meter] = row
-        usual[meter] = nth_smallest(scratch, count, count // 2)
+        aqs[0, meter], aqs[1, meter], aqs[2, meter] = lowest, nth_smallest(scratch, count, count // 2), highest
 
 
 class Register:
@@ -63,12 +64,12 @@ class Register:
         ids, aq = aq_records["mpr_id"].to_numpy(), array_of(aq_records["aq"], float)
         is_first = starts(ids)
         first = np.flatnonzero(is_first)
-        latest, self.usual_aq = np.empty_like(first), np.empty(len(first))
+        latest, aqs = np.empty_like(first), np.empty((3, len(first)))
         is_ndm = array_of(aq_records["site_type_flag"] == NDM_FLAG, bool)
-        _summarise_records(np.append(first, len(aq)), aq, is_ndm, np.empty(len(aq)), latest, self.usual_aq)
+        _summarise_records(np.append(first, len(aq)), aq, is_ndm, np.empty(len(aq)), latest, aqs)
         self.ids, self.first_aq = ids[first], aq[first]
         self.profile = aq_records["profile"].gather(latest).cast(PROFILE).to_physical().to_numpy(writable=True)
-        self.lowest_aq, self.highest_aq = (f.reduceat(aq, first) for f in (np.minimum, np.maximum))
+        self.lowest_aq, self.usual_aq, self.highest_aq = aqs
         self.behind = np.zeros(len(first))
         if behind is not None:
             here = behind.filter(pl.col("mpr_id").is_in(pl.Series(self.ids).implode()))

@@ -10,7 +10,7 @@ import polars as pl
 
 from aug_pipeline.compiled import array_of, compiled
 from aug_pipeline.method.duplicates import SUPERSEDED
-from aug_pipeline.method.timeline import Timeline
+from aug_pipeline.method.timeline import Timeline, row_numbers
 from aug_pipeline.parameters.reconciled import Reconciled
 from aug_pipeline.terms import ESTIMATES, FINAL_CODES, OPENING_CODES, REPLACEMENT_READ
 
@@ -20,17 +20,17 @@ IS_ESTIMATE, IS_FINAL, IS_OPENING = (
 )
 
 
-_ORDINARY, _ESTIMATE, _FINAL, _OPENING = range(4)
-
-
 class _Reads(NamedTuple):
     """The columns that `_number_runs` needs. `turns` is ROUND_THE_CLOCK_IND, or 0. `gap` marks a read whose metered
     volume starts at another date than the read before."""
 
     mpr_id: np.ndarray
     day: np.ndarray
-    kind: np.ndarray
+    is_estimate: np.ndarray
+    is_final: np.ndarray
+    is_opening: np.ndarray
     turns: np.ndarray
+    metered_vol: np.ndarray
     gap: np.ndarray
 
 
@@ -46,7 +46,7 @@ class _Actual(NamedTuple):
     run: np.ndarray
     asset: np.ndarray
     turns_noted: np.ndarray
-    follows_an_actual: np.ndarray
+    metered_vol: np.ndarray
 
 
 def _exchange_reads_set_aside(reads: pl.DataFrame, set_aside: pl.DataFrame) -> pl.DataFrame:
@@ -88,36 +88,24 @@ def _number_runs(order: np.ndarray, reads: _Reads, assets: _Assets, exchange_day
     `reads` by meter point and date."""
     count, run, turns, first_asset, after_an_actual = 0, -1, 0, 0, False
     for row in order:
-        mpr_id, day, kind = reads.mpr_id[row], reads.day[row], reads.kind[row]
+        mpr_id, day, is_opening = reads.mpr_id[row], reads.day[row], reads.is_opening[row]
         turns += reads.turns[row]
-        if kind != _ESTIMATE:
+        if not reads.is_estimate[row]:
             while first_asset < len(assets.mpr_id) and assets.mpr_id[first_asset] < mpr_id:
                 first_asset += 1
             # A final read belongs to the old meter and an opening read to the new, even if the fitted date is off.
-            leaning = exchange_days if kind == _OPENING else -exchange_days - 1 if kind == _FINAL else 0
+            leaning = exchange_days if is_opening else -exchange_days - 1 if reads.is_final[row] else 0
             asset = _asset_on(assets, first_asset, mpr_id, day + leaning)
             last = actual.row[count - 1] if count else row
             is_same_meter = count > 0 and reads.mpr_id[last] == mpr_id and actual.asset[count - 1] == asset
-            if not is_same_meter or kind == _OPENING or reads.kind[last] == _FINAL or reads.day[last] == day:
+            if not is_same_meter or is_opening or reads.is_final[last] or reads.day[last] == day:
                 run += 1
-            actual.row[count] = row
-            actual.run[count] = run
-            actual.asset[count] = asset
+            actual.row[count], actual.run[count], actual.asset[count] = row, run, asset
             actual.turns_noted[count] = turns
-            actual.follows_an_actual[count] = after_an_actual and not reads.gap[row]
+            actual.metered_vol[count] = reads.metered_vol[row] if after_an_actual and not reads.gap[row] else np.nan
             count += 1
-        after_an_actual = kind != _ESTIMATE
+        after_an_actual = not reads.is_estimate[row]
     return count
-
-
-def _kinds(codes: pl.Series) -> pl.Series:
-    """Classify each read type code as ordinary, estimate, final or opening. For speed, it uses a look-up table."""
-    codes = codes.cast(pl.Categorical) if codes.dtype == pl.String else codes
-    distinct = codes.unique().drop_nulls().to_frame()
-    table = np.zeros(int(distinct.to_series().to_physical().to_numpy().max(initial=0)) + 1, np.int8)
-    kind = IS_ESTIMATE * _ESTIMATE + IS_FINAL * _FINAL + IS_OPENING * _OPENING
-    table[distinct.to_series().to_physical().to_numpy()] = distinct.select(kind).to_series().to_numpy()
-    return pl.Series(table).gather(codes.to_physical()).fill_null(_ORDINARY)
 
 
 def runs_of(reads: pl.DataFrame, set_aside: pl.DataFrame, assets: Timeline, rules: Reconciled) -> pl.DataFrame:
@@ -133,35 +121,15 @@ def runs_of(reads: pl.DataFrame, set_aside: pl.DataFrame, assets: Timeline, rule
         how="diagonal_relaxed",
         rechunk=True,
     )
-    columns = _Reads(
-        array_of(both["mpr_id"], np.int64),
-        array_of(both["meter_read_date"], np.int32),
-        array_of(_kinds(both["read_type_code"]), np.int8),
-        array_of(both["round_the_clock_ind"].fill_null(0), np.int64),
-        array_of(both["gap"], bool),
-    )
-    fitted = _Assets(
-        array_of(assets.records["mpr_id"], np.int64), array_of(assets.records["meter_fitted_date"], np.int32)
-    )
-    actual = _Actual(*(np.empty(len(order), dtype) for dtype in (np.uint32, np.int64, np.int32, np.int64, bool)))
+    turns = pl.col("round_the_clock_ind")
+    kinds = IS_ESTIMATE, IS_FINAL.alias("is_final"), IS_OPENING.alias("is_opening")
+    given = both.select("mpr_id", DAY, *kinds, turns.fill_null(0), "metered_vol", "gap")
+    columns = _Reads(*map(array_of, given, (np.int64, np.int32, bool, bool, bool, np.int64, float, bool)))
+    fitted = _Assets(*map(array_of, assets.records["mpr_id", "meter_fitted_date"], (np.int64, np.int32)))
+    actual = _Actual(*(np.empty(len(order), dtype) for dtype in (np.uint32, np.int64, np.int32, np.int64, float)))
     count = _number_runs(order, columns, fitted, rules.exchange_days, actual)
-    row, run, asset, turns, follows_an_actual = (pl.Series(each[:count]) for each in actual)
-    kept = both.select(
-        "mpr_id",
-        DAY,
-        "meter_read_val",
-        "imp_ind",
-        "metered_vol",
-        notes_turns=pl.col("round_the_clock_ind").is_not_null(),
-    )[row]
-    return kept.select(
-        "mpr_id",
-        DAY,
-        "meter_read_val",
-        "imp_ind",
-        pl.when(follows_an_actual).then("metered_vol").alias("metered_vol"),
-        turns.alias("turns_noted"),
-        "notes_turns",
-        asset=asset.cast(pl.UInt32, strict=False),
-        run=run,
+    row, run, _, turns_noted, volume = (pl.Series(each[:count], nan_to_null=True) for each in actual)
+    kept = both.select("mpr_id", DAY, "meter_read_val", "imp_ind", notes_turns=turns.is_not_null())[row]
+    return kept.with_columns(
+        metered_vol=volume, turns_noted=turns_noted, asset=row_numbers(actual.asset[:count]), run=run
     )

@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
-from aug_pipeline.compiled import compiled
+from aug_pipeline.compiled import array_of, compiled
 from aug_pipeline.method.preparation import PreparedMeters
 from aug_pipeline.parameters import Parameters
-from aug_pipeline.reconciliation.advances import Advances, advances_of
+from aug_pipeline.reconciliation.advances import Advances, absurd_pairs, advances_of
 from aug_pipeline.reconciliation.calendar import NOTHING, Calendar
 from aug_pipeline.reconciliation.primes import Families
 from aug_pipeline.reconciliation.register import Register, Revisions, revision_on
@@ -65,7 +65,7 @@ class Spans:
 
     @cached_property
     def profile_of_span(self) -> np.ndarray:
-        return np.repeat(self.profile.astype(np.int32), np.diff(self.first_span))
+        return np.repeat(self.profile, np.diff(self.first_span))
 
 
 class _Spells(NamedTuple):
@@ -101,7 +101,7 @@ def _empty(kind: type[T], rows: int) -> T:
 
 
 def _head(table: T, rows: int) -> T:
-    return type(table)(*(column[:rows].copy() for column in table))
+    return type(table)(*(column[:rows] for column in table))
 
 
 def _spells(spells: pl.DataFrame, register: Register, calendar: Calendar) -> _Spells:
@@ -118,9 +118,12 @@ def _expected_volume(running: np.ndarray, after: int, through: int) -> float:
 @compiled
 def _cover(pairs: Covered, spells: _Spells, profile: np.ndarray, volumes: np.ndarray, covered: Covered) -> int:
     """Write the NDM parts of each pair of reads to `covered`, and return how many spans that makes. A pair's volume is
-    shared over its live days in proportion to the profile's `volumes`, and only the NDM days' share is kept."""
+    shared over its live days in proportion to the profile's `volumes`, and only the NDM days' share is kept. A pair
+    whose volume is NaN covers nothing."""
     count = 0
     for pair in range(len(pairs.meter)):
+        if np.isnan(pairs.volume[pair]):
+            continue
         meter, live_volume = pairs.meter[pair], 0.0
         own_spells, running = range(spells.first[meter], spells.first[meter + 1]), volumes[profile[meter]]
         for spell in own_spells:
@@ -221,13 +224,10 @@ def _hide(chosen: np.ndarray, sources: _Sources, hidden: Gaps, rows: np.ndarray)
 
 
 def _absurd_pairs(advances: Advances) -> Covered:
-    reads = advances.reads
-    closing, sound = reads["absurd"].arg_true(), (~reads["misread"]).arg_true()
-    pairs, opening = reads[closing], sound.gather(sound.search_sorted(closing) - 1)
-    rise = (pairs["meter_read_val"] - reads["meter_read_val"].gather(opening)) * advances.runs["step"].gather(
-        pairs["run"]
-    )
-    return Covered(*(column.to_numpy() for column in (*pairs["meter", "since", "day"], rise)))
+    reads, values = advances.reads, advances.reads["meter_read_val"].to_numpy()
+    opening, closing = absurd_pairs(reads["absurd"].to_numpy(), reads["misread"].to_numpy())
+    meter, since, day, run = (reads[name].to_numpy()[closing] for name in ("meter", "since", "day", "run"))
+    return Covered(meter, since, day, (values[closing] - values[opening]) * advances.runs["step"].to_numpy()[run])
 
 
 def _converters(runs: pl.DataFrame, register: Register, calendar: Calendar) -> pl.DataFrame:
@@ -263,11 +263,12 @@ def spans_of(
     reads hidden, and about one in `hide_one_in` of the others. `accepted` is from `accepted_years`."""
     register = Register(meters.aq_records, calendar, families.behind)
     advances = advances_of(meters, set_aside, register, calendar, parameters, accepted)
-    pairs = Covered(*(advances.reads[name].to_numpy() for name in ("meter", "since", "day", "volume_m3")))
-    usable = np.flatnonzero(~np.isnan(pairs.volume) & ~families.is_blind(register.ids, *pairs[:3], calendar))
-    pairs, spells = Covered(*(each[usable] for each in pairs)), _spells(meters.spells, register, calendar)
+    pairs = Covered(*map(array_of, advances.reads["meter", "since", "day", "volume_m3"], (int, int, int, float)))
+    if (is_blind := families.is_blind(register.ids, *pairs[:3], calendar)).any():
+        pairs = pairs._replace(volume=array_of(np.where(is_blind, np.nan, pairs.volume), float))
+    spells = _spells(meters.spells, register, calendar)
 
-    covered = _empty(Covered, np.diff(spells.first)[pairs.meter].sum())
+    covered = _empty(Covered, np.diff(spells.first).take(pairs.meter).sum())
     covered = _head(covered, _cover(pairs, spells, register.profile, calendar.running_totals()[1], covered))
     uncovered = _Uncovered(*np.empty((4, len(covered.meter) + len(spells.ndm)), np.int64))
     uncovered = _head(uncovered, _find_uncovered(covered, spells, uncovered))
@@ -286,4 +287,6 @@ def spans_of(
     count = _hide(chosen, sources, hidden, rows)
     meter_points = register.ids, register.profile, register.usual_aq, register.first_aq
     doubtful = _absurd_pairs(advances), _converters(advances.runs, register, calendar)
-    return Spans(*meter_points, covered, gaps, _head(hidden, count), rows[:count], *doubtful), advances
+    spans = Spans(*meter_points, covered, gaps, _head(hidden, count), rows[:count], *doubtful)
+    _ = spans.profile_of_span  # cached now, so that it is pickled with them
+    return spans, advances

@@ -37,12 +37,14 @@ class _Reads(NamedTuple):
     expected: np.ndarray
     turns_noted: np.ndarray
     metered_vol: np.ndarray
+    imp_ind: np.ndarray
 
 
 class _Evidence(NamedTuple):
     """Statistics of each run, from its `pairs` of reads whose index did not fall. A rate is units of the index for each
     expected cubic metre, and `ratio` is the median metered volume for each unit. `steady_ratio` is the mean of the
-    pairs near that, if most are. Any may be NaN."""
+    pairs near that, if most are. Any may be NaN. The last two are of all its reads: the highest, and the share that
+    are flagged imperial."""
 
     pairs: np.ndarray
     moved: np.ndarray
@@ -50,6 +52,8 @@ class _Evidence(NamedTuple):
     highest_rate: np.ndarray
     ratio: np.ndarray
     steady_ratio: np.ndarray
+    highest_value: np.ndarray
+    reads_imperial: np.ndarray
 
 
 def _steady_ratio(reads: _Reads, first: int, stop: int, median: float, billed: int) -> float:
@@ -66,7 +70,9 @@ def _gather_evidence(first: np.ndarray, reads: _Reads, rates: np.ndarray, ratios
     """Write each run's `_Evidence` to `found`. `first` has the runs' row offsets; `rates` and `ratios` are scratch."""
     for run in range(len(first) - 1):
         pairs, billed, total, highest = 0, 0, 0.0, 0.0
+        highest_value, imperial = reads.meter_read_val[first[run]], int(reads.imp_ind[first[run]])
         for row in range(first[run] + 1, first[run + 1]):
+            highest_value, imperial = max(highest_value, reads.meter_read_val[row]), imperial + reads.imp_ind[row]
             moved = reads.meter_read_val[row] - reads.meter_read_val[row - 1]
             if moved >= 0:
                 rates[pairs] = moved / max(reads.expected[row] - reads.expected[row - 1], 1e-9)
@@ -75,26 +81,27 @@ def _gather_evidence(first: np.ndarray, reads: _Reads, rates: np.ndarray, ratios
                 ratios[billed] = reads.metered_vol[row] / moved
                 billed += 1
         found.pairs[run], found.moved[run], found.highest_rate[run] = pairs, total, highest
+        found.highest_value[run], found.reads_imperial[run] = highest_value, imperial / (first[run + 1] - first[run])
         found.rate[run] = nth_smallest(rates, pairs, (pairs - 1) // 2) if pairs else math.nan
         found.ratio[run] = found.steady_ratio[run] = math.nan
         if billed:
-            lower = nth_smallest(ratios, billed, (billed - 1) // 2)
-            found.ratio[run] = (lower + nth_smallest(ratios, billed, billed // 2)) / 2
+            lower = upper = nth_smallest(ratios, billed, billed // 2)
+            if billed % 2 == 0:
+                lower = nth_smallest(ratios, billed // 2, billed // 2 - 1)
+            found.ratio[run] = (lower + upper) / 2
             found.steady_ratio[run] = _steady_ratio(reads, first[run], first[run + 1], found.ratio[run], billed)
 
 
 def _evidence(reads: pl.DataFrame, assets: Timeline) -> pl.DataFrame:
-    """A row for each run: its `_Evidence`, first and last days, highest read, and its asset's recorded details."""
+    """A row for each run: its `_Evidence`, first and last days, and its asset's recorded details."""
     first = np.flatnonzero(starts(reads["run"].to_numpy()))
     bounds = np.append(first, reads.height)
-    found = _Evidence(np.empty(len(first), np.uint32), *np.empty((5, len(first))))
-    columns = _Reads(*(array_of(reads[name], np.int64 if name == "turns_noted" else float) for name in _Reads._fields))
+    found = _Evidence(np.empty(len(first), np.uint32), *np.empty((7, len(first))))
+    columns = _Reads(*map(array_of, reads[_Reads._fields], (float, float, np.int64, float, bool)))
     _gather_evidence(bounds, columns, np.empty(reads.height), np.empty(reads.height), found)
     runs = reads.select("meter", "asset", first_day="day")[first].with_columns(
         *(pl.Series(name, values, nan_to_null=True) for name, values in found._asdict().items()),
         last_day=reads["day"].gather(bounds[1:] - 1),
-        highest_value=np.maximum.reduceat(columns.meter_read_val, first),
-        reads_imperial=np.add.reduceat(reads["imp_ind"].to_numpy(), first, dtype=float) / np.diff(bounds),
     )
     recorded = "imp_ind", "stated_units", "correction_factor", "num_dials", "stand_in"
     return runs.with_columns(assets.at(runs["asset"], column) for column in recorded)
@@ -203,7 +210,7 @@ def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) 
     return imperial[best], (10.0**power)[best]
 
 
-def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Parameters) -> pl.Expr:
+def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Parameters) -> pl.Series:
     """Each run's volume correction factor: the asset's own. A larger site whose metered volumes steadily imply another
     takes that, as it would under the published method: it has a converter, or the wrong factor on record."""
     metering, recorded, ratio = parameters.metering, pl.col("recorded_factor"), pl.col("steady_ratio")
@@ -216,9 +223,12 @@ def _correction_factor(register: Register, runs: pl.DataFrame, parameters: Param
 
     feet = metering.cubic_metres_per_cubic_foot  # volumes in the other system of units say nothing of the factor
     differs = ~(is_recorded(ratio) | is_recorded(ratio * feet) | is_recorded(ratio / feet))
-    is_large = pl.lit(pl.Series(register.usual_aq[runs["meter"].to_numpy()] > parameters.bands.ssp_limit))
-    is_clear = differs & (pl.col("moved") >= FEWEST_UNITS_FOR_A_FACTOR)
-    return pl.when(is_large, is_clear).then(without_tens(ratio)).otherwise(recorded)
+    is_large = register.usual_aq[runs["meter"].to_numpy()] > parameters.bands.ssp_limit
+    rows = np.flatnonzero(is_large & (runs["moved"].to_numpy() >= FEWEST_UNITS_FOR_A_FACTOR))
+    own = runs["recorded_factor", "steady_ratio"][rows].select(
+        pl.when(differs).then(without_tens(ratio)).otherwise(recorded)
+    )
+    return runs["recorded_factor"].clone().scatter(rows, own.to_series())
 
 
 def full_turn(highest_value: pl.Expr, metering: Metering) -> pl.Expr:
@@ -233,9 +243,11 @@ def gauge_runs(reads: pl.DataFrame, assets: Timeline, register: Register, parame
     """Settle each run's units. Returns its `step` (m³ a unit), `turn` (the rollover value) and median `level`. It is
     `regauged` if its units are not those that the published method takes."""
     metering, runs = parameters.metering, _evidence(reads, assets)
-    stated, power = pl.col("stated_units").log10(), (pl.col("ratio") / pl.col("factor")).log10()
     runs = runs.with_columns(recorded_factor=pl.col("correction_factor").fill_null(metering.correction_factor))
-    runs = runs.with_columns(factor=_correction_factor(register, runs, parameters)).with_columns(
+    factor = _correction_factor(register, runs, parameters)
+    stated, power = runs["stated_units"].log10(), (runs["ratio"] / factor).log10()
+    runs = runs.with_columns(
+        factor=factor,
         imp_ind=pl.when(~pl.col("stand_in")).then("imp_ind"),
         implied=pl.when((power - power.round()).abs() < parameters.reconciled.units_tolerance).then(power.round()),
         stated=pl.when((stated - stated.round()).abs() < 1e-9).then(stated.round()),

@@ -1,6 +1,7 @@
 import io
 import shutil
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -8,6 +9,7 @@ from polars.testing import assert_frame_equal
 from aug_pipeline.assets.consumption.meters import meter_consumption
 from aug_pipeline.assets.preparation import prepared_meters
 from aug_pipeline.engine import budget
+from aug_pipeline.engine.batches import Spool
 from aug_pipeline.engine.pipeline import Pipeline
 from aug_pipeline.engine.step import Partition
 from aug_pipeline.method.consumption import ConsumptionCalculator
@@ -81,3 +83,16 @@ def test_helpers_change_no_result_and_dagster_hears_of_all_that_they_make(finish
         with open_instance(home) as instance:
             shown.append({key: instance.get_materialized_partitions(key) for key in instance.get_asset_keys()})
     assert shown[0] == shown[1]
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_a_spool_gives_back_its_items_as_often_as_asked(tmp_path, on_disk):
+    odd, wide = np.arange(3, dtype=np.int8), np.arange(5000.0)
+    items = [(odd, wide, wide[:0]), (wide[::2], odd[1:], wide[7:9])]
+    with Spool(tmp_path, on_disk) as spool:
+        for count, arrays in enumerate(items, 1):
+            spool.add((arrays, pl.DataFrame({"count": [count]})))
+            found = list(spool)
+            assert [frame.item() for _, frame in found] == [1, 2][:count]
+            np.testing.assert_equal([arrays for arrays, _ in found], items[:count])
+            assert all(array.flags.aligned and array.flags.writeable for array in found[-1][0])

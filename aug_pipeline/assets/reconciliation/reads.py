@@ -77,7 +77,7 @@ def reconciled_reads(context: StepContext) -> None:
             converters.append(batch.spans.converters)
         tables, by_month = ldz.reconcile_ldz(spool, allocated, subs, in_cseps, plain, context.parameters)
     in_order = {
-        "between": tables.between.sort("mpr_id"),
+        "between": tables.between.rechunk().sort("mpr_id"),
         "unused": in_date_order(pl.concat(unused), "meter_read_date"),
         "regauged": pl.concat(regauged),
         "converters": pl.concat(each for each in converters if each is not None),

@@ -28,10 +28,14 @@ class MonthlySums:
             (each, Periods(months.edges, months.of_day)) for each in calendar.running_totals()
         )
 
-    def kwh(self, pieces: Pieces, row: np.ndarray | None = None, rows: int = 1) -> np.ndarray:
-        """The pieces' kWh, as a table of `rows` by months. Each piece adds to its own `row`, by default the first."""
+    def total(self, pieces: Pieces) -> np.ndarray:
+        kwh, profiles = np.zeros(self.months.count), pieces.profile.max(initial=0) + 1
+        period_sums.add_together(pieces, *self.by_energy, np.zeros((profiles, len(kwh), len(kwh))), kwh)
+        return kwh
+
+    def kwh(self, pieces: Pieces, row: np.ndarray, rows: int) -> np.ndarray:
+        """The pieces' kWh, as a table of `rows` by months. Each piece adds to its own `row`."""
         table = np.zeros((rows, self.months.count))
-        row = np.zeros(len(pieces.level), np.int32) if row is None else row
         period_sums.add_by_period(pieces, whole_numbers(row), *self.by_energy, table)
         return table
 
@@ -46,7 +50,7 @@ class MonthlySums:
         A piece's level is gas that was measured over its basis, so it falls as the factor rises there.
         """
         shares = bases._replace(level=1 / (self.calendar.energy(bases.profile, bases.after, bases.through) + NOTHING))
-        return np.diag(self.kwh(pieces)[0]) - self.products(pieces, shares)
+        return np.diag(self.total(pieces)) - self.products(pieces, shares)
 
 
 def pieces_of(spans: Spans, part: Covered | Gaps, level: np.ndarray) -> Pieces:
@@ -90,14 +94,16 @@ class Evidence:
     def add(self, rates: Rates) -> None:
         spans, (level, kind) = rates.spans, rates.of_gaps
         covered = pieces_of(spans, spans.covered, rates.covered)
-        self.between_reads += self.sums.kwh(covered)[0]
+        self.between_reads += self.sums.total(covered)
         self.plain_fills += self.sums.kwh(pieces_of(spans, spans.gaps, level), kind, len(self.plain_fills))
 
         weight, longest_days = _in_the_fit(spans, rates.parameters)
         subset = GROUP_OF_PROFILE[spans.profile] * SUBSETS + (hash_ids(spans.ids) % SUBSETS).astype(int)
         meters = spans.first_span, weight, subset
         totals = self.residuals.reshape(-1, self.sums.months.count), self.volume.ravel(), self.counts.ravel()
-        period_sums.add_residuals(covered, meters, longest_days, *self.sums.by_volume, totals)
+        period_sums.add_residuals(
+            covered, meters, longest_days, *self.sums.by_volume, np.zeros(self.sums.months.count), totals
+        )
 
 
 class Matrices:
