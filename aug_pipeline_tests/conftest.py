@@ -67,5 +67,5 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def work(finished, tmp_path):
     """A copy of the finished market, to change and run again."""
-    shutil.copytree(finished.root, tmp_path / "work")
+    shutil.copytree(finished.root, tmp_path / "work", copy_function=shutil.copyfile)
     return folders(tmp_path / "work")

@@ -50,7 +50,11 @@ def site_component(
         model.filter(source=source)
         .join(months.with_columns(calendar_month=MONTH.dt.month()), how="cross")
         .join(weights, on=["ldz", "size", "calendar_month"])
-        .with_columns(permanent_kwh=pl.col("weight") * permanent, temporary_kwh=pl.col("weight") * (total - permanent))
+        .with_columns(total=total, permanent=permanent)  # as columns, because these expressions are slow to repeat
+        .with_columns(
+            permanent_kwh=pl.col("weight") * pl.col("permanent"),
+            temporary_kwh=pl.col("weight") * (pl.col("total") - pl.col("permanent")),
+        )
         .group_by("ldz", "sector")
         .agg(pl.sum("permanent_kwh", "temporary_kwh"))
         .sort("ldz", "sector")

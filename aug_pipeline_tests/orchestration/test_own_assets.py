@@ -59,17 +59,22 @@ def test_a_partitioned_asset_gets_its_own_partition_and_can_ask_for_another_tabl
 
 
 def test_every_asset_loads_and_a_stale_one_is_refused(work, ours, monkeypatch):
+    @dg.asset(ins={step.name: dg.AssetIn() for step in METHOD.steps})
+    def mine(**frames):
+        return frames
+
+    # In one run, because outside a run Dagster builds two instances for each load.
+    frames = materialise(dg.Definitions.merge(ours, dg.Definitions([mine])), work, "mine").output_for_node("mine")
     monkeypatch.setenv("DAGSTER_HOME", str(work.home / "dagster"))  # which knows the partitions
     with ours.get_asset_value_loader() as loader:
         load = loader.load_asset_value
-        frames = {step.name: load(step.name) for step in METHOD.steps}
         assert frames["total_ug"]["ldz", "formula_year"].rows() == [
             ("EA", 2011),
             ("EA", 2012),
             ("SC", 2011),
             ("SC", 2012),
         ]
-        assert frames["aug_statement"].drop("forecast_year").equals(read(work.out / "aug_table.csv"))
+        assert load("aug_statement").drop("forecast_year").equals(read(work.out / "aug_table.csv"))
         assert load("total_ug", partition_key="2012|SC").equals(frames["total_ug"].tail(1))
         with pytest.raises(dg.Failure, match="forecast year has no reads"):
             load("total_ug", partition_key="2015|SC")
