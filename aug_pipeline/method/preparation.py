@@ -78,10 +78,12 @@ def read_precedence() -> pl.Expr:
 
 def usable_reads(reads: Sifted, aq_records: pl.DataFrame, profiles: Profiles) -> Sifted:
     """Keep the reads that are inside the profiles' dates and have an NDM day on at least one side."""
-    not_ndm, days = Timeline(daily_metered_spells(aq_records), "start"), reads.kept["meter_read_date"]
-    until = not_ndm.at(not_ndm.last_before(reads.kept["mpr_id"], days), "until")
+    spells, (ids, days) = Timeline(daily_metered_spells(aq_records), "start"), reads.kept.select("mpr_id", DAY)
+    rows = ids.is_in(spells.records["mpr_id"].implode()).arg_true()  # few meter points are ever daily metered
+    until = spells.at(spells.last_before(ids[rows], days[rows]), "until")
+    not_ndm = pl.repeat(False, len(days), eager=True).scatter(rows.filter(days[rows] < until), True)
     outside = ~days.is_between(profiles.first_day - ONE_DAY, profiles.last_day)
-    return reads.without({OUTSIDE_FACTORS: outside, NOT_NDM: (days < until).fill_null(False)})
+    return reads.without({OUTSIDE_FACTORS: outside, NOT_NDM: not_ndm})
 
 
 def correction_factor(metering: Metering) -> pl.Expr:

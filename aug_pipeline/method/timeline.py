@@ -13,8 +13,7 @@ from aug_pipeline.compiled import array_of, compiled
 BEGINNING, END = date(1, 1, 1), date(9999, 12, 31)
 _DAYS_BEFORE_1970 = (date(1970, 1, 1) - BEGINNING).days
 _DAY_BITS = 22  # holds every day from BEGINNING to END, and leaves room for an id of twelve digits
-_ROW_BITS = 23
-_ROWS_THAT_PACK = range(10_000, 1 << _ROW_BITS)
+_ROWS_WORTH_PACKING = 10_000
 _ROWS_WORTH_A_THREAD = 200_000
 _ROWS_SCANNED = 32  # before a search starts to gallop: most meter points have fewer records
 
@@ -40,25 +39,38 @@ def _stamps_of(records: pl.DataFrame, day: str) -> pl.Series:
 
 def _order_of(mpr_ids: pl.Series, days: pl.Series) -> pl.Series:
     """The stable sort order by meter point and then day. Sorting keys with the row number packed into their low bits is
-    several times quicker than an argsort."""
-    rows = np.arange(len(days), dtype=np.int64)
+    several times quicker than an argsort. If that leaves no room for the keys' own lowest bits, the rows are then
+    nearly in order, and a merge sort soon finishes them."""
+    ids, numbers, row_bits = mpr_ids.to_numpy(), days.to_physical().to_numpy(), len(days).bit_length()
+    keys = np.subtract(ids, ids.min(), dtype=np.int64)
+    keys *= int(numbers.max() - numbers.min()) + 1
+    keys += numbers - numbers.min()
+    lost_bits = max(0, int(keys.max()).bit_length() + row_bits - 63)
+    order = keys >> lost_bits
+    order <<= row_bits
+    order |= np.arange(len(order), dtype=np.uint32)
+    order.sort()
+    order &= (1 << row_bits) - 1
+    if lost_bits:
+        order = order.take(keys.take(order).argsort(kind="stable"))
+    return pl.Series(order.astype(np.uint32))
 
-    def order(keys: np.ndarray) -> np.ndarray:
-        packed = keys << _ROW_BITS | rows
-        packed.sort()
-        return (packed & (1 << _ROW_BITS) - 1).astype(np.uint32)
 
-    by_day = order(days.to_physical().to_numpy().astype(np.int64))
-    return pl.Series(by_day.take(order(mpr_ids.to_numpy().take(by_day).astype(np.int64, copy=False))))
+def _reordered(column: pl.Series, order: pl.Series) -> pl.Series:
+    """`column[order]`, which takes several times as long from many chunks, or from floats with some missing."""
+    column = column.rechunk()
+    if column.dtype.is_float() and column.has_nulls():
+        return column.fill_null(0)[order].set(column.is_null()[order], None)
+    return column[order]
 
 
 def in_date_order(records: pl.DataFrame, day: str) -> pl.DataFrame:
-    stamps = _stamps_of(records, day)
-    if stamps.is_sorted():
+    if records["mpr_id"].is_sorted() and _stamps_of(records, day).is_sorted():
         return records
-    order = _order_of(records["mpr_id"], records[day]) if len(stamps) in _ROWS_THAT_PACK else stamps.arg_sort()
-    # Gathering from a column in many chunks is several times slower. A few at a time need less memory than all.
-    return pl.DataFrame(_map_in_threads(lambda column: column.rechunk().gather(order), list(records), len(order)))
+    is_long = records.height >= _ROWS_WORTH_PACKING
+    order = _order_of(records["mpr_id"], records[day]) if is_long else _stamps_of(records, day).arg_sort()
+    # A few columns at a time need less memory than all.
+    return pl.DataFrame(_map_in_threads(lambda column: _reordered(column, order), list(records), len(order)))
 
 
 def same_meter(offset: int = 1) -> pl.Expr:
@@ -190,7 +202,7 @@ class Timeline:
         return pl.Series(self._stamps.take(search(self._stamps, wanted), mode="clip") == wanted) & days.is_not_null()
 
     def at(self, rows: pl.Series, column: str) -> pl.Series:
-        return self.records[column].gather(rows)
+        return self.records[column][rows]
 
     def _look_up(self, mpr_ids: pl.Series, days: Days, after_equals: bool, back: int) -> pl.Series:
         rows = np.empty(len(mpr_ids), np.int32)

@@ -27,7 +27,8 @@ def lot_of(mpr_ids: pl.Series, lots: int) -> np.ndarray:
     """Each meter point's lot, from 0 to `lots` - 1. `lots` is a power of two, so the lot among fewer is this one modulo
     that number."""
     mixed = mpr_ids.to_numpy().view(np.uint64) * MIXER
-    return (mixed >> np.uint64(32)).astype(np.uint32) & np.uint32(lots - 1)
+    mixed >>= np.uint64(32)
+    return mixed.astype(np.uint32) & np.uint32(lots - 1)
 
 
 def lot_in(part: Path) -> tuple[int, int]:

@@ -2,6 +2,7 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,6 +15,15 @@ def test_many_records_are_put_in_order_whatever_their_ids_and_days():
     days = pl.Series([BEGINNING, date(1969, 12, 31), date(1970, 1, 1), date(2012, 4, 1), END])
     records = pl.DataFrame({"mpr_id": draw([0, 1, 2**32, LARGEST_ID], 20_000), "day": days.gather(draw(5, 20_000))})
     records = records.with_row_index()
+    assert in_date_order(records, "day").equals(records.sort("mpr_id", "day", "index"))
+
+
+@pytest.mark.parametrize("id_bits", [4, 36, 37, 38, 39])
+def test_reads_a_day_apart_are_put_in_order_whether_or_not_their_row_numbers_fit_beside_their_ids(id_bits):
+    draw = np.random.default_rng(id_bits).choice
+    days, values = pl.Series(draw([0, 1, 2, 3, 4095], 20_000)).cast(pl.Date), draw([0.0, 1.5, np.nan], 20_000)
+    records = pl.DataFrame({"mpr_id": draw([1, 2, 2**id_bits], 20_000), "day": days, "value": values}).with_row_index()
+    records = records.with_columns(pl.when(pl.col("index") % 7 > 0).then("value"))
     assert in_date_order(records, "day").equals(records.sort("mpr_id", "day", "index"))
 
 

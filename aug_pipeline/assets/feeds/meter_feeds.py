@@ -77,7 +77,7 @@ def annual_quantity(context: StepContext) -> None:
         latest = home_ldzs(sifted.kept)
         homes.append(latest.with_columns(ldz=HOME_OF_ZONE.gather(latest["ldz"].to_physical())))
         meter = sifted.kept["mpr_id"].rle_id()
-        by_ldz.add(sifted.kept.drop("ldz"), homes[-1]["ldz"].to_physical().gather(meter).to_numpy())
+        by_ldz.add(sifted.kept.drop("ldz"), homes[-1]["ldz"].to_physical()[meter].to_numpy())
         by_ldz.flush()
         set_aside.append(sifted.set_aside)
         movers.append(ldz_movers(sifted.kept))

@@ -101,17 +101,39 @@ def test_a_number_is_exactly_what_its_text_says_or_is_left_alone(cells):
         if found := splitter.split(data, len(cells), ",", [splitter.PASSED_OVER, kind]):
             values = [
                 None if blank else value
-                for value, blank in zip(found.values[1].view(dtype), found.blanks[1], strict=True)
+                for value, blank in zip(found.numbers[0].view(dtype), found.blanks[1], strict=True)
             ]
             assert values == [exact(cell) if cell else None for cell in cells]
 
 
-@given(st.lists(st.text("AB-+\x0b\x01é", min_size=1, max_size=11), min_size=1, max_size=30))
+@given(st.integers(0, 10**15 - 1), st.integers(0, 14), st.sampled_from(["", "-"]))
+def test_every_plain_number_takes_the_short_cut(number, decimals, sign):
+    digits = str(number)
+    cell = sign + (f"{digits[:decimals]}.{digits[decimals:]}" if 0 < decimals < len(digits) < 15 else digits)
+    found = splitter.split(f"padding,{cell}\n".encode(), 1, ",", [splitter.PASSED_OVER, splitter.DECIMAL])
+    assert found.numbers.view("f8").item() == float(cell)
+
+
+@pytest.mark.parametrize("row", [0, splitter.ROWS_AT_ONCE - 1, splitter.ROWS_AT_ONCE, 2 * splitter.ROWS_AT_ONCE - 1])
+@pytest.mark.parametrize("lines", [["1,2", "3,4"], ["1", "2,3,4"], ["1,2,3", "4"], ["1", "2"], ["1,2", "3,4,5"]])
+def test_a_row_with_too_few_or_too_many_cells_is_not_plain(row, lines):
+    data = "".join(f"{line}\n" for line in ["1000,2000"] * row + lines + ["5000,6000"] * (row == 0)).encode()
+    found = splitter.split(data, data.count(b"\n"), ",", [splitter.WHOLE] * 2)
+    assert (found and found.numbers[:, row + 1].tolist()) == ([3, 4] if lines == ["1,2", "3,4"] else None)
+
+
+@given(
+    st.lists(
+        st.text("AB-+\x0b\x01é", min_size=1, max_size=11) | st.text("AB", min_size=15, max_size=23),
+        min_size=1,
+        max_size=30,
+    )
+)
 def test_codes_stand_for_their_own_texts(cells):
     data = "".join(f"12345678,{cell}\n" for cell in cells).encode()
     found = splitter.split(data, len(cells), ",", [splitter.WHOLE, splitter.CODED])
-    assert [data[slice(*found.texts[1, code])].decode() for code in found.values[1]] == cells
-    assert found.counts[1] == len(set(cells))
+    assert [data[slice(*found.texts[0, code])].decode() for code in found.codes[0]] == cells
+    assert found.counts[0] == len(set(cells))
 
 
 @pytest.mark.parametrize(

@@ -12,18 +12,18 @@ def plain_cells(shape: Shape, data: bytes, lines: int, first_row: int) -> pl.Dat
     kinds = list(shape.kinds)
     if (found := splitter.split(data, lines, shape.separator, kinds)) is None:
         return None
-    values, blanks, texts, counts = found
+    places, numbers, codes, blanks, texts, counts = found
 
-    def column(place: int, kind: int) -> pl.Series:
-        if kind == PASSED_OVER or blanks[place].all():
+    def column(position: int, kind: int) -> pl.Series:
+        place, is_blank = places[position], blanks[position]
+        if kind == PASSED_OVER or is_blank.all():
             return pl.Series(dtype=pl.String).clear(lines)
-        cells = pl.Series(values[place].view(np.float64) if kind == DECIMAL else values[place])
         if kind == CODED:
             distinct = pl.Series([data[start:end].decode() for start, end in texts[place, : counts[place]].tolist()])
-            cells = distinct.cast(pl.Enum(distinct)).gather(cells)
-        if blanks[place].any():
-            cells = cells.zip_with(pl.Series(~blanks[place]), cells.clear(1))
-        return cells
+            cells = distinct.cast(pl.Enum(distinct))[pl.Series(codes[place])]
+        else:
+            cells = pl.Series(numbers[place].view(np.float64) if kind == DECIMAL else numbers[place])
+        return cells.set(pl.Series(is_blank), None) if is_blank.any() else cells
 
-    cells = {str(place): column(place, kind) for place, kind in enumerate(kinds)}
+    cells = {str(position): column(position, kind) for position, kind in enumerate(kinds)}
     return pl.DataFrame(cells).with_row_index("row", first_row)

@@ -46,7 +46,7 @@ def by_distinct(text: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> p
         return text
     if converted.dtype == pl.String and text.dtype == pl.Enum:
         converted = converted.cast(pl.Enum(converted.drop_nulls().unique()))
-    return converted.gather(places).alias(text.name)
+    return converted[places].alias(text.name)
 
 
 def recoded(text: pl.Series, dtype: pl.DataType) -> pl.Series:
@@ -240,4 +240,4 @@ def split_euc(euc: pl.Series) -> tuple[pl.Series, pl.Series]:
     distinct, places = _numbered(euc)
     parts = distinct.str.extract_groups(EUC).struct
     zones, profiles = (pl.Enum(ZONES), PROFILE) if euc.dtype == pl.Enum else (pl.String(), pl.String())
-    return parts[0].cast(zones).gather(places), parts[1].cast(profiles).gather(places)
+    return parts[0].cast(zones)[places], parts[1].cast(profiles)[places]
