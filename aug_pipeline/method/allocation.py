@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from aug_pipeline.method.read_choice import days_between
@@ -69,23 +70,22 @@ def corrected_allocation(
     )
 
 
+def daily_errors(errors: pl.DataFrame, days: pl.Series) -> np.ndarray:
+    """Each known error's correction in kWh: a row for each error, and a column for each of `days`."""
+    start, end, day = pl.col("start_date"), pl.col("end_date"), days.to_numpy()
+    rates = errors.select(start, end, kwh=_SIGN * pl.col("energy_kwh") / (days_between(start, end) + 1))
+    first, last, kwh = (column.to_numpy()[:, None] for column in rates)
+    return np.where((first <= day) & (day <= last), kwh, 0)
+
+
 def daily_corrections(errors: pl.DataFrame, found_meters: pl.DataFrame, ldz: str, days: pl.Series) -> pl.Series:
     """The correction of `corrected_allocation`, in kWh on each of `days`."""
-    day, start, end = pl.col("day"), pl.col("start_date"), pl.col("end_date")
     found = found_meters.filter(pl.col("site_type_flag") != NDM_FLAG, ldz=ldz)
-    rates = pl.concat(
-        [
-            errors.filter(ldz=ldz).select(
-                start, end, kwh=_SIGN * pl.col("energy_kwh") / (days_between(start, end) + 1), yearly=False
-            ),
-            found.select(start.fill_null(date.min), end_date=date.max, kwh=-pl.col("aq"), yearly=True),
-        ]
-    )
-    every = days.alias("day").to_frame()
-    year_length = DAYS_PER_YEAR + pl.date(formula_year(day) + 1, 1, 1).dt.is_leap_year().cast(pl.Int32)
-    daily = pl.col("kwh") / pl.when("yearly").then(year_length).otherwise(1)
-    sums = every.join_where(rates, day >= start, day <= end).group_by(day).agg(daily.sort().sum())
-    return every.join(sums, on="day", how="left", maintain_order="left")["kwh"].fill_null(0)
+    found = found.select(pl.col("start_date").fill_null(date.min), "aq").sort("start_date", "aq")
+    aq = np.append(0, found["aq"].cum_sum())[found["start_date"].search_sorted(days, "right")]
+    is_leap = pl.select(pl.date(formula_year(pl.lit(days)) + 1, 1, 1).dt.is_leap_year()).to_series().to_numpy()
+    known = np.sort(daily_errors(errors.filter(ldz=ldz), days), axis=0).sum(axis=0)
+    return pl.Series("kwh", known - aq / (DAYS_PER_YEAR + is_leap))
 
 
 def total_ug(allocation: pl.DataFrame, consumption: pl.DataFrame, cseps: pl.DataFrame) -> pl.DataFrame:

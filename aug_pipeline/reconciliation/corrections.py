@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from aug_pipeline.method.allocation import daily_corrections
+from aug_pipeline.method.allocation import daily_corrections, daily_errors
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.months import days_of
 from aug_pipeline.terms import DAYS_PER_YEAR, counted_in, formula_year
@@ -62,9 +62,8 @@ def daily_allocation(
     year = by_day.select(formula_year(pl.col("gas_day"))).to_series().to_numpy()
     errors = errors.filter(ldz=ldz).sort(errors.columns)
     each_error, reshaped = np.zeros((2, errors.height, len(days)))
-    for row, error in enumerate(errors.iter_slices(1)):
-        even = daily_corrections(error, found_meters.clear(), ldz, days).to_numpy()
-        each_error[row] = _in_step_with(energy, even, year) if error["meter_type"].item() == "LDZ" else even
+    for row, even in enumerate(daily_errors(errors, days)):
+        each_error[row] = _in_step_with(energy, even, year) if errors["meter_type"][row] == "LDZ" else even
         reshaped[row] = _in_step_with(energy, even, np.zeros_like(year)) - even
     found = daily_corrections(errors.clear(), found_meters, ldz, days).to_numpy()
     return DailyAllocation(energy, is_whole, found + each_error.sum(axis=0), each_error, reshaped)

@@ -35,12 +35,15 @@ class _Meters(NamedTuple):
 
 
 class _Rules(NamedTuple):
+    """Settings for `_fill_gaps`. `class_of_days` has which of the `classes` a gap of each length is in."""
+
     aq_lag_days: int
     aq_days: int
     idle_share: float
     home_kwh: float
     non_consuming_aq: float
-    gap_classes: np.ndarray
+    classes: int
+    class_of_days: np.ndarray
 
 
 @compiled
@@ -52,13 +55,6 @@ def _find_levels(
         own, after, through = profile[covered.meter[span]], covered.after[span], covered.through[span]
         level[span] = covered.volume[span] / max(volume[own, through] - volume[own, after], NOTHING)
         weight[span] = energy[own, through] - energy[own, after]
-
-
-def _kind_of(source: int, size: int, days: int, gap_classes: np.ndarray) -> int:
-    length = 0
-    for place in range(len(gap_classes)):
-        length += days >= gap_classes[place]
-    return (source * len(SIZES) + size) * (len(gap_classes) + 1) + length
 
 
 @compiled
@@ -78,7 +74,7 @@ def _fill_gaps(
         aq_factor = factor_in_year[meters.profile[meter], min(max(year_end, 0), factor_in_year.shape[1] - 1)]
         level_of_an_aq = 1 / (DAYS_PER_YEAR * aq_factor)
         kwh, days = rules.aq_days * gaps.aq[gap] * level_of_an_aq, float(rules.aq_days)
-        for span in range(gaps.first[gap], gaps.stop[gap]):
+        for span in range(np.uint64(gaps.first[gap]), np.uint64(gaps.stop[gap])):
             kwh, days = kwh + span_level[span] * span_weight[span], days + span_weight[span]
         occupied_aq = max(gaps.aq[gap], meters.first_aq[meter])
         restart = (occupied_aq if occupied_aq > rules.non_consuming_aq else rules.home_kwh) * level_of_an_aq
@@ -86,7 +82,16 @@ def _fill_gaps(
         is_idle = own < rules.idle_share * restart
         level[gap] = min(restart, max(own, rules.home_kwh / DAYS_PER_YEAR)) if is_idle else own
         size = IDLE if is_idle else meters.size[meter]
-        kind[gap] = _kind_of(gaps.source[gap], size, gaps.days[gap], rules.gap_classes)
+        kind[gap] = (gaps.source[gap] * len(SIZES) + size) * rules.classes + rules.class_of_days[gaps.days[gap]]
+
+
+def _add_sums(sums: np.ndarray, filled: float, actual: float, part: float) -> None:
+    """Add `part` of a hidden span to a row of _SUMS."""
+    sums[1] += part * filled
+    sums[2] += part * actual
+    sums[3] += part * filled * filled
+    sums[4] += part * filled * actual
+    sums[5] += part * actual * actual
 
 
 @compiled
@@ -124,10 +129,9 @@ def _add_evidence(
         weight *= average_days[span[row]]
         filled, actual = level[row] * weight, actual_level[span[row]] * weight
         sums[kind[row], 0] += 1
-        for place, value in enumerate((filled, actual, filled * filled, filled * actual, actual * actual), 1):
-            sums[kind[row], place] += value * own_part
-            if own_part < 1:
-                sums[kind[row] - 1, place] += value * (1 - own_part)
+        _add_sums(sums[kind[row]], filled, actual, own_part)
+        if own_part < 1:
+            _add_sums(sums[kind[row] - 1], filled, actual, 1 - own_part)
 
 
 class Rates:
@@ -143,8 +147,9 @@ class Rates:
     def of(self, gaps: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """Each gap's level before any ratio, and its kind. An idle meter's level is that at which it would restart."""
         own, least_aq = self.parameters.reconciled, self.parameters.consumption.non_consuming_aq
-        classes = np.array(own.gap_classes, int)
-        rules = _Rules(own.aq_lag_days, own.aq_days, own.idle_share, own.home_kwh, float(least_aq), classes)
+        days = np.arange(gaps.days.max(initial=0) + 1)
+        classes = len(own.gap_classes) + 1, np.searchsorted(own.gap_classes, days, "right")
+        rules = _Rules(own.aq_lag_days, own.aq_days, own.idle_share, own.home_kwh, float(least_aq), *classes)
         found = np.empty(len(gaps.meter)), np.empty(len(gaps.meter), np.int64)
         _fill_gaps(gaps, self._meters, (self.covered, self.weight), self.calendar.trailing_year_factor, rules, found)
         return found
@@ -155,12 +160,12 @@ class Rates:
 
     def evidence(self) -> pl.DataFrame:
         """Weighted sums over the hidden spans of each kind, which add up across batches and LDZs."""
-        spans, every = self.spans, kinds(self.parameters)
-        fills, sums = (*self.of(spans.hidden), spans.hidden_rows), np.zeros((every.height, len(_SUMS)))
+        spans, limits = self.spans, np.array([0, *self.parameters.reconciled.gap_classes])
+        fills = *self.of(spans.hidden), spans.hidden_rows
         measured = self.covered, self.weight, np.maximum(spans.usual_aq, self.parameters.bands.ssp_limit)
-        limits = np.array([0, *self.parameters.reconciled.gap_classes])
+        sums = np.zeros((len(SOURCES) * len(SIZES) * len(limits), len(_SUMS)))
         _add_evidence(spans.hidden, fills, spans.covered, measured, self.calendar.last, limits, sums)
-        return every.select("kind").hstack(pl.DataFrame(sums, _SUMS, orient="row")).cast({"spans": pl.Int64})
+        return pl.DataFrame([sums[:, 0].astype(int), *sums.T[1:]], _SUMS).with_row_index("kind")
 
 
 def kinds(parameters: Parameters) -> pl.DataFrame:

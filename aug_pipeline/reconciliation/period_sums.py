@@ -40,30 +40,11 @@ def whole_numbers(values: np.ndarray) -> np.ndarray:
     return np.require(values, np.int32, ["C", "W"])
 
 
-def _spread(running: np.ndarray, periods: Periods, after: int, through: int, level: float, totals: np.ndarray) -> None:
-    """Add a piece's gas to the `totals` of the periods that it touches."""
-    first, last, reached = uint64(periods.of_day[after + 1]), uint64(periods.of_day[through]), running[after]
-    for period in range(first, last):
-        at_its_end = running[uint64(periods.edges[period + uint64(1)])]
-        totals[period] += level * (at_its_end - reached)
-        reached = at_its_end
-    if last >= first:
-        totals[last] += level * (running[through] - reached)
-
-
-@compiled
-def add_by_period(pieces: Pieces, row: np.ndarray, energy: np.ndarray, periods: Periods, kwh: np.ndarray) -> None:
-    """Add each piece's gas to its `row` of `kwh`, which has a column for each period."""
-    for piece in range(len(row)):
-        after, through, level = pieces.after[piece], pieces.through[piece], pieces.level[piece]
-        _spread(energy[pieces.profile[piece]], periods, after, through, level, kwh[row[piece]])
-
-
 def _spread_ends(
     running: np.ndarray, periods: Periods, after: int, through: int, level: float, totals: np.ndarray
 ) -> tuple[uint64, uint64]:
-    """Like `_spread`, but only for a piece's first and last periods, which it returns. The caller adds those between,
-    for many pieces at once. That is quicker, because a processor cannot predict how many each piece has."""
+    """Add a piece's gas in its first and last periods to their `totals`, and return those periods. Those between are
+    quickest added for many pieces at once, because a processor cannot predict how many each piece has."""
     first, last = uint64(periods.of_day[uint64(after + 1)]), uint64(periods.of_day[uint64(through)])
     first_ends = min(periods.edges[first + uint64(1)], through)
     totals[first] += level * (running[uint64(first_ends)] - running[uint64(after)])
@@ -72,7 +53,22 @@ def _spread_ends(
 
 
 def _in_period(running: np.ndarray, periods: Periods, period: int) -> float:
-    return running[uint64(periods.edges[period + 1])] - running[uint64(periods.edges[period])]
+    return running[uint64(periods.edges[uint64(period + 1)])] - running[uint64(periods.edges[uint64(period)])]
+
+
+def _spread(running: np.ndarray, periods: Periods, after: int, through: int, level: float, totals: np.ndarray) -> None:
+    """Add a piece's gas to the `totals` of all the periods that it touches."""
+    first, last = _spread_ends(running, periods, after, through, level, totals)
+    for period in range(first + uint64(1), last):
+        totals[period] += level * _in_period(running, periods, period)
+
+
+@compiled
+def add_by_period(pieces: Pieces, row: np.ndarray, energy: np.ndarray, periods: Periods, kwh: np.ndarray) -> None:
+    """Add each piece's gas to its `row` of `kwh`, which has a column for each period."""
+    for piece in range(len(row)):
+        after, through, level = pieces.after[piece], pieces.through[piece], pieces.level[piece]
+        _spread(energy[pieces.profile[piece]], periods, after, through, level, kwh[row[piece]])
 
 
 @compiled

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from aug_pipeline.compiled import array_of, compiled
+from aug_pipeline.method.timeline import search
 from aug_pipeline.reconciliation.calendar import Calendar
 from aug_pipeline.reconciliation.sorted_arrays import nth_smallest
 from aug_pipeline.terms import NDM_FLAG, PROFILE
@@ -30,12 +31,6 @@ def revision_on(revisions: Revisions, meter: int, day: int) -> int:
     while row + 1 < revisions.first[meter + 1] and revisions.day[row + 1] <= day:
         row += 1
     return row
-
-
-@compiled
-def _find_revisions(revisions: Revisions, meters: np.ndarray, days: np.ndarray, rows: np.ndarray) -> None:
-    for place in range(len(rows)):
-        rows[place] = revision_on(revisions, meters[place], days[place])
 
 
 @compiled
@@ -79,11 +74,10 @@ class Register:
         self.revisions = Revisions(np.append(np.flatnonzero(is_first[revised]), len(revised)), days, aq[revised])
 
     def meters(self, mpr_ids: pl.Series) -> np.ndarray:
-        return np.searchsorted(self.ids, mpr_ids.to_numpy())
+        return search(self.ids, mpr_ids.to_numpy())
 
     def revision(self, meter: np.ndarray, day: np.ndarray) -> np.ndarray:
         """The row number of the AQ revision in force on each day. A meter point's first also covers earlier days."""
-        meter, day = np.broadcast_arrays(np.arange(len(self.ids))[meter], day)
-        rows = np.empty(meter.size, np.int64)
-        _find_revisions(self.revisions, meter.flatten(), day.flatten(), rows)
-        return rows.reshape(meter.shape)
+        first, stamps = self.revisions.first, np.arange(len(self.ids)) << 32  # plus a day, they sort by meter and day
+        revised, wanted = np.repeat(stamps, np.diff(first)) + self.revisions.day, stamps[meter] + day
+        return np.maximum(search(revised, wanted.ravel(), "right").reshape(wanted.shape) - 1, first[:-1][meter])

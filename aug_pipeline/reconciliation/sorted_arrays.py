@@ -2,10 +2,22 @@
 
 import numpy as np
 
+from aug_pipeline.compiled import array_of, compiled
+
+
+@compiled
+def _find_first_rows(keys: np.ndarray, first: np.ndarray) -> None:
+    for row in range(len(keys)):
+        first[keys[row] + 1] = row + 1
+    for key in range(1, len(first)):
+        first[key] = max(first[key], first[key - 1])
+
 
 def first_rows(keys: np.ndarray, count: int) -> np.ndarray:
     """Row offsets for sorted keys from 0 to `count` − 1: key k's rows are `first[k]:first[k + 1]`."""
-    return np.searchsorted(keys, np.arange(count + 1, dtype=keys.dtype))
+    first = np.zeros(count + 1, np.int64)
+    _find_first_rows(array_of(keys, np.int32), first)
+    return first
 
 
 def _move_first(values: np.ndarray, first: int, stop: int, pivot: float, with_equals: bool) -> int:

@@ -197,7 +197,7 @@ def _best_units(runs: pl.DataFrame, register: Register, parameters: Parameters) 
     )
 
     meter, first, last, pairs = (runs[name].to_numpy() for name in ("meter", "first_day", "last_day", "pairs"))
-    revisions, behind = register.revision(meter, last) - register.revision(meter, first), register.behind[meter]
+    revisions, behind = np.subtract(*register.revision(meter, np.array([last, first]))), register.behind[meter]
     aqs = _Aqs(
         register.usual_aq[meter] + behind,
         register.lowest_aq[meter] + behind,
