@@ -45,7 +45,7 @@ REMADE = "remade"  # a folder of empty files, named for the damaged results that
 FORMULAS = ".formulas.json"  # ends the name of a file that says what a table's blanks stand for
 MAIN, PREVIEW_ROWS = "result", 5
 NARROWED = "narrowed"  # in a Parquet file's metadata: the Float64 columns that it holds in four bytes
-FEWEST_ROWS_TO_NARROW, ROWS_TRIED_FIRST = 10_000, 1_000
+FEWEST_ROWS_TO_NARROW, ROWS_TRIED_FIRST, MOST_DISTINCT_SHARE = 10_000, 1_000, 0.9
 
 
 @dataclass
@@ -114,9 +114,11 @@ def preview_of(frame: pl.DataFrame) -> dict[str, Any]:
 
 def _narrowed(column: pl.Series) -> pl.Series | None:
     """A Float64 column in four bytes, if that changes none of its values, as with meter reads and AQs. Float32 is the
-    quicker to write, and Int32 holds whole numbers beyond 16 million."""
-    for dtype in (pl.Float32, pl.Int32):
-        for values in (column.head(ROWS_TRIED_FIRST), column):
+    quicker to write. Int32 is the smaller if values often repeat, because Parquet then lists each only once."""
+    first = column.head(ROWS_TRIED_FIRST)
+    often_repeat = first.n_unique() < MOST_DISTINCT_SHARE * len(first)
+    for dtype in (pl.Int32, pl.Float32) if often_repeat else (pl.Float32, pl.Int32):
+        for values in (first, column):
             narrow = values.cast(dtype, strict=False)
             if not narrow.cast(pl.Float64).equals(values):
                 break

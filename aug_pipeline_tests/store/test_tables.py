@@ -33,6 +33,14 @@ def test_a_column_is_narrowed_only_if_no_value_changes(tmp_path, last, dtype):
     assert_frame_equal(read_stored([path]), ending_in(last), check_exact=True)
 
 
+@pytest.mark.parametrize(("last", "dtype"), [(1, pl.Int32), (0.5, pl.Float32), (float("nan"), pl.Float32)])
+def test_numbers_that_repeat_are_stored_as_integers_if_all_are_whole(tmp_path, last, dtype):
+    rows = ending_in(last).with_columns(pl.col("value") % 10)
+    write_table(rows, path := tmp_path / "table.parquet")
+    assert pl.read_parquet_schema(path)["value"] == dtype
+    assert_frame_equal(read_stored([path]), rows, check_exact=True)
+
+
 @pytest.mark.parametrize("first", range(4))
 def test_files_that_hold_a_column_in_different_types_are_one_table(tmp_path, first):
     parts = [ending_in(7), ending_in(2.0**24 + 1), ending_in(0.1), ending_in(7).clear()]
