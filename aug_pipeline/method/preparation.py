@@ -166,7 +166,10 @@ def inferred_units(reads: pl.DataFrame, assets: Timeline, metering: Metering) ->
 def assets_with_units(reads: pl.DataFrame, assets: Timeline, metering: Metering) -> pl.DataFrame:
     """Each asset's read units (6.3.2 step 12), and a stand-in where reads imply a meter that has no record."""
     inferred = inferred_units(reads, assets, metering)
-    recorded = assets.records.with_row_index("asset").join(inferred.drop("mpr_id"), on="asset", how="left")
+    recorded, own = assets.records.with_row_index("asset"), inferred.drop("mpr_id").drop_nulls("asset")
+    recorded = recorded.with_columns(
+        column.clear(recorded.height).scatter(own["asset"], column) for column in own.drop("asset")
+    )
     stand_ins = inferred.filter(pl.col("asset").is_null()).with_columns(
         meter_fitted_date=pl.lit(BEGINNING), imp_ind="read_imp_ind", correction_factor=metering.correction_factor
     )
