@@ -1,7 +1,5 @@
 """What can become of a meter point in a year. Failures are listed in the order in which they are tested."""
 
-from functools import cache
-
 import polars as pl
 
 CALCULATED = "calculated"
@@ -23,11 +21,11 @@ MEANINGS = {
     FOUND_METER: "Found by portfolio reconciliation (Mod 0431), so it has no reads",
 }
 STATUS = pl.Enum(list(MEANINGS))
+_LITERALS = {name: pl.lit(name, dtype=STATUS) for name in MEANINGS}  # slow to make, and often wanted
 
 
-@cache
 def status(name: str) -> pl.Expr:
-    return pl.lit(name, dtype=STATUS)
+    return _LITERALS[name]
 
 
 def first_reason(**failures: pl.Expr) -> pl.Expr:
