@@ -36,7 +36,9 @@ def test_each_row_closes_and_agrees_with_the_balance_the_meters_and_the_bridge(f
 
 def test_allowances_add_up_across_ldzs_and_chance_does_not(finished):
     national, *zones = read(finished.out / "reconciled.csv").filter(formula_year="mean").to_dicts()
-    assert national["margin_cseps_kwh"] == approx(sum(zone["margin_cseps_kwh"] for zone in zones))
+    assert national["margin_reads_kwh"] == approx(sum(zone["margin_reads_kwh"] for zone in zones))
+    # The CSEPs' errors are shared too, but each LDZ's AQs give them a slightly different pattern.
+    assert national["margin_cseps_kwh"] == approx(sum(zone["margin_cseps_kwh"] for zone in zones), rel=0.01)
     assert national["margin_fills_kwh"] ** 2 == approx(sum(zone["margin_fills_kwh"] ** 2 for zone in zones))
 
 
