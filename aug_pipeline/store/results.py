@@ -46,6 +46,7 @@ FORMULAS = ".formulas.json"  # ends the name of a file that says what a table's 
 MAIN, PREVIEW_ROWS = "result", 5
 NARROWED = "narrowed"  # in a Parquet file's metadata: the Float64 columns that it holds in four bytes
 FEWEST_ROWS_TO_NARROW, ROWS_TRIED_FIRST, MOST_DISTINCT_SHARE = 10_000, 1_000, 0.9
+ROWS_IN_A_LARGE_GROUP = 1_000_000
 
 
 @dataclass
@@ -128,14 +129,15 @@ def _narrowed(column: pl.Series) -> pl.Series | None:
 
 
 def write_table(frame: pl.DataFrame, path: Path, for_look_ups: bool = True) -> None:
-    """Write a Parquet file, for `scan_stored` to read. `for_look_ups` adds statistics, which let a reader skip to one
-    meter point."""
+    """Write a Parquet file, for `scan_stored` to read. `for_look_ups` gives it small row groups with statistics, which
+    let a reader skip to one meter point. Without, it is quicker to write and smaller."""
     path.parent.mkdir(parents=True, exist_ok=True)
     floats = [column for column in frame if column.dtype == pl.Float64] if len(frame) >= FEWEST_ROWS_TO_NARROW else []
     narrow = {each.name: each for each in map(_narrowed, floats) if each is not None}
     frame = pl.DataFrame([narrow.get(column.name, column) for column in frame]) if narrow else frame
     metadata = {NARROWED: json.dumps(list(narrow))} if narrow else None
-    frame.write_parquet(path, compression="zstd", compression_level=1, statistics=for_look_ups, metadata=metadata)
+    layout: dict[str, Any] = {} if for_look_ups else {"statistics": False, "row_group_size": ROWS_IN_A_LARGE_GROUP}
+    frame.write_parquet(path, compression="zstd", compression_level=1, metadata=metadata, **layout)
     checksum(path)  # remembered now, while the file is still in memory
 
 
