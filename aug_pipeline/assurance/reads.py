@@ -177,8 +177,8 @@ def converters(sites: pl.DataFrame, days: Days) -> Iterator[Finding]:
         yield Finding(
             "converter_site",
             f"At MPR_ID {site['mpr_id']} in {days.ldz}, METERED_VOL is {site['times']:.3f} times what the index "
-            f"and the recorded correction factor give. METERED_VOL is used, which adds "
-            f"{site['kwh'] / KWH_PER_GWH:z,.3f} GWh to consumption.",
+            "and the recorded correction factor give. METERED_VOL is used, which "
+            f"{'lowers' if site['kwh'] < 0 else 'raises'} consumption by {abs(site['kwh']) / KWH_PER_GWH:,.3f} GWh.",
             "Confirm that the site has a converter, or correct its CORRECTION_FACTOR.",
             "METER_INFO",
             days.ldz,
