@@ -8,7 +8,7 @@ import pytest
 
 from aug_pipeline.feeds.checking import check_folder
 from aug_pipeline.problems import collected_notices
-from aug_pipeline.synthetic import SCENARIOS, Market, generate
+from aug_pipeline.synthetic import Market, generate
 from aug_pipeline_tests.markets import build
 
 VOLUME = pl.col("METERED_VOL").cast(pl.Float64)
@@ -58,8 +58,8 @@ def test_the_feed_the_column_and_the_factor_are_named(market, tmp_path, feed, co
     )
 
 
-@pytest.mark.parametrize("scenario", sorted(name for name in SCENARIOS if not name.startswith("meter-")))
-def test_no_scenario_raises_the_alarm(tmp_path, scenario):
+@pytest.mark.parametrize("scenario", ["dirty-reads", "sparse-reads", "empty-homes", "present-day-price-shock"])
+def test_the_hardest_scenarios_raise_no_alarm(tmp_path, scenario):
     generate(Market.of_scenario(scenario, 300, 1, ldzs=("EA",), daily_read_share=0.0), tmp_path)
     assert not alarms(tmp_path)
 

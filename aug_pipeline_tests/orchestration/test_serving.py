@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from aug_pipeline.cli.serving import _is_listening
-from aug_pipeline_tests.markets import aug, small_market, wait_until
+from aug_pipeline_tests.markets import aug, replace, small_market, wait_until
 from aug_pipeline_tests.orchestration.stack import free_ports
 from benchmarks.browser import aug_ui
 
@@ -25,6 +25,7 @@ def test_a_port_that_is_taken_is_refused_by_number(tmp_path):
 @pytest.mark.services
 def test_a_served_home_is_refused_and_after_a_kill_in_mid_run_a_restart_needs_no_hand_work(tmp_path):
     places = small_market(tmp_path / "input"), tmp_path / "home", tmp_path / "out"
+    replace(places[0] / "parameters.toml", "[2011, 2012]", "[2012]")
     with aug_ui(*places, AUG_SETTLE_SECONDS="0") as server:
         refused = aug("ui", "--home", places[1], "--port", 1)
         assert refused.exit_code == 2 and f"process {server.process.pid}, at {server.url}" in refused.stderr
