@@ -14,6 +14,7 @@ from aug_pipeline.reports.monthly.periods import ADDED, Period, cell_of, in_gwh,
 from aug_pipeline.terms import NATIONAL, month_number, month_start
 
 UNKNOWN = "unknown"
+NOT_COVERED, NO_SHARES = "The data does not cover this period.", "No shipper's share is known for this LDZ and period."
 MONTH_COLUMNS = {"total_ug_kwh": "UG", "low_kwh": "95% from", "high_kwh": "to"}
 UIG_COLUMNS = {"uig_kwh": "UIG", "deeming_error_kwh": ADDED, "correction_kwh": "Correction"}
 Shown = dict[str, Any]  # by the name of a place on the page: its text, or for a table each row's cells, joined by "|"
@@ -49,12 +50,10 @@ class Picks:
         shippers = sorted(set(shares["shipper"]), key=lambda name: (name.casefold(), name))
         picks = cls(monthly, periods, months, month_columns(monthly), shippers, price, {})
         for ldz in dict.fromkeys([NATIONAL, *ldzs]):
-            own = _in(ldz, shares)
+            own, shifts = _in(ldz, shares), monthly.shifts_in(ldz)
             for name in periods:
                 period, where = each.get((ldz, name)), f"{'All LDZs' if ldz == NATIONAL else ldz}, {name}"
-                shown = (
-                    picks._of_period(period, own) if period else {"left-out": "The data does not cover this period."}
-                )
+                shown = picks._of_period(period, own, shifts) if period else {"left-out": NOT_COVERED}
                 dates = f": {months_in_words(period.calendar)}" if period else ""
                 picks.shown[f"{ldz}|{name}"] = shown | {"where": where + dates}
         return picks
@@ -63,13 +62,12 @@ class Picks:
     def at_first(self) -> Shown:
         return self.shown[f"{NATIONAL}|{LATEST}"]
 
-    def _of_period(self, period: Period, shares: pl.DataFrame) -> Shown:
+    def _of_period(self, period: Period, shares: pl.DataFrame, shifts: list[tuple[str, date, date]]) -> Shown:
         row, end = period.row, month_start(month_number(period.row["last_month"]) + 1)
         shown: Shown = {"days": [str(row["first_month"]), str(end)], "left-out": period.left_out}
         if not period.months:
             return shown
         shown |= {"stays": period.gwh(row["total_ug_kwh"]), "about-stays": period.about_ug, "who-pays": period.who_pays}
-        shifts = self.monthly.shifts_in(row["ldz"])
         if shifted := sorted({ldz for ldz, first, after in shifts if any(first <= m < after for m in period.months)}):
             shown["shifted"] = (
                 f"This period has months of a shift in {', '.join(shifted)}, which count as UG. If a meter error "
@@ -92,11 +90,13 @@ class Picks:
     def _of_shippers(self, period: Period, shares: pl.DataFrame) -> Shown:
         """In each LDZ, UG is shared by weighted throughput. A share of net UIG would be wild wherever days of both
         signs nearly cancel."""
+        if shares.is_empty():
+            return {"shares-missing": NO_SHARES}
         is_counted, kwh, weight = pl.col("month").is_in(list(period.months)), pl.col("uig_kwh"), pl.col("weighted_kwh")
         known = shares.filter(is_counted, ~kwh.has_nulls().over("month")).filter(weight.sum().over("ldz") > 0)
         if known.is_empty():
             has = f" They are known for {months_in_words(each)}." if len(each := shares.drop_nulls()["month"]) else ""
-            return {"shares-missing": f"No shipper's share is known for this LDZ and period.{has}"}
+            return {"shares-missing": NO_SHARES + has}
         ldzs = _in(period.row["ldz"], self.monthly.months.filter(is_counted, pl.col("ldz") != NATIONAL))
         ug = ldzs.group_by("ldz").agg(pl.sum("total_ug_kwh"), width=(pl.col("high_kwh") - pl.col("low_kwh")).sum())
         # GB's range is split between the LDZs as their months' ranges are.
