@@ -209,7 +209,8 @@ class Pipeline(RunContext):
         record = Provenance(step.name, str(partition), key, made_from, datetime.now(UTC).isoformat())
         self.drop_other_steps_cache(step)
         started = time.perf_counter()
-        with self.store.writing(record) as folder, collected_notices() as notices:
+        # A statement is kept for good. Any other result can be made again, so is not worth waiting for the disk.
+        with self.store.writing(record, flush=step.audit) as folder, collected_notices() as notices:
             step.compute(StepContext(self, self.parameters, step, partition, inputs, folder, record))
             also_read = [file for file in self.completing_files(step) if f"file {file.name}" in made_from]
             self.refuse_changed(self.files(step) + also_read, made_from)

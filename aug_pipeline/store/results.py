@@ -287,23 +287,26 @@ class Store:
         return FileLock(self.root / "locks" / f"{name}.lock")
 
     @contextmanager
-    def writing(self, provenance: Provenance) -> Iterator[Path]:
+    def writing(self, provenance: Provenance, flush: bool = True) -> Iterator[Path]:
         """Yield a draft folder, which becomes the result in one rename, in place of any damaged one. The caller holds
-        the partition's lock."""
+        the partition's lock. Without `flush`, a power cut may damage the result, which its checksums then show."""
         draft = self._draft(provenance)
         draft.mkdir()
         try:
             yield draft
             (draft / PROVENANCE).write_text(json.dumps(vars(provenance), default=str), encoding="utf-8")
             record_checksums(draft)
-            for path in (*draft.rglob("*"), draft):
-                flush_to_disk(path)
             parent = self._partition_folder(provenance.asset, provenance.partition)
-            make_folder(parent)
+            if flush:
+                for path in (*draft.rglob("*"), draft):
+                    flush_to_disk(path)
+                make_folder(parent)
+            parent.mkdir(parents=True, exist_ok=True)
             if (parent / provenance.key).exists():
                 self._delete(parent / provenance.key, provenance)
                 write_text(self.root / REMADE / f"{provenance.asset} {provenance.partition}", "")
             draft.rename(parent / provenance.key)
-            flush_to_disk(parent)
+            if flush:
+                flush_to_disk(parent)
         finally:
             shutil.rmtree(draft, ignore_errors=True)

@@ -6,10 +6,12 @@ import sys
 import threading
 
 import pytest
+from polars.testing import assert_frame_equal
 
 from aug_pipeline.engine import budget, cgroups
 from aug_pipeline.orchestration.runs import helpers
 from aug_pipeline.store import atomic, results
+from aug_pipeline_tests.markets import build, build_table, new_theft, read
 
 GIB = 1 << 30
 
@@ -66,3 +68,20 @@ def test_a_folder_is_flushed_after_each_rename_into_it(tmp_path, monkeypatch):
         pass
     result = store.root / "results/asset/all/key"
     assert {tmp_path / "a", tmp_path / "a/b.txt", result, result.parent} <= set(flushed)
+
+
+def test_a_statement_is_flushed_and_what_a_power_cut_empties_is_made_again(work, monkeypatch):
+    flushed, results_in = [], work.home / "store/results"
+    monkeypatch.setattr(results, "flush_to_disk", flushed.append)
+    before = set(results_in.glob("*/*/*"))
+    new_theft(work.input)
+    expected = read(build(work.input, work.home) / "aug_table.csv")
+    assert {path.name.partition(".")[0] for path in flushed if path.parent.name == "drafts"} == {
+        "data_quality",
+        "aug_statement",
+    }
+    unflushed = [each for each in set(results_in.glob("*/*/*")) - before if each.parent not in flushed]
+    for file in (file for folder in unflushed for file in folder.rglob("*") if file.is_file()):
+        file.write_bytes(b"")
+    assert len(unflushed) > 10
+    assert_frame_equal(read(build_table(work.input, work.home) / "aug_table.csv"), expected, rel_tol=1e-9)

@@ -153,7 +153,7 @@ class MeterFiles:
             if parsed.provenance.made_from | {REGISTER: ""} == record.made_from | {REGISTER: ""}
             and store.reusable(self.asset, record.partition, parsed.provenance.key)
         )
-        with store.writing(record) as folder:
+        with store.writing(record, flush=False) as folder:
             if earlier := next(alike, None):
                 shelves = self._move(earlier, file, folder, record)
             else:
