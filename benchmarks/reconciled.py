@@ -27,7 +27,7 @@ LAST_MONTH = 71
 # Markets beyond the named scenarios. Each seed has its own start and direction: see `market_of`.
 SHIFTS = {"1%-for-6-months": (0.01, 6), "3%-for-3-months": (0.03, 3), "3%-in-the-last-3": (0.03, 3)}
 # These differ only in their allocation, so with one seed they share a store, and the meters are prepared once.
-SAME_METERS = ("ordinary", "ug-jump", "meter-low", *SHIFTS)
+SAME_METERS = ("ordinary", "ug-jump", *(name for name in SCENARIOS if name.startswith("meter-")), *SHIFTS)
 USUAL = (
     *SAME_METERS,
     "changed-use",
