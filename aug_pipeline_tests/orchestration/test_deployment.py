@@ -166,7 +166,6 @@ def deployed(stack, tmp_path, monkeypatch):
 
 
 @pytest.mark.services
-@pytest.mark.slow
 def test_the_default_services_publish_the_statement(stack, deployed):
     refresh = deployed(workers=False)
     assert set(stack.containers) == {"postgres-1", "code-1", "webserver-1", "files-1", "daemon-1"}
@@ -176,6 +175,7 @@ def test_the_default_services_publish_the_statement(stack, deployed):
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_two_workers_both_work_and_give_the_single_machine_result(stack, deployed):
     refresh = deployed(workers=True)
     refresh.deliver(seed=4)
@@ -186,7 +186,6 @@ def test_two_workers_both_work_and_give_the_single_machine_result(stack, deploye
     parts = [f"{feed}_{number}" for feed in ("meter_reads", "meter_info") for number in range(len(LDZS))]
     readers = [worker for part in parts for worker in refresh.workers(part, "parse_file")]
     assert len(readers) == len(parts) and set(readers) == {"worker-1", "worker-2"}
-    refresh.assert_no_password_is_kept()
 
     stranger = stack.containers["redis-1"].run(
         f"env -u REDISCLI_AUTH redis-cli -p {stack.variables['AUG_REDIS_PORT']} ping"

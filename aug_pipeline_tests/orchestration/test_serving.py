@@ -23,6 +23,7 @@ def test_a_port_that_is_taken_is_refused_by_number(tmp_path):
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_a_served_home_is_refused_and_after_a_kill_in_mid_run_a_restart_needs_no_hand_work(tmp_path):
     places = small_market(tmp_path / "input"), tmp_path / "home", tmp_path / "out"
     replace(places[0] / "parameters.toml", "[2011, 2012]", "[2012]")
